@@ -1,0 +1,29 @@
+"""Installs `openspiel_teegta`, and the folder games/ as `teegta_games`."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+setup(
+    name="openspiel_teegta",
+    version="0.1.0",
+    description="Tree-exploiting empirical game-theoretic analysis for OpenSpiel",
+    long_description=Path(__file__).with_name("README.md").read_text("utf-8"),
+    long_description_content_type="text/markdown",
+    python_requires=">=3.11",
+    packages=[*find_packages(include=["openspiel_teegta*"]), "teegta_games"],
+    package_dir={"teegta_games": "games"},
+    package_data={"openspiel_teegta": ["py.typed"], "teegta_games": ["py.typed"]},
+    install_requires=[
+        "absl-py>=2.0",
+        "matplotlib>=3.8",
+        "nashpy>=0.0.41",
+        "numpy>=2.0",
+        "open_spiel>=2.0.2",
+        "quantecon>=0.8",
+        "scipy>=1.13",
+        "tqdm>=4.66",
+    ],
+    extras_require={"dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"]},
+    entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
+)
