@@ -1,0 +1,37 @@
+"""Tree-exploiting empirical game-theoretic analysis for OpenSpiel.
+
+The names below are the public API; submodules are internal. Importing the package
+registers the games `python_teegta_game1`, `_game2` and `_game3` with pyspiel.
+"""
+
+import teegta_games  # noqa: F401
+
+from .errors import InputError, SolverWarning
+from .models.normal_form import NormalFormModel
+from .models.tree import TreeModel
+from .oracles.base import Oracle
+from .oracles.exact import ExactOracle
+from .run import Result, run_psro
+from .simulation.base import Simulator
+from .simulation.game_simulator import GameSimulator
+from .simulation.traces import Traces
+from .solvers.named import Solver
+from .structure.base import InformationState
+from .structure.strategies import RandomStrategy
+
+__all__ = [
+    "ExactOracle",
+    "GameSimulator",
+    "InformationState",
+    "InputError",
+    "NormalFormModel",
+    "Oracle",
+    "RandomStrategy",
+    "Result",
+    "Simulator",
+    "Solver",
+    "SolverWarning",
+    "Traces",
+    "TreeModel",
+    "run_psro",
+]

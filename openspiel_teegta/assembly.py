@@ -1,0 +1,181 @@
+"""Checks a run's settings, and builds the parts that they name."""
+
+import dataclasses
+from typing import Any
+
+import pyspiel
+
+from .errors import InputError, check_integer
+from .extensive.true_game import TooLargeError, TrueGame, compile_game
+from .models.base import Model
+from .models.normal_form import NormalFormModel
+from .models.tree import TreeModel
+from .oracles.base import Oracle
+from .oracles.exact import ExactOracle
+from .oracles.qlearning import DEFAULT_EPISODES, QLearningOracle
+from .psro.budget import Budget
+from .simulation.base import Simulator
+from .simulation.game_simulator import (
+    DEFAULT_NOISE_VARIANCE,
+    GameSimulator,
+    check_noise_variance,
+)
+from .solvers.named import Solver, check_solver
+from .structure.events import EventsLike, describe_events, parse_events
+from .structure.lazy import LazyStructure
+from .structure.loading import load_game
+
+MODELS = ("tree", "normal_form")
+ORACLES = ("exact", "qlearning")
+MAX_ITERATIONS = 100_000
+MAX_TENSOR_CELLS = 2_000_000
+# A table holds a state for nearly every move of every episode of a longer game.
+MAX_LEARNED_PLAY_LENGTH = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The keywords of `run_psro` that decide its result."""
+
+    model: str
+    events: EventsLike
+    solver: str | Solver
+    oracle: str | Oracle | None
+    iterations: int
+    samples_per_iteration: int | None
+    samples_per_profile: int | None
+    oracle_episodes: int | None
+    noise_variance: float | None
+    seed: int
+
+
+class Assembly:
+    """The parts of one run. Cheap checks come first, and no play is made.
+
+    Attributes:
+        game: The pyspiel game in turn-based form, unless a simulator was given.
+        truth: The compiled game, if there is a game and it is small enough.
+    """
+
+    def __init__(
+        self, source: "pyspiel.Game | str | TrueGame | Simulator", settings: Settings
+    ) -> None:
+        self._settings = settings
+        self._source = source if isinstance(source, str) else None
+        self.solver = settings.solver
+        self.iterations = check_integer(
+            "iterations", settings.iterations, 0, MAX_ITERATIONS
+        )
+        self.seed = check_integer("seed", settings.seed, 0)
+        self.budget = Budget.of(
+            settings.samples_per_iteration, settings.samples_per_profile
+        )
+        if settings.model not in MODELS:
+            raise InputError(
+                f"model must be tree or normal_form, not {settings.model!r}"
+            )
+        self._oracle = settings.oracle
+        if self._oracle is None:
+            self._oracle = "qlearning" if isinstance(source, Simulator) else "exact"
+        self._episodes = self._checked_episodes()
+
+        self.game: pyspiel.Game | None = None
+        self.truth: TrueGame | None = None
+        self.simulator = self._simulator(source)
+        check_solver(self.solver, self.simulator.structure)
+        self._check_size()
+        self.model = self._model()
+        self.oracle = self._built_oracle()
+
+    def describe(self) -> dict[str, Any]:
+        """Returns the settings in force, as plain values."""
+        samples, per_profile = self.budget.samples, self.budget.per_profile
+        return {
+            "game": self._source or self.simulator.structure.name,
+            "model": self._settings.model,
+            "events": describe_events(self.simulator.events),
+            "solver": self.solver if isinstance(self.solver, str) else "custom",
+            "oracle": self._oracle if isinstance(self._oracle, str) else "custom",
+            "iterations": self.iterations,
+            "samples_per_iteration": None if per_profile else samples,
+            "samples_per_profile": samples if per_profile else None,
+            "oracle_episodes": self._episodes,
+            "noise_variance": getattr(self.simulator, "noise_variance", None),
+            "seed": self.seed,
+        }
+
+    def _checked_episodes(self) -> int | None:
+        episodes = self._settings.oracle_episodes
+        if not callable(self._oracle) and self._oracle not in ORACLES:
+            raise InputError(f"oracle must be exact or qlearning, not {self._oracle!r}")
+        if self._oracle == "qlearning":
+            episodes = DEFAULT_EPISODES if episodes is None else episodes
+            return check_integer("oracle_episodes", episodes, 1)
+        if episodes is not None:
+            raise InputError("oracle_episodes applies to the qlearning oracle only")
+        return None
+
+    def _simulator(
+        self, source: "pyspiel.Game | str | TrueGame | Simulator"
+    ) -> Simulator:
+        events, variance = self._settings.events, self._settings.noise_variance
+        if isinstance(source, Simulator):
+            if events is not None or variance is not None:
+                raise InputError(
+                    "events and noise_variance apply to a game; a simulator has its own"
+                )
+            return source
+        events = parse_events(events)
+        variance = check_noise_variance(
+            DEFAULT_NOISE_VARIANCE if variance is None else variance
+        )
+        if not isinstance(source, TrueGame):
+            self.game = source = load_game(source)
+        try:
+            self.truth = source = compile_game(source)
+        except TooLargeError as error:
+            if self._oracle == "exact":
+                raise InputError(
+                    f"{error}, which the exact oracle has to do; "
+                    "the qlearning oracle does not"
+                ) from error
+        return GameSimulator(
+            source, noise_variance=variance, events=events, compiled=False
+        )
+
+    def _check_size(self) -> None:
+        players = self.simulator.structure.num_players
+        needs_tensor = self._settings.model == "normal_form" or self.solver == "prd"
+        if needs_tensor and (self.iterations + 1) ** players > MAX_TENSOR_CELLS:
+            raise InputError(
+                f"{self.iterations} iterations with {players} players could make more "
+                f"than {MAX_TENSOR_CELLS:,} profiles, the limit of the normal_form "
+                "model and the prd solver; use fewer iterations, or neither"
+            )
+
+    def _model(self) -> Model:
+        if self._settings.model == "normal_form":
+            return NormalFormModel(self.simulator.structure)
+        return TreeModel(self.simulator.structure)
+
+    def _built_oracle(self) -> Oracle:
+        structure = self.simulator.structure
+        if callable(self._oracle):
+            return self._oracle
+        if self._episodes is None:
+            if self.truth is None:
+                raise InputError(
+                    "the exact oracle reads the true game, which a simulator hides; "
+                    "pass oracle=ExactOracle(game)"
+                )
+            return ExactOracle(self.truth)
+        if (
+            isinstance(structure, LazyStructure)
+            and structure.play_length > MAX_LEARNED_PLAY_LENGTH
+        ):
+            raise InputError(
+                f"{structure.name} is too large for tabular Q-learning: a random "
+                f"play has {structure.play_length:.0f} steps, and the limit is "
+                f"{MAX_LEARNED_PLAY_LENGTH}"
+            )
+        return QLearningOracle(self.simulator, self._episodes)

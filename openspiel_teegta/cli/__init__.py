@@ -1,0 +1,1 @@
+"""The `teegta` command: flags and printing."""

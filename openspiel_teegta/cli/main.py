@@ -1,0 +1,87 @@
+"""Picks the command, parses its flags, and turns failures into one message."""
+
+import sys
+import textwrap
+import warnings
+from collections.abc import Sequence
+from types import ModuleType
+
+import pyspiel
+from absl import flags
+
+from ..errors import InputError, SolverWarning
+from . import run
+
+_COMMANDS: dict[str, ModuleType] = {"run": run}
+_HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
+_BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs `teegta` and returns its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SolverWarning)
+            _dispatch(arguments)
+    except (InputError, flags.Error) as error:
+        return _fail(str(error), _BAD_INPUT)
+    except (OSError, pyspiel.SpielError) as error:
+        return _fail(" ".join(str(error).split()), _FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+    for warning in caught:
+        print(f"teegta: warning: {warning.message}", file=sys.stderr)
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    if arguments and arguments[0] in {*_HELP, "help"}:
+        print("Usage: teegta COMMAND [--flag=value ...]\n\nCommands:")
+        for name, module in _COMMANDS.items():
+            print(f"  {name:<11}{_summary(module)}")
+        print("\n`teegta COMMAND --help` lists a command's flags.")
+        return
+    if not arguments or arguments[0] not in _COMMANDS:
+        given = f"unknown command {arguments[0]!r}" if arguments else "no command given"
+        raise InputError(f"{given}; the commands are: {', '.join(_COMMANDS)}")
+    command = _COMMANDS[arguments[0]]
+    values = flags.FlagValues()
+    command.define_flags(values)
+    if _HELP.intersection(arguments):
+        print(_help(command, values))
+        return
+    positional = values(arguments)[1:]
+    if len(positional) != len(command.ARGUMENTS):
+        raise InputError(
+            f"expected `{_usage(command)}`, but got the arguments {positional}"
+        )
+    command.main(values, *positional)
+
+
+def _summary(command: ModuleType) -> str:
+    return (command.__doc__ or "").strip()
+
+
+def _usage(command: ModuleType) -> str:
+    name = command.__name__.rpartition(".")[2]
+    return " ".join(["teegta", name, *command.ARGUMENTS, "[--flag=value ...]"])
+
+
+def _help(command: ModuleType, values: flags.FlagValues) -> str:
+    lines = [f"Usage: {_usage(command)}", "", _summary(command), ""]
+    for name in values:
+        flag = values[name]
+        default = (
+            "" if flag.default is None or flag.boolean else f" Default: {flag.default}."
+        )
+        text = textwrap.fill(
+            flag.help + default, 80, initial_indent=" " * 6, subsequent_indent=" " * 6
+        )
+        lines += [f"  --{name}", text]
+    return "\n".join(lines).rstrip()
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"teegta: error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,21 @@
+"""The package's error and warning, and the checks on arguments that raise it."""
+
+import numbers
+
+
+class InputError(ValueError):
+    """A game, a setting or a file that cannot be used. The message says why."""
+
+
+class SolverWarning(UserWarning):
+    """A solver ran out of work before its answer was an equilibrium of the model."""
+
+
+def check_integer(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Returns `value` as an int, or raises `InputError` if it is out of range."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")

@@ -1,0 +1,1 @@
+"""Measures runs against the true game, from outside. Nothing here feeds back."""

@@ -1,0 +1,46 @@
+"""True payoffs and true regret."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..extensive.true_game import TrueGame
+from ..models.base import Model
+from ..structure.base import Strategy
+from ..structure.behaviour import Behaviour, tabulate
+
+MAX_SCORED_PROFILES = 50_000
+
+
+def true_payoffs(
+    game: TrueGame, strategies: Sequence[Sequence[Strategy]]
+) -> np.ndarray:
+    """Returns the payoffs (k_0, ..., k_{P-1}, P) of all combinations of strategies."""
+    return game.numbers.payoff_tensor(
+        [
+            np.array([game.structure.played(player, strategy) for strategy in each])
+            for player, each in enumerate(strategies)
+        ]
+    )
+
+
+def true_regret(game: TrueGame, profile: Sequence[Behaviour]) -> float:
+    """Returns the sum of what the players would gain by best responses."""
+    return float(game.numbers.regrets(tabulate(game.structure, profile)).sum())
+
+
+def payoff_error(game: TrueGame, model: Model) -> float:
+    """Returns the mean absolute error over all players and the model's profiles.
+
+    Past `MAX_SCORED_PROFILES`, the mean is over the profiles of an evenly spaced
+    subset of each player's strategies.
+    """
+    counts = list(model.population.shape)
+    while np.prod(counts, dtype=float) > MAX_SCORED_PROFILES:
+        counts[counts.index(max(counts))] -= 1
+    strategies = [
+        [each[round(i)] for i in np.linspace(0, len(each) - 1, count)]
+        for each, count in zip(model.strategies, counts, strict=True)
+    ]
+    errors = model.payoff_tensor(strategies) - true_payoffs(game, strategies)
+    return float(np.abs(errors).mean())

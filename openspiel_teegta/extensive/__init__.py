@@ -1,0 +1,1 @@
+"""Game trees with numbers on them, whether true or estimated."""

@@ -1,0 +1,112 @@
+"""Writes games in Gambit's .efg and .nfg formats, in their plainest form.
+
+OpenSpiel's parser knows no escapes, and Gambit wants ASCII labels, no exponents and
+probabilities that add up to exactly one. What is written here suits both.
+"""
+
+import collections
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..structure.base import CHANCE, TERMINAL
+from .game import ExtensiveGame
+
+_PROBABILITY_UNITS = 10**15
+
+
+@dataclasses.dataclass(frozen=True)
+class Labels:
+    """The names in an .efg file.
+
+    Attributes:
+        title: The game's.
+        infosets: (I,) each information set's.
+        edges: (N,) the action or outcome that leads to each node.
+        leaves: (N,) each node's outcome; read at leaves only.
+    """
+
+    title: str
+    infosets: Sequence[str]
+    edges: Sequence[str]
+    leaves: Sequence[str]
+
+
+def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
+    """Returns a game as an .efg file. Without labels, actions are numbered."""
+    tree = game.tree
+    if labels is None:
+        ranks = list(map(str, tree.rank.tolist()))
+        labels = Labels("", [""] * len(tree.offsets), ranks, [""] * len(tree))
+    player, infoset = tree.player.tolist(), tree.infoset.tolist()
+    first = [*tree.first_child.tolist(), len(tree)]
+    utilities = game.utilities.tolist()
+    counts: collections.Counter[int] = collections.Counter()
+    infoset_lines: dict[int, str] = {}
+    lines = [f"EFG 2 R {_header(labels.title, tree.num_players)}", '""', ""]
+    stack = [0]
+    while stack:
+        node = stack.pop()
+        mover, start, end = player[node], first[node], first[node + 1]
+        stack += range(end - 1, start - 1, -1)
+        if infoset[node] in infoset_lines:
+            lines.append(infoset_lines[infoset[node]])
+            continue
+        counts[mover] += 1
+        number = counts[mover]
+        if mover == TERMINAL:
+            payoffs = ", ".join(map(_decimal, utilities[node]))
+            line = f't "" {number} {_quoted(labels.leaves[node])} {{ {payoffs} }}'
+        elif mover == CHANCE:
+            names = _distinct(labels.edges[start:end])
+            pairs = zip(names, _probabilities(game.chance[start:end]), strict=True)
+            line = f'c "" {number} "" {{ {" ".join(map(" ".join, pairs))} }} 0'
+        else:
+            name = _quoted(labels.infosets[infoset[node]])
+            actions = " ".join(_distinct(labels.edges[start:end]))
+            line = f'p "" {mover + 1} {number} {name} {{ {actions} }} 0'
+            infoset_lines[infoset[node]] = line
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+def nfg_text(title: str, payoffs: np.ndarray) -> str:
+    """Returns payoffs (k_0, ..., k_{P-1}, P) as an .nfg file."""
+    *shape, players = payoffs.shape
+    # The format lists profiles with the first player's strategy changing fastest.
+    rows = payoffs.reshape(-1, players, order="F").tolist()
+    header = f"NFG 1 R {_header(title, players)} {{ {' '.join(map(str, shape))} }}"
+    return "\n".join([header, "", *(" ".join(map(_decimal, r)) for r in rows)]) + "\n"
+
+
+def _header(title: str, players: int) -> str:
+    names = " ".join(f'"Player {player + 1}"' for player in range(players))
+    return f"{_quoted(title)} {{ {names} }}"
+
+
+def _quoted(text: str) -> str:
+    """Returns text as a label, with what the parsers reject replaced."""
+    text = " ".join(text.replace('"', "'").replace("\\", "/").split())
+    return '"' + re.sub(r"[^ -~]", lambda m: f"<U+{ord(m[0]):04X}>", text) + '"'
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Returns labels for a node's edges, numbered if any is empty or repeated."""
+    labels = [_quoted(name) for name in names]
+    if len(set(labels)) == len(labels) and '""' not in labels:
+        return labels
+    return [_quoted(f"{name} #{i}") for i, name in enumerate(names, 1)]
+
+
+def _decimal(value: float) -> str:
+    text = repr(value)
+    return np.format_float_positional(value, trim="0") if "e" in text else text
+
+
+def _probabilities(chance: np.ndarray) -> list[str]:
+    units = [round(p * _PROBABILITY_UNITS) for p in chance.tolist()]
+    units[units.index(max(units))] += _PROBABILITY_UNITS - sum(units)
+    parts = (divmod(count, _PROBABILITY_UNITS) for count in units)
+    return [f"{whole}.{rest:015d}".rstrip("0").rstrip(".") for whole, rest in parts]

@@ -1,0 +1,159 @@
+"""Payoffs, best responses and regret in a game tree, by the sequence form.
+
+See `structure.tree` for the terms *sequence*, *behaviour* and *realization*.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..structure.tree import Tree
+
+# Small enough to cost a best response next to nothing, and far above rounding.
+_TREMBLE = 1e-9
+_BLOCK_CELLS = 4_000_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ExtensiveGame:
+    """A tree with chance probabilities and utilities.
+
+    Attributes:
+        tree: The shape.
+        chance: (N,) the probability of the edge into each node; 1 after a move.
+        utilities: (N, P) the utilities at each leaf. At an inner node, the payoffs
+            of a strategy whose action there is not in the tree.
+        constant_sum: What the utilities add up to at every leaf, if declared.
+    """
+
+    tree: Tree
+    chance: np.ndarray
+    utilities: np.ndarray
+    constant_sum: float | None = None
+
+    @cached_property
+    def chance_reach(self) -> np.ndarray:
+        """(N,) the product of the chance probabilities on the way to each node."""
+        return self.tree.accumulate_down(self.chance, np.multiply)
+
+    @cached_property
+    def leaf_terms(self) -> np.ndarray:
+        """(P, leaves) each leaf's utilities times its chance reach."""
+        leaves = self.tree.leaves
+        return (
+            np.ascontiguousarray(self.utilities[leaves].T) * self.chance_reach[leaves]
+        )
+
+    @cached_property
+    def spread(self) -> float:
+        """The widest range of one player's utilities: the scale of tolerances."""
+        return float(np.ptp(self.utilities[self.tree.leaves], axis=0).max()) or 1.0
+
+    def leaf_probabilities(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns the probability (leaves,) that a play ends at each leaf."""
+        tree = self.tree
+        reach = tree.realization(behaviour)[tree.leaf_sequences].prod(axis=0)
+        return reach * self.chance_reach[tree.leaves]
+
+    def payoffs(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns each player's expected payoff (P,)."""
+        return self.leaf_probabilities(behaviour) @ self.utilities[self.tree.leaves]
+
+    def regrets(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns what each player (P,) would gain by a best response."""
+        losses = self.losses(behaviour)
+        return np.bincount(self.tree.sequence_player, losses, self.tree.num_players)
+
+    def losses(self, behaviour: np.ndarray) -> np.ndarray:
+        """Splits the regret into what is lost by playing each sequence (S,)."""
+        realization = self.tree.realization(behaviour)
+        shortfalls = self._shortfalls(realization, self.leaf_terms)
+        return shortfalls * realization[: len(shortfalls)]
+
+    def best_responses(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns the rank (I,) of a best action at every information set.
+
+        The other players and chance tremble, so that the action is sensible also
+        at sets that the behaviour does not reach. Ties go to the first action.
+        """
+        tree = self.tree
+        if not tree.num_sequences:
+            return np.zeros(0, np.intp)
+        realization = tree.realization(behaviour + _TREMBLE * tree.uniform())
+        best = self._shortfalls(realization, self._trembling_terms) == 0
+        candidates = np.where(best, np.arange(len(best)), len(best))
+        return np.minimum.reduceat(candidates, tree.offsets) - tree.offsets
+
+    def payoff_tensor(self, realizations: Sequence[np.ndarray]) -> np.ndarray:
+        """Returns the expected payoffs of every combination of strategies.
+
+        Args:
+            realizations: For each player p, an array (k_p, S + P).
+
+        Returns:
+            An array (k_0, ..., k_{P-1}, P).
+        """
+        sequences, terms = self._payoff_terms
+        shape = [len(each) for each in realizations]
+        half = (len(shape) + 1) // 2
+        rows, columns = int(np.prod(shape[:half])), int(np.prod(shape[half:]))
+        result = np.zeros((len(shape), rows, columns))
+        used = np.ones(terms.shape[1], bool)
+        for each, own in zip(realizations, sequences, strict=True):
+            used &= np.logical_or.reduce(each)[own]
+        sequences, terms = sequences[:, used], terms[:, used]
+        step = max(1, _BLOCK_CELLS // max(rows, columns))
+        for start in range(0, terms.shape[1], step):
+            block = slice(start, start + step)
+            size = terms[:, block].shape[1]
+            reach = [
+                r[:, s[block]] for r, s in zip(realizations, sequences, strict=True)
+            ]
+            left, right = _products(reach[:half], size), _products(reach[half:], size)
+            for player, weights in enumerate(terms[:, block]):
+                result[player] += left @ (right * weights).T
+        return np.moveaxis(result, 0, -1).reshape(*shape, -1)
+
+    @cached_property
+    def _payoff_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        # A payoff is the sum of the changes in utility along the play. That holds
+        # also when a strategy leaves the tree at an inner node.
+        changes = self.utilities - self.utilities[self.tree.parent]
+        changes[0] = self.utilities[0]
+        nodes = np.flatnonzero(changes.any(axis=1))
+        return self.tree.sequences[:, nodes], changes[nodes].T * self.chance_reach[
+            nodes
+        ]
+
+    @cached_property
+    def _trembling_terms(self) -> np.ndarray:
+        if self.chance.all():
+            return self.leaf_terms
+        chance = np.where(self.chance > 0, self.chance, _TREMBLE)
+        return dataclasses.replace(self, chance=chance).leaf_terms
+
+    def _shortfalls(self, realization: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Returns how far each action (S,) is from the best one at its set."""
+        tree = self.tree
+        reach = realization[tree.leaf_sequences]
+        values = np.zeros(len(realization))
+        for player, own in enumerate(tree.leaf_sequences):
+            others = np.delete(reach, player, axis=0).prod(axis=0)
+            values += np.bincount(own, terms[player] * others, len(values))
+        shortfalls = np.empty(tree.num_sequences)
+        for layer in reversed(tree.layers):
+            options = values[layer.sequences]
+            best = np.maximum.reduceat(options, layer.starts)
+            shortfalls[layer.sequences] = np.repeat(best, layer.sizes) - options
+            np.add.at(values, layer.parents, best)
+        return shortfalls
+
+
+def _products(factors: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """Returns the product of every combination of one row from each factor."""
+    result = np.ones((1, size), factors[0].dtype if factors else bool)
+    for factor in factors:
+        result = (result[:, None] * factor).reshape(-1, size)
+    return result.astype(float)

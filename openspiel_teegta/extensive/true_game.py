@@ -1,0 +1,159 @@
+"""Compiles a pyspiel game to arrays. This is the only reader of a whole true game."""
+
+import dataclasses
+import sys
+
+import numpy as np
+import pyspiel
+
+from ..errors import InputError
+from ..structure.base import CHANCE, TERMINAL, InformationState
+from ..structure.enumerated import EnumeratedStructure
+from ..structure.lazy import imperfect_recall
+from ..structure.loading import constant_sum, game_name, load_game
+from ..structure.tree import Tree, breadth_first
+from .game import ExtensiveGame
+
+MAX_NODES = 1_000_000
+_MAX_KEY_CHARACTERS = 500_000_000
+_PROBES = 40
+
+
+class TooLargeError(InputError):
+    """The game's tree cannot be listed."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} is too large to enumerate (the limit is {MAX_NODES:,} nodes)"
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class TrueGame:
+    """A game split into what the analyst may know and what it may not."""
+
+    structure: EnumeratedStructure
+    numbers: ExtensiveGame
+
+
+def compile_game(game: "pyspiel.Game | str | TrueGame") -> TrueGame:
+    """Lists a game's tree. A game that is already compiled is returned as it is.
+
+    Raises:
+        TooLargeError: The tree has more than `MAX_NODES` nodes.
+        InputError: The game is unsupported, or has imperfect recall.
+    """
+    if isinstance(game, TrueGame):
+        return game
+    game = load_game(game)
+    if _surely_too_large(game):
+        raise TooLargeError(game_name(game))
+    return _Listing(game).true_game()
+
+
+def _surely_too_large(game: pyspiel.Game) -> bool:
+    """Returns whether most random descents put the tree far past the limit.
+
+    The product of the branching factors along a descent is an unbiased estimate of
+    the number of leaves (Knuth), so within the limit at most half of the descents
+    can be expected to give twice the limit.
+    """
+    rng = np.random.default_rng(0)
+    large = 0
+    for _ in range(_PROBES):
+        state, leaves = game.new_initial_state(), 1
+        for _ in range(MAX_NODES):
+            if state.is_terminal() or leaves > 2 * MAX_NODES:
+                break
+            actions = state.legal_actions()
+            leaves *= len(actions)
+            state.apply_action(actions[rng.integers(len(actions))])
+        large += leaves > 2 * MAX_NODES
+    return large > 0.75 * _PROBES
+
+
+class _Listing:
+    """The nodes of a game, in the order of a depth-first walk."""
+
+    def __init__(self, game: pyspiel.Game) -> None:
+        self._game = game
+        self._name = game_name(game)
+        self._rows: list[tuple[int, int, int, int, float]] = []
+        self._names: list[str] = []
+        self._returns: dict[int, list[float]] = {}
+        self._infosets: dict[tuple[int, str], int] = {}
+        self._states: list[InformationState] = []
+        self._state_names: list[list[str]] = []
+        self._characters = 0
+
+        stack = [(None, -1, -1, "", 1.0)]
+        while stack:
+            above, parent, action, name, chance = stack.pop()
+            state = game.new_initial_state() if above is None else above.child(action)
+            node, player, infoset = len(self._rows), state.current_player(), -1
+            if player >= 0:
+                infoset = self._infoset(state, player)
+                actions, names = (
+                    self._states[infoset].actions,
+                    self._state_names[infoset],
+                )
+                pairs = zip(actions, names, strict=True)
+                stack += [(state, node, a, name, 1.0) for a, name in pairs][::-1]
+            elif player == CHANCE:
+                stack += [
+                    (state, node, a, sys.intern(state.action_to_string(CHANCE, a)), p)
+                    for a, p in state.chance_outcomes()[::-1]
+                ]
+            else:
+                player = TERMINAL
+                self._returns[node] = state.returns()
+            self._rows.append((parent, player, infoset, action, chance))
+            self._names.append(name)
+            if node + len(stack) >= MAX_NODES or self._characters > _MAX_KEY_CHARACTERS:
+                raise TooLargeError(self._name)
+
+    def _infoset(self, state: pyspiel.State, player: int) -> int:
+        key = state.information_state_string(player)
+        actions = tuple(state.legal_actions())
+        infoset = self._infosets.setdefault((player, key), len(self._states))
+        if infoset == len(self._states):
+            self._characters += len(key)
+            self._states.append(InformationState(player, key, actions))
+            self._state_names.append(
+                [sys.intern(state.action_to_string(player, a)) for a in actions]
+            )
+        elif actions != self._states[infoset].actions:
+            raise InputError(
+                f"{self._name} has imperfect recall or a faulty information state: "
+                f"player {player} has different legal actions at two nodes that "
+                f"both look like {key[:200]!r}"
+            )
+        return infoset
+
+    def true_game(self) -> TrueGame:
+        """Returns the listing as arrays, once its recall has been checked."""
+        players = self._game.num_players()
+        parent, player, infoset, action, chance = map(
+            np.array, zip(*self._rows, strict=True)
+        )
+        utilities = np.zeros((len(parent), players))
+        utilities[list(self._returns)] = list(self._returns.values())
+        if not np.isfinite(utilities).all():
+            raise InputError(f"{self._name} has a payoff that is not a finite number")
+        order, parent = breadth_first(parent)
+        tree = Tree(players, parent, player[order], infoset[order])
+        if len(forgetful := tree.forgetful_nodes()):
+            state = self._states[tree.infoset[forgetful[0]]]
+            raise imperfect_recall(self._name, state.player, state.key)
+
+        moves = [(state, a) for state in self._states for a in state.actions]
+        for state, last in zip(self._states, tree.infoset_parent.tolist(), strict=True):
+            state.previous = moves[last] if last < len(moves) else None
+        total = constant_sum(self._game)
+        names = [self._names[node] for node in order.tolist()]
+        return TrueGame(
+            EnumeratedStructure(
+                self._name, tree, self._states, action[order], names, total
+            ),
+            ExtensiveGame(tree, chance[order], utilities[order], total),
+        )

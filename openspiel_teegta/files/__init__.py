@@ -1,0 +1,1 @@
+"""The files that a run writes. Their formats are described in docs/output.md."""

@@ -1,0 +1,1 @@
+"""Empirical games, estimated from traces alone."""

@@ -1,0 +1,139 @@
+"""The normal-form model: a profile's payoffs are the mean of its own plays."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..extensive.formats import Labels, nfg_text
+from ..extensive.game import ExtensiveGame
+from ..simulation.traces import Traces
+from ..structure.base import TERMINAL, Strategy, Structure
+from ..structure.behaviour import Behaviour
+from ..structure.tree import Tree
+from .base import Estimate, Model, leaf_label, projected
+
+
+class NormalFormModel(Model):
+    """A payoff tensor over the strategies seen so far. It ignores observations.
+
+    A profile without plays is a hole. It is estimated additively: the mean over the
+    profiles that have plays, plus for each of its strategies the amount by which
+    that strategy's profiles differ from that mean.
+
+    As a tree, the players pick their strategies in turn, unseen by each other.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        super().__init__(structure)
+        # The last axis holds the number of plays, then each player's total payoff.
+        self._totals = np.zeros((*self.population.shape, 1 + structure.num_players))
+
+    def payoff_tensor(
+        self, strategies: Sequence[Sequence[Strategy]] | None = None
+    ) -> np.ndarray:
+        """Returns estimated payoffs (k_0, ..., k_{P-1}, P) for k_p strategies each."""
+        game = self.estimate().game
+        tensor = game.utilities[game.tree.leaves].reshape(*self.population.shape, -1)
+        return tensor[np.ix_(*self._indices(strategies))] if strategies else tensor
+
+    def as_nfg(self) -> str:
+        """Returns the empirical game as the text of an .nfg file."""
+        return nfg_text(self._title, self.payoff_tensor())
+
+    def realizations(
+        self, strategies: Sequence[Sequence[Strategy]]
+    ) -> list[np.ndarray]:
+        """Returns for each player a boolean array (k, S + P) on the estimate's tree."""
+        tree = self.estimate().game.tree
+        columns = np.arange(tree.num_sequences + tree.num_players)
+        return [
+            (columns == offset + np.array(indices)[:, None])
+            | (columns >= tree.num_sequences)
+            for offset, indices in zip(
+                tree.offsets, self._indices(strategies), strict=True
+            )
+        ]
+
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Returns the lotteries over strategies that the behaviour stands for."""
+        return self.lottery(np.split(behaviour, np.cumsum(self.population.shape)[:-1]))
+
+    @property
+    def _title(self) -> str:
+        return f"Normal-form model of {self.structure.name}"
+
+    def _indices(self, strategies: Sequence[Sequence[Strategy]]) -> list[list[int]]:
+        def index(player: int, strategy: Strategy) -> int:
+            found = self.population.find(player, strategy)
+            if found is None:
+                raise InputError(
+                    f"the normal-form model has no such strategy of player {player}"
+                )
+            return found
+
+        return [[index(p, s) for s in each] for p, each in enumerate(strategies)]
+
+    def _grown_totals(self) -> np.ndarray:
+        growth = np.subtract(self.population.shape, self._totals.shape[:-1])
+        if growth.any():
+            self._totals = np.pad(self._totals, [(0, extra) for extra in (*growth, 0)])
+        return self._totals
+
+    def _absorb(self, batches: Sequence[Traces]) -> None:
+        cells = [self._register(traces.profile) for traces in batches]
+        totals = self._grown_totals()
+        for cell, traces in zip(cells, batches, strict=True):
+            totals[cell] += [len(traces), *traces.payoffs.sum(axis=0)]
+
+    def _estimate(self) -> Estimate:
+        totals = self._grown_totals()
+        counts = totals[..., :1]
+        means = totals[..., 1:] / np.maximum(counts, 1)
+        if not counts.all():
+            means = np.where(counts > 0, means, _additive_fit(means, counts > 0))
+        tree = _simultaneous_tree(self.population.shape)
+        utilities, plays = np.zeros((len(tree), tree.num_players)), np.zeros(len(tree))
+        total = self.structure.constant_sum
+        utilities[tree.leaves] = projected(means, total).reshape(-1, tree.num_players)
+        plays[tree.leaves] = counts.reshape(-1)
+        game = ExtensiveGame(tree, np.ones(len(tree)), utilities, total)
+        return Estimate(game, tree.accumulate_up(plays, np.add))
+
+    def _labels(self) -> Labels:
+        estimate = self.estimate()
+        tree = estimate.game.tree
+        cells = itertools.product(*map(range, self.population.shape))
+        leaves = [
+            leaf_label(" ".join(f"s{index}" for index in cell), plays)
+            for cell, plays in zip(cells, estimate.plays[tree.leaves], strict=True)
+        ]
+        return Labels(
+            self._title,
+            ["strategy"] * tree.num_players,
+            [f"s{rank}" for rank in tree.rank.tolist()],
+            [""] * (len(tree) - len(leaves)) + leaves,
+        )
+
+
+def _additive_fit(means: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Returns the grand mean plus one effect for each player's strategy."""
+    axes = tuple(range(means.ndim - 1))
+    grand = means.sum(axis=axes) / known.sum()
+    fit = grand
+    for axis in axes:
+        others = axes[:axis] + axes[axis + 1 :]
+        excess = ((means - grand) * known).sum(axis=others, keepdims=True)
+        fit = fit + excess / np.maximum(known.sum(axis=others, keepdims=True), 1)
+    return fit
+
+
+def _simultaneous_tree(shape: tuple[int, ...]) -> Tree:
+    players = len(shape)
+    widths = [math.prod(shape[:depth]) for depth in range(players + 1)]
+    player = np.repeat([*range(players), TERMINAL], widths)
+    children = np.repeat([*shape, 0], widths)
+    parent = np.append(-1, np.repeat(np.arange(len(player)), children))
+    return Tree(players, parent, player, np.maximum(player, -1))

@@ -1,0 +1,127 @@
+"""The tree model: every play informs all profiles that share a part of its path."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..extensive.formats import Labels
+from ..simulation.traces import NOTHING, Traces, distinct_rows, stack_observations
+from ..structure.base import Strategy, Structure
+from ..structure.behaviour import Behaviour
+from ..structure.strategies import StrategyCache
+from .base import Estimate, Model, leaf_label
+from .tree_estimate import TreeEstimate, estimate_tree
+from .trie import Trie
+
+_MAX_LEAF_NAME = 200
+
+
+class TreeModel(Model):
+    """An extensive-form game over the moves and outcomes seen so far.
+
+    Holes are described in `tree_estimate`. A strategy that leaves the model at a
+    node is given the mean payoffs of the plays through that node.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        super().__init__(structure)
+        self._rules = structure
+        self._trie = Trie(structure)
+        self._chosen: StrategyCache[list[int]] = StrategyCache(_no_actions)
+
+    def realizations(
+        self, strategies: Sequence[Sequence[Strategy]]
+    ) -> list[np.ndarray]:
+        """Returns for each player a boolean array (k, S + P) on the estimate's tree."""
+        estimate = self._tree_estimate()
+        tree = estimate.game.tree
+        owners = estimate.infosets[tree.sequence_infoset]
+
+        def realization(player: int, strategy: Strategy) -> np.ndarray:
+            chosen = np.array(self._actions(player, strategy), np.int64)
+            return tree.realization(chosen[owners] == estimate.actions)
+
+        return [
+            np.array([realization(player, strategy) for strategy in each])
+            for player, each in enumerate(strategies)
+        ]
+
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Plays the behaviour in the model, and the newest strategy off it."""
+        estimate = self._tree_estimate()
+        tree = estimate.game.tree
+        tables: list[dict[str, dict[int, float]]] = [
+            {} for _ in range(tree.num_players)
+        ]
+        played = np.flatnonzero(behaviour)
+        for infoset, action, probability in zip(
+            estimate.infosets[tree.sequence_infoset[played]].tolist(),
+            estimate.actions[played].tolist(),
+            behaviour[played].tolist(),
+            strict=True,
+        ):
+            state = self._trie.states[infoset]
+            tables[state.player].setdefault(state.key, {})[action] = probability
+        return [
+            Behaviour(strategies, [0.0] * len(strategies), table)
+            for strategies, table in zip(self.strategies, tables, strict=True)
+        ]
+
+    def _tree_estimate(self) -> TreeEstimate:
+        return cast(TreeEstimate, self.estimate())
+
+    def _actions(self, player: int, strategy: Strategy) -> list[int]:
+        """Returns the strategy's action at each of the trie's information sets."""
+        chosen = self._chosen(player, strategy)
+        chosen += [
+            strategy(state) if state.player == player else NOTHING
+            for state in self._trie.states[len(chosen) :]
+        ]
+        return chosen
+
+    def _absorb(self, batches: Sequence[Traces]) -> None:
+        if any(traces.events is not None for traces in batches):
+            raise InputError("this tree model needs traces that report every event")
+        rows, inverse = distinct_rows(
+            stack_observations([t.observations for t in batches])
+        )
+        histories = rows.tolist()
+        known = [self._trie.knows(history) for history in histories]
+        for history, leaf in zip(histories, known, strict=True):
+            if leaf is None:
+                self._trie.check(history)
+        for traces in batches:
+            self._register(traces.profile)
+        leaves = [
+            self._trie.insert(history) if leaf is None else leaf
+            for history, leaf in zip(histories, known, strict=True)
+        ]
+        payoffs = np.concatenate([traces.payoffs for traces in batches])
+        self._trie.record(np.array(leaves)[inverse], payoffs)
+
+    def _estimate(self) -> Estimate:
+        return estimate_tree(self._trie, self.structure.constant_sum)
+
+    def _labels(self) -> Labels:
+        estimate, trie = self._tree_estimate(), self._trie
+        tree = estimate.game.tree
+        edges, paths = [""], [""]
+        nodes, parents = estimate.nodes.tolist(), tree.parent.tolist()
+        for node, parent in zip(nodes[1:], parents[1:], strict=True):
+            above = trie.handle[nodes[parent]]
+            edges.append(self._rules.action_name(above, trie.action[node]))
+            path = f"{paths[parent]}, {edges[-1]}" if parent else edges[-1]
+            too_long = len(path) > _MAX_LEAF_NAME
+            paths.append("..." + path[-_MAX_LEAF_NAME:] if too_long else path)
+        return Labels(
+            f"Tree model of {self.structure.name}",
+            [trie.states[infoset].key for infoset in estimate.infosets],
+            edges,
+            list(map(leaf_label, paths, estimate.plays.tolist())),
+        )
+
+
+def _no_actions(player: int, strategy: Strategy) -> list[int]:
+    return []

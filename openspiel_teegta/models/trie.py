@@ -1,0 +1,174 @@
+"""The part of a game's tree that plays have visited, with their running totals."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..simulation.traces import NOTHING
+from ..structure.base import CHANCE, TERMINAL, InformationState, Structure
+
+# Past this size, nodes that no play has visited are no longer looked into.
+_MAX_EAGER_NODES = 200_000
+
+
+@dataclasses.dataclass(slots=True)
+class Fork:
+    """Nodes that share their edges: an information set, or one chance event.
+
+    Attributes:
+        infoset: Its index among the information sets, or -1 for an event.
+        actions: The actions or outcomes that a play took at any of the nodes.
+        nodes: The nodes.
+    """
+
+    infoset: int
+    actions: list[int] = dataclasses.field(default_factory=list)
+    nodes: list[int] = dataclasses.field(default_factory=list)
+
+
+class Trie:
+    """Grows with the plays. Node 0 is the root, and siblings are in order of arrival.
+
+    An action that was taken anywhere in an information set is an edge at all of its
+    nodes, so that the trie is a game. An edge that no play took leads to a stub.
+
+    Args:
+        structure: The rules.
+        pool: Maps a node of the structure to a key. Nodes with equal keys have the
+            same future and share their data. Stubs are then looked into at once,
+            since another node may hold their data.
+
+    Attributes:
+        parent: Each node's parent.
+        action: The action or outcome that leads to each node.
+        player: Who moves at each node; `TERMINAL` for stubs too.
+        infoset: Each node's information set, or -1.
+        cell: For each node, the first node that shares its data.
+        handle: Each node's handle in the structure; None for stubs.
+        states: The information state of each information set.
+        forks: The fork of each information set.
+    """
+
+    def __init__(
+        self, structure: Structure, pool: Callable[[Any], Hashable] | None = None
+    ) -> None:
+        self._structure, self._pool = structure, pool
+        self.parent: list[int] = []
+        self.action: list[int] = []
+        self.player: list[int] = []
+        self.infoset: list[int] = []
+        self.cell: list[int] = []
+        self.handle: list[Any] = []
+        self.states: list[InformationState] = []
+        self.forks: list[Fork] = []
+        self._infosets: dict[tuple[int, str], Fork] = {}
+        self._events: dict[int, Fork] = {}
+        self._cells: dict[Hashable, int] = {}
+        self._edges: dict[tuple[int, int], int] = {}
+        self._stubs: list[int] = []
+        self._totals = np.zeros((0, 1 + structure.num_players))
+        self._add(-1, NOTHING)
+        self._open(0, structure.root())
+        self._stubs.clear()
+
+    def totals(self) -> np.ndarray:
+        """Returns (N, 1 + P): the plays that ended at each node, and their payoffs."""
+        if missing := len(self.parent) - len(self._totals):
+            self._totals = np.pad(self._totals, [(0, missing), (0, 0)])
+        return self._totals
+
+    def record(self, leaves: np.ndarray, payoffs: np.ndarray) -> None:
+        """Adds plays that ended at `leaves` (n,) with `payoffs` (n, P)."""
+        totals = self.totals()
+        totals[:, 0] += np.bincount(leaves, minlength=len(totals))
+        for column, values in enumerate(payoffs.T, 1):
+            totals[:, column] += np.bincount(leaves, values, len(totals))
+
+    def knows(self, history: Sequence[int]) -> int | None:
+        """Returns the leaf of a history that has been inserted, or else None."""
+        edges, node = self._edges, 0
+        for action in history:
+            if action == NOTHING:
+                break
+            node = edges.get((node, action), -1)
+        if (
+            node >= 0
+            and self.handle[node] is not None
+            and self.player[node] == TERMINAL
+        ):
+            return node
+        return None
+
+    def check(self, history: Sequence[int]) -> None:
+        """Raises `InputError` unless the history is a finished, legal play."""
+        structure, handle = self._structure, self.handle[0]
+        steps = [action for action in history if action != NOTHING]
+        try:
+            for action in steps:
+                handle = structure.child(handle, action)
+        except ValueError:
+            handle = None
+        if handle is None or structure.player(handle) != TERMINAL:
+            raise InputError(f"the trace {steps} is not a play of {structure.name}")
+
+    def insert(self, history: Sequence[int]) -> int:
+        """Returns the leaf of a history, adding the nodes on the way."""
+        node = 0
+        for action in history:
+            if action == NOTHING:
+                break
+            if (node, action) not in self._edges:
+                fork = self._fork(node)
+                fork.actions.append(action)
+                for member in fork.nodes:
+                    self._add(member, action)
+            node = self._edges[node, action]
+            self._visit(node)
+        while self._stubs and len(self.parent) < _MAX_EAGER_NODES:
+            self._visit(self._stubs.pop())
+        self._stubs.clear()
+        return node
+
+    def _add(self, parent: int, action: int) -> None:
+        node = self._edges[parent, action] = len(self.parent)
+        self.parent.append(parent)
+        self.action.append(action)
+        self.player.append(TERMINAL)
+        self.infoset.append(-1)
+        self.cell.append(node)
+        self.handle.append(None)
+        if self._pool:
+            self._stubs.append(node)
+
+    def _visit(self, node: int) -> None:
+        if self.handle[node] is None:
+            above = self.handle[self.parent[node]]
+            self._open(node, self._structure.child(above, self.action[node]))
+
+    def _open(self, node: int, handle: Any) -> None:
+        self.handle[node] = handle
+        player = self.player[node] = self._structure.player(handle)
+        if self._pool:
+            self.cell[node] = self._cells.setdefault(self._pool(handle), node)
+        if player == TERMINAL:
+            return
+        if player == CHANCE:
+            fork = self._events.setdefault(self.cell[node], Fork(-1))
+        else:
+            state = self._structure.state(handle)
+            if (player, state.key) not in self._infosets:
+                self.forks.append(Fork(len(self.states)))
+                self.states.append(state)
+                self._infosets[player, state.key] = self.forks[-1]
+            fork = self._infosets[player, state.key]
+        self.infoset[node] = fork.infoset
+        fork.nodes.append(node)
+        for action in fork.actions:
+            self._add(node, action)
+
+    def _fork(self, node: int) -> Fork:
+        infoset = self.infoset[node]
+        return self.forks[infoset] if infoset >= 0 else self._events[self.cell[node]]

@@ -1,0 +1,1 @@
+"""Oracles, which propose best responses."""

@@ -1,0 +1,1 @@
+"""The PSRO loop, and how it spends its plays."""

@@ -1,0 +1,134 @@
+"""Policy-space response oracles. With a tree model this is the paper's TE-PSRO."""
+
+import dataclasses
+import enum
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ..models.base import Model
+from ..oracles.base import Oracle
+from ..simulation.base import Simulator
+from ..simulation.traces import Traces
+from ..solvers.named import Solution, Solver, solve_model
+from ..structure.base import Profile
+from ..structure.strategies import RandomStrategy
+from .budget import Budget, Cell
+
+Recorder = Callable[[int, list[tuple[Cell, Traces]]], None]
+"""Is handed the iteration and its plays, in one or more parts, as they arrive."""
+
+# Plays reach the model in parts of about this size, so memory does not grow with them.
+_PART = 100_000
+
+
+class _Stream(enum.IntEnum):
+    """Each use of randomness has its own stream, so none can disturb another."""
+
+    START = 0
+    BUDGET = 1
+    PLAYS = 2
+    SOLVER = 3
+    ORACLE = 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Step:
+    """The state of a run after one iteration.
+
+    Attributes:
+        iteration: Counted from 0.
+        solution: The model's solution.
+        oracle_episodes: The oracle's plays that led to this model. The last step
+            also counts those that found nothing new.
+        converged: Whether no best response to the solution is new.
+    """
+
+    iteration: int
+    solution: Solution
+    oracle_episodes: int
+    converged: bool
+
+
+def psro(
+    simulator: Simulator,
+    model: Model,
+    solver: str | Solver,
+    oracle: Oracle,
+    budget: Budget,
+    *,
+    iterations: int,
+    seed: int,
+    record: Recorder | None = None,
+) -> Iterator[Step]:
+    """Grows an empty model in place, and yields after each solution."""
+    players = range(simulator.structure.num_players)
+    responses = starting_profile(len(players), seed)
+    episodes = 0
+    for iteration in range(iterations + 1):
+        old = model.population.shape
+        for player in players:
+            model.add_strategy(player, responses[player])
+
+        rng = _generator(seed, _Stream.BUDGET, iteration)
+        allocation = budget.allocate(old, model.population.shape, rng)
+        for part in _simulate(simulator, model, allocation, seed, iteration):
+            if record:
+                record(iteration, part)
+            model.update(*(traces for _, traces in part))
+
+        solution = solve_model(
+            model, solver, _generator(seed, _Stream.SOLVER, iteration)
+        )
+        if iteration == iterations:
+            yield Step(iteration, solution, episodes, converged=False)
+            return
+
+        before = simulator.plays
+        responses = tuple(
+            oracle(p, solution.profile, _generator(seed, _Stream.ORACLE, iteration, p))
+            for p in players
+        )
+        spent = simulator.plays - before
+        if all(model.population.find(p, responses[p]) is not None for p in players):
+            yield Step(iteration, solution, episodes + spent, converged=True)
+            return
+        yield Step(iteration, solution, episodes, converged=False)
+        episodes += spent
+
+
+def starting_profile(players: int, seed: int) -> Profile:
+    """Returns the random pure profile from which a run with this seed starts."""
+    seeds = _generator(seed, _Stream.START).integers(2**62, size=players)
+    return tuple(map(RandomStrategy, seeds.tolist()))
+
+
+def _generator(seed: int, *path: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
+
+
+def _simulate(
+    simulator: Simulator,
+    model: Model,
+    allocation: Iterable[tuple[Cell, int]],
+    seed: int,
+    iteration: int,
+) -> Iterator[list[tuple[Cell, Traces]]]:
+    strategies = model.strategies
+    part: list[tuple[Cell, Traces]] = []
+    plays = 0
+    for cell, count in allocation:
+        profile = tuple(
+            each[index] for each, index in zip(strategies, cell, strict=True)
+        )
+        for start in range(0, count, _PART):
+            rng = _generator(seed, _Stream.PLAYS, iteration, *cell, start)
+            part.append(
+                (cell, simulator.sample(profile, min(_PART, count - start), rng))
+            )
+            plays += len(part[-1][1])
+            if plays >= _PART:
+                yield part
+                part, plays = [], 0
+    if part:
+        yield part

@@ -1,0 +1,134 @@
+"""Two ways to produce noise-free plays of a pyspiel game. They agree in law."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pyspiel
+
+from ..extensive.true_game import TrueGame
+from ..structure.base import CHANCE, TERMINAL, Profile, Strategy
+from ..structure.events import Events
+from ..structure.lazy import Cursor, LazyStructure
+from ..structure.strategies import StrategyCache, action_rank
+from .traces import NOTHING
+
+
+class ArrayEngine:
+    """Draws a batch of leaves at once from a compiled game."""
+
+    def __init__(self, game: TrueGame, events: Events) -> None:
+        self._structure, self._events = game.structure, events
+        self._tree = game.structure.tree
+        self._chance: list[float] = game.numbers.chance.tolist()
+        self._utilities = game.numbers.utilities
+        self._leaf_chance = game.numbers.chance_reach[self._tree.leaves]
+        self._open_leaves = StrategyCache(self._find_open_leaves)
+
+    def sample(
+        self, profile: Profile, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the observations and utilities of `count` plays."""
+        possible = self._open_leaves(0, profile[0])
+        for player in range(1, len(profile)):
+            possible = possible & self._open_leaves(player, profile[player])
+        leaves = possible.nonzero()[0]
+        cumulative = self._leaf_chance[leaves].cumsum()
+        draws = rng.random(count) * cumulative[-1]
+        drawn = leaves[cumulative.searchsorted(draws, side="right")]
+        utilities = self._utilities.take(self._tree.leaves[drawn], axis=0)
+        return self._observations.take(drawn, axis=0), utilities
+
+    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
+        """Returns the utilities of one play, asking the strategies turn by turn."""
+        structure, node = self._structure, 0
+        while (player := structure.player(node)) != TERMINAL:
+            children = structure.children(node)
+            if player == CHANCE:
+                rank = _draw(self._chance[children.start : children.stop], rng)
+            else:
+                state = structure.state(node)
+                rank = action_rank(state, profile[player](state))
+            node = children[rank]
+        return self._utilities[node]
+
+    def _find_open_leaves(self, player: int, strategy: Strategy) -> np.ndarray:
+        played = self._structure.played(player, strategy)
+        return played[self._tree.leaf_sequences[player]]
+
+    @cached_property
+    def _observations(self) -> np.ndarray:
+        """(leaves, width) what is reported of a play that ends at each leaf."""
+        tree, structure = self._tree, self._structure
+        if self._events is None:
+            width = len(tree.levels) - 1
+            column = tree.accumulate_down(np.ones(len(tree), np.intp), np.add) - 2
+        else:
+            width = len(self._events)
+            columns = np.full(structure.events_before.max() + 1, -1)
+            columns[list(self._events)] = np.arange(width)
+            is_outcome = tree.player[tree.parent] == CHANCE
+            column = np.where(is_outcome, columns[structure.events_before], -1)
+        dtype = np.min_scalar_type(-1 - int(abs(structure.action).max()))
+        table = np.full((len(tree.leaves), width), NOTHING, dtype)
+        rows, nodes = np.arange(len(tree.leaves)), tree.leaves
+        while len(rows := rows[nodes > 0]):
+            nodes = nodes[nodes > 0]
+            shown = column[nodes] >= 0
+            table[rows[shown], column[nodes[shown]]] = structure.action[nodes[shown]]
+            nodes = tree.parent[nodes]
+        return table
+
+
+class SteppingEngine:
+    """Steps through pyspiel states, one play at a time."""
+
+    def __init__(
+        self, game: pyspiel.Game, structure: LazyStructure, events: Events
+    ) -> None:
+        self._game, self._structure, self._events = game, structure, events
+
+    def sample(
+        self, profile: Profile, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the observations and utilities of `count` plays."""
+        rows, utilities = zip(
+            *(self._play(profile, rng) for _ in range(count)), strict=True
+        )
+        observations = np.full((count, max(map(len, rows))), NOTHING, np.int64)
+        for target, row in zip(observations, rows, strict=True):
+            target[: len(row)] = row
+        return observations, np.array(utilities)
+
+    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
+        """Returns the utilities of one play."""
+        return np.array(self._play(profile, rng)[1])
+
+    def _play(
+        self, profile: Profile, rng: np.random.Generator
+    ) -> tuple[list[int], list[float]]:
+        cursor, history = Cursor(self._game), []
+        outcomes: dict[int, int] = {}
+        while not cursor.spiel.is_terminal():
+            if cursor.spiel.is_chance_node():
+                options, chance = zip(*cursor.spiel.chance_outcomes(), strict=True)
+                action = outcomes[len(outcomes) + 1] = options[_draw(chance, rng)]
+                cursor.apply(action)
+            else:
+                state = self._structure.meet(cursor.state())
+                action = state.actions[action_rank(state, profile[state.player](state))]
+                cursor.apply(action, state)
+            history.append(action)
+        if self._events is not None:
+            history = [outcomes.get(event, NOTHING) for event in self._events]
+        return history, cursor.spiel.returns()
+
+
+def _draw(probabilities: Sequence[float], rng: np.random.Generator) -> int:
+    """Returns a random index. For one draw this is far quicker than `rng.choice`."""
+    rest = rng.random()
+    for index, probability in enumerate(probabilities):
+        rest -= probability
+        if rest < 0:
+            return index
+    return probabilities.index(max(probabilities))

@@ -1,0 +1,85 @@
+"""What a simulator reports."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..structure.base import Profile
+from ..structure.events import Events
+
+NOTHING = -1
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Traces:
+    """The record of n plays of one profile.
+
+    Attributes:
+        profile: The strategies that were played.
+        observations: (n, width) integers, with -1 where a play had already ended.
+            If `events` is None, a row is the play's whole history of actions and
+            outcomes. Otherwise it holds the outcome of each of `events` and no
+            moves, since a move can betray an unreported event.
+        payoffs: (n, players) noisy payoffs.
+        events: The reported events, or None for all.
+    """
+
+    profile: Profile
+    observations: np.ndarray
+    payoffs: np.ndarray
+    events: Events = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "profile", tuple(self.profile))
+        object.__setattr__(self, "observations", np.asarray(self.observations))
+        object.__setattr__(self, "payoffs", np.asarray(self.payoffs, float))
+        shape, players = self.observations.shape, len(self.profile)
+        if len(shape) != 2 or self.observations.dtype.kind != "i":
+            raise InputError("observations must be signed integers, one row a play")
+        if self.events is not None and shape[1] != len(self.events):
+            raise InputError("observations must have one column for each event")
+        if self.payoffs.shape != (shape[0], players):
+            raise InputError(
+                f"{shape[0]} plays by {players} players need payoffs of shape "
+                f"{(shape[0], players)}, not {self.payoffs.shape}"
+            )
+        if not np.isfinite(self.payoffs).all():
+            raise InputError("payoffs must be finite numbers")
+
+    def __len__(self) -> int:
+        return len(self.payoffs)
+
+
+def stack_observations(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenates observation arrays, padding the narrower ones."""
+    width = max(block.shape[1] for block in blocks)
+    return np.concatenate(
+        [
+            np.pad(
+                block, [(0, 0), (0, width - block.shape[1])], constant_values=NOTHING
+            )
+            if block.shape[1] < width
+            else block
+            for block in blocks
+        ]
+    )
+
+
+def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the distinct rows in sorted order, and each row's index among them.
+
+    This is `np.unique(axis=0)`, made many times faster by packing rows into integers.
+    """
+    keys, bound = np.zeros(len(observations), np.int64), 1
+    for column in observations.T:
+        digits = column.astype(np.int64) - NOTHING
+        base = int(digits.max()) + 1
+        if bound * base >= 2**63:
+            keys, bound = np.unique(keys, return_inverse=True)[1], len(keys)
+        keys, bound = keys * base + digits, bound * base
+    distinct, inverse = np.unique(keys, return_inverse=True)
+    examples = np.empty(len(distinct), np.intp)
+    examples[inverse] = np.arange(len(keys))
+    return observations[examples], inverse

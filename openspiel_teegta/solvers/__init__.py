@@ -1,0 +1,1 @@
+"""Meta-strategy solvers: from a model to a profile and its regret in that model."""

@@ -1,0 +1,61 @@
+"""A candidate equilibrium with its measured regret, and the search for a good one."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ..extensive.game import ExtensiveGame
+
+EXACT_TOLERANCE = 1e-7
+"""The regret, as a share of the utilities' spread, that counts as rounding."""
+
+Method = Callable[[ExtensiveGame, np.random.Generator], Iterator[np.ndarray]]
+"""Yields a bounded number of behaviours, any of which may be wrong."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Answer:
+    """A behaviour of a game.
+
+    Attributes:
+        behaviour: (S,).
+        regret: Its regret in the game, summed over players.
+        method: What found it.
+        converged: Whether the regret is within that method's tolerance.
+    """
+
+    behaviour: np.ndarray
+    regret: float
+    method: str
+    converged: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Attempt:
+    """A method, with its name and the regret at which its answer is accepted."""
+
+    name: str
+    method: Method
+    tolerance: float = EXACT_TOLERANCE
+
+
+def first_equilibrium(
+    game: ExtensiveGame, attempts: Iterable[Attempt], rng: np.random.Generator
+) -> Answer:
+    """Returns the first answer within its tolerance, or else the least regretful."""
+
+    def judged(behaviour: np.ndarray, name: str, tolerance: float) -> Answer:
+        regret = float(game.regrets(behaviour).sum())
+        return Answer(behaviour, regret, name, regret <= tolerance * game.spread)
+
+    uniform = game.tree.uniform()
+    if game.tree.num_sequences == len(game.tree.offsets):
+        return Answer(uniform, 0.0, "forced", True)
+    answers = []
+    for attempt in attempts:
+        for behaviour in attempt.method(game, rng):
+            answers.append(judged(behaviour, attempt.name, attempt.tolerance))
+            if answers[-1].converged:
+                return answers[-1]
+    return min(answers, key=lambda answer: answer.regret)

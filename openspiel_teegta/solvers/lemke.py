@@ -1,0 +1,58 @@
+"""Two-player games, by Lemke's algorithm on the sequence form.
+
+Koller, Megiddo and von Stengel (1996). With positive cost matrices C and D, plans x
+and y are an equilibrium when, for some free values u and v,
+
+    x >= 0  is complementary to  C y - E' u >= 0,  and  E x = e,
+    y >= 0  is complementary to  D' x - F' v >= 0,  and  F y = f.
+
+Splitting u and v into two signs each gives a linear complementarity problem.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..extensive.game import ExtensiveGame
+from .sequence_form import SequenceForm, size
+
+MAX_SIZE = 3000
+"""The most variables: the tableau is dense, so each pivot costs their square."""
+
+_COVERING_VECTORS = 6
+
+
+def lemke(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yields the end of Lemke's path for several covering vectors.
+
+    QuantEcon's success flag is ignored, as it is wrong in both directions on
+    degenerate games. A game past `MAX_SIZE` yields nothing.
+    """
+    n = size(game.tree)
+    if n > MAX_SIZE:
+        return
+    # QuantEcon takes seconds to import, and many runs never get here.
+    from quantecon.optimize import lcp_lemke
+    from quantecon.optimize.linprog_simplex import PivOptions
+
+    form = SequenceForm(game)
+    first, second = (matrix.toarray() for matrix in form.constraints)
+    x, y = (
+        slice(first.shape[1]),
+        slice(first.shape[1], first.shape[1] + second.shape[1]),
+    )
+    matrix, constant = np.zeros((n, n)), np.zeros(n)
+    matrix[x, y], matrix[y, x] = form.costs(0).toarray(), form.costs(1).toarray().T
+    row = y.stop
+    for plan, block in [(x, first), (x, -first), (y, second), (y, -second)]:
+        rows = slice(row, row + len(block))
+        matrix[rows, plan], matrix[plan, rows] = block, -block.T
+        constant[row] = -block[0, 0]
+        row = rows.stop
+
+    options = PivOptions(1e-6, 1e-9, 1e-11)
+    covering = np.ones(n)
+    for _ in range(_COVERING_VECTORS):
+        z = lcp_lemke(matrix, constant, covering, 200 + 10 * n, options).z
+        yield form.behaviour(z[x], z[y])
+        covering = rng.uniform(0.1, 1, n)

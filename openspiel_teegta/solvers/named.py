@@ -1,0 +1,143 @@
+"""The solvers by name, the protocol for users' own, and the check on every answer."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..extensive.game import ExtensiveGame
+from ..models.base import Model
+from ..models.normal_form import NormalFormModel
+from ..structure.base import Structure
+from ..structure.behaviour import Behaviour
+from . import cfr, lemke, sequence_form
+from .answer import Answer, Attempt, first_equilibrium
+from .lemke_howson import lemke_howson
+from .lp import linear_program
+from .subgames import subgame_perfect
+
+EQUILIBRIUM_SOLVERS = ("auto", "lcp", "lp", "cfr", "spe")
+SOLVERS = (*EQUILIBRIUM_SOLVERS, "uniform", "prd")
+
+_CFR = Attempt("cfr", cfr.cfr_plus, cfr.TOLERANCE)
+_LEMKE = Attempt("lemke", lemke.lemke)
+_LEMKE_HOWSON = Attempt("lemke_howson", lemke_howson)
+_LP = Attempt("lp", linear_program)
+# Past this size `lcp` first splits the game into subgames, which is far quicker.
+_WHOLE_LCP_SIZE = 600
+_PRD_STEPS = 10_000
+
+
+class Solver(Protocol):
+    """A user's own meta-strategy solver."""
+
+    def __call__(self, model: Model, rng: np.random.Generator) -> Any:
+        """Returns a profile of the model, in either of two forms.
+
+        One is a weight for each of `model.strategies`, as a sequence per player.
+        The other is an OpenSpiel policy for `model.as_game()`.
+        """
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer in the model, and the same as a profile of the whole game."""
+
+    answer: Answer
+    profile: list[Behaviour]
+
+
+def check_solver(solver: str | Solver, structure: Structure) -> None:
+    """Raises `InputError` if the solver does not exist or does not suit the game."""
+    if callable(solver):
+        return
+    if solver not in SOLVERS:
+        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
+    if solver in ("lcp", "lp") and structure.num_players != 2:
+        raise InputError(
+            f"solver {solver} needs two players, and {structure.name} has "
+            f"{structure.num_players}; use auto or cfr"
+        )
+    if solver == "lp" and structure.constant_sum is None:
+        raise InputError(
+            f"solver lp needs a constant-sum game, which {structure.name} is not; "
+            "use auto or lcp"
+        )
+
+
+def solve_game(game: ExtensiveGame, solver: str, rng: np.random.Generator) -> Answer:
+    """Solves a game by one of `EQUILIBRIUM_SOLVERS`, with CFR as the last resort."""
+    two_players = game.tree.num_players == 2
+    is_lp = two_players and game.constant_sum is not None
+    if solver == "cfr":
+        return first_equilibrium(game, [_CFR], rng)
+    if solver == "lp" or (solver == "auto" and is_lp):
+        return first_equilibrium(game, [_LP, _LEMKE, _CFR], rng)
+    if solver == "lcp":
+        attempts = [_LEMKE, *[_LP] * is_lp, _CFR]
+        if sequence_form.size(game.tree) <= _WHOLE_LCP_SIZE:
+            return first_equilibrium(game, attempts, rng)
+        return subgame_perfect(game, attempts, rng)
+    return subgame_perfect(game, [*[_LP] * is_lp, *[_LEMKE] * two_players, _CFR], rng)
+
+
+def solve_model(
+    model: Model, solver: str | Solver, rng: np.random.Generator
+) -> Solution:
+    """Returns a solver's profile, with its regret measured in the model."""
+    check_solver(solver, model.structure)
+    game = model.estimate().game
+    if callable(solver):
+        given = solver(model, rng)
+        if not hasattr(given, "action_probabilities"):
+            return _from_weights(model, given, "custom")
+        behaviour = cfr.PolicyReader(game.tree, model.as_game()).behaviour(given)
+        answer = Answer(behaviour, float(game.regrets(behaviour).sum()), "custom", True)
+    elif solver == "uniform":
+        return _from_weights(
+            model, [np.ones(k) for k in model.population.shape], solver
+        )
+    elif solver == "prd":
+        return _from_weights(model, _replicator_dynamics(model), solver)
+    elif solver == "lcp" and isinstance(model, NormalFormModel):
+        answer = first_equilibrium(game, [_LEMKE_HOWSON, _LEMKE, _CFR], rng)
+    else:
+        answer = solve_game(game, solver, rng)
+    return Solution(answer, model.extend(answer.behaviour))
+
+
+def _replicator_dynamics(model: Model) -> list[np.ndarray]:
+    from open_spiel.python.algorithms import projected_replicator_dynamics as prd
+
+    # Scaling makes one step size right for every game.
+    tensors = np.moveaxis(model.payoff_tensor(), -1, 0) / model.estimate().game.spread
+    return prd.projected_replicator_dynamics(
+        list(tensors), prd_iterations=_PRD_STEPS, prd_dt=0.1
+    )
+
+
+def _from_weights(model: Model, given: Sequence[ArrayLike], name: str) -> Solution:
+    shape = model.population.shape
+    try:
+        weights = [np.asarray(each, float) for each in given]
+    except (TypeError, ValueError):
+        weights = []
+    if [each.shape for each in weights] != [(k,) for k in shape] or not all(
+        np.isfinite(each).all() and each.min() >= 0 and each.any() for each in weights
+    ):
+        raise InputError(
+            "a solver must return an OpenSpiel policy, or non-negative weights of "
+            f"lengths {list(shape)} that are not all zero; got {given!r}"
+        )
+    weights = [each / each.sum() for each in weights]
+    game = model.estimate().game
+    pairs = zip(weights, model.realizations(model.strategies), strict=True)
+    votes = np.sum([each @ played for each, played in pairs], axis=0)
+    behaviour = game.tree.behaviour(
+        votes[: game.tree.num_sequences], game.tree.uniform()
+    )
+    answer = Answer(behaviour, float(game.regrets(behaviour).sum()), name, True)
+    return Solution(answer, model.lottery(weights))

@@ -1,0 +1,74 @@
+"""The sequence form of a two-player game, as sparse matrices.
+
+Koller, Megiddo and von Stengel (1996). A player's realization plan x is feasible
+when x >= 0 and E x = e, where e = (1, 0, ..., 0). With plans x and y, player p's
+payoff is x' A_p y. An information set with a single action adds no choice, so it is
+merged into the sequence before it.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..extensive.game import ExtensiveGame
+from ..structure.tree import Tree
+
+
+def size(tree: Tree) -> int:
+    """Returns the number of variables of a tree's complementarity problem."""
+    choices = tree.num_actions[tree.num_actions > 1]
+    return int(choices.sum()) + 2 * len(choices) + 6
+
+
+class SequenceForm:
+    """A two-player game in sequence form.
+
+    Attributes:
+        constraints: E for each player.
+    """
+
+    def __init__(self, game: ExtensiveGame) -> None:
+        self._game, tree = game, game.tree
+        is_choice = tree.num_actions > 1
+        # A sequence's variable; the empty sequences are variable 0 of their players.
+        self._variable = np.zeros(tree.num_sequences + 2, np.intp)
+        self._free = is_choice[tree.sequence_infoset]
+        owned = [
+            np.flatnonzero(self._free & (tree.sequence_player == p)) for p in (0, 1)
+        ]
+        for sequences in owned:
+            self._variable[sequences] = 1 + np.arange(len(sequences))
+        for layer in tree.layers:
+            forced = layer.sizes == 1
+            sequences = layer.sequences[layer.starts[forced]]
+            self._variable[sequences] = self._variable[layer.parents[forced]]
+
+        self.constraints: list[sparse.coo_array] = []
+        for sequences in owned:
+            infosets, row = np.unique(
+                tree.sequence_infoset[sequences], return_inverse=True
+            )
+            rows = np.concatenate([[0], 1 + row, 1 + np.arange(len(infosets))])
+            parents = self._variable[tree.infoset_parent[infosets]]
+            columns = np.concatenate([np.arange(1 + len(sequences)), parents])
+            values = np.repeat([1.0, -1.0], [1 + len(sequences), len(infosets)])
+            self.constraints.append(sparse.coo_array((values, (rows, columns))))
+
+    def costs(self, player: int) -> sparse.coo_array:
+        """Returns -A_p, after moving the player's utilities into [-2, -1]."""
+        game, leaves = self._game, self._game.tree.leaves
+        utilities = game.utilities[leaves, player]
+        costs = 1 + (utilities.max() - utilities) / (np.ptp(utilities) or 1.0)
+        rows, columns = self._variable[game.tree.leaf_sequences]
+        shape = tuple(matrix.shape[1] for matrix in self.constraints)
+        return sparse.coo_array(
+            (costs * game.chance_reach[leaves], (rows, columns)), shape
+        )
+
+    def behaviour(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Returns the behaviour of two plans; uniform where a plan never gets."""
+        tree = self._game.tree
+        weights = np.ones(tree.num_sequences)
+        for player, plan in enumerate([x, y]):
+            weights[self._free & (tree.sequence_player == player)] = plan[1:]
+        weights[~(np.isfinite(weights) & (weights > 1e-12))] = 0
+        return tree.behaviour(weights, tree.uniform())

@@ -1,0 +1,147 @@
+"""Subgame-perfect equilibria, solved from the leaves up.
+
+A *piece* is a subgame whose inner subgames have been replaced by their values. The
+pieces that start at one depth are independent, so they are solved together, as one
+game that opens with a lottery between them.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..extensive.game import ExtensiveGame
+from ..structure.base import CHANCE, TERMINAL
+from ..structure.tree import Tree, ranges
+from .answer import EXACT_TOLERANCE, Answer, Attempt, first_equilibrium
+
+_RESPONSE_ROUNDS = 8
+# Small pieces share one call of a solver, up to about this many sequences in all.
+_BUNDLE_SEQUENCES = 60
+
+
+def subgame_roots(tree: Tree) -> np.ndarray:
+    """Returns whether (N,) each node's subtree cuts through no information set."""
+    sizes = tree.accumulate_up(np.ones(len(tree), np.intp), np.add)
+    before = np.cumsum(sizes) - sizes
+    steps = 1 + before - before[tree.first_child[tree.parent].clip(max=len(tree) - 1)]
+    steps[0] = 0
+    # In depth-first order a subtree is an interval, which has to hold whole sets.
+    position = tree.accumulate_down(steps, np.add)
+    nodes, sets = tree.decisions, tree.infoset[tree.decisions]
+    extremes = []
+    for combine in (np.minimum, np.maximum):
+        of_set = position[tree.infoset_node]
+        combine.at(of_set, sets, position[nodes])
+        of_node = position.copy()
+        of_node[nodes] = of_set[sets]
+        extremes.append(tree.accumulate_up(of_node, combine))
+    return (extremes[0] >= position) & (extremes[1] < position + sizes)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Pieces:
+    """Some pieces under a common chance node.
+
+    Attributes:
+        game: The pieces; piece i starts at node i + 1.
+        piece: (N,) the piece of each node.
+        sequences: (S,) the whole game's sequence for each sequence.
+    """
+
+    game: ExtensiveGame
+    piece: np.ndarray
+    sequences: np.ndarray
+
+    @property
+    def sequence_piece(self) -> np.ndarray:
+        tree = self.game.tree
+        return self.piece[tree.infoset_node[tree.sequence_infoset]]
+
+    def values(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns each piece's expected payoffs (pieces, P)."""
+        game, leaves = self.game, self.game.tree.leaves
+        weights = game.leaf_probabilities(behaviour) * game.tree.num_children[0]
+        terms = game.utilities[leaves].T * weights
+        return np.stack([np.bincount(self.piece[leaves], row) for row in terms], axis=1)
+
+
+def _cut(game: ExtensiveGame, roots: np.ndarray, is_root: np.ndarray) -> _Pieces:
+    """Returns the pieces at `roots`, with the game's utilities at inner roots."""
+    whole = game.tree
+    levels, counts = [roots], [whole.num_children[roots]]
+    while counts[-1].any():
+        levels.append(ranges(whole.first_child[levels[-1]], counts[-1]))
+        counts.append(np.where(is_root[levels[-1]], 0, whole.num_children[levels[-1]]))
+    nodes = np.concatenate([[0], *levels])
+    children = np.concatenate([[len(roots)], *counts])
+    player = np.where(children > 0, whole.player[nodes], TERMINAL)
+    player[0] = CHANCE
+    infoset = np.full(len(nodes), -1)
+    infosets, infoset[player >= 0] = np.unique(
+        whole.infoset[nodes[player >= 0]], return_inverse=True
+    )
+    parent = np.append(-1, np.repeat(np.arange(len(nodes)), children))
+    tree = Tree(whole.num_players, parent, player, infoset)
+    chance = game.chance[nodes]
+    chance[1 : 1 + len(roots)] = 1 / len(roots)
+    return _Pieces(
+        ExtensiveGame(tree, chance, game.utilities[nodes], game.constant_sum),
+        tree.accumulate_down(np.where(parent == 0, tree.rank, 0), np.add),
+        ranges(whole.offsets[infosets], whole.num_actions[infosets]),
+    )
+
+
+def _pure_equilibria(pieces: _Pieces, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """Lets the players best-respond in turn, which settles most small pieces.
+
+    Returns:
+        A behaviour, and the pieces in which it is not an equilibrium.
+    """
+    game, tree, piece = pieces.game, pieces.game.tree, pieces.sequence_piece
+    count = tree.num_children[0]
+    behaviour, unsettled = tree.uniform(), np.ones(count, bool)
+    for _ in range(_RESPONSE_ROUNDS):
+        for player in np.unique(tree.infoset_player):
+            response = np.zeros(tree.num_sequences)
+            response[tree.offsets + game.best_responses(behaviour)] = 1
+            moving = unsettled[piece] & (tree.sequence_player == player)
+            behaviour = np.where(moving, response, behaviour)
+        regrets = count * np.bincount(piece, game.losses(behaviour), count)
+        unsettled = regrets > 0.01 * EXACT_TOLERANCE * spread
+        if not unsettled.any():
+            break
+    return behaviour, np.flatnonzero(unsettled)
+
+
+def subgame_perfect(
+    game: ExtensiveGame, attempts: Sequence[Attempt], rng: np.random.Generator
+) -> Answer:
+    """Solves every piece: in pure strategies if that is easy, or else by `attempts`."""
+    tree = game.tree
+    is_root = subgame_roots(tree)
+    # Each solved subgame's value is written over its root's utilities in this copy.
+    folded = dataclasses.replace(game, utilities=game.utilities.copy())
+    behaviour = tree.uniform()
+    answers: list[Answer] = []
+    for level in reversed(tree.levels):
+        roots = level.start + np.flatnonzero(
+            is_root[level] & (tree.num_children[level] > 0)
+        )
+        if not len(roots):
+            continue
+        pieces = _cut(folded, roots, is_root)
+        behaviour[pieces.sequences], unsettled = _pure_equilibria(pieces, game.spread)
+        sizes = np.bincount(pieces.sequence_piece, minlength=len(roots))[unsettled]
+        bundles = np.cumsum(sizes) // _BUNDLE_SEQUENCES
+        for bundle in np.unique(bundles):
+            hard = _cut(folded, roots[unsettled[bundles == bundle]], is_root)
+            answers.append(first_equilibrium(hard.game, attempts, rng))
+            behaviour[hard.sequences] = answers[-1].behaviour
+        folded.utilities[roots] = pieces.values(behaviour[pieces.sequences])
+    return Answer(
+        behaviour,
+        float(game.regrets(behaviour).sum()),
+        "+".join(["spe", *sorted({answer.method for answer in answers})]),
+        all(answer.converged for answer in answers),
+    )

@@ -1,0 +1,74 @@
+"""What the analyst knows: who moves when, with which actions, seeing what."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Protocol
+
+CHANCE = -1
+TERMINAL = -4
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class InformationState:
+    """All that a player knows when it is about to move.
+
+    Attributes:
+        player: The player, counted from 0.
+        key: The information state string, unique among that player's states.
+        actions: The legal actions.
+        previous: The player's last state and the action taken there, if any.
+    """
+
+    player: int
+    key: str
+    actions: tuple[int, ...]
+    previous: "tuple[InformationState, int] | None" = dataclasses.field(
+        default=None, repr=False
+    )
+
+
+Strategy = Callable[[InformationState], int]
+"""A pure strategy: any fixed function from an information state to a legal action."""
+
+Profile = tuple[Strategy, ...]
+"""One strategy for each player."""
+
+
+class Structure(Protocol):
+    """A game's rules, explored one node at a time. A node is an opaque handle.
+
+    Attributes:
+        name: The game's name, for titles.
+        num_players: The number of players.
+        constant_sum: What the payoffs always add up to, if the game declares it.
+    """
+
+    name: str
+    num_players: int
+    constant_sum: float | None
+
+    @property
+    def states(self) -> Sequence[InformationState]:
+        """All information states, or in a large game those that have been met."""
+
+    def root(self) -> Any:
+        """Returns the node at which every play starts."""
+
+    def child(self, node: Any, action: int) -> Any:
+        """Returns the node that an action or a chance outcome leads to.
+
+        Raises:
+            ValueError: The action is not legal there.
+        """
+
+    def player(self, node: Any) -> int:
+        """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
+
+    def state(self, node: Any) -> InformationState:
+        """Returns what the player who moves at a node knows."""
+
+    def action_name(self, node: Any, action: int) -> str:
+        """Returns the readable name of an action or outcome at a node."""
+
+    def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
+        """Returns a value that is equal only for strategies that play alike."""

@@ -1,0 +1,68 @@
+"""Mixed strategies, in the form of a probability for each action at each state."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .base import InformationState, Strategy
+from .enumerated import EnumeratedStructure
+from .strategies import reaches
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Behaviour:
+    """One player's mixed strategy, defined at every information state.
+
+    A state is looked up in `table`. Failing that, the strategies that lead to the
+    state vote with their `weights`, which is how a lottery over pure strategies
+    plays (Kuhn's theorem). Failing that, the newest strategy decides.
+
+    Attributes:
+        strategies: The player's pure strategies, oldest first.
+        weights: A weight for each of them. All may be zero.
+        table: Action probabilities by information state string.
+    """
+
+    strategies: Sequence[Strategy]
+    weights: Sequence[float]
+    table: Mapping[str, Mapping[int, float]] = dataclasses.field(default_factory=dict)
+
+    def __call__(self, state: InformationState) -> Mapping[int, float]:
+        """Returns the probability of each action that is played at a state."""
+        listed = self.table.get(state.key)
+        if listed is not None:
+            return listed
+        votes: dict[int, float] = {}
+        for strategy, weight in zip(self.strategies, self.weights, strict=True):
+            if weight > 0 and reaches(strategy, state):
+                action = strategy(state)
+                votes[action] = votes.get(action, 0.0) + weight
+        if not votes:
+            return {self.strategies[-1](state): 1.0}
+        total = sum(votes.values())
+        return {action: weight / total for action, weight in votes.items()}
+
+
+def tabulate(
+    structure: EnumeratedStructure, profile: Sequence[Behaviour]
+) -> np.ndarray:
+    """Returns a profile as a behaviour array (S,) of the structure's tree."""
+    tree = structure.tree
+    votes, newest = np.zeros(tree.num_sequences), np.zeros(tree.num_sequences)
+    for player, behaviour in enumerate(profile):
+        newest += structure.choices(player, behaviour.strategies[-1])
+        for strategy, weight in zip(
+            behaviour.strategies, behaviour.weights, strict=True
+        ):
+            if weight > 0:
+                votes += weight * structure.played(player, strategy)[: len(votes)]
+    result = tree.behaviour(votes, newest).tolist()
+    offsets = tree.offsets.tolist()
+    for player, behaviour in enumerate(profile):
+        for key, listed in behaviour.table.items():
+            infoset = structure.index[player, key]
+            actions = structure.states[infoset].actions
+            for sequence, action in enumerate(actions, offsets[infoset]):
+                result[sequence] = listed.get(action, 0.0)
+    return np.array(result)

@@ -1,0 +1,110 @@
+"""The structure of a game that is small enough to list."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .base import CHANCE, InformationState, Strategy
+from .strategies import StrategyCache, TableStrategy, action_rank
+from .tree import Tree
+
+
+class EnumeratedStructure:
+    """A `Structure` whose nodes are the indices of a `Tree`.
+
+    Attributes:
+        tree: The shape.
+        states: The information state of each information set.
+        action: (N,) the action or outcome that leads to each node.
+        choices: Maps a player and a strategy to a boolean behaviour (S,), which is
+            false at the other players' sets.
+        played: The same as a boolean realization (S + P,).
+    """
+
+    def __init__(
+        self,
+        name: str,
+        tree: Tree,
+        states: Sequence[InformationState],
+        action: np.ndarray,
+        action_names: Sequence[str],
+        constant_sum: float | None,
+    ) -> None:
+        self.name = name
+        self.num_players = tree.num_players
+        self.constant_sum = constant_sum
+        self.tree, self.states, self.action = tree, states, action
+        self._action_names = action_names
+        self._infosets = [
+            np.flatnonzero(tree.infoset_player == player)
+            for player in range(tree.num_players)
+        ]
+        self.choices = StrategyCache(self._choices)
+        self.played = StrategyCache(self._played)
+        # Lists are several times faster than arrays for one element at a time.
+        self._actions: list[int] = action.tolist()
+        self._players: list[int] = tree.player.tolist()
+        self._infoset: list[int] = tree.infoset.tolist()
+        self._first: list[int] = [*tree.first_child.tolist(), len(tree)]
+
+    def root(self) -> int:
+        """Returns node 0."""
+        return 0
+
+    def child(self, node: int, action: int) -> int:
+        """Returns the node that an action or a chance outcome leads to."""
+        return self._actions.index(action, self._first[node], self._first[node + 1])
+
+    def children(self, node: int) -> range:
+        """Returns a node's children, in the order of its actions."""
+        return range(self._first[node], self._first[node + 1])
+
+    def player(self, node: int) -> int:
+        """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
+        return self._players[node]
+
+    def infoset(self, node: int) -> int:
+        """Returns the index of a node's information set."""
+        return self._infoset[node]
+
+    def state(self, node: int) -> InformationState:
+        """Returns what the player who moves at a node knows."""
+        return self.states[self._infoset[node]]
+
+    def action_name(self, node: int, action: int) -> str:
+        """Returns the readable name of an action or outcome at a node."""
+        return self._action_names[self.child(node, action)]
+
+    def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
+        """Returns the sequences that the strategy plays, packed into bytes."""
+        return np.packbits(self.played(player, strategy)).tobytes()
+
+    @cached_property
+    def events_before(self) -> np.ndarray:
+        """(N,) the number of chance events on the way to each node."""
+        is_event = (self.tree.player == CHANCE).astype(np.intp)
+        return self.tree.accumulate_down(is_event, np.add) - is_event
+
+    @cached_property
+    def index(self) -> dict[tuple[int, str], int]:
+        """The information set of each player and information state string."""
+        return {(state.player, state.key): i for i, state in enumerate(self.states)}
+
+    def strategy(self, player: int, ranks: np.ndarray) -> TableStrategy:
+        """Returns the player's strategy of taking action `ranks[i]` at set i."""
+        infosets = self._infosets[player]
+        states = (self.states[i] for i in infosets.tolist())
+        pairs = zip(states, ranks[infosets].tolist(), strict=True)
+        return TableStrategy({state.key: state.actions[rank] for state, rank in pairs})
+
+    def _choices(self, player: int, strategy: Strategy) -> np.ndarray:
+        infosets = self._infosets[player]
+        states = (self.states[i] for i in infosets.tolist())
+        ranks = [action_rank(state, strategy(state)) for state in states]
+        result = np.zeros(self.tree.num_sequences, bool)
+        result[self.tree.offsets[infosets] + np.array(ranks, np.intp)] = True
+        return result
+
+    def _played(self, player: int, strategy: Strategy) -> np.ndarray:
+        return self.tree.realization(self.choices(player, strategy))

@@ -1,0 +1,58 @@
+"""A profile as an OpenSpiel policy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyspiel
+from open_spiel.python import policy as spiel_policy
+
+from .base import Structure
+from .behaviour import Behaviour
+from .enumerated import EnumeratedStructure
+from .lazy import Cursor
+from .loading import load_game
+
+
+class ProfilePolicy(spiel_policy.Policy):
+    """Answers at every state of a game, and of its turn-based form if it has one.
+
+    Args:
+        game: The game in turn-based form, or None if only a simulator is at hand.
+        structure: Its rules.
+        profile: Each player's behaviour.
+    """
+
+    def __init__(
+        self,
+        game: pyspiel.Game | None,
+        structure: Structure,
+        profile: Sequence[Behaviour],
+    ) -> None:
+        super().__init__(game, list(range(len(profile))), np.random.RandomState(0))
+        self._structure, self._profile = structure, profile
+
+    def action_probabilities(
+        self, state: pyspiel.State, player_id: int | None = None
+    ) -> dict[int, float]:
+        """Returns the probability of each of the player's legal actions."""
+        player = state.current_player() if player_id is None else player_id
+        if player < 0:
+            raise ValueError("no single player moves at this state; pass a player_id")
+        if not state.legal_actions(player):
+            return {}
+        simultaneous = pyspiel.GameType.Dynamics.SIMULTANEOUS
+        if isinstance(self._structure, EnumeratedStructure):
+            key = state.information_state_string(player)
+            if state.get_game().get_type().dynamics == simultaneous:
+                key = f"Current player: {player}\n{key}"
+            known = self._structure.states[self._structure.index[player, key]]
+        else:
+            cursor = Cursor(load_game(state.get_game()))
+            for action in state.history():
+                cursor.apply(action)
+            # Those who move at the same time but come earlier in turn are not seen.
+            while cursor.spiel.current_player() != player:
+                cursor.apply(cursor.spiel.legal_actions()[0])
+            known = cursor.state()
+        played = self._profile[player](known)
+        return {action: played.get(action, 0.0) for action in known.actions}
