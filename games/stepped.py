@@ -186,9 +186,9 @@ class SteppedObserver:
         if (length, player) not in self._visible_steps:
             steps = self._known(length, player)
             if not self._recall:
-                # What came to light since the player's last turn.
+                # What came to light since the step before the player's last turn.
                 turns = [i for i in range(length) if self._steps[i].player == player]
-                steps -= self._known(max(turns, default=0), player)
+                steps -= self._known(max(turns, default=0) - 1, player)
             self._visible_steps[length, player] = sorted(steps)
         return self._visible_steps[length, player]
 

@@ -54,21 +54,19 @@ def compile_game(game: "pyspiel.Game | str | TrueGame") -> TrueGame:
 def _surely_too_large(game: pyspiel.Game) -> bool:
     """Returns whether most random descents put the tree far past the limit.
 
-    The product of the branching factors along a descent is an unbiased estimate of
-    the number of leaves (Knuth), so within the limit at most half of the descents
-    can be expected to give twice the limit.
+    Summing the products of the branching factors along a descent gives an unbiased
+    estimate of the number of nodes (Knuth). So within the limit, at most half of the
+    descents can be expected to give twice the limit.
     """
     rng = np.random.default_rng(0)
     large = 0
     for _ in range(_PROBES):
-        state, leaves = game.new_initial_state(), 1
-        for _ in range(MAX_NODES):
-            if state.is_terminal() or leaves > 2 * MAX_NODES:
-                break
-            actions = state.legal_actions()
-            leaves *= len(actions)
+        state, width, nodes = game.new_initial_state(), 1, 1
+        while nodes <= 2 * MAX_NODES and (actions := state.legal_actions()):
+            width *= len(actions)
+            nodes += width
             state.apply_action(actions[rng.integers(len(actions))])
-        large += leaves > 2 * MAX_NODES
+        large += nodes > 2 * MAX_NODES
     return large > 0.75 * _PROBES
 
 

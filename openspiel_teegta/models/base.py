@@ -23,10 +23,23 @@ class Estimate:
     Attributes:
         game: The empirical game.
         plays: (N,) the number of plays that each node's estimate rests on.
+        infosets: (I,) ascending ids, which information sets keep as the model
+            grows. Their actions keep their order too.
     """
 
     game: ExtensiveGame
     plays: np.ndarray
+    infosets: np.ndarray
+
+    def carry_over(self, earlier: "Estimate", behaviour: np.ndarray) -> np.ndarray:
+        """Returns an earlier estimate's behaviour; new sets take their first action."""
+        old, new = earlier.game.tree, self.game.tree
+        infosets = np.searchsorted(self.infosets, earlier.infosets)
+        weights = np.zeros(new.num_sequences)
+        weights[new.offsets[infosets[old.sequence_infoset]] + old.sequence_rank] = (
+            behaviour
+        )
+        return new.behaviour(weights, new.sequence_rank == 0)
 
     @property
     def is_hole(self) -> np.ndarray:

@@ -100,7 +100,8 @@ class NormalFormModel(Model):
         utilities[tree.leaves] = projected(means, total).reshape(-1, tree.num_players)
         plays[tree.leaves] = counts.reshape(-1)
         game = ExtensiveGame(tree, np.ones(len(tree)), utilities, total)
-        return Estimate(game, tree.accumulate_up(plays, np.add))
+        plays = tree.accumulate_up(plays, np.add)
+        return Estimate(game, plays, np.arange(tree.num_players))
 
     def _labels(self) -> Labels:
         estimate = self.estimate()

@@ -49,7 +49,12 @@ class TreeModel(Model):
         ]
 
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
-        """Plays the behaviour in the model, and the newest strategy off it."""
+        """Plays the behaviour in the model, and deters deviations off it.
+
+        In a constant-sum game the newest best response does that, since it is also
+        the hardest punishment. Otherwise any fixed reply is an opening that the
+        other players' best responses go for, so the profile plays uniformly.
+        """
         estimate = self._tree_estimate()
         tree = estimate.game.tree
         tables: list[dict[str, dict[int, float]]] = [
@@ -64,8 +69,9 @@ class TreeModel(Model):
         ):
             state = self._trie.states[infoset]
             tables[state.player].setdefault(state.key, {})[action] = probability
+        hedge = self.structure.constant_sum is None
         return [
-            Behaviour(strategies, [0.0] * len(strategies), table)
+            Behaviour(strategies, [0.0] * len(strategies), table, hedge)
             for strategies, table in zip(self.strategies, tables, strict=True)
         ]
 

@@ -64,7 +64,7 @@ def psro(
     """Grows an empty model in place, and yields after each solution."""
     players = range(simulator.structure.num_players)
     responses = starting_profile(len(players), seed)
-    episodes = 0
+    episodes, solution = 0, None
     for iteration in range(iterations + 1):
         old = model.population.shape
         for player in players:
@@ -77,9 +77,8 @@ def psro(
                 record(iteration, part)
             model.update(*(traces for _, traces in part))
 
-        solution = solve_model(
-            model, solver, _generator(seed, _Stream.SOLVER, iteration)
-        )
+        rng = _generator(seed, _Stream.SOLVER, iteration)
+        solution = solve_model(model, solver, rng, previous=solution)
         if iteration == iterations:
             yield Step(iteration, solution, episodes, converged=False)
             return

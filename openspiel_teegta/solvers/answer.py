@@ -10,8 +10,10 @@ from ..extensive.game import ExtensiveGame
 EXACT_TOLERANCE = 1e-7
 """The regret, as a share of the utilities' spread, that counts as rounding."""
 
-Method = Callable[[ExtensiveGame, np.random.Generator], Iterator[np.ndarray]]
-"""Yields a bounded number of behaviours, any of which may be wrong."""
+Method = Callable[
+    [ExtensiveGame, np.ndarray, np.random.Generator], Iterator[np.ndarray]
+]
+"""Given a game and a guess, yields a bounded number of behaviours. Any may be wrong."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +43,10 @@ class Attempt:
 
 
 def first_equilibrium(
-    game: ExtensiveGame, attempts: Iterable[Attempt], rng: np.random.Generator
+    game: ExtensiveGame,
+    attempts: Iterable[Attempt],
+    start: np.ndarray,
+    rng: np.random.Generator,
 ) -> Answer:
     """Returns the first answer within its tolerance, or else the least regretful."""
 
@@ -49,13 +54,13 @@ def first_equilibrium(
         regret = float(game.regrets(behaviour).sum())
         return Answer(behaviour, regret, name, regret <= tolerance * game.spread)
 
-    uniform = game.tree.uniform()
     if game.tree.num_sequences == len(game.tree.offsets):
-        return Answer(uniform, 0.0, "forced", True)
-    answers = []
+        return Answer(start, 0.0, "forced", True)
+    best = dataclasses.replace(judged(start, "guess", 0), converged=False)
     for attempt in attempts:
-        for behaviour in attempt.method(game, rng):
-            answers.append(judged(behaviour, attempt.name, attempt.tolerance))
-            if answers[-1].converged:
-                return answers[-1]
-    return min(answers, key=lambda answer: answer.regret)
+        for behaviour in attempt.method(game, start, rng):
+            answer = judged(behaviour, attempt.name, attempt.tolerance)
+            if answer.converged:
+                return answer
+            best = min(best, answer, key=lambda each: each.regret)
+    return best

@@ -15,14 +15,16 @@ from ..extensive.formats import efg_text
 from ..extensive.game import ExtensiveGame
 from ..structure.tree import Tree
 
-TOLERANCE = 1e-4
+TOLERANCE = 3e-4
 """The regret to stop at, as a share of the utilities' spread."""
 
-_NODE_VISITS = 10_000_000
+_NODE_VISITS = 4_000_000
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 20_000
 
 
-def cfr_plus(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def cfr_plus(
+    game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Yields the current and the average policy at ever wider intervals."""
     loaded = pyspiel.load_efg_game(efg_text(game))
     reader = PolicyReader(game.tree, loaded)

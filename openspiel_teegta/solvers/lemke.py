@@ -16,20 +16,23 @@ import numpy as np
 from ..extensive.game import ExtensiveGame
 from .sequence_form import SequenceForm, size
 
-MAX_SIZE = 3000
-"""The most variables: the tableau is dense, so each pivot costs their square."""
-
 _COVERING_VECTORS = 6
+# The tableau is dense, so a pivot costs the square of the number of variables. This
+# bound on their product is a few seconds, and rules out more than 1,600 variables.
+_WORK = 4 * 10**9
 
 
-def lemke(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def lemke(
+    game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Yields the end of Lemke's path for several covering vectors.
 
     QuantEcon's success flag is ignored, as it is wrong in both directions on
-    degenerate games. A game past `MAX_SIZE` yields nothing.
+    degenerate games. A game that is too large yields nothing.
     """
     n = size(game.tree)
-    if n > MAX_SIZE:
+    pivots = _WORK // n**2
+    if pivots < n:
         return
     # QuantEcon takes seconds to import, and many runs never get here.
     from quantecon.optimize import lcp_lemke
@@ -53,6 +56,11 @@ def lemke(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.ndarray]
     options = PivOptions(1e-6, 1e-9, 1e-11)
     covering = np.ones(n)
     for _ in range(_COVERING_VECTORS):
-        z = lcp_lemke(matrix, constant, covering, 200 + 10 * n, options).z
-        yield form.behaviour(z[x], z[y])
+        result = lcp_lemke(
+            matrix, constant, covering, min(pivots, 200 + 10 * n), options
+        )
+        yield form.behaviour(result.z[x], result.z[y])
+        pivots -= result.num_iter
+        if pivots < n:
+            return
         covering = rng.uniform(0.1, 1, n)

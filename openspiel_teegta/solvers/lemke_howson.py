@@ -1,9 +1,11 @@
 """Two-player normal-form games, by OpenSpiel's Lemke-Howson, kept from cycling."""
 
+import contextlib
 import itertools
+import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from types import FrameType
 
 import numpy as np
 
@@ -12,31 +14,39 @@ from ..extensive.game import ExtensiveGame
 _STARTING_LABELS = 4
 
 
-class _OutOfPivots(Exception):
+class _OutOfCalls(Exception):
     pass
 
 
-def _metered(matrix: np.ndarray, writes: int) -> np.ndarray:
-    """Returns the matrix as an array whose descendants allow only so many writes.
+@contextlib.contextmanager
+def _call_limit(package: str, limit: int) -> Iterator[None]:
+    """Ends the block once this thread has made `limit` calls into a package.
 
-    nashpy's pivoting loop has no bound, and can cycle on a degenerate game. It
-    builds its tableaus from the arrays that it is given and writes them row by row,
-    so this bounds the loop without threads, signals or clocks.
+    nashpy's pivoting loop has no bound, and can cycle on a degenerate game. Unlike a
+    time-out, counting calls gives the same answer on every machine.
     """
-    used = itertools.count()
+    calls = itertools.count()
 
-    class Metered(np.ndarray):
-        __array_priority__ = 1.0
+    def count(frame: FrameType, event: str, argument: object) -> None:
+        if (
+            frame.f_globals.get("__name__", "").startswith(package)
+            and next(calls) > limit
+        ):
+            raise _OutOfCalls
 
-        def __setitem__(self, key: Any, value: Any) -> None:
-            if next(used) > writes:
-                raise _OutOfPivots
-            super().__setitem__(key, value)
+    debugger = sys.gettrace()
+    sys.settrace(count)
+    try:
+        yield
+    except _OutOfCalls:
+        pass
+    finally:
+        sys.settrace(debugger)
 
-    return matrix.view(Metered)
 
-
-def lemke_howson(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def lemke_howson(
+    game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Yields the ends of the first few Lemke-Howson paths of a normal form's tree."""
     from open_spiel.python.algorithms import matrix_nash
 
@@ -45,18 +55,16 @@ def lemke_howson(game: ExtensiveGame, rng: np.random.Generator) -> Iterator[np.n
     payoffs = game.utilities[tree.leaves].T.reshape(2, rows, columns)
     # nashpy never divides a row, so entries far from 1 soon overflow.
     payoffs = 1 + (payoffs - payoffs.min(axis=(1, 2), keepdims=True)) / game.spread
-    writes = 10 * (rows + columns) ** 2
-    paths = matrix_nash.lemke_howson_solve(
-        *(_metered(each, writes) for each in payoffs)
-    )
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        ends: list[tuple[np.ndarray, np.ndarray]] = []
-        try:
-            ends.extend(itertools.islice(paths, _STARTING_LABELS))
-        except (_OutOfPivots, ValueError, ZeroDivisionError):
-            pass  # The paths that ended before this one still count.
-        finally:
-            paths.close()
+    ends: list[tuple[np.ndarray, np.ndarray]] = []
+    # When a path fails, those that ended before it still count.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+        contextlib.closing(matrix_nash.lemke_howson_solve(*payoffs)) as paths,
+        contextlib.suppress(ValueError, ZeroDivisionError),
+        _call_limit("nashpy", 10 * (rows + columns + 10) ** 2),
+    ):
+        ends.extend(itertools.islice(paths, _STARTING_LABELS))
     for x, y in ends:
         weights = np.array([*x, *y], float)
         if (len(x), len(y)) == (rows, columns) and np.isfinite(weights).all():

@@ -16,7 +16,7 @@ _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance
 
 
 def linear_program(
-    game: ExtensiveGame, rng: np.random.Generator
+    game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Yields the solution of HiGHS's simplex method, then of its interior one."""
     form = SequenceForm(game)

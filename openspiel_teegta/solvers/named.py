@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..extensive.game import ExtensiveGame
-from ..models.base import Model
+from ..models.base import Estimate, Model
 from ..models.normal_form import NormalFormModel
 from ..structure.base import Structure
 from ..structure.behaviour import Behaviour
@@ -18,6 +18,7 @@ from .answer import Answer, Attempt, first_equilibrium
 from .lemke_howson import lemke_howson
 from .lp import linear_program
 from .subgames import subgame_perfect
+from .support import growing_support
 
 EQUILIBRIUM_SOLVERS = ("auto", "lcp", "lp", "cfr", "spe")
 SOLVERS = (*EQUILIBRIUM_SOLVERS, "uniform", "prd")
@@ -25,6 +26,7 @@ SOLVERS = (*EQUILIBRIUM_SOLVERS, "uniform", "prd")
 _CFR = Attempt("cfr", cfr.cfr_plus, cfr.TOLERANCE)
 _LEMKE = Attempt("lemke", lemke.lemke)
 _LEMKE_HOWSON = Attempt("lemke_howson", lemke_howson)
+_SUPPORT = Attempt("lemke", growing_support)
 _LP = Attempt("lp", linear_program)
 # Past this size `lcp` first splits the game into subgames, which is far quicker.
 _WHOLE_LCP_SIZE = 600
@@ -46,6 +48,7 @@ class Solver(Protocol):
 class Solution:
     """A solver's answer in the model, and the same as a profile of the whole game."""
 
+    estimate: Estimate
     answer: Answer
     profile: list[Behaviour]
 
@@ -68,28 +71,44 @@ def check_solver(solver: str | Solver, structure: Structure) -> None:
         )
 
 
-def solve_game(game: ExtensiveGame, solver: str, rng: np.random.Generator) -> Answer:
+def solve_game(
+    game: ExtensiveGame, solver: str, start: np.ndarray, rng: np.random.Generator
+) -> Answer:
     """Solves a game by one of `EQUILIBRIUM_SOLVERS`, with CFR as the last resort."""
     two_players = game.tree.num_players == 2
     is_lp = two_players and game.constant_sum is not None
     if solver == "cfr":
-        return first_equilibrium(game, [_CFR], rng)
+        return first_equilibrium(game, [_CFR], start, rng)
     if solver == "lp" or (solver == "auto" and is_lp):
-        return first_equilibrium(game, [_LP, _LEMKE, _CFR], rng)
+        return first_equilibrium(game, [_LP, _LEMKE, _CFR], start, rng)
     if solver == "lcp":
         attempts = [_LEMKE, *[_LP] * is_lp, _CFR]
         if sequence_form.size(game.tree) <= _WHOLE_LCP_SIZE:
-            return first_equilibrium(game, attempts, rng)
-        return subgame_perfect(game, attempts, rng)
-    return subgame_perfect(game, [*[_LP] * is_lp, *[_LEMKE] * two_players, _CFR], rng)
+            return first_equilibrium(game, attempts, start, rng)
+        return subgame_perfect(game, attempts, start, rng)
+    return subgame_perfect(
+        game, [*[_LP] * is_lp, *[_SUPPORT, _LEMKE] * two_players, _CFR], start, rng
+    )
 
 
 def solve_model(
-    model: Model, solver: str | Solver, rng: np.random.Generator
+    model: Model,
+    solver: str | Solver,
+    rng: np.random.Generator,
+    previous: Solution | None = None,
 ) -> Solution:
-    """Returns a solver's profile, with its regret measured in the model."""
+    """Returns a solver's profile, with its regret measured in the model.
+
+    Where a model has several equilibria, solvers that take a guess look near the
+    `previous` solution, whose surroundings the oracle has already explored.
+    """
     check_solver(solver, model.structure)
     game = model.estimate().game
+    start = game.tree.uniform()
+    if previous:
+        start = model.estimate().carry_over(
+            previous.estimate, previous.answer.behaviour
+        )
     if callable(solver):
         given = solver(model, rng)
         if not hasattr(given, "action_probabilities"):
@@ -103,10 +122,10 @@ def solve_model(
     elif solver == "prd":
         return _from_weights(model, _replicator_dynamics(model), solver)
     elif solver == "lcp" and isinstance(model, NormalFormModel):
-        answer = first_equilibrium(game, [_LEMKE_HOWSON, _LEMKE, _CFR], rng)
+        answer = first_equilibrium(game, [_LEMKE_HOWSON, _LEMKE, _CFR], start, rng)
     else:
-        answer = solve_game(game, solver, rng)
-    return Solution(answer, model.extend(answer.behaviour))
+        answer = solve_game(game, solver, start, rng)
+    return Solution(model.estimate(), answer, model.extend(answer.behaviour))
 
 
 def _replicator_dynamics(model: Model) -> list[np.ndarray]:
@@ -140,4 +159,4 @@ def _from_weights(model: Model, given: Sequence[ArrayLike], name: str) -> Soluti
         votes[: game.tree.num_sequences], game.tree.uniform()
     )
     answer = Answer(behaviour, float(game.regrets(behaviour).sum()), name, True)
-    return Solution(answer, model.lottery(weights))
+    return Solution(model.estimate(), answer, model.lottery(weights))

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..extensive.game import ExtensiveGame
-from ..structure.base import CHANCE, TERMINAL
-from ..structure.tree import Tree, ranges
+from ..structure.base import CHANCE
+from ..structure.tree import Tree, ranges, subtree
 from .answer import EXACT_TOLERANCE, Answer, Attempt, first_equilibrium
 
 _RESPONSE_ROUNDS = 8
@@ -75,14 +75,9 @@ def _cut(game: ExtensiveGame, roots: np.ndarray, is_root: np.ndarray) -> _Pieces
         counts.append(np.where(is_root[levels[-1]], 0, whole.num_children[levels[-1]]))
     nodes = np.concatenate([[0], *levels])
     children = np.concatenate([[len(roots)], *counts])
-    player = np.where(children > 0, whole.player[nodes], TERMINAL)
-    player[0] = CHANCE
-    infoset = np.full(len(nodes), -1)
-    infosets, infoset[player >= 0] = np.unique(
-        whole.infoset[nodes[player >= 0]], return_inverse=True
-    )
     parent = np.append(-1, np.repeat(np.arange(len(nodes)), children))
-    tree = Tree(whole.num_players, parent, player, infoset)
+    player = np.append(CHANCE, whole.player[nodes[1:]])
+    tree, infosets = subtree(whole.num_players, parent, player, whole.infoset[nodes])
     chance = game.chance[nodes]
     chance[1 : 1 + len(roots)] = 1 / len(roots)
     return _Pieces(
@@ -92,7 +87,9 @@ def _cut(game: ExtensiveGame, roots: np.ndarray, is_root: np.ndarray) -> _Pieces
     )
 
 
-def _pure_equilibria(pieces: _Pieces, spread: float) -> tuple[np.ndarray, np.ndarray]:
+def _pure_equilibria(
+    pieces: _Pieces, behaviour: np.ndarray, spread: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Lets the players best-respond in turn, which settles most small pieces.
 
     Returns:
@@ -100,11 +97,10 @@ def _pure_equilibria(pieces: _Pieces, spread: float) -> tuple[np.ndarray, np.nda
     """
     game, tree, piece = pieces.game, pieces.game.tree, pieces.sequence_piece
     count = tree.num_children[0]
-    behaviour, unsettled = tree.uniform(), np.ones(count, bool)
+    unsettled = np.ones(count, bool)
     for _ in range(_RESPONSE_ROUNDS):
         for player in np.unique(tree.infoset_player):
-            response = np.zeros(tree.num_sequences)
-            response[tree.offsets + game.best_responses(behaviour)] = 1
+            response = tree.pure(game.best_responses(behaviour))
             moving = unsettled[piece] & (tree.sequence_player == player)
             behaviour = np.where(moving, response, behaviour)
         regrets = count * np.bincount(piece, game.losses(behaviour), count)
@@ -115,7 +111,10 @@ def _pure_equilibria(pieces: _Pieces, spread: float) -> tuple[np.ndarray, np.nda
 
 
 def subgame_perfect(
-    game: ExtensiveGame, attempts: Sequence[Attempt], rng: np.random.Generator
+    game: ExtensiveGame,
+    attempts: Sequence[Attempt],
+    start: np.ndarray,
+    rng: np.random.Generator,
 ) -> Answer:
     """Solves every piece: in pure strategies if that is easy, or else by `attempts`."""
     tree = game.tree
@@ -131,12 +130,16 @@ def subgame_perfect(
         if not len(roots):
             continue
         pieces = _cut(folded, roots, is_root)
-        behaviour[pieces.sequences], unsettled = _pure_equilibria(pieces, game.spread)
+        behaviour[pieces.sequences], unsettled = _pure_equilibria(
+            pieces, start[pieces.sequences], game.spread
+        )
         sizes = np.bincount(pieces.sequence_piece, minlength=len(roots))[unsettled]
         bundles = np.cumsum(sizes) // _BUNDLE_SEQUENCES
         for bundle in np.unique(bundles):
             hard = _cut(folded, roots[unsettled[bundles == bundle]], is_root)
-            answers.append(first_equilibrium(hard.game, attempts, rng))
+            answers.append(
+                first_equilibrium(hard.game, attempts, start[hard.sequences], rng)
+            )
             behaviour[hard.sequences] = answers[-1].behaviour
         folded.utilities[roots] = pieces.values(behaviour[pieces.sequences])
     return Answer(

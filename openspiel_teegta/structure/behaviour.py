@@ -16,17 +16,20 @@ class Behaviour:
 
     A state is looked up in `table`. Failing that, the strategies that lead to the
     state vote with their `weights`, which is how a lottery over pure strategies
-    plays (Kuhn's theorem). Failing that, the newest strategy decides.
+    plays (Kuhn's theorem). Failing that, `hedge` decides.
 
     Attributes:
         strategies: The player's pure strategies, oldest first.
         weights: A weight for each of them. All may be zero.
         table: Action probabilities by information state string.
+        hedge: Whether to play uniformly in the last resort, or else like the newest
+            strategy.
     """
 
     strategies: Sequence[Strategy]
     weights: Sequence[float]
     table: Mapping[str, Mapping[int, float]] = dataclasses.field(default_factory=dict)
+    hedge: bool = False
 
     def __call__(self, state: InformationState) -> Mapping[int, float]:
         """Returns the probability of each action that is played at a state."""
@@ -38,6 +41,8 @@ class Behaviour:
             if weight > 0 and reaches(strategy, state):
                 action = strategy(state)
                 votes[action] = votes.get(action, 0.0) + weight
+        if not votes and self.hedge:
+            return dict.fromkeys(state.actions, 1 / len(state.actions))
         if not votes:
             return {self.strategies[-1](state): 1.0}
         total = sum(votes.values())
@@ -49,15 +54,18 @@ def tabulate(
 ) -> np.ndarray:
     """Returns a profile as a behaviour array (S,) of the structure's tree."""
     tree = structure.tree
-    votes, newest = np.zeros(tree.num_sequences), np.zeros(tree.num_sequences)
+    votes, otherwise = np.zeros(tree.num_sequences), np.zeros(tree.num_sequences)
     for player, behaviour in enumerate(profile):
-        newest += structure.choices(player, behaviour.strategies[-1])
+        if behaviour.hedge:
+            otherwise += tree.uniform() * (tree.sequence_player == player)
+        else:
+            otherwise += structure.choices(player, behaviour.strategies[-1])
         for strategy, weight in zip(
             behaviour.strategies, behaviour.weights, strict=True
         ):
             if weight > 0:
                 votes += weight * structure.played(player, strategy)[: len(votes)]
-    result = tree.behaviour(votes, newest).tolist()
+    result = tree.behaviour(votes, otherwise).tolist()
     offsets = tree.offsets.tolist()
     for player, behaviour in enumerate(profile):
         for key, listed in behaviour.table.items():

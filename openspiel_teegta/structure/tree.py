@@ -171,6 +171,17 @@ class Tree:
         return self.infoset_player[self.sequence_infoset]
 
     @cached_property
+    def sequence_rank(self) -> np.ndarray:
+        """(S,) the position of each sequence's action at its information set."""
+        return np.arange(self.num_sequences) - self.offsets[self.sequence_infoset]
+
+    @cached_property
+    def sequence_node(self) -> np.ndarray:
+        """(S,) the first node that each sequence's action leads to."""
+        above = self.infoset_node[self.sequence_infoset]
+        return self.first_child[above] + self.sequence_rank
+
+    @cached_property
     def layers(self) -> list[Layer]:
         """The information sets, grouped so that parents come in earlier layers."""
         layers = []
@@ -193,6 +204,10 @@ class Tree:
     def uniform(self) -> np.ndarray:
         """Returns the behaviour that picks every action with equal probability."""
         return 1.0 / self.num_actions[self.sequence_infoset]
+
+    def pure(self, ranks: np.ndarray) -> np.ndarray:
+        """Returns the behaviour that takes action `ranks[i]` at information set i."""
+        return (self.sequence_rank == ranks[self.sequence_infoset]).astype(float)
 
     def realization(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns the realization of a behaviour, of the same dtype."""
@@ -223,3 +238,20 @@ class Tree:
             below = combine.reduceat(result[level], starts, axis=0)
             result[inner] = combine(result[inner], below)
         return result
+
+
+def subtree(
+    num_players: int, parent: np.ndarray, player: np.ndarray, infoset: np.ndarray
+) -> tuple[Tree, np.ndarray]:
+    """Builds a tree from some nodes of a larger one. Childless nodes become leaves.
+
+    Returns:
+        The tree, and for each of its information sets the number that it had.
+    """
+    inner = np.bincount(parent[1:], minlength=len(parent)) > 0
+    player = np.where(inner, player, TERMINAL)
+    numbers = np.full(len(parent), -1)
+    infosets, numbers[player >= 0] = np.unique(
+        infoset[player >= 0], return_inverse=True
+    )
+    return Tree(num_players, parent, player, numbers), infosets

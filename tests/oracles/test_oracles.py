@@ -1,0 +1,58 @@
+import numpy as np
+import pyspiel
+import pytest
+from hypothesis import given
+from open_spiel.python.algorithms import best_response
+
+import openspiel_teegta as teegta
+from openspiel_teegta.oracles.qlearning import QLearningOracle
+from openspiel_teegta.structure.behaviour import Behaviour
+from tests import helpers
+
+
+def shortfall(game, oracle, profile, player):
+    """Returns how much less the oracle's response earns than OpenSpiel's."""
+    behaviours = [Behaviour([strategy], [1.0]) for strategy in profile]
+    response = oracle(player, behaviours, np.random.default_rng(0))
+    best = best_response.BestResponsePolicy(
+        game, player, helpers.PurePolicy(game, profile)
+    )
+    deviated = (*profile[:player], response, *profile[player + 1 :])
+    return (
+        best.value(game.new_initial_state())
+        - helpers.pure_value(game, deviated)[player]
+    )
+
+
+@given(helpers.random_games())
+def test_the_exact_response_is_as_good_as_openspiels(game):
+    oracle = teegta.ExactOracle(game)
+    for seed in range(2):
+        profile = helpers.random_profile(seed, game.num_players())
+        for player in range(game.num_players()):
+            assert shortfall(game, oracle, profile, player) == pytest.approx(
+                0, abs=1e-6
+            )
+
+
+def test_the_exact_response_is_sensible_where_the_opponent_never_goes():
+    never_bets = [Behaviour([lambda state: 0], [1.0])] * 2
+    response = teegta.ExactOracle("kuhn_poker")(1, never_bets, np.random.default_rng(0))
+    assert response(teegta.InformationState(1, "2b", (0, 1))) == 1
+    assert response(teegta.InformationState(1, "0b", (0, 1))) == 0
+
+
+@pytest.mark.parametrize("player", [0, 1])
+@pytest.mark.parametrize("name", ["kuhn_poker", helpers.GAME1, helpers.SMALL_GAME3])
+def test_q_learning_nears_the_best_response_and_its_plays_are_counted(name, player):
+    game = pyspiel.load_game(name)
+    simulator = teegta.GameSimulator(game)
+    oracle = QLearningOracle(simulator, episodes=5000)
+    assert shortfall(game, oracle, helpers.random_profile(0), player) < 0.1
+    assert simulator.plays == 5000
+
+
+def test_q_learning_copes_with_payoffs_that_are_all_negative():
+    game = pyspiel.load_game("cliff_walking(height=3,width=3,horizon=5)")
+    oracle = QLearningOracle(teegta.GameSimulator(game, noise_variance=0), 3000)
+    assert shortfall(game, oracle, helpers.random_profile(0, 1), 0) == 0

@@ -1,0 +1,77 @@
+"""Given the same traces, nothing that is estimated depends on the true game."""
+
+import numpy as np
+import pyspiel
+import pytest
+from hypothesis import given
+
+import openspiel_teegta as teegta
+from openspiel_teegta.extensive.game import ExtensiveGame
+from tests import helpers
+
+
+class Impostor:
+    """Presents one game's rules, and reports the plays of another."""
+
+    def __init__(self, shown, played, events):
+        self.structure = teegta.GameSimulator(shown).structure
+        self._played = teegta.GameSimulator(played, events=events)
+        self.events = self._played.events
+        self.sample, self.play = self._played.sample, self._played.play
+
+    @property
+    def plays(self):
+        return self._played.plays
+
+
+def outcome(shown, played, events="all", **settings):
+    result = teegta.run_psro(
+        Impostor(shown, played, events),
+        iterations=3,
+        samples_per_iteration=60,
+        oracle_episodes=60,
+        **settings,
+    )
+    states = helpers.all_states(played.new_initial_state())
+    policy = [result.policy(state) for state in states if state.is_player_node()]
+    return result.model.as_efg().partition("\n")[2], policy
+
+
+@pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
+@pytest.mark.parametrize("model", ["tree", "normal_form"])
+@pytest.mark.parametrize("solver", ["auto", "lcp", "cfr", "spe", "uniform", "prd"])
+def test_the_numbers_behind_the_rules_make_no_difference(model, solver):
+    one, other = (pyspiel.load_game(f"python_teegta_game1(seed={s})") for s in (1, 2))
+    honest = outcome(one, one, model=model, solver=solver)
+    assert outcome(other, one, model=model, solver=solver) == honest
+    assert outcome(one, other, model=model, solver=solver) != honest
+
+
+@given(helpers.seeds)
+def test_nor_do_they_in_random_zero_sum_trees(seed):
+    one, other = (helpers.random_efg(seed, zero_sum=True, numbers=n) for n in (0, 1))
+    assert outcome(other, one, solver="lp") == outcome(one, one, solver="lp")
+
+
+def test_the_rules_of_a_compiled_game_hold_no_numbers():
+    def reachable(value, seen):
+        if id(value) not in seen:
+            seen[id(value)] = value
+            parts = value if isinstance(value, list | tuple) else []
+            for part in [*parts, *getattr(value, "__dict__", {}).values()]:
+                reachable(part, seen)
+        return seen.values()
+
+    for value in reachable(teegta.GameSimulator(helpers.GAME1).structure, {}):
+        assert not isinstance(
+            value, float | pyspiel.Game | pyspiel.State | ExtensiveGame
+        )
+        assert not (isinstance(value, np.ndarray) and value.dtype.kind == "f")
+
+
+def test_measuring_the_true_regret_feeds_nothing_back():
+    settings = {"oracle": "qlearning", "oracle_episodes": 200, "iterations": 4}
+    measured = teegta.run_psro("kuhn_poker", **settings)
+    blind = teegta.run_psro(teegta.GameSimulator("kuhn_poker"), **settings)
+    assert blind.metrics[-1]["regret"] is None
+    assert blind.model.as_efg() == measured.model.as_efg()
