@@ -1,12 +1,14 @@
 """Tree-exploiting empirical game-theoretic analysis for OpenSpiel.
 
-The names below are the public API; submodules are internal. Importing the package
+The names below are the public API; other submodules are internal. Importing the package
 registers the games `python_teegta_game1`, `_game2` and `_game3` with pyspiel.
 """
 
 import teegta_games  # noqa: F401
 
 from .errors import InputError, SolverWarning
+from .evaluation import theory
+from .extensive.coarsen import coarsen
 from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
@@ -16,6 +18,7 @@ from .simulation.base import Simulator
 from .simulation.game_simulator import GameSimulator
 from .simulation.traces import Traces
 from .solvers.named import Solver
+from .solvers.whole_game import solve
 from .structure.base import InformationState
 from .structure.strategies import RandomStrategy
 
@@ -33,5 +36,8 @@ __all__ = [
     "SolverWarning",
     "Traces",
     "TreeModel",
+    "coarsen",
     "run_psro",
+    "solve",
+    "theory",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyspiel
 
-from .errors import InputError, check_integer
+from .errors import InputError, check_integer, check_non_negative
 from .extensive.true_game import TooLargeError, TrueGame, compile_game
 from .models.base import Model
 from .models.normal_form import NormalFormModel
@@ -18,7 +18,6 @@ from .simulation.base import Simulator
 from .simulation.game_simulator import (
     DEFAULT_NOISE_VARIANCE,
     GameSimulator,
-    check_noise_variance,
 )
 from .solvers.named import Solver, check_solver
 from .structure.events import EventsLike, describe_events, parse_events
@@ -126,8 +125,8 @@ class Assembly:
                 )
             return source
         events = parse_events(events)
-        variance = check_noise_variance(
-            DEFAULT_NOISE_VARIANCE if variance is None else variance
+        variance = check_non_negative(
+            "noise_variance", DEFAULT_NOISE_VARIANCE if variance is None else variance
         )
         if not isinstance(source, TrueGame):
             self.game = source = load_game(source)
@@ -156,7 +155,7 @@ class Assembly:
     def _model(self) -> Model:
         if self._settings.model == "normal_form":
             return NormalFormModel(self.simulator.structure)
-        return TreeModel(self.simulator.structure)
+        return TreeModel(self.simulator.structure, self.simulator.events)
 
     def _built_oracle(self) -> Oracle:
         structure = self.simulator.structure

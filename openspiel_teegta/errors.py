@@ -1,5 +1,6 @@
 """The package's error and warning, and the checks on arguments that raise it."""
 
+import math
 import numbers
 
 
@@ -19,3 +20,10 @@ def check_integer(name: str, value: object, least: int, most: int | None = None)
             return number
     allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def check_non_negative(name: str, value: object) -> float:
+    """Returns `value` as a float, or raises `InputError` unless finite and >= 0."""
+    if isinstance(value, numbers.Real) and 0 <= float(value) < math.inf:
+        return float(value)
+    raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")

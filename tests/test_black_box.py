@@ -75,3 +75,9 @@ def test_measuring_the_true_regret_feeds_nothing_back():
     blind = teegta.run_psro(teegta.GameSimulator("kuhn_poker"), **settings)
     assert blind.metrics[-1]["regret"] is None
     assert blind.model.as_efg() == measured.model.as_efg()
+
+
+@pytest.mark.parametrize("events", ["1", "2", "none"])
+def test_coarse_models_are_as_blind(events):
+    one, other = (pyspiel.load_game(f"python_teegta_game2(seed={s})") for s in (1, 2))
+    assert outcome(other, one, events) == outcome(one, one, events)

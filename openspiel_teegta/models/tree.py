@@ -7,13 +7,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..extensive.formats import Labels
-from ..simulation.traces import NOTHING, Traces, distinct_rows, stack_observations
+from ..simulation.traces import NOTHING, Traces
 from ..structure.base import Strategy, Structure
 from ..structure.behaviour import Behaviour
+from ..structure.enumerated import EnumeratedStructure
+from ..structure.events import EventsLike, resolve_events
 from ..structure.strategies import StrategyCache
 from .base import Estimate, Model, leaf_label
 from .tree_estimate import TreeEstimate, estimate_tree
 from .trie import Trie
+from .views import CoarseView, FullView
 
 _MAX_LEAF_NAME = 200
 
@@ -21,14 +24,30 @@ _MAX_LEAF_NAME = 200
 class TreeModel(Model):
     """An extensive-form game over the moves and outcomes seen so far.
 
-    Holes are described in `tree_estimate`. A strategy that leaves the model at a
-    node is given the mean payoffs of the plays through that node.
+    A move that no play made at some node is a hole. It is given the mean payoffs of
+    the plays through that node, and so is a strategy that leaves the model there.
+
+    Args:
+        structure: The rules, from `simulator.structure`.
+        events: The events to model: "all", "none", or positions such as [1, 2]. The
+            traces have to report at least these. Moves that may depend on any other
+            event are modelled as plans.
     """
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, events: EventsLike = "all") -> None:
         super().__init__(structure)
-        self._rules = structure
-        self._trie = Trie(structure)
+        self.events = resolve_events(structure, events)
+        self._view: FullView | CoarseView
+        if self.events is None:
+            self._view = FullView(structure)
+        elif isinstance(structure, EnumeratedStructure):
+            self._view = CoarseView(structure, self.events)
+        else:
+            raise InputError(
+                "a tree model with unreported events needs an enumerated game, which "
+                f"{structure.name} is not; report all events, or use the normal form"
+            )
+        self._trie = Trie(self._view.rules, self._view.pool)
         self._chosen: StrategyCache[list[int]] = StrategyCache(_no_actions)
 
     def realizations(
@@ -57,18 +76,17 @@ class TreeModel(Model):
         """
         estimate = self._tree_estimate()
         tree = estimate.game.tree
-        tables: list[dict[str, dict[int, float]]] = [
-            {} for _ in range(tree.num_players)
-        ]
         played = np.flatnonzero(behaviour)
-        for infoset, action, probability in zip(
-            estimate.infosets[tree.sequence_infoset[played]].tolist(),
-            estimate.actions[played].tolist(),
-            behaviour[played].tolist(),
-            strict=True,
-        ):
-            state = self._trie.states[infoset]
-            tables[state.player].setdefault(state.key, {})[action] = probability
+        infosets = estimate.infosets[tree.sequence_infoset[played]]
+        tables = self._view.tables(
+            zip(
+                [self._trie.states[infoset] for infoset in infosets.tolist()],
+                estimate.actions[played].tolist(),
+                behaviour[played].tolist(),
+                tree.realization(behaviour)[played].tolist(),
+                strict=True,
+            )
+        )
         hedge = self.structure.constant_sum is None
         return [
             Behaviour(strategies, [0.0] * len(strategies), table, hedge)
@@ -82,28 +100,16 @@ class TreeModel(Model):
         """Returns the strategy's action at each of the trie's information sets."""
         chosen = self._chosen(player, strategy)
         chosen += [
-            strategy(state) if state.player == player else NOTHING
+            self._view.action(strategy, state) if state.player == player else NOTHING
             for state in self._trie.states[len(chosen) :]
         ]
         return chosen
 
     def _absorb(self, batches: Sequence[Traces]) -> None:
-        if any(traces.events is not None for traces in batches):
-            raise InputError("this tree model needs traces that report every event")
-        rows, inverse = distinct_rows(
-            stack_observations([t.observations for t in batches])
-        )
-        histories = rows.tolist()
-        known = [self._trie.knows(history) for history in histories]
-        for history, leaf in zip(histories, known, strict=True):
-            if leaf is None:
-                self._trie.check(history)
+        histories, inverse = self._view.histories(batches)
         for traces in batches:
             self._register(traces.profile)
-        leaves = [
-            self._trie.insert(history) if leaf is None else leaf
-            for history, leaf in zip(histories, known, strict=True)
-        ]
+        leaves = list(map(self._trie.insert, histories))
         payoffs = np.concatenate([traces.payoffs for traces in batches])
         self._trie.record(np.array(leaves)[inverse], payoffs)
 
@@ -117,7 +123,7 @@ class TreeModel(Model):
         nodes, parents = estimate.nodes.tolist(), tree.parent.tolist()
         for node, parent in zip(nodes[1:], parents[1:], strict=True):
             above = trie.handle[nodes[parent]]
-            edges.append(self._rules.action_name(above, trie.action[node]))
+            edges.append(self._view.rules.action_name(above, trie.action[node]))
             path = f"{paths[parent]}, {edges[-1]}" if parent else edges[-1]
             too_long = len(path) > _MAX_LEAF_NAME
             paths.append("..." + path[-_MAX_LEAF_NAME:] if too_long else path)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..simulation.traces import NOTHING
-from ..structure.base import CHANCE, TERMINAL, InformationState, Structure
+from ..structure.base import CHANCE, TERMINAL, InformationState, Rules
 
 # Past this size, nodes that no play has visited are no longer looked into.
 _MAX_EAGER_NODES = 200_000
@@ -36,8 +35,8 @@ class Trie:
     nodes, so that the trie is a game. An edge that no play took leads to a stub.
 
     Args:
-        structure: The rules.
-        pool: Maps a node of the structure to a key. Nodes with equal keys have the
+        rules: The rules.
+        pool: Maps a node of the rules to a key. Nodes with equal keys have the
             same future and share their data. Stubs are then looked into at once,
             since another node may hold their data.
 
@@ -47,15 +46,15 @@ class Trie:
         player: Who moves at each node; `TERMINAL` for stubs too.
         infoset: Each node's information set, or -1.
         cell: For each node, the first node that shares its data.
-        handle: Each node's handle in the structure; None for stubs.
+        handle: Each node's handle in the rules; None for stubs.
         states: The information state of each information set.
         forks: The fork of each information set.
     """
 
     def __init__(
-        self, structure: Structure, pool: Callable[[Any], Hashable] | None = None
+        self, rules: Rules, pool: Callable[[Any], Hashable] | None = None
     ) -> None:
-        self._structure, self._pool = structure, pool
+        self._rules, self._pool = rules, pool
         self.parent: list[int] = []
         self.action: list[int] = []
         self.player: list[int] = []
@@ -69,9 +68,9 @@ class Trie:
         self._cells: dict[Hashable, int] = {}
         self._edges: dict[tuple[int, int], int] = {}
         self._stubs: list[int] = []
-        self._totals = np.zeros((0, 1 + structure.num_players))
+        self._totals = np.zeros((0, 1 + rules.num_players))
         self._add(-1, NOTHING)
-        self._open(0, structure.root())
+        self._open(0, rules.root())
         self._stubs.clear()
 
     def totals(self) -> np.ndarray:
@@ -87,46 +86,22 @@ class Trie:
         for column, values in enumerate(payoffs.T, 1):
             totals[:, column] += np.bincount(leaves, values, len(totals))
 
-    def knows(self, history: Sequence[int]) -> int | None:
-        """Returns the leaf of a history that has been inserted, or else None."""
-        edges, node = self._edges, 0
-        for action in history:
-            if action == NOTHING:
-                break
-            node = edges.get((node, action), -1)
-        if (
-            node >= 0
-            and self.handle[node] is not None
-            and self.player[node] == TERMINAL
-        ):
-            return node
-        return None
-
-    def check(self, history: Sequence[int]) -> None:
-        """Raises `InputError` unless the history is a finished, legal play."""
-        structure, handle = self._structure, self.handle[0]
-        steps = [action for action in history if action != NOTHING]
-        try:
-            for action in steps:
-                handle = structure.child(handle, action)
-        except ValueError:
-            handle = None
-        if handle is None or structure.player(handle) != TERMINAL:
-            raise InputError(f"the trace {steps} is not a play of {structure.name}")
-
     def insert(self, history: Sequence[int]) -> int:
         """Returns the leaf of a history, adding the nodes on the way."""
-        node = 0
+        edges, handles, node = self._edges, self.handle, 0
         for action in history:
             if action == NOTHING:
                 break
-            if (node, action) not in self._edges:
+            child = edges.get((node, action))
+            if child is None:
                 fork = self._fork(node)
                 fork.actions.append(action)
                 for member in fork.nodes:
                     self._add(member, action)
-            node = self._edges[node, action]
-            self._visit(node)
+                child = edges[node, action]
+            if handles[child] is None:
+                self._visit(child)
+            node = child
         while self._stubs and len(self.parent) < _MAX_EAGER_NODES:
             self._visit(self._stubs.pop())
         self._stubs.clear()
@@ -146,11 +121,11 @@ class Trie:
     def _visit(self, node: int) -> None:
         if self.handle[node] is None:
             above = self.handle[self.parent[node]]
-            self._open(node, self._structure.child(above, self.action[node]))
+            self._open(node, self._rules.child(above, self.action[node]))
 
     def _open(self, node: int, handle: Any) -> None:
         self.handle[node] = handle
-        player = self.player[node] = self._structure.player(handle)
+        player = self.player[node] = self._rules.player(handle)
         if self._pool:
             self.cell[node] = self._cells.setdefault(self._pool(handle), node)
         if player == TERMINAL:
@@ -158,7 +133,7 @@ class Trie:
         if player == CHANCE:
             fork = self._events.setdefault(self.cell[node], Fork(-1))
         else:
-            state = self._structure.state(handle)
+            state = self._rules.state(handle)
             if (player, state.key) not in self._infosets:
                 self.forks.append(Fork(len(self.states)))
                 self.states.append(state)

@@ -2,12 +2,11 @@
 
 import contextlib
 import math
-import numbers
 
 import numpy as np
 import pyspiel
 
-from ..errors import InputError, check_integer
+from ..errors import InputError, check_integer, check_non_negative
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..structure.base import Profile, Structure
 from ..structure.events import EventsLike, resolve_events
@@ -18,13 +17,6 @@ from .engines import ArrayEngine, SteppingEngine
 from .traces import Traces
 
 DEFAULT_NOISE_VARIANCE = 0.1
-
-
-def check_noise_variance(value: object) -> float:
-    """Returns the variance as a float, or raises `InputError`."""
-    if isinstance(value, numbers.Real) and 0 <= float(value) < math.inf:
-        return float(value)
-    raise InputError(f"noise_variance must be a finite number >= 0, not {value!r}")
 
 
 class GameSimulator:
@@ -52,7 +44,7 @@ class GameSimulator:
         events: EventsLike = "all",
         compiled: bool = True,
     ) -> None:
-        self.noise_variance = check_noise_variance(noise_variance)
+        self.noise_variance = check_non_negative("noise_variance", noise_variance)
         self.plays = 0
         if not isinstance(game, TrueGame):
             game = load_game(game)

@@ -71,6 +71,11 @@ def check_solver(solver: str | Solver, structure: Structure) -> None:
         )
 
 
+def first_guess(game: ExtensiveGame) -> np.ndarray:
+    """Returns the best responses to uniform play, a start with a small support."""
+    return game.tree.pure(game.best_responses(game.tree.uniform()))
+
+
 def solve_game(
     game: ExtensiveGame, solver: str, start: np.ndarray, rng: np.random.Generator
 ) -> Answer:
@@ -104,11 +109,12 @@ def solve_model(
     """
     check_solver(solver, model.structure)
     game = model.estimate().game
-    start = game.tree.uniform()
     if previous:
         start = model.estimate().carry_over(
             previous.estimate, previous.answer.behaviour
         )
+    else:
+        start = first_guess(game)
     if callable(solver):
         given = solver(model, rng)
         if not hasattr(given, "action_probabilities"):

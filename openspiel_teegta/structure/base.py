@@ -33,23 +33,14 @@ Strategy = Callable[[InformationState], int]
 Profile = tuple[Strategy, ...]
 """One strategy for each player."""
 
+Tables = list[dict[str, dict[int, float]]]
+"""For each player, action probabilities by information state string."""
 
-class Structure(Protocol):
-    """A game's rules, explored one node at a time. A node is an opaque handle.
 
-    Attributes:
-        name: The game's name, for titles.
-        num_players: The number of players.
-        constant_sum: What the payoffs always add up to, if the game declares it.
-    """
+class Rules(Protocol):
+    """A game's tree, explored one node at a time. A node is an opaque handle."""
 
-    name: str
     num_players: int
-    constant_sum: float | None
-
-    @property
-    def states(self) -> Sequence[InformationState]:
-        """All information states, or in a large game those that have been met."""
 
     def root(self) -> Any:
         """Returns the node at which every play starts."""
@@ -69,6 +60,22 @@ class Structure(Protocol):
 
     def action_name(self, node: Any, action: int) -> str:
         """Returns the readable name of an action or outcome at a node."""
+
+
+class Structure(Rules, Protocol):
+    """A game's rules, and what the analyst knows about the game as a whole.
+
+    Attributes:
+        name: The game's name, for titles.
+        constant_sum: What the payoffs always add up to, if the game declares it.
+    """
+
+    name: str
+    constant_sum: float | None
+
+    @property
+    def states(self) -> Sequence[InformationState]:
+        """All information states, or in a large game those that have been met."""
 
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Returns a value that is equal only for strategies that play alike."""

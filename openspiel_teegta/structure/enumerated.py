@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .base import CHANCE, InformationState, Strategy
+from .base import CHANCE, InformationState, Strategy, Tables
 from .strategies import StrategyCache, TableStrategy, action_rank
 from .tree import Tree
 
@@ -97,6 +97,19 @@ class EnumeratedStructure:
         states = (self.states[i] for i in infosets.tolist())
         pairs = zip(states, ranks[infosets].tolist(), strict=True)
         return TableStrategy({state.key: state.actions[rank] for state, rank in pairs})
+
+    def tables(self, weights: np.ndarray) -> Tables:
+        """Returns weights (S,) as probabilities, at the sets where any is positive."""
+        tree = self.tree
+        tables: Tables = [{} for _ in range(self.num_players)]
+        probabilities = tree.behaviour(weights, np.zeros(len(weights)))
+        for sequence in np.flatnonzero(probabilities).tolist():
+            state = self.states[tree.sequence_infoset[sequence]]
+            row = tables[state.player].setdefault(state.key, {})
+            row[state.actions[tree.sequence_rank[sequence]]] = float(
+                probabilities[sequence]
+            )
+        return tables
 
     def _choices(self, player: int, strategy: Strategy) -> np.ndarray:
         infosets = self._infosets[player]

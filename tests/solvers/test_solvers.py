@@ -17,7 +17,7 @@ from tests import helpers
 def solve(game, solver):
     """Returns the solver's answer, and OpenSpiel's measure of its regret."""
     true = compile_game(game)
-    start = true.structure.tree.uniform()
+    start = named.first_guess(true.numbers)
     rng = np.random.default_rng(0)
     if isinstance(solver, str):
         answer = named.solve_game(true.numbers, solver, start, rng)

@@ -1,0 +1,228 @@
+"""How the tree model sees a game: move by move, or through plans.
+
+A view gives the trie its rules, turns traces into histories under those rules, and
+translates strategies in and solutions out.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..simulation.traces import NOTHING, Traces, distinct_rows, stack_observations
+from ..structure.base import (
+    CHANCE,
+    TERMINAL,
+    InformationState,
+    Strategy,
+    Structure,
+    Tables,
+)
+from ..structure.coarse import Coarsening, Position
+from ..structure.enumerated import EnumeratedStructure
+from ..structure.events import describe_events
+from ..structure.plans import Plan, Planner, Stage, tuple_name
+from ..structure.strategies import StrategyCache
+
+Played = Iterable[tuple[InformationState, int, float, float]]
+"""States with an action, its probability and its realization weight."""
+
+_LISTED_ACTIONS = 12
+
+
+def _not_a_play(structure: Structure, row: Sequence[int]) -> InputError:
+    steps = [step for step in row if step != NOTHING]
+    return InputError(f"the trace {steps} is not a play of {structure.name}")
+
+
+def _outcomes(structure: Structure, history: Sequence[int]) -> list[int]:
+    """Returns the chance outcomes in a history, having checked that it is a play."""
+    node, outcomes = structure.root(), []
+    try:
+        for action in history:
+            if action == NOTHING:
+                break
+            if structure.player(node) == CHANCE:
+                outcomes.append(action)
+            node = structure.child(node, action)
+    except ValueError:
+        raise _not_a_play(structure, history) from None
+    if structure.player(node) != TERMINAL:
+        raise _not_a_play(structure, history)
+    return outcomes
+
+
+class FullView:
+    """Every event is reported, so the trie's rules are the game's own."""
+
+    pool = None
+
+    def __init__(self, structure: Structure) -> None:
+        self.rules = structure
+        self._checked: set[tuple[int, ...]] = set()
+
+    def histories(
+        self, batches: Sequence[Traces]
+    ) -> tuple[list[list[int]], np.ndarray]:
+        """Returns the distinct histories, and the index of each play's."""
+        for traces in batches:
+            if traces.events is not None:
+                raise InputError(
+                    "the model needs all events, but the traces report "
+                    f"{describe_events(traces.events)}; build it with the same events"
+                )
+        rows, inverse = distinct_rows(
+            stack_observations([t.observations for t in batches])
+        )
+        histories = rows.tolist()
+        for history in map(tuple, histories):
+            if history not in self._checked:
+                _outcomes(self.rules, history)
+                self._checked.add(history)
+        return histories, inverse
+
+    def action(self, strategy: Strategy, state: InformationState) -> int:
+        """Returns the strategy's action at one of the trie's states."""
+        return strategy(state)
+
+    def tables(self, played: Played) -> Tables:
+        """Returns a solution of the model as tables for the true game."""
+        tables: Tables = [{} for _ in range(self.rules.num_players)]
+        for state, action, probability, _ in played:
+            tables[state.player].setdefault(state.key, {})[action] = probability
+        return tables
+
+
+class CoarseView:
+    """Only some events are reported. It serves as the trie's rules itself.
+
+    A node is a `Position`, and an action is the number of a plan that some strategy
+    has made, so the plans that nobody plays cost nothing.
+    """
+
+    def __init__(self, structure: EnumeratedStructure, events: tuple[int, ...]) -> None:
+        self.rules = self
+        self.num_players = structure.num_players
+        self._structure, self._events = structure, events
+        self._coarsening = Coarsening(Planner(structure, events))
+        self._children: dict[tuple[Position, int], Position] = {}
+        self._stages: dict[tuple[int, str], Stage] = {}
+        self._numbers: dict[tuple[Stage, bytes], int] = {}
+        self._plans: list[Plan] = []
+        self._ranks = StrategyCache(self._find_ranks)
+
+    def root(self) -> Position:
+        """Returns the position at which every play starts."""
+        return self._coarsening.root
+
+    def child(self, node: Position, action: int) -> Position:
+        """Returns the position after a plan or a report."""
+        child = self._children.get((node, action))
+        if child is None:
+            if node.player == CHANCE:
+                child = self._coarsening.after_report(node, action)
+            else:
+                child = self._coarsening.after_plan(node, self._plans[action])
+            self._children[node, action] = child
+        return child
+
+    def player(self, node: Position) -> int:
+        """Returns who moves at a position, or `CHANCE` or `TERMINAL`."""
+        return node.player
+
+    def state(self, node: Position) -> InformationState:
+        """Returns a stand-in for the position's stage. It lists no plans."""
+        assert node.stage is not None
+        self._stages[node.player, node.stage.key] = node.stage
+        return InformationState(node.player, node.stage.key, ())
+
+    def action_name(self, node: Position, action: int) -> str:
+        """Returns the name of a report or a plan."""
+        if node.stage is None:
+            return self._coarsening.report_name(node, action)
+        plan = self._plans[action]
+        if len(plan.ranks) > _LISTED_ACTIONS:
+            return f"plan {plan.digest}"
+        return tuple_name(
+            [node.stage.action_name(*pair) for pair in enumerate(plan.ranks)]
+        )
+
+    def pool(self, node: Position) -> Hashable:
+        """Events and leaves with the same true nodes behind them share their data."""
+        return node.nodes if node.stage is None else node
+
+    def histories(
+        self, batches: Sequence[Traces]
+    ) -> tuple[list[list[int]], np.ndarray]:
+        """Returns coarse histories, and the index of each play's.
+
+        The plans come from the profile, never from moves in the traces.
+        """
+        histories: list[list[int]] = []
+        indices = []
+        for traces in batches:
+            rows, inverse = distinct_rows(self._reports(traces))
+            indices.append(len(histories) + inverse)
+            ranks = [self._ranks(*pair) for pair in enumerate(traces.profile)]
+            histories += [self._history(ranks, row) for row in rows.tolist()]
+        return histories, np.concatenate(indices)
+
+    def action(self, strategy: Strategy, state: InformationState) -> int:
+        """Returns the number of the strategy's plan at one of the trie's states."""
+        stage = self._stages[state.player, state.key]
+        return self._number(stage, self._ranks(state.player, strategy))
+
+    def tables(self, played: Played) -> Tables:
+        """Returns tables in which each plan votes with its realization weight."""
+        weights = np.zeros(self._structure.tree.num_sequences)
+        for _, action, _, weight in played:
+            weights[self._plans[action].sequences] += weight
+        return self._structure.tables(weights)
+
+    def _reports(self, traces: Traces) -> np.ndarray:
+        """Returns the outcomes (n, events) of this view's events."""
+        if traces.events is None:
+            rows, inverse = distinct_rows(traces.observations)
+            plays = [
+                dict(enumerate(_outcomes(self._structure, r), 1)) for r in rows.tolist()
+            ]
+            table = [[play.get(e, NOTHING) for e in self._events] for play in plays]
+            return np.array(table, np.int64)[inverse]
+        if not set(self._events) <= set(traces.events):
+            raise InputError(
+                f"the model needs events {describe_events(self._events)}, but the "
+                f"traces report {describe_events(traces.events)}"
+            )
+        return traces.observations[:, [traces.events.index(e) for e in self._events]]
+
+    def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> list[int]:
+        planner = self._coarsening.planner
+        reports = [outcome for outcome in reversed(row) if outcome != NOTHING]
+        if not all(0 <= outcome < planner.other for outcome in reports):
+            raise _not_a_play(self._structure, row)
+        node, history = self.root(), []
+        while node.player != TERMINAL:
+            if node.stage is not None:
+                history.append(self._number(node.stage, ranks[node.player]))
+            else:
+                history.append(reports.pop() if reports else planner.ended)
+            try:
+                node = self.child(node, history[-1])
+            except ValueError:
+                raise _not_a_play(self._structure, row) from None
+        if reports:
+            raise _not_a_play(self._structure, row)
+        return history
+
+    def _number(self, stage: Stage, ranks: np.ndarray) -> int:
+        chosen = ranks[stage.members]
+        number = self._numbers.setdefault((stage, chosen.tobytes()), len(self._plans))
+        if number == len(self._plans):
+            self._plans.append(stage.plan(chosen.tolist()))
+        return number
+
+    def _find_ranks(self, player: int, strategy: Strategy) -> np.ndarray:
+        tree, chosen = self._structure.tree, self._structure.choices(player, strategy)
+        ranks = np.zeros(len(tree.offsets), np.min_scalar_type(tree.num_children.max()))
+        ranks[tree.sequence_infoset[chosen]] = tree.sequence_rank[chosen]
+        return ranks

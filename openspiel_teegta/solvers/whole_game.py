@@ -1,0 +1,43 @@
+"""Solves a pyspiel game whose numbers are known."""
+
+import warnings
+
+import numpy as np
+import pyspiel
+from open_spiel.python.policy import Policy
+
+from ..errors import InputError, SolverWarning
+from ..extensive.true_game import compile_game
+from ..structure.behaviour import Behaviour
+from ..structure.loading import load_game
+from ..structure.policy import ProfilePolicy
+from .named import EQUILIBRIUM_SOLVERS, check_solver, first_guess, solve_game
+
+
+def solve(game: "pyspiel.Game | str", *, solver: str = "auto") -> Policy:
+    """Returns an equilibrium of a game that is small enough to enumerate.
+
+    This reads the game's own probabilities and utilities and makes no plays. It
+    suits the games from `coarsen` and from a model's `as_game`.
+
+    Args:
+        game: A pyspiel game, or a string that `pyspiel.load_game` takes.
+        solver: "auto", "lcp", "lp", "cfr" or "spe".
+    """
+    if solver not in EQUILIBRIUM_SOLVERS:
+        raise InputError(
+            f"solver must be one of {', '.join(EQUILIBRIUM_SOLVERS)}, not {solver!r}"
+        )
+    game = load_game(game)
+    true = compile_game(game)
+    check_solver(solver, true.structure)
+    answer = solve_game(
+        true.numbers, solver, first_guess(true.numbers), np.random.default_rng(0)
+    )
+    if not answer.converged:
+        message = (
+            f"the solver stopped short of an equilibrium, at regret {answer.regret:.3g}"
+        )
+        warnings.warn(message, SolverWarning, stacklevel=2)
+    tables = true.structure.tables(answer.behaviour)
+    return ProfilePolicy(game, true.structure, [Behaviour([], [], t) for t in tables])
