@@ -13,9 +13,13 @@ setup(
     python_requires=">=3.11",
     packages=[*find_packages(include=["openspiel_teegta*"]), "teegta_games"],
     package_dir={"teegta_games": "games"},
-    package_data={"openspiel_teegta": ["py.typed"], "teegta_games": ["py.typed"]},
+    package_data={
+        "openspiel_teegta": ["py.typed", "report/style.css"],
+        "teegta_games": ["py.typed"],
+    },
     install_requires=[
         "absl-py>=2.0",
+        "joblib>=1.4",
         "matplotlib>=3.8",
         "nashpy>=0.0.41",
         "numpy>=2.0",
@@ -24,6 +28,9 @@ setup(
         "scipy>=1.13",
         "tqdm>=4.66",
     ],
-    extras_require={"dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"]},
+    extras_require={
+        "compare": ["cvxpy>=1.5"],
+        "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"],
+    },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
 )

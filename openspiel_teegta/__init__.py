@@ -9,11 +9,13 @@ import teegta_games  # noqa: F401
 from .errors import InputError, SolverWarning
 from .evaluation import theory
 from .extensive.coarsen import coarsen
+from .jobs.compare import compare
+from .jobs.reproduce import reproduce
+from .jobs.run import Result, run_psro
 from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
 from .oracles.exact import ExactOracle
-from .run import Result, run_psro
 from .simulation.base import Simulator
 from .simulation.game_simulator import GameSimulator
 from .simulation.traces import Traces
@@ -37,6 +39,8 @@ __all__ = [
     "Traces",
     "TreeModel",
     "coarsen",
+    "compare",
+    "reproduce",
     "run_psro",
     "solve",
     "theory",

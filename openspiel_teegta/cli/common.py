@@ -1,10 +1,14 @@
 """What the commands share."""
 
+import contextlib
 import itertools
 import os
 import re
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
+
+import tqdm
 
 from ..errors import InputError
 from ..structure.loading import load_game
@@ -35,3 +39,26 @@ def output_folder(given: str | None, name: str) -> Path:
     stem = re.sub(r"\W+", "_", name.partition("(")[0].strip())
     paths = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
     return next(path for path in paths if not path.exists())
+
+
+@contextlib.contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[..., None]]:
+    """Yields `advance(done, total, note)`, which draws a bar on standard error.
+
+    The bar appears with the first call, so that a refusal is the only output.
+    """
+    with contextlib.ExitStack() as stack:
+        bars: list[tqdm.tqdm] = []
+
+        def advance(done: int, total: int, note: str = "") -> None:
+            if not bars:
+                # In a log file every redraw stays, so there are few of them.
+                interval = 0.1 if sys.stderr.isatty() else 10
+                bar = tqdm.tqdm(
+                    total=total, unit=unit, leave=False, mininterval=interval
+                )
+                bars.append(stack.enter_context(bar))
+            bars[0].set_postfix_str(note, refresh=False)
+            bars[0].update(done - bars[0].n)
+
+        yield advance

@@ -10,9 +10,14 @@ import pyspiel
 from absl import flags
 
 from ..errors import InputError, SolverWarning
-from . import run
+from . import compare, flag_table, report, reproduce, run
 
-_COMMANDS: dict[str, ModuleType] = {"run": run}
+_COMMANDS: dict[str, ModuleType] = {
+    "run": run,
+    "compare": compare,
+    "reproduce": reproduce,
+    "report": report,
+}
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 _BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
 
@@ -46,8 +51,7 @@ def _dispatch(arguments: list[str]) -> None:
         given = f"unknown command {arguments[0]!r}" if arguments else "no command given"
         raise InputError(f"{given}; the commands are: {', '.join(_COMMANDS)}")
     command = _COMMANDS[arguments[0]]
-    values = flags.FlagValues()
-    command.define_flags(values)
+    values = flag_table.define(command.FLAGS)
     if _HELP.intersection(arguments):
         print(_help(command, values))
         return
@@ -56,7 +60,7 @@ def _dispatch(arguments: list[str]) -> None:
         raise InputError(
             f"expected `{_usage(command)}`, but got the arguments {positional}"
         )
-    command.main(values, *positional)
+    command.main(*positional, **values.flag_values_dict())
 
 
 def _summary(command: ModuleType) -> str:
@@ -65,7 +69,8 @@ def _summary(command: ModuleType) -> str:
 
 def _usage(command: ModuleType) -> str:
     name = command.__name__.rpartition(".")[2]
-    return " ".join(["teegta", name, *command.ARGUMENTS, "[--flag=value ...]"])
+    options = ["[--flag=value ...]"] if command.FLAGS else []
+    return " ".join(["teegta", name, *command.ARGUMENTS, *options])
 
 
 def _help(command: ModuleType, values: flags.FlagValues) -> str:

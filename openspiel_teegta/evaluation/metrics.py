@@ -22,7 +22,7 @@ class Metrics(TypedDict):
     leaves: int
     holes: int
     hole_probability: float
-    method: str
+    solved_by: str
 
 
 def measure(
@@ -42,5 +42,5 @@ def measure(
         leaves=len(estimate.game.tree.leaves),
         holes=model.holes,
         hole_probability=estimate.hole_probability(answer.behaviour),
-        method=answer.method,
+        solved_by=answer.method,
     )

@@ -51,6 +51,15 @@ class ExtensiveGame:
         """The widest range of one player's utilities: the scale of tolerances."""
         return float(np.ptp(self.utilities[self.tree.leaves], axis=0).max()) or 1.0
 
+    def edge_probabilities(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns the probability (N,) of each node, given its parent."""
+        tree, result = self.tree, self.chance.copy()
+        moves = 1 + np.flatnonzero(tree.player[tree.parent[1:]] >= 0)
+        result[moves] = behaviour[
+            tree.sequences[tree.player[tree.parent[moves]], moves]
+        ]
+        return result
+
     def leaf_probabilities(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns the probability (leaves,) that a play ends at each leaf."""
         tree = self.tree

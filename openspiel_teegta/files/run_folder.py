@@ -1,100 +1,33 @@
-"""The output folder of a run."""
+"""What a run stores in its output folder."""
 
 import collections
 import gzip
 import io
-import json
-import platform
-import shutil
-from collections.abc import Mapping, Sequence
-from importlib import metadata
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..evaluation.metrics import Metrics
 from ..models.base import Model
 from ..models.normal_form import NormalFormModel
 from ..psro.budget import Cell
+from ..psro.loop import Step
 from ..simulation.traces import Traces, stack_observations
 from ..structure.base import Strategy, Structure
-from ..structure.behaviour import Behaviour
 from ..structure.strategies import RandomStrategy, TableStrategy
-from .writing import FORMAT_VERSION, csv_text, versioned_json, write_whole
-
-_SETTINGS = "settings.json"
-_FOLDERS = ("traces", "strategies")
-_FILES = (
-    "metrics.csv",
-    "policy.json",
-    "model.efg",
-    "model.nfg",
-    "report.html",
-    _SETTINGS,
-)
-_PACKAGES = ("openspiel_teegta", "open_spiel", "numpy", "scipy", "quantecon", "nashpy")
-
-
-def check_free(path: Path, overwrite: bool) -> None:
-    """Raises `InputError` if a run in this folder would replace files unasked."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"the output folder {path} is a file")
-    taken = [name for name in (*_FILES, *_FOLDERS) if (path / name).exists()]
-    if taken and not _holds_run(path):
-        raise InputError(
-            f"the output folder {path} is in use: its {taken[0]} would be replaced; "
-            "choose another folder"
-        )
-    if taken and not overwrite:
-        raise InputError(
-            f"the output folder {path} already holds a run; choose another folder, "
-            "or set overwrite to replace it"
-        )
-
-
-def _holds_run(path: Path) -> bool:
-    try:
-        return {"format_version", "settings"} <= set(
-            json.loads((path / _SETTINGS).read_bytes())
-        )
-    except (OSError, ValueError, TypeError):
-        return False
-
-
-def _versions() -> dict[str, str | None]:
-    versions: dict[str, str | None] = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            versions[package] = None
-    return versions
+from .model_record import model_record
+from .output_folder import OutputFolder
+from .writing import FORMAT_VERSION, csv_text, versioned_json
 
 
 class RunFolder:
-    """Claims a folder for one model's run, and stores the run as it goes."""
+    """Stores one model's run as it goes."""
 
-    def __init__(
-        self, path: Path, model: Model, settings: Mapping[str, Any], overwrite: bool
-    ) -> None:
-        self.path, self._model = path, model
+    def __init__(self, folder: OutputFolder, model: Model) -> None:
+        self._write, self._model = folder.write, model
         self._parts: collections.Counter[int] = collections.Counter()
         self._stored = [0] * model.structure.num_players
-        check_free(path, overwrite)
-        text = versioned_json({"settings": settings, "versions": _versions()}, indent=2)
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            if overwrite:
-                self._clear()
-            # Of two runs that start at once, only one can create this file.
-            with (path / _SETTINGS).open("x", encoding="utf-8") as file:
-                file.write(text)
-            for name in _FOLDERS:
-                (path / name).mkdir()
-        except OSError as error:
-            raise InputError(f"cannot use the output folder {path}: {error}") from error
 
     def write_plays(self, iteration: int, part: Sequence[tuple[Cell, Traces]]) -> None:
         """Stores some of an iteration's plays, and any strategies not yet stored."""
@@ -104,9 +37,9 @@ class RunFolder:
                     self._model.structure, player, strategies[index]
                 )
                 text = versioned_json({"iteration": iteration, **record})
-                path = self.path / "strategies" / f"{player}-{index:04d}.json.gz"
-                write_whole(
-                    path, gzip.compress(text.encode(), compresslevel=1, mtime=0)
+                name = f"strategies/{player}-{index:04d}.json.gz"
+                self._write(
+                    name, gzip.compress(text.encode(), compresslevel=1, mtime=0)
                 )
             self._stored[player] = len(strategies)
         cells, batches = zip(*part, strict=True)
@@ -122,32 +55,30 @@ class RunFolder:
             payoffs=np.concatenate([traces.payoffs for traces in batches]),
         )
         name = f"{iteration:04d}-{self._parts[iteration]:04d}.npz"
-        write_whole(self.path / "traces" / name, content.getvalue())
+        self._write(f"traces/{name}", content.getvalue())
         self._parts[iteration] += 1
 
     def write_metrics(self, rows: Sequence[Metrics]) -> None:
         """Stores the rows so far."""
-        write_whole(self.path / "metrics.csv", csv_text(rows))
+        self._write("metrics.csv", csv_text(rows))
 
-    def write_solution(self, profile: Sequence[Behaviour]) -> None:
+    def write_solution(self, step: Step) -> None:
         """Stores the final policy and model."""
+        profile = step.solution.profile
         players: list[dict[str, dict[int, float]]] = [{} for _ in profile]
         for state in self._model.structure.states:
             played = profile[state.player](state)
             players[state.player][state.key] = {
                 a: played.get(a, 0.0) for a in state.actions
             }
-        write_whole(self.path / "policy.json", versioned_json({"players": players}))
-        write_whole(self.path / "model.efg", self._model.as_efg())
+        self._write("policy.json", versioned_json({"players": players}))
+        self._write("model.efg", self._model.as_efg())
+        record = {"converged": step.converged} | model_record(
+            self._model, step.solution
+        )
+        self._write("model.json", versioned_json(record))
         if isinstance(self._model, NormalFormModel):
-            write_whole(self.path / "model.nfg", self._model.as_nfg())
-
-    def _clear(self) -> None:
-        for name in _FOLDERS:
-            if (self.path / name).exists():
-                shutil.rmtree(self.path / name)
-        for name in _FILES:
-            (self.path / name).unlink(missing_ok=True)
+            self._write("model.nfg", self._model.as_nfg())
 
 
 def _strategy_record(

@@ -120,7 +120,7 @@ class Model(abc.ABC):
 
     def as_efg(self) -> str:
         """Returns the empirical game as the text of an .efg file."""
-        return efg_text(self.estimate().game, self._labels())
+        return efg_text(self.estimate().game, self.labels())
 
     def as_game(self) -> pyspiel.Game:
         """Returns the empirical game as a turn-based C++ game."""
@@ -148,7 +148,8 @@ class Model(abc.ABC):
     def _estimate(self) -> Estimate: ...
 
     @abc.abstractmethod
-    def _labels(self) -> Labels: ...
+    def labels(self) -> Labels:
+        """Returns the names of the estimate's information sets, edges and leaves."""
 
     def _register(self, profile: Profile) -> tuple[int, ...]:
         """Adds a profile's strategies, and returns their indices."""

@@ -94,16 +94,15 @@ class NormalFormModel(Model):
         means = totals[..., 1:] / np.maximum(counts, 1)
         if not counts.all():
             means = np.where(counts > 0, means, _additive_fit(means, counts > 0))
-        tree = _simultaneous_tree(self.population.shape)
-        utilities, plays = np.zeros((len(tree), tree.num_players)), np.zeros(len(tree))
         total = self.structure.constant_sum
-        utilities[tree.leaves] = projected(means, total).reshape(-1, tree.num_players)
+        game = tensor_game(projected(means, total), total)
+        tree, plays = game.tree, np.zeros(len(game.tree))
         plays[tree.leaves] = counts.reshape(-1)
-        game = ExtensiveGame(tree, np.ones(len(tree)), utilities, total)
         plays = tree.accumulate_up(plays, np.add)
         return Estimate(game, plays, np.arange(tree.num_players))
 
-    def _labels(self) -> Labels:
+    def labels(self) -> Labels:
+        """Names a player's strategies s0, s1, ... in the order of their arrival."""
         estimate = self.estimate()
         tree = estimate.game.tree
         cells = itertools.product(*map(range, self.population.shape))
@@ -131,10 +130,14 @@ def _additive_fit(means: np.ndarray, known: np.ndarray) -> np.ndarray:
     return fit
 
 
-def _simultaneous_tree(shape: tuple[int, ...]) -> Tree:
-    players = len(shape)
+def tensor_game(payoffs: np.ndarray, constant_sum: float | None) -> ExtensiveGame:
+    """Returns payoffs (k_0, ..., k_{P-1}, P) as a tree of unseen moves in turn."""
+    *shape, players = payoffs.shape
     widths = [math.prod(shape[:depth]) for depth in range(players + 1)]
     player = np.repeat([*range(players), TERMINAL], widths)
     children = np.repeat([*shape, 0], widths)
     parent = np.append(-1, np.repeat(np.arange(len(player)), children))
-    return Tree(players, parent, player, np.maximum(player, -1))
+    tree = Tree(players, parent, player, np.maximum(player, -1))
+    utilities = np.zeros((len(tree), players))
+    utilities[tree.leaves] = payoffs.reshape(-1, players)
+    return ExtensiveGame(tree, np.ones(len(tree)), utilities, constant_sum)

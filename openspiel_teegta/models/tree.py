@@ -116,7 +116,8 @@ class TreeModel(Model):
     def _estimate(self) -> Estimate:
         return estimate_tree(self._trie, self.structure.constant_sum)
 
-    def _labels(self) -> Labels:
+    def labels(self) -> Labels:
+        """Returns the true game's names; a leaf is named by its path."""
         estimate, trie = self._tree_estimate(), self._trie
         tree = estimate.game.tree
         edges, paths = [""], [""]

@@ -47,7 +47,7 @@ def _call_limit(package: str, limit: int) -> Iterator[None]:
 def lemke_howson(
     game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yields the ends of the first few Lemke-Howson paths of a normal form's tree."""
+    """Yields the ends of a few paths in a normal form, the nearest to the guess first."""
     from open_spiel.python.algorithms import matrix_nash
 
     tree = game.tree
@@ -61,11 +61,15 @@ def lemke_howson(
         warnings.catch_warnings(action="ignore"),
         np.errstate(all="ignore"),
         contextlib.closing(matrix_nash.lemke_howson_solve(*payoffs)) as paths,
-        contextlib.suppress(ValueError, ZeroDivisionError),
+        contextlib.suppress(ArithmeticError, LookupError, ValueError),
         _call_limit("nashpy", 10 * (rows + columns + 10) ** 2),
     ):
         ends.extend(itertools.islice(paths, _STARTING_LABELS))
-    for x, y in ends:
-        weights = np.array([*x, *y], float)
-        if (len(x), len(y)) == (rows, columns) and np.isfinite(weights).all():
-            yield tree.behaviour(weights.clip(0), tree.uniform())
+    found = [
+        np.array([*x, *y], float)
+        for x, y in ends
+        if (len(x), len(y)) == (rows, columns)
+    ]
+    found = [weights for weights in found if np.isfinite(weights).all()]
+    for weights in sorted(found, key=lambda weights: np.abs(weights - start).sum()):
+        yield tree.behaviour(weights.clip(0), tree.uniform())

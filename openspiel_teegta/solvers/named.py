@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..extensive.game import ExtensiveGame
 from ..models.base import Estimate, Model
-from ..models.normal_form import NormalFormModel
+from ..models.normal_form import NormalFormModel, tensor_game
 from ..structure.base import Structure
 from ..structure.behaviour import Behaviour
 from . import cfr, lemke, sequence_form
@@ -71,6 +71,13 @@ def check_solver(solver: str | Solver, structure: Structure) -> None:
         )
 
 
+def warm_up() -> None:
+    """Imports and compiles what the solvers need, so that timings can leave it out."""
+    pennies = tensor_game(np.array([[[1.0, -1], [-1, 1]], [[-1, 1], [1, -1]]]), 0.0)
+    for solver in ("lp", "lcp"):
+        solve_game(pennies, solver, first_guess(pennies), np.random.default_rng(0))
+
+
 def first_guess(game: ExtensiveGame) -> np.ndarray:
     """Returns the best responses to uniform play, a start with a small support."""
     return game.tree.pure(game.best_responses(game.tree.uniform()))
@@ -87,7 +94,7 @@ def solve_game(
     if solver == "lp" or (solver == "auto" and is_lp):
         return first_equilibrium(game, [_LP, _LEMKE, _CFR], start, rng)
     if solver == "lcp":
-        attempts = [_LEMKE, *[_LP] * is_lp, _CFR]
+        attempts = [_SUPPORT, _LEMKE, *[_LP] * is_lp, _CFR]
         if sequence_form.size(game.tree) <= _WHOLE_LCP_SIZE:
             return first_equilibrium(game, attempts, start, rng)
         return subgame_perfect(game, attempts, start, rng)

@@ -1,6 +1,5 @@
 """Loads pyspiel games, and refuses those that the method does not cover."""
 
-import codecs
 import difflib
 import importlib
 from pathlib import Path
@@ -8,8 +7,8 @@ from pathlib import Path
 import pyspiel
 
 from ..errors import InputError
+from ..text import read_text
 
-MAX_EFG_BYTES = 200_000_000
 _Type = pyspiel.GameType
 
 
@@ -77,15 +76,7 @@ def _load(text: str) -> pyspiel.Game:
 
 def _read_efg(path: Path) -> str:
     """Returns the file's text, since OpenSpiel's parser reads plain UTF-8 only."""
-    if path.stat().st_size > MAX_EFG_BYTES:
-        raise InputError(f"the file is larger than {MAX_EFG_BYTES:,} bytes")
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from error
-    if not text.lstrip().startswith("EFG"):
+    text = read_text(path).strip()
+    if not text.startswith("EFG"):
         raise InputError("an .efg file starts with 'EFG', and this one does not")
-    return text.replace("\r\n", "\n").replace("\r", "\n").strip() + "\n"
+    return text + "\n"

@@ -20,7 +20,7 @@ def test_a_game_is_the_only_flag_needed_and_each_run_gets_a_new_folder(capfd):
     for number in (1, 2):
         assert main(["run", "--game=efg_game(filename=kuhn.efg)"]) == 0
         assert "True regret" in capfd.readouterr().out
-        assert "<svg" in Path(f"runs/efg_game-{number}/report.html").read_text()
+        assert "image/svg" in Path(f"runs/efg_game-{number}/report.html").read_text()
 
 
 def test_separate_processes_write_the_same_files():

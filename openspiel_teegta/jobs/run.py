@@ -10,19 +10,20 @@ from pathlib import Path
 import pyspiel
 from open_spiel.python.policy import Policy
 
+from ..errors import SolverWarning
+from ..evaluation.metrics import Metrics, measure
+from ..extensive.true_game import TrueGame
+from ..files.output_folder import OutputFolder
+from ..files.run_folder import RunFolder
+from ..models.base import Model
+from ..oracles.base import Oracle
+from ..psro.loop import psro
+from ..report.page import write_report
+from ..simulation.base import Simulator
+from ..solvers.named import Solver
+from ..structure.events import EventsLike
+from ..structure.policy import ProfilePolicy
 from .assembly import Assembly, Settings
-from .errors import SolverWarning
-from .evaluation.metrics import Metrics, measure
-from .files.run_folder import RunFolder, check_free
-from .files.writing import write_whole
-from .models.base import Model
-from .oracles.base import Oracle
-from .psro.loop import psro
-from .report.page import report_html
-from .simulation.base import Simulator
-from .solvers.named import Solver
-from .structure.events import EventsLike
-from .structure.policy import ProfilePolicy
 
 DEFAULT_ITERATIONS = 30
 
@@ -45,7 +46,7 @@ class Result:
 
 
 def run_psro(
-    game: "pyspiel.Game | str | Simulator",
+    game: "pyspiel.Game | str | TrueGame | Simulator",
     *,
     model: str = "tree",
     events: EventsLike = None,
@@ -86,8 +87,8 @@ def run_psro(
         InputError: The game, a setting or the folder cannot be used. This is checked
             before the first play.
     """
-    if out is not None:
-        check_free(Path(out), overwrite)
+    seconds, started = 0.0, time.perf_counter()
+    output = None if out is None else OutputFolder(Path(out), "run", overwrite)
     settings = Settings(
         model=model,
         events=events,
@@ -102,12 +103,12 @@ def run_psro(
     )
     parts = Assembly(game, settings)
     folder = None
-    if out is not None:
-        folder = RunFolder(Path(out), parts.model, parts.describe(), overwrite)
+    if output:
+        output.claim(parts.describe())
+        folder = RunFolder(output, parts.model)
 
     rows: list[Metrics] = []
     unsolved = []
-    seconds, started = 0.0, time.perf_counter()
     for step in psro(
         parts.simulator,
         parts.model,
@@ -128,15 +129,12 @@ def run_psro(
             progress(rows[-1])
         started = time.perf_counter()
 
-    profile = step.solution.profile
-    if folder:
-        folder.write_solution(profile)
-        write_whole(
-            folder.path / "report.html", report_html(parts.describe()["game"], rows)
-        )
+    if output and folder:
+        folder.write_solution(step)
+        write_report(output.path)
     if unsolved:
         warnings.warn(_shortfall(unsolved, rows), SolverWarning, stacklevel=2)
-    policy = ProfilePolicy(parts.game, parts.simulator.structure, profile)
+    policy = ProfilePolicy(parts.game, parts.simulator.structure, step.solution.profile)
     return Result(policy, parts.model, rows, step.converged)
 
 

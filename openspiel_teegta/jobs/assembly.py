@@ -5,24 +5,24 @@ from typing import Any
 
 import pyspiel
 
-from .errors import InputError, check_integer, check_non_negative
-from .extensive.true_game import TooLargeError, TrueGame, compile_game
-from .models.base import Model
-from .models.normal_form import NormalFormModel
-from .models.tree import TreeModel
-from .oracles.base import Oracle
-from .oracles.exact import ExactOracle
-from .oracles.qlearning import DEFAULT_EPISODES, QLearningOracle
-from .psro.budget import Budget
-from .simulation.base import Simulator
-from .simulation.game_simulator import (
+from ..errors import InputError, check_integer, check_non_negative
+from ..extensive.true_game import TooLargeError, TrueGame, compile_game
+from ..models.base import Model
+from ..models.normal_form import NormalFormModel
+from ..models.tree import TreeModel
+from ..oracles.base import Oracle
+from ..oracles.exact import ExactOracle
+from ..oracles.qlearning import DEFAULT_EPISODES, QLearningOracle
+from ..psro.budget import Budget
+from ..simulation.base import Simulator
+from ..simulation.game_simulator import (
     DEFAULT_NOISE_VARIANCE,
     GameSimulator,
 )
-from .solvers.named import Solver, check_solver
-from .structure.events import EventsLike, describe_events, parse_events
-from .structure.lazy import LazyStructure
-from .structure.loading import load_game
+from ..solvers.named import Solver, check_solver
+from ..structure.events import EventsLike, describe_events, parse_events
+from ..structure.lazy import LazyStructure
+from ..structure.loading import load_game
 
 MODELS = ("tree", "normal_form")
 ORACLES = ("exact", "qlearning")

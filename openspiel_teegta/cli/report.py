@@ -1,0 +1,13 @@
+"""Redraw the report of a finished run."""
+
+from pathlib import Path
+
+from ..report.page import write_report
+
+ARGUMENTS = ("DIR",)
+FLAGS: dict[str, object] = {}
+
+
+def main(folder: str) -> None:
+    """Prints the report's path."""
+    print(write_report(Path(folder).expanduser()))

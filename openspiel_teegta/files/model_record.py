@@ -1,0 +1,86 @@
+"""model.json: the final model with its play counts and its solution, by name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..models.base import Model
+from ..solvers.named import Solution
+from ..structure.base import InformationState, Structure
+from ..structure.behaviour import Behaviour, tabulate
+from ..structure.enumerated import EnumeratedStructure
+
+MAX_LISTED_STATES = 200
+
+
+def model_record(model: Model, solution: Solution) -> dict[str, Any]:
+    """Returns the content of model.json, apart from the format version."""
+    game, labels = solution.estimate.game, model.labels()
+    tree = game.tree
+    probability = game.edge_probabilities(solution.answer.behaviour)
+    payoffs = game.utilities.copy()
+    for level in reversed(tree.levels[1:]):
+        payoffs[tree.parent[level]] = 0
+        np.add.at(
+            payoffs, tree.parent[level], payoffs[level] * probability[level, None]
+        )
+    return {
+        "infosets": list(labels.infosets),
+        "nodes": {
+            "parent": tree.parent.tolist(),
+            "edge": ["", *labels.edges[1:]],
+            "probability": probability.tolist(),
+            "player": tree.player.tolist(),
+            "infoset": tree.infoset.tolist(),
+            "plays": solution.estimate.plays.astype(int).tolist(),
+            "payoffs": payoffs.tolist(),
+        },
+        **_listed_policy(model.structure, solution.profile),
+    }
+
+
+def _listed_policy(
+    structure: Structure, profile: Sequence[Behaviour]
+) -> dict[str, Any]:
+    """Returns the policy at the states that the players' moves lead to most."""
+    states = structure.states
+    if isinstance(structure, EnumeratedStructure):
+        tree = structure.tree
+        moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(
+            axis=0
+        )
+        # The true odds are unknown here, so events count as fair, for ranking only.
+        fair = np.where(tree.player < 0, 1 / np.maximum(tree.num_children, 1), 1)
+        reach = moves * tree.accumulate_down(
+            np.append(1, fair[tree.parent[1:]]), np.multiply
+        )
+        weights = np.bincount(tree.infoset[tree.decisions], reach[tree.decisions])
+    else:
+        weights = np.array(
+            [_own_reach(profile[state.player], state) for state in states]
+        )
+    reached = int(np.count_nonzero(weights))
+    listed = []
+    for index in np.argsort(-weights, kind="stable")[: min(reached, MAX_LISTED_STATES)]:
+        state = states[index]
+        actions = [
+            [_action_name(structure, index, action), probability]
+            for action, probability in sorted(profile[state.player](state).items())
+        ]
+        listed.append({"player": state.player, "state": state.key, "actions": actions})
+    return {"reached_states": reached, "policy": listed}
+
+
+def _own_reach(behaviour: Behaviour, state: InformationState) -> float:
+    reach = 1.0
+    while state.previous is not None and reach:
+        state, action = state.previous
+        reach *= behaviour(state).get(action, 0.0)
+    return reach
+
+
+def _action_name(structure: Structure, infoset: int, action: int) -> str:
+    if isinstance(structure, EnumeratedStructure):
+        return structure.action_name(structure.tree.infoset_node[infoset], action)
+    return f"action {action}"

@@ -1,0 +1,1 @@
+"""Whole jobs, from settings to an output folder. Each command calls one of them."""

@@ -1,0 +1,129 @@
+"""`reproduce`: the paper's experiments, their figures, and a verdict on each claim."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..errors import SolverWarning, check_integer
+from ..evaluation import paper
+from ..evaluation.claims import Claim, claims, t_tests
+from ..evaluation.curves import mean_curve, select
+from ..evaluation.same_plays import same_plays_errors
+from ..extensive.true_game import compile_game
+from ..files.output_folder import OutputFolder
+from ..files.writing import csv_text
+from ..psro.budget import Budget
+from ..report import plots
+from ..report.experiments import claims_markdown, paper_figures
+from .parallel import Progress, run_all
+from .run import run_psro
+
+_Rows = list[dict[str, Any]]
+_MAX_SEED = 10**9
+
+
+def reproduce(
+    *,
+    quick: bool = False,
+    repetitions: int | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> list[Claim]:
+    """Runs the experiments of the paper's section 5 and its appendix.
+
+    Args:
+        quick: Whether to use fewer repetitions, iterations and episodes.
+        repetitions: By default 25, or 4 if quick. Each has its own instance of the
+            game and its own starting profile.
+        seed: Repetition r uses `seed` + r for both.
+        workers: Processes to use. They affect times only.
+        out: A folder for the data and the figures. By default nothing is written.
+        overwrite: Whether to replace the results that `out` already holds.
+        progress: Is called with the numbers of finished tasks and of all tasks.
+
+    Returns:
+        The rows of claims.csv: `claim`, `where`, `measured` and `held`.
+    """
+    folder = None if out is None else OutputFolder(Path(out), "reproduce", overwrite)
+    if repetitions is None:
+        repetitions = paper.QUICK_REPETITIONS if quick else paper.REPETITIONS
+    repetitions = check_integer("repetitions", repetitions, 2)
+    seed = check_integer("seed", seed, 0, _MAX_SEED)
+    workers = check_integer("workers", workers, 1)
+    if folder:
+        folder.claim({"quick": bool(quick), "repetitions": repetitions, "seed": seed})
+
+    experiments = paper.experiments(quick)
+    tasks = [(each, seed, r) for each in experiments for r in range(repetitions)]
+    results = run_all(_repetition, tasks, workers, progress)
+    rows, same_plays = (
+        [row for result in results for row in result[i]] for i in (0, 1)
+    )
+    verdicts = claims(experiments, rows, same_plays)
+    if folder:
+        tests = t_tests(experiments, rows)
+        curves = [
+            {"experiment": each.name, "method": arm.name} | point
+            for each in experiments
+            for arm in each.arms
+            for point in mean_curve(
+                select(rows, experiment=each.name, method=arm.name),
+                ["samples", "payoff_error", "regret", "model_regret"],
+                each.iterations,
+            )
+        ]
+        folder.write("metrics.csv", csv_text(rows))
+        folder.write("curves.csv", csv_text(curves))
+        folder.write("t_tests.csv", csv_text(tests))
+        folder.write("same_plays.csv", csv_text(same_plays))
+        folder.write("claims.csv", csv_text(verdicts))
+        folder.write("claims.md", claims_markdown(verdicts, repetitions))
+        for name, figure in paper_figures(experiments, curves, tests).items():
+            for kind in ("png", "pdf"):
+                folder.write(f"figures/{name}.{kind}", plots.rendered(figure, kind))
+    return verdicts
+
+
+def _repetition(
+    experiment: paper.Experiment, first_seed: int, repetition: int
+) -> tuple[_Rows, _Rows]:
+    """Returns the metrics of all arms on one instance, and for Game 3 same plays."""
+    seed = first_seed + repetition
+    game = compile_game(f"python_teegta_game{experiment.game}(seed={seed})")
+    rows = []
+    for arm in experiment.arms:
+        # CFR often stops short in general-sum games. model_regret records that.
+        with warnings.catch_warnings(action="ignore", category=SolverWarning):
+            result = run_psro(
+                game,
+                model=arm.model,
+                events=arm.events,
+                solver=arm.solver,
+                oracle="qlearning" if experiment.oracle_episodes else "exact",
+                oracle_episodes=experiment.oracle_episodes,
+                iterations=experiment.iterations,
+                samples_per_iteration=None
+                if experiment.per_profile
+                else experiment.samples,
+                samples_per_profile=experiment.samples
+                if experiment.per_profile
+                else None,
+                seed=seed,
+            )
+        names = {
+            "experiment": experiment.name,
+            "method": arm.name,
+            "repetition": repetition,
+        }
+        rows += [names | dict(row) for row in result.metrics]
+    if experiment.game != 3:
+        return rows, []
+    budget = Budget(experiment.samples)
+    errors = same_plays_errors(
+        game, ["1", "2", "3"], budget, experiment.iterations, seed
+    )
+    return rows, [{"repetition": repetition} | errors]

@@ -1,0 +1,116 @@
+"""Figures. matplotlib is imported on first use, and its global state is left alone."""
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..evaluation.curves import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, SKY, PINK, GREY = (
+    "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#555555",
+)  # fmt: skip
+_LABELS = {
+    "iteration": "Iteration",
+    "samples": "Plays for the model",
+    "plays": "Plays",
+    "seconds": "Seconds",
+    "regret": "Regret in the true game",
+    "payoff_error": "Mean payoff error",
+    "model_regret": "Regret in the model",
+    "leaves": "Leaves",
+    "holes": "Holes",
+    "strategies": "Strategies of all players",
+}
+
+
+def panels(count: int, columns: int, title: str = "") -> tuple["Figure", list["Axes"]]:
+    """Returns a figure with `count` plain axes."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(4.8 * columns, 3.4 * rows), layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(color="#e6e6e6")
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
+    """Names the axes after two columns of the metrics."""
+    from matplotlib.ticker import MaxNLocator
+
+    axes.set(xlabel=_LABELS[x], ylabel=_LABELS.get(y, y), title=title)
+    if x == "iteration":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def band(axes: "Axes", points: Sequence[Row], x: str, y: str, **style: Any) -> None:
+    """Draws a mean curve with a band of one standard error."""
+    xs, mean, error = (
+        np.array([p[key] for p in points], float) for key in (x, y, f"{y}_se")
+    )
+    (line,) = axes.plot(xs, mean, **style)
+    axes.fill_between(
+        xs, mean - error, mean + error, color=line.get_color(), alpha=0.15, linewidth=0
+    )
+
+
+def log_scale(axes: "Axes", floor: float = 1e-3) -> None:
+    """Makes the y-axis logarithmic down to a share of its top, and linear below."""
+    from matplotlib.ticker import StrMethodFormatter
+
+    top = axes.get_ylim()[1]
+    axes.set_yscale(
+        "symlog", linthresh=10.0 ** np.ceil(np.log10(top * floor)), linscale=0.5
+    )
+    axes.set_ylim(0, top * 1.2)
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+
+
+def rendered(figure: "Figure", kind: str) -> bytes:
+    """Returns a figure as "png", "pdf" or "svg", with no date or random ids in it."""
+    import matplotlib
+
+    stamps = {"pdf": ["CreationDate"], "svg": ["Date", "Creator", "Type", "Format"]}
+    content = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "teegta"}):
+        figure.savefig(
+            content, format=kind, dpi=130, metadata=dict.fromkeys(stamps.get(kind, []))
+        )
+    return content.getvalue()
+
+
+def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure":
+    """Returns a panel for each group of a run's columns, by iteration."""
+    figure, axes = panels(len(groups), 2)
+    iterations = [row["iteration"] for row in rows]
+    for each, columns in zip(axes, groups, strict=True):
+        for column, colour in zip(columns, (BLUE, ORANGE), strict=False):
+            values = [row[column] for row in rows]
+            each.plot(
+                iterations,
+                values,
+                "o-",
+                color=colour,
+                markersize=3,
+                label=_LABELS[column],
+                clip_on=False,
+            )
+        label(each, "iteration", columns[0])
+        each.set_ylim(0, max(each.get_ylim()[1], 1e-3))
+        if len(columns) > 1:
+            each.set_ylabel("Regret" if "regret" in columns else "Count")
+            each.legend(frameon=False)
+    return figure

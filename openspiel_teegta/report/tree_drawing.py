@@ -1,0 +1,127 @@
+"""Draws the empirical tree as nested, foldable HTML. It needs no script."""
+
+import heapq
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..structure.base import CHANCE
+
+MAX_DRAWN_NODES = 3000
+_UNFOLDED_NODES = 45
+_MAX_DEPTH = 100
+
+
+def share(probability: float) -> str:
+    """Returns a probability as a percentage that never rounds to none or all."""
+    if 0 < probability < 0.0005:
+        return "&lt;0.1%"
+    if 0.9995 < probability < 1 - 1e-9:
+        return "&gt;99.9%"
+    return f"{probability:.1%}".replace(".0%", "%")
+
+
+def chip(kind: str, probability: float) -> str:
+    """Returns the probability of a "move" or an "event" as a coloured label."""
+    return f'<span class="chip {kind}">{share(probability)}</span>'
+
+
+class TreeDrawing:
+    """The nodes of model.json that matter most: the solution's, then the most played.
+
+    Attributes:
+        omitted: How many nodes are left out.
+    """
+
+    def __init__(self, record: Mapping[str, Any]) -> None:
+        self._nodes, self._infosets = record["nodes"], record["infosets"]
+        parents = self._nodes["parent"]
+        self._children: list[list[int]] = [[] for _ in parents]
+        self._reach, self._depth = [1.0], [0]
+        for node, parent in enumerate(parents[1:], 1):
+            self._children[parent].append(node)
+            self._reach.append(self._reach[parent] * self._nodes["probability"][node])
+            self._depth.append(self._depth[parent] + 1)
+        self._drawn = self._expand(MAX_DRAWN_NODES)
+        self._unfolded = self._expand(_UNFOLDED_NODES, solution_only=True) | {0}
+        self.omitted = (
+            len(parents) - 1 - sum(len(self._children[n]) for n in self._drawn)
+        )
+
+    def html(self, node: int = 0) -> str:
+        """Returns the list item of a node, with all that is drawn below it."""
+        kind = "on" if self._reach[node] > 0 else "off"
+        if node not in self._drawn:
+            return (
+                f'<li class="{kind}"><div class="row end">{self._row(node)}</div></li>'
+            )
+        children = sorted(self._children[node], key=self._priority)
+        return (
+            f'<li class="{kind}"><details{" open" * (node in self._unfolded)}>'
+            f'<summary class="row">{self._row(node)}</summary>'
+            f"<ul>{''.join(map(self.html, children))}</ul></details></li>\n"
+        )
+
+    def _priority(self, node: int) -> tuple[float, int, int]:
+        return -self._reach[node], -self._nodes["plays"][node], node
+
+    def _expand(self, budget: int, solution_only: bool = False) -> set[int]:
+        """Returns the nodes whose children fit in the budget, best first."""
+        expanded, queue = set(), [self._priority(0)]
+        while queue:
+            node = heapq.heappop(queue)[-1]
+            children = self._children[node]
+            wanted = self._reach[node] > 0 or not solution_only
+            if (
+                wanted
+                and 0 < len(children) <= budget
+                and self._depth[node] < _MAX_DEPTH
+            ):
+                budget -= len(children)
+                expanded.add(node)
+                for child in children:
+                    heapq.heappush(queue, self._priority(child))
+        return expanded
+
+    def _row(self, node: int) -> str:
+        nodes, plays = self._nodes, self._nodes["plays"][node]
+        edge = '<span class="edge"><b>Start</b></span>'
+        if node:
+            kind = (
+                "event" if nodes["player"][nodes["parent"][node]] == CHANCE else "move"
+            )
+            edge = (
+                f'<span class="edge"><b>{html.escape(nodes["edge"][node])}</b> '
+                f"{chip(kind, nodes['probability'][node])}</span>"
+            )
+        return (
+            f'{edge}<span class="next">{self._next(node)}</span>'
+            f'<span class="plays">{plays:,}</span>'
+            f'<span class="payoffs">{_numbers(nodes["payoffs"][node])}</span>'
+        )
+
+    def _next(self, node: int) -> str:
+        player = self._nodes["player"][node]
+        if not self._children[node]:
+            return (
+                "leaf"
+                if self._nodes["plays"][node]
+                else '<span class="chip hole">hole</span>'
+            )
+        more = "" if node in self._drawn else " (not drawn)"
+        if player == CHANCE:
+            return f"chance{more}"
+        state = html.escape(self._infosets[self._nodes["infoset"][node]])
+        text = f"player {player + 1}{more} <code>{state}</code>"
+        return f'<span title="{state}">{text}</span>'
+
+
+def _numbers(values: Sequence[float]) -> str:
+    return "".join(f"<span>{number(value)}</span>" for value in values)
+
+
+def number(value: float) -> str:
+    """Returns a payoff with two decimals, or with an exponent if it is tiny or huge."""
+    if abs(value) < 1e-12:
+        return "0"
+    return f"{value:,.2f}" if 0.01 <= abs(value) < 1e6 else f"{value:.1e}"
