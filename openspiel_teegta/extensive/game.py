@@ -149,13 +149,15 @@ class ExtensiveGame:
         reach = realization[tree.leaf_sequences]
         values = np.zeros(len(realization))
         for player, own in enumerate(tree.leaf_sequences):
-            others = np.delete(reach, player, axis=0).prod(axis=0)
-            values += np.bincount(own, terms[player] * others, len(values))
+            weights = terms[player]
+            for other in range(tree.num_players):
+                weights = weights if other == player else weights * reach[other]
+            values += np.bincount(own, weights, len(values))
         shortfalls = np.empty(tree.num_sequences)
         for layer in reversed(tree.layers):
             options = values[layer.sequences]
             best = np.maximum.reduceat(options, layer.starts)
-            shortfalls[layer.sequences] = np.repeat(best, layer.sizes) - options
+            shortfalls[layer.sequences] = best.repeat(layer.sizes) - options
             np.add.at(values, layer.parents, best)
         return shortfalls
 

@@ -59,15 +59,17 @@ def _surely_too_large(game: pyspiel.Game) -> bool:
     descents can be expected to give twice the limit.
     """
     rng = np.random.default_rng(0)
-    large = 0
+    small = 0
     for _ in range(_PROBES):
         state, width, nodes = game.new_initial_state(), 1, 1
         while nodes <= 2 * MAX_NODES and (actions := state.legal_actions()):
             width *= len(actions)
             nodes += width
             state.apply_action(actions[rng.integers(len(actions))])
-        large += nodes > 2 * MAX_NODES
-    return large > 0.75 * _PROBES
+        small += nodes <= 2 * MAX_NODES
+        if small >= _PROBES / 4:
+            return False
+    return True
 
 
 class _Listing:

@@ -62,7 +62,10 @@ def _listed_policy(
         )
     reached = int(np.count_nonzero(weights))
     listed = []
-    for index in np.argsort(-weights, kind="stable")[: min(reached, MAX_LISTED_STATES)]:
+    # Single precision keeps rounding from shuffling equally likely states.
+    for index in np.argsort(-weights.astype(np.float32), kind="stable")[
+        : min(reached, MAX_LISTED_STATES)
+    ]:
         state = states[index]
         actions = [
             [_action_name(structure, index, action), probability]

@@ -117,7 +117,7 @@ def compare(
     )
     tasks = [(game, m, settings, r) for m in _MODELS for r in range(repetitions)]
     rows = [row for run in run_all(one_run, tasks, workers, progress) for row in run]
-    curves = _curves(rows)
+    curves = mean_curves(rows)
     if folder:
         folder.write("metrics.csv", csv_text(rows))
         folder.write("curves.csv", csv_text(curves))
@@ -161,7 +161,8 @@ def one_run(
     ]
 
 
-def _curves(rows: Sequence[Row]) -> list[dict[str, Any]]:
+def mean_curves(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """Returns each method's means by iteration, from the rows of its runs."""
     curves = []
     for method in reversed(_MODELS):
         runs = select(rows, method=method)

@@ -31,7 +31,7 @@ def comparison_figure(curves: Sequence[Row], title: str) -> "Figure":
                 each, points, x, "regret", color=colour, label=method, marker="."
             )
         plots.label(each, x, "regret")
-        plots.log_scale(each, 1e-2)
+        plots.log_scale(each)
         each.set_xscale("log")
         each.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         each.tick_params(axis="x", which="minor", labelbottom=False)
@@ -96,9 +96,10 @@ def _curves(
                 style["linestyle"] = "--"
             points = select(curves, experiment=experiment.name, method=arm.name)
             plots.band(each, points, "iteration", column, **style)
-        plots.label(each, "iteration", column, experiment.name)
+        part = {None: "", "all": ", both events", "1": ", first event"}[events]
+        plots.label(each, "iteration", column, experiment.name + part)
         if column == "regret":
-            plots.log_scale(each, 1e-2)
+            plots.log_scale(each)
         else:
             each.set_ylim(0, each.get_ylim()[1] * 1.25)
         each.legend(frameon=False, fontsize="small")
@@ -118,5 +119,5 @@ def _p_values(experiments: Sequence[Experiment], tests: Sequence[Row]) -> "Figur
     )
     plots.label(axes, "iteration", "p-value", "Is the tree model's regret lower?")
     axes.set_ylim(0, 1)
-    axes.legend(frameon=False, fontsize="small")
+    figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
     return figure

@@ -110,7 +110,8 @@ def _solution(record: Mapping[str, Any]) -> str:
     which = f"{len(listed)} most likely of the " if len(listed) < reached else ""
     parts = [
         f'<p class="note">The {which}{reached:,} information states that the solution '
-        "can lead to. policy.json has the others too.</p>"
+        "can lead to. policy.json has the others too. Player 1 is OpenSpiel's "
+        "player 0.</p>"
     ]
     for player, payoff in enumerate(record["nodes"]["payoffs"][0]):
         lines = [_state_row(state) for state in listed if state["player"] == player]

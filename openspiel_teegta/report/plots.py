@@ -67,16 +67,22 @@ def band(axes: "Axes", points: Sequence[Row], x: str, y: str, **style: Any) -> N
     )
 
 
-def log_scale(axes: "Axes", floor: float = 1e-3) -> None:
-    """Makes the y-axis logarithmic down to a share of its top, and linear below."""
-    from matplotlib.ticker import StrMethodFormatter
+def log_scale(axes: "Axes") -> None:
+    """Makes the y-axis logarithmic and fits it to the curves, up to 4 decades."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-    top = axes.get_ylim()[1]
-    axes.set_yscale(
-        "symlog", linthresh=10.0 ** np.ceil(np.log10(top * floor)), linscale=0.5
+    values = np.concatenate([line.get_ydata() for line in axes.get_lines()])
+    top = values.max()
+    if top < 1e-9:
+        return
+    bottom = max(values.min(), top * 1e-4)
+    axes.set_yscale("log")
+    axes.set_ylim(bottom / 1.6, top * 1.4)
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if top < 200 * bottom else (1,))
     )
-    axes.set_ylim(0, top * 1.2)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def rendered(figure: "Figure", kind: str) -> bytes:

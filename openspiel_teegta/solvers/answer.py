@@ -56,11 +56,12 @@ def first_equilibrium(
 
     if game.tree.num_sequences == len(game.tree.offsets):
         return Answer(start, 0.0, "forced", True)
-    best = dataclasses.replace(judged(start, "guess", 0), converged=False)
+    best = None
     for attempt in attempts:
         for behaviour in attempt.method(game, start, rng):
             answer = judged(behaviour, attempt.name, attempt.tolerance)
             if answer.converged:
                 return answer
-            best = min(best, answer, key=lambda each: each.regret)
-    return best
+            if best is None or answer.regret < best.regret:
+                best = answer
+    return best or judged(start, "guess", EXACT_TOLERANCE)

@@ -39,13 +39,13 @@ def lemke(
     from quantecon.optimize.linprog_simplex import PivOptions
 
     form = SequenceForm(game)
-    first, second = (matrix.toarray() for matrix in form.constraints)
+    first, second = (matrix.dense() for matrix in form.constraints)
     x, y = (
         slice(first.shape[1]),
         slice(first.shape[1], first.shape[1] + second.shape[1]),
     )
     matrix, constant = np.zeros((n, n)), np.zeros(n)
-    matrix[x, y], matrix[y, x] = form.costs(0).toarray(), form.costs(1).toarray().T
+    matrix[x, y], matrix[y, x] = form.costs(0).dense(), form.costs(1).dense().T
     row = y.stop
     for plan, block in [(x, first), (x, -first), (y, second), (y, -second)]:
         rows = slice(row, row + len(block))

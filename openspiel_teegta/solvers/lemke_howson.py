@@ -47,7 +47,7 @@ def _call_limit(package: str, limit: int) -> Iterator[None]:
 def lemke_howson(
     game: ExtensiveGame, start: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yields the ends of a few paths in a normal form, the nearest to the guess first."""
+    """Yields the ends of a few paths in a normal form, nearest the guess first."""
     from open_spiel.python.algorithms import matrix_nash
 
     tree = game.tree

@@ -20,10 +20,10 @@ def linear_program(
 ) -> Iterator[np.ndarray]:
     """Yields the solution of HiGHS's simplex method, then of its interior one."""
     form = SequenceForm(game)
-    own, other = form.constraints
+    own, other = (matrix.sparse() for matrix in form.constraints)
     plans, values = own.shape[1], other.shape[0]
     # Chance makes single leaves very light, and HiGHS drops entries below 1e-9.
-    costs = form.costs(0)
+    costs = form.costs(0).sparse()
     costs = costs / np.median(costs.data[costs.data > 0]) ** 0.5
     for method in ("highs-ds", "highs-ipm"):
         result = optimize.linprog(

@@ -6,6 +6,8 @@ payoff is x' A_p y. An information set with a single action adds no choice, so i
 merged into the sequence before it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -17,6 +19,28 @@ def size(tree: Tree) -> int:
     """Returns the number of variables of a tree's complementarity problem."""
     choices = tree.num_actions[tree.num_actions > 1]
     return int(choices.sum()) + 2 * len(choices) + 6
+
+
+class Entries(NamedTuple):
+    """A matrix as a list of entries, which add up where they coincide.
+
+    For the many tiny games of a run, scipy's checks would cost more than solving.
+    """
+
+    values: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    shape: tuple[int, int]
+
+    def dense(self) -> np.ndarray:
+        """Returns the matrix as an array."""
+        height, width = self.shape
+        cells = self.rows * width + self.columns
+        return np.bincount(cells, self.values, height * width).reshape(self.shape)
+
+    def sparse(self) -> sparse.coo_array:
+        """Returns the matrix in scipy's form."""
+        return sparse.coo_array((self.values, (self.rows, self.columns)), self.shape)
 
 
 class SequenceForm:
@@ -42,7 +66,7 @@ class SequenceForm:
             sequences = layer.sequences[layer.starts[forced]]
             self._variable[sequences] = self._variable[layer.parents[forced]]
 
-        self.constraints: list[sparse.coo_array] = []
+        self.constraints: list[Entries] = []
         for sequences in owned:
             infosets, row = np.unique(
                 tree.sequence_infoset[sequences], return_inverse=True
@@ -51,18 +75,17 @@ class SequenceForm:
             parents = self._variable[tree.infoset_parent[infosets]]
             columns = np.concatenate([np.arange(1 + len(sequences)), parents])
             values = np.repeat([1.0, -1.0], [1 + len(sequences), len(infosets)])
-            self.constraints.append(sparse.coo_array((values, (rows, columns))))
+            shape = (1 + len(infosets), 1 + len(sequences))
+            self.constraints.append(Entries(values, rows, columns, shape))
 
-    def costs(self, player: int) -> sparse.coo_array:
+    def costs(self, player: int) -> Entries:
         """Returns -A_p, after moving the player's utilities into [-2, -1]."""
         game, leaves = self._game, self._game.tree.leaves
         utilities = game.utilities[leaves, player]
         costs = 1 + (utilities.max() - utilities) / (np.ptp(utilities) or 1.0)
         rows, columns = self._variable[game.tree.leaf_sequences]
-        shape = tuple(matrix.shape[1] for matrix in self.constraints)
-        return sparse.coo_array(
-            (costs * game.chance_reach[leaves], (rows, columns)), shape
-        )
+        shape = (self.constraints[0].shape[1], self.constraints[1].shape[1])
+        return Entries(costs * game.chance_reach[leaves], rows, columns, shape)
 
     def behaviour(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Returns the behaviour of two plans; uniform where a plan never gets."""

@@ -15,7 +15,7 @@ from ..structure.base import CHANCE
 from ..structure.tree import Tree, ranges, subtree
 from .answer import EXACT_TOLERANCE, Answer, Attempt, first_equilibrium
 
-_RESPONSE_ROUNDS = 8
+_RESPONSE_ROUNDS = 12
 # Small pieces share one call of a solver, up to about this many sequences in all.
 _BUNDLE_SEQUENCES = 60
 
@@ -98,8 +98,11 @@ def _pure_equilibria(
     game, tree, piece = pieces.game, pieces.game.tree, pieces.sequence_piece
     count = tree.num_children[0]
     unsettled = np.ones(count, bool)
-    for _ in range(_RESPONSE_ROUNDS):
-        for player in np.unique(tree.infoset_player):
+    players = np.unique(tree.infoset_player)
+    seen: set[bytes] = set()
+    while len(seen) < _RESPONSE_ROUNDS and behaviour.tobytes() not in seen:
+        seen.add(behaviour.tobytes())
+        for player in players:
             response = tree.pure(game.best_responses(behaviour))
             moving = unsettled[piece] & (tree.sequence_player == player)
             behaviour = np.where(moving, response, behaviour)
@@ -136,7 +139,8 @@ def subgame_perfect(
         sizes = np.bincount(pieces.sequence_piece, minlength=len(roots))[unsettled]
         bundles = np.cumsum(sizes) // _BUNDLE_SEQUENCES
         for bundle in np.unique(bundles):
-            hard = _cut(folded, roots[unsettled[bundles == bundle]], is_root)
+            some = roots[unsettled[bundles == bundle]]
+            hard = pieces if len(some) == len(roots) else _cut(folded, some, is_root)
             answers.append(
                 first_equilibrium(hard.game, attempts, start[hard.sequences], rng)
             )

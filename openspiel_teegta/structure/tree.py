@@ -40,8 +40,8 @@ class Layer(NamedTuple):
 
 def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Returns the concatenation of `arange(start, start + size)` over all pairs."""
-    ends = np.cumsum(sizes)
-    return np.repeat(starts - ends + sizes, sizes) + np.arange(sizes.sum())
+    shifts = (starts - sizes.cumsum() + sizes).repeat(sizes)
+    return shifts + np.arange(len(shifts))
 
 
 def breadth_first(parent: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -213,7 +213,7 @@ class Tree:
         """Returns the realization of a behaviour, of the same dtype."""
         result = np.concatenate([behaviour, np.ones(self.num_players, behaviour.dtype)])
         for layer in self.layers:
-            result[layer.sequences] *= np.repeat(result[layer.parents], layer.sizes)
+            result[layer.sequences] *= result[layer.parents].repeat(layer.sizes)
         return result
 
     def behaviour(self, weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

@@ -1,0 +1,34 @@
+"""Runs the benchmarks, and prints a table for each."""
+
+from absl import app, flags
+
+from . import accuracy, scaling, versus
+
+_BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        accuracy.regret,
+        accuracy.same_plays,
+        accuracy.consistency,
+        accuracy.coverage,
+        scaling.memory,
+        scaling.more_plays,
+        versus.sampling,
+        versus.psro_v2,
+    )
+}
+_ONLY = flags.DEFINE_multi_enum(
+    "only", list(_BENCHMARKS), list(_BENCHMARKS), "Which to run."
+)
+_SEED = flags.DEFINE_integer("seed", 1000, "The first instance and seed.")
+
+
+def main(_: list[str]) -> None:
+    """Runs the chosen benchmarks in turn."""
+    for name in _ONLY.value:
+        print(f"\n## {name}\n\n{_BENCHMARKS[name].__doc__}\n", flush=True)
+        _BENCHMARKS[name](_SEED.value)
+
+
+if __name__ == "__main__":
+    app.run(main)

@@ -1,0 +1,32 @@
+"""The games that are measured, and tables for the results."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """A game with the paper's budget for it, in plays an iteration."""
+
+    title: str
+    pattern: str
+    budget: int
+
+    def instance(self, seed: int) -> str:
+        """Returns the game's string. Leduc poker has only one instance."""
+        return self.pattern.format(seed)
+
+
+GAME1 = Family("Game 1", "python_teegta_game1(seed={})", 500)
+GAME2 = Family("Game 2", "python_teegta_game2(seed={})", 500)
+GAME3 = Family("Game 3", "python_teegta_game3(seed={})", 5000)
+LEDUC = Family("Leduc poker", "leduc_poker", 5000)
+FAMILIES = (GAME1, GAME2, GAME3, LEDUC)
+ITERATIONS = 30
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a Markdown table, row by row as the results arrive."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
