@@ -1,0 +1,42 @@
+import csv
+import dataclasses
+
+import pytest
+
+import openspiel_teegta as teegta
+from openspiel_teegta.cli.main import main
+from openspiel_teegta.evaluation import paper
+
+
+def read(path):
+    rows = csv.DictReader(path.read_text().splitlines())
+    return [{k: v for k, v in row.items() if k != "seconds"} for row in rows]
+
+
+def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
+    tmp_path, monkeypatch, capsys
+):
+    small = [
+        dataclasses.replace(e, iterations=1, oracle_episodes=e.oracle_episodes and 100)
+        for e in paper.experiments(quick=True)
+    ]
+    monkeypatch.setattr(paper, "experiments", lambda quick: small)
+    one, two = tmp_path / "1", tmp_path / "2"
+    claims = teegta.reproduce(repetitions=2, out=one)
+    assert main(["reproduce", "--repetitions=2", "--workers=2", f"--out={two}"]) == 0
+    for name in ("metrics", "curves", "t_tests", "same_plays", "claims"):
+        assert read(one / f"{name}.csv") == read(two / f"{name}.csv")
+    failed = sum(not claim["held"] for claim in claims)
+    assert capsys.readouterr().out.count("NOT HELD") == failed > 0
+    assert (one / "claims.md").read_text().count("**no**") == failed
+    assert len({(r["experiment"], r["method"]) for r in read(one / "curves.csv")}) == 17
+    assert (
+        len(list(one.glob("figures/*.png")))
+        == len(list(one.glob("figures/*.pdf")))
+        == 5
+    )
+
+
+def test_one_repetition_is_refused_since_it_allows_no_test():
+    with pytest.raises(teegta.InputError, match="at least 2"):
+        teegta.reproduce(repetitions=1)
