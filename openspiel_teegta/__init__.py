@@ -6,8 +6,8 @@ registers the games `python_teegta_game1`, `_game2` and `_game3` with pyspiel.
 
 import teegta_games  # noqa: F401
 
+from . import theory
 from .errors import InputError, SolverWarning
-from .evaluation import theory
 from .extensive.coarsen import coarsen
 from .jobs.compare import compare
 from .jobs.reproduce import reproduce

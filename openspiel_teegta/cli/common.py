@@ -35,7 +35,7 @@ def output_folder(given: str | None, name: str) -> Path:
     if given is not None:
         if not given.strip():
             raise InputError("--out is empty; give a folder, or leave the flag out")
-        return Path(given).expanduser()
+        return Path(os.path.expanduser(given))
     stem = re.sub(r"\W+", "_", name.partition("(")[0].strip())
     paths = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
     return next(path for path in paths if not path.exists())

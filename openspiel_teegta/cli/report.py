@@ -1,5 +1,6 @@
 """Redraw the report of a finished run."""
 
+import os
 from pathlib import Path
 
 from ..report.page import write_report
@@ -10,4 +11,4 @@ FLAGS: dict[str, object] = {}
 
 def main(folder: str) -> None:
     """Prints the report's path."""
-    print(write_report(Path(folder).expanduser()))
+    print(write_report(Path(os.path.expanduser(folder))))

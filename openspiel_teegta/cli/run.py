@@ -5,6 +5,7 @@ from typing import Any
 
 from ..evaluation.metrics import Metrics
 from ..jobs.run import DEFAULT_ITERATIONS, Result, run_psro
+from ..psro.loop import STOP_REASONS
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
 from .common import checked_game, output_folder, progress_bar
 from .flag_table import OUTPUT
@@ -43,7 +44,7 @@ def main(game: str | None, out: str | None, **keywords: Any) -> None:
 
 def _summary(result: Result, learned: bool, out: Path) -> str:
     first, last = result.metrics[0], result.metrics[-1]
-    reason = "no best response was new" if result.converged else "the limit"
+    reason = STOP_REASONS[result.stop_reason]
     oracle = f"{last['oracle_episodes']:,} for the oracle"
     lines = {
         "Iterations": f"{last['iteration']} ({reason}), in {last['seconds']:.1f} s",

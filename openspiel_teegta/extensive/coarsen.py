@@ -50,6 +50,10 @@ def coarsen(
         InputError: The request cannot be met.
     """
     max_branching = check_integer("max_branching", max_branching, 2, _MOST_BRANCHING)
+    if events is None:
+        raise InputError('events must be "all", "none" or positions, not None')
+    if not isinstance(merge, Mapping | None):
+        raise InputError(f"merge must map events to outcomes, not be {merge!r}")
     game = load_game(game)
     true = compile_game(game)
     kept = resolve_events(true.structure, events)
@@ -74,7 +78,9 @@ def _outcome_ids(
             ids.setdefault(structure.action_name(node, outcome), set()).add(outcome)
             ids[outcome] = {outcome}
     found: set[int] = set()
-    for wanted in [outcomes] if isinstance(outcomes, int | str) else outcomes:
+    for wanted in (
+        [outcomes] if isinstance(outcomes, int | np.integer | str) else outcomes
+    ):
         if wanted not in ids:
             names = [name for name in ids if isinstance(name, str)]
             raise InputError(
@@ -175,7 +181,10 @@ class CoarseGame(pyspiel.Game):
         return ProfilePolicy(self._game, structure, profile)
 
     def to_coarse_policy(self, policy: Any) -> Policy:
-        """Returns the policy of this game that plays like a policy of the true one."""
+        """Returns the policy of this game that plays like a policy of the true one.
+
+        A simultaneous game's policy has to be for its turn-based form.
+        """
         return CoarsePolicy(self, self._tree, self._game, policy)
 
     def new_initial_state(self) -> "_State":

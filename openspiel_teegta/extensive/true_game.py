@@ -142,6 +142,12 @@ class _Listing:
             raise InputError(f"{self._name} has a payoff that is not a finite number")
         order, parent = breadth_first(parent)
         tree = Tree(players, parent, player[order], infoset[order])
+        action = action[order]
+        if not np.diff(np.sort(parent * (np.ptp(action) + 1) + action)).all():
+            raise InputError(
+                f"{self._name} has a node with two actions or outcomes of the same "
+                "id. In a game from .efg text, give them different names"
+            )
         if len(forgetful := tree.forgetful_nodes()):
             state = self._states[tree.infoset[forgetful[0]]]
             raise imperfect_recall(self._name, state.player, state.key)
@@ -150,10 +156,12 @@ class _Listing:
         for state, last in zip(self._states, tree.infoset_parent.tolist(), strict=True):
             state.previous = moves[last] if last < len(moves) else None
         total = constant_sum(self._game)
+        # The .efg parser declares any game with tiny payoffs constant-sum.
+        at_leaves = utilities[list(self._returns)]
+        if np.ptp(at_leaves.sum(axis=1)) > 1e-4 * np.abs(at_leaves).max():
+            total = None
         names = [self._names[node] for node in order.tolist()]
         return TrueGame(
-            EnumeratedStructure(
-                self._name, tree, self._states, action[order], names, total
-            ),
+            EnumeratedStructure(self._name, tree, self._states, action, names, total),
             ExtensiveGame(tree, chance[order], utilities[order], total),
         )

@@ -1,15 +1,15 @@
 """A folder for one job's files, which never replaces anything unasked."""
 
 import dataclasses
-import json
 import platform
-import shutil
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .reading import read_versioned_json
 from .writing import versioned_json, write_whole
 
 SETTINGS = "settings.json"
@@ -22,6 +22,7 @@ _CONTENTS = {
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/",
 }
+_NUMBERED_FILE = re.compile(r"\d+-\d{4,}\.(npz|json\.gz)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,17 +42,14 @@ class OutputFolder:
         content = {"job": self.job, "settings": settings, "versions": _versions()}
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            for name in self._taken() if self.overwrite else []:
-                if (self.path / name).is_dir():
-                    shutil.rmtree(self.path / name)
-                else:
-                    (self.path / name).unlink()
+            for path in self._own_files() if self.overwrite else []:
+                path.unlink()
             # Of two jobs that start at once, only one can create this file.
             with (self.path / SETTINGS).open("x", encoding="utf-8") as file:
                 file.write(versioned_json(content, indent=2))
             for name in _CONTENTS[self.job].split():
                 if name.endswith("/"):
-                    (self.path / name).mkdir()
+                    (self.path / name).mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(
                 f"cannot use the output folder {self.path}: {error}"
@@ -65,11 +63,22 @@ class OutputFolder:
         names = [*_CONTENTS[self.job].replace("/", "").split(), SETTINGS]
         return [name for name in names if (self.path / name).exists()]
 
+    def _own_files(self) -> list[Path]:
+        """Returns the earlier job's files, without any that a user has added."""
+        has_nfg = self._stored().get("settings", {}).get("model") == "normal_form"
+        paths = []
+        for path in (self.path / name for name in self._taken()):
+            if path.is_dir():
+                paths += [p for p in path.iterdir() if _NUMBERED_FILE.fullmatch(p.name)]
+            elif has_nfg or path.suffix != ".nfg":
+                paths.append(path)
+        return paths
+
     def _check(self) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"the output folder {self.path} is a file")
         taken = self._taken()
-        if taken and self._stored_job() != self.job:
+        if taken and self._stored().get("job") != self.job:
             raise InputError(
                 f"the output folder {self.path} is in use: its {taken[0]} would be "
                 "replaced; choose another folder"
@@ -80,12 +89,11 @@ class OutputFolder:
                 "folder, or set overwrite to replace it"
             )
 
-    def _stored_job(self) -> str | None:
+    def _stored(self) -> dict[str, Any]:
         try:
-            stored = json.loads((self.path / SETTINGS).read_bytes())
-            return stored["job"] if "format_version" in stored else None
-        except (OSError, ValueError, TypeError, KeyError):
-            return None
+            return read_versioned_json(self.path / SETTINGS)
+        except InputError:
+            return {}
 
 
 def _versions() -> dict[str, str | None]:

@@ -73,7 +73,7 @@ class RunFolder:
             }
         self._write("policy.json", versioned_json({"players": players}))
         self._write("model.efg", self._model.as_efg())
-        record = {"converged": step.converged} | model_record(
+        record = {"stop_reason": step.stop_reason} | model_record(
             self._model, step.solution
         )
         self._write("model.json", versioned_json(record))

@@ -136,7 +136,7 @@ class Assembly:
             if self._oracle == "exact":
                 raise InputError(
                     f"{error}, which the exact oracle has to do; "
-                    "the qlearning oracle does not"
+                    "qlearning takes larger games if their plays are short"
                 ) from error
         return GameSimulator(
             source, noise_variance=variance, events=events, compiled=False

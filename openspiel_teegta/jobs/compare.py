@@ -98,7 +98,10 @@ def compare(
         noise_variance=noise_variance,
         seed=seed,
     )
-    described = Assembly(compile_game(game), settings).describe()
+    true = compile_game(game)
+    if not true.structure.states:
+        raise InputError("nobody moves in this game, so there is nothing to compare")
+    described = Assembly(true, settings).describe()
     del described["model"], described["samples_per_iteration"]
     described |= {
         "repetitions": repetitions,

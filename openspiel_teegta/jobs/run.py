@@ -36,13 +36,14 @@ class Result:
         policy: The last solution, defined at every information state.
         model: The empirical game.
         metrics: A dict for each iteration from 0, with the columns of metrics.csv.
-        converged: Whether the run stopped because no best response was new.
+        stop_reason: "no_new_response" or "iteration_limit". Neither says how good the
+            policy is; the metrics do.
     """
 
     policy: Policy
     model: Model
     metrics: list[Metrics] = dataclasses.field(repr=False)
-    converged: bool
+    stop_reason: str
 
 
 def run_psro(
@@ -135,13 +136,13 @@ def run_psro(
     if unsolved:
         warnings.warn(_shortfall(unsolved, rows), SolverWarning, stacklevel=2)
     policy = ProfilePolicy(parts.game, parts.simulator.structure, step.solution.profile)
-    return Result(policy, parts.model, rows, step.converged)
+    return Result(policy, parts.model, rows, str(step.stop_reason))
 
 
 def _shortfall(unsolved: list[Metrics], rows: list[Metrics]) -> str:
     worst = max(row["model_regret"] for row in unsolved)
     return (
-        f"the solver stopped short of an equilibrium of the model in {len(unsolved)} "
-        f"of {len(rows)} iterations; model_regret was up to {worst:.3g}, and "
-        f"{rows[-1]['model_regret']:.3g} at the end"
+        f"the solver stopped short of an equilibrium, of the model or of a subgame, in "
+        f"{len(unsolved)} of {len(rows)} iterations; model_regret was up to "
+        f"{worst:.3g}, and {rows[-1]['model_regret']:.3g} at the end"
     )

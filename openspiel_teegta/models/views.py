@@ -22,7 +22,7 @@ from ..structure.coarse import Coarsening, Position
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.events import describe_events
 from ..structure.plans import Plan, Planner, Stage, tuple_name
-from ..structure.strategies import StrategyCache
+from ..structure.strategies import StrategyCache, action_rank
 
 Played = Iterable[tuple[InformationState, int, float, float]]
 """States with an action, its probability and its realization weight."""
@@ -33,6 +33,13 @@ _LISTED_ACTIONS = 12
 def _not_a_play(structure: Structure, row: Sequence[int]) -> InputError:
     steps = [step for step in row if step != NOTHING]
     return InputError(f"the trace {steps} is not a play of {structure.name}")
+
+
+def _lacking(needed: str, traces: Traces) -> InputError:
+    return InputError(
+        f"the model needs the events {needed}, but the traces report "
+        f"{describe_events(traces.events)}; build it with the same events"
+    )
 
 
 def _outcomes(structure: Structure, history: Sequence[int]) -> list[int]:
@@ -65,14 +72,8 @@ class FullView:
         self, batches: Sequence[Traces]
     ) -> tuple[list[list[int]], np.ndarray]:
         """Returns the distinct histories, and the index of each play's."""
-        for traces in batches:
-            if traces.events is not None:
-                raise InputError(
-                    "the model needs all events, but the traces report "
-                    f"{describe_events(traces.events)}; build it with the same events"
-                )
         rows, inverse = distinct_rows(
-            stack_observations([t.observations for t in batches])
+            stack_observations(list(map(self._rows, batches)))
         )
         histories = rows.tolist()
         for history in map(tuple, histories):
@@ -83,7 +84,7 @@ class FullView:
 
     def action(self, strategy: Strategy, state: InformationState) -> int:
         """Returns the strategy's action at one of the trie's states."""
-        return strategy(state)
+        return state.actions[action_rank(state, strategy(state))]
 
     def tables(self, played: Played) -> Tables:
         """Returns a solution of the model as tables for the true game."""
@@ -91,6 +92,33 @@ class FullView:
         for state, action, probability, _ in played:
             tables[state.player].setdefault(state.key, {})[action] = probability
         return tables
+
+    def _rows(self, traces: Traces) -> np.ndarray:
+        """Returns histories, replaying the profile if the traces list events only."""
+        if traces.events is None:
+            return traces.observations
+        rows, inverse = distinct_rows(traces.observations)
+        histories = []
+        for row in rows.tolist():
+            outcomes = dict(zip(traces.events, row, strict=True))
+            history: list[int] = []
+            node, event = self.rules.root(), 0
+            while (player := self.rules.player(node)) != TERMINAL:
+                event += player == CHANCE
+                if player != CHANCE:
+                    history.append(
+                        self.action(traces.profile[player], self.rules.state(node))
+                    )
+                elif event in outcomes:
+                    history.append(outcomes[event])
+                else:
+                    raise _lacking("all", traces)
+                try:
+                    node = self.rules.child(node, history[-1])
+                except ValueError:
+                    raise _not_a_play(self.rules, row) from None
+            histories.append(np.array([history], np.int64))
+        return stack_observations(histories)[inverse]
 
 
 class CoarseView:
@@ -189,10 +217,7 @@ class CoarseView:
             table = [[play.get(e, NOTHING) for e in self._events] for play in plays]
             return np.array(table, np.int64)[inverse]
         if not set(self._events) <= set(traces.events):
-            raise InputError(
-                f"the model needs events {describe_events(self._events)}, but the "
-                f"traces report {describe_events(traces.events)}"
-            )
+            raise _lacking(describe_events(self._events), traces)
         return traces.observations[:, [traces.events.index(e) for e in self._events]]
 
     def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> list[int]:

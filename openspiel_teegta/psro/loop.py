@@ -18,6 +18,11 @@ from .budget import Budget, Cell
 Recorder = Callable[[int, list[tuple[Cell, Traces]]], None]
 """Is handed the iteration and its plays, in one or more parts, as they arrive."""
 
+STOP_REASONS = {
+    "no_new_response": "no best response was new",
+    "iteration_limit": "the limit was reached",
+}
+
 # Plays reach the model in parts of about this size, so memory does not grow with them.
 _PART = 100_000
 
@@ -41,13 +46,13 @@ class Step:
         solution: The model's solution.
         oracle_episodes: The oracle's plays that led to this model. The last step
             also counts those that found nothing new.
-        converged: Whether no best response to the solution is new.
+        stop_reason: In the last step, one of `STOP_REASONS`.
     """
 
     iteration: int
     solution: Solution
     oracle_episodes: int
-    converged: bool
+    stop_reason: str | None = None
 
 
 def psro(
@@ -80,7 +85,7 @@ def psro(
         rng = _generator(seed, _Stream.SOLVER, iteration)
         solution = solve_model(model, solver, rng, previous=solution)
         if iteration == iterations:
-            yield Step(iteration, solution, episodes, converged=False)
+            yield Step(iteration, solution, episodes, "iteration_limit")
             return
 
         before = simulator.plays
@@ -90,9 +95,9 @@ def psro(
         )
         spent = simulator.plays - before
         if all(model.population.find(p, responses[p]) is not None for p in players):
-            yield Step(iteration, solution, episodes + spent, converged=True)
+            yield Step(iteration, solution, episodes + spent, "no_new_response")
             return
-        yield Step(iteration, solution, episodes, converged=False)
+        yield Step(iteration, solution, episodes)
         episodes += spent
 
 

@@ -12,6 +12,7 @@ from ..evaluation.curves import Row
 from ..files.output_folder import SETTINGS
 from ..files.reading import read_numbers, read_versioned_json
 from ..files.writing import write_whole
+from ..psro.loop import STOP_REASONS
 from . import plots
 from .tree_drawing import TreeDrawing, chip, number, share
 
@@ -53,7 +54,7 @@ def _page(
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title><style>{style}</style></head><body>
 <h1>{title}</h1>
-{_summary(rows[-1], record["converged"])}
+{_summary(rows[-1], STOP_REASONS[record["stop_reason"]])}
 <h2>Regret and error</h2>
 <p class="note">Regret is what the players together would gain by best responses.
 Payoff error is the mean over the players and all profiles of their strategies.</p>
@@ -72,8 +73,7 @@ from other plays.</p>
 """
 
 
-def _summary(last: Row, converged: bool) -> str:
-    reason = "because no best response was new" if converged else "at its limit"
+def _summary(last: Row, reason: str) -> str:
     tiles = {
         "regret in the true game": _figure_text(last["regret"]),
         "regret in the model": _figure_text(last["model_regret"]),
@@ -87,8 +87,9 @@ def _summary(last: Row, converged: bool) -> str:
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()
     )
     return (
-        f"<p>The run stopped at iteration {last['iteration']:.0f}, {reason}, after "
-        f'{last["seconds"]:.1f} seconds.</p><div class="tiles">{"".join(boxes)}</div>'
+        f"<p>The run stopped at iteration {last['iteration']:.0f} because {reason}, "
+        f"after {last['seconds']:.1f} seconds.</p>"
+        f'<div class="tiles">{"".join(boxes)}</div>'
     )
 
 

@@ -97,10 +97,13 @@ def solve_game(
         attempts = [_SUPPORT, _LEMKE, *[_LP] * is_lp, _CFR]
         if sequence_form.size(game.tree) <= _WHOLE_LCP_SIZE:
             return first_equilibrium(game, attempts, start, rng)
-        return subgame_perfect(game, attempts, start, rng)
-    return subgame_perfect(
-        game, [*[_LP] * is_lp, *[_SUPPORT, _LEMKE] * two_players, _CFR], start, rng
-    )
+    else:
+        attempts = [*[_LP] * is_lp, *[_SUPPORT, _LEMKE] * two_players, _CFR]
+    answer = subgame_perfect(game, attempts, start, rng)
+    # Only `spe` promises anything about subgames that nobody has reason to enter.
+    if solver != "spe" and answer.regret <= _CFR.tolerance * game.spread:
+        return dataclasses.replace(answer, converged=True)
+    return answer
 
 
 def solve_model(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyspiel
 
 from ..errors import InputError
-from ..text import read_text
+from .efg_file import load_efg_file
 
 _Type = pyspiel.GameType
 
@@ -67,16 +67,8 @@ def _load(text: str) -> pyspiel.Game:
     try:
         parameters = pyspiel.game_parameters_from_string(text)
         if name == "efg_game" and set(parameters) == {"name", "filename"}:
-            return pyspiel.load_efg_game(_read_efg(Path(str(parameters["filename"]))))
+            return load_efg_file(Path(str(parameters["filename"])))
         return pyspiel.load_game(text)
     except (pyspiel.SpielError, ValueError, IndexError, OSError) as error:
         cause = " ".join(str(error).split())[:400]
         raise InputError(f"cannot load game {text!r}: {cause}") from error
-
-
-def _read_efg(path: Path) -> str:
-    """Returns the file's text, since OpenSpiel's parser reads plain UTF-8 only."""
-    text = read_text(path).strip()
-    if not text.startswith("EFG"):
-        raise InputError("an .efg file starts with 'EFG', and this one does not")
-    return text + "\n"

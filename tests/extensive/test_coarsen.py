@@ -260,6 +260,8 @@ def test_a_policy_over_too_many_plans_is_refused():
         (helpers.GAME2, [1], {"merge": {1: ["C"]}}, r"it has \['A', 'B'\]"),
         (helpers.GAME2, [1], {"max_branching": 1}, "max_branching"),
         ("matrix_rps", [1], {}, "no chance events"),
+        (helpers.GAME2, [1], {"merge": [1]}, "merge must map"),
+        (helpers.GAME2, None, {}, "not None"),
         ("chess", [], {}, "too large"),
     ],
 )

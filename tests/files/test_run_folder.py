@@ -75,7 +75,11 @@ def test_a_run_is_replaced_only_when_asked_and_only_by_a_valid_one(tmp_path):
     teegta.run_psro("kuhn_poker", iterations=0, out=tmp_path, overwrite=True)
     assert len(list((tmp_path / "traces").iterdir())) == 1
     assert not (tmp_path / "model.nfg").exists()
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+    mine = [tmp_path / name for name in ("notes.txt", "traces/log.csv", "model.nfg")]
+    for path in mine[1:]:
+        path.write_text("mine")
+    teegta.run_psro("kuhn_poker", iterations=0, out=tmp_path, overwrite=True)
+    assert [path.read_text() for path in mine] == ["mine"] * 3
 
 
 @pytest.mark.parametrize("name", ["metrics.csv", "settings.json", "traces"])

@@ -27,7 +27,7 @@ def test_the_regret_is_nash_conv_of_the_policy(model, game):
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model):
     result = teegta.run_psro("blotto(coins=4)", model=model, noise_variance=0)
-    assert result.converged
+    assert result.stop_reason == "no_new_response"
     assert len(result.metrics) < 31
     assert result.metrics[-1]["regret"] < 1e-6
     assert result.metrics[-1]["payoff_error"] < 1e-9
@@ -68,7 +68,7 @@ def test_every_play_is_counted_under_both_budgets():
     simulator = teegta.GameSimulator("kuhn_poker")
     result = teegta.run_psro(simulator, samples_per_profile=7, oracle_episodes=300)
     last = result.metrics[-1]
-    assert result.converged
+    assert result.stop_reason == "no_new_response"
     assert last["samples"] == 7 * result.model.payoff_tensor()[..., 0].size
     assert last["samples"] + last["oracle_episodes"] == simulator.plays
     shared = teegta.run_psro("leduc_poker", iterations=3, samples_per_iteration=2)
@@ -123,7 +123,7 @@ def test_a_users_oracle_may_return_plain_functions(tmp_path):
         return lambda state: action
 
     result = teegta.run_psro("matrix_rps", oracle=oracle, out=tmp_path)
-    assert result.converged
+    assert result.stop_reason == "no_new_response"
     assert result.metrics[-1]["oracle_episodes"] == 0
 
 

@@ -164,3 +164,14 @@ def test_an_impossible_trace_is_refused_and_changes_nothing(history, compiled):
     with pytest.raises(teegta.InputError, match="not a play"):
         model.update(good, teegta.Traces(good.profile, [history], [[1, 1]]))
     assert (model.as_efg(), model.plays) == (before, 1)
+
+
+def test_traces_that_list_every_event_serve_as_well_as_histories():
+    simulator = teegta.GameSimulator("kuhn_poker")
+    whole, listed = (teegta.TreeModel(simulator.structure) for _ in range(2))
+    for seed in range(4):
+        traces = simulator.sample(helpers.random_profile(seed), 30, seed)
+        whole.update(traces)
+        cards = traces.observations[:, :2]
+        listed.update(teegta.Traces(traces.profile, cards, traces.payoffs, (1, 2)))
+    assert listed.as_efg() == whole.as_efg()

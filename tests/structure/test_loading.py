@@ -39,3 +39,47 @@ def test_an_efg_file_in_a_code_page_gets_its_line_named(tmp_path):
     )
     with pytest.raises(teegta.InputError, match="line 3 is not UTF-8"):
         load_game(f"efg_game(filename={tmp_path / 'game.efg'})")
+
+
+UNNAMED = """EFG 2 R "p '' 9 1" { "a" "b" }
+""
+c "" 1 "" { "" 1/2 "" 1/2 } 0
+p "" 1 1 "" { "" "" } 0
+t "" 1 "" { 0 1 }
+t "" 2 "" { 10 5 }
+p "" 1 1 "" { "" "" } 0
+t "" 3 "" { 2 1 }
+t "" 4 "" { 0 3 }
+"""
+
+
+def efg_file(folder, text):
+    (folder / "game.efg").write_text(text)
+    return f"efg_game(filename={folder / 'game.efg'})"
+
+
+def test_edges_that_share_a_name_stay_apart(tmp_path):
+    name = efg_file(tmp_path, UNNAMED)
+    assert helpers.value(load_game(name), teegta.solve(name)) == pytest.approx([5, 4])
+    with pytest.raises(teegta.InputError, match="different names"):
+        teegta.solve(pyspiel.load_efg_game(UNNAMED))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (FORGETFUL.replace('p "" 1 2', 'p "" 0 2'), "line 4 names player 0"),
+        (FORGETFUL.replace('p "" 1 1', 'p "" 2 1'), "line 3 names player 2"),
+        (FORGETFUL[: FORGETFUL.index('t "" 2')], "ends before"),
+        ("a,b\n1,2\n", "starts with EFG"),
+    ],
+)
+def test_a_faulty_efg_file_gets_its_cause_named(tmp_path, text, cause):
+    with pytest.raises(teegta.InputError, match=cause):
+        load_game(efg_file(tmp_path, text))
+
+
+def test_tiny_payoffs_do_not_make_a_game_constant_sum(tmp_path):
+    text = UNNAMED.replace("{ 0 1 }", "{ 0 0.00000001 }").replace("{ 10 5 }", "{ 0 0 }")
+    text = text.replace("{ 2 1 }", "{ 0 0 }").replace("{ 0 3 }", "{ 0 0 }")
+    assert teegta.GameSimulator(efg_file(tmp_path, text)).structure.constant_sum is None

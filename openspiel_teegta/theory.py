@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyspiel
 
-from ..errors import InputError, check_integer, check_non_negative
-from ..extensive.true_game import TrueGame, compile_game
-from ..models.base import Model
-from ..models.tree import TreeModel
-from .truth import true_payoffs
+from .errors import InputError, check_integer, check_non_negative
+from .evaluation.truth import true_payoffs
+from .extensive.true_game import TrueGame, compile_game
+from .models.base import Model
+from .models.tree import TreeModel
 
 __all__ = ["Epsilons", "epsilons", "linf_distance", "pooling_count", "regret_bound"]
 
@@ -30,7 +30,14 @@ def linf_distance(model: Model, game: "pyspiel.Game | str | TrueGame") -> float:
 
     This is Definition 1. It reads the true game.
     """
-    truth = true_payoffs(compile_game(game), model.strategies)
+    true = compile_game(game)
+    if any(
+        (s.player, s.key) not in true.structure.index for s in model.structure.states
+    ):
+        raise InputError(
+            f"the model is of {model.structure.name}, not of {true.structure.name}"
+        )
+    truth = true_payoffs(true, model.strategies)
     return float(np.abs(model.payoff_tensor() - truth).max())
 
 
@@ -88,7 +95,7 @@ def regret_bound(epsilon: float, gamma: float = 0.0) -> float:
 
     It holds for a gamma-equilibrium of a model within `epsilon` of the true game.
     It covers all of the true game's strategies only if the model holds an exact
-    best response, as it does when a run with the exact oracle has converged.
+    best response, as it does when the exact oracle has found no new one.
     """
     return 2 * check_non_negative("epsilon", epsilon) + check_non_negative(
         "gamma", gamma

@@ -34,6 +34,8 @@ def test_the_distance_is_the_largest_error_by_openspiels_payoffs(kind):
         for profile in itertools.product(*model.strategies)
     ]
     assert theory.linf_distance(model, game) == pytest.approx(max(errors))
+    with pytest.raises(teegta.InputError, match="not of kuhn_poker"):
+        theory.linf_distance(model, "kuhn_poker")
 
 
 def test_c_counts_the_profiles_on_the_least_shared_first_edge():
@@ -63,7 +65,7 @@ def test_proposition_3_bounds_the_regret_of_a_converged_run(seed):
     )
     epsilon = theory.linf_distance(result.model, game)
     gains = exploitability.nash_conv(game, result.policy, False).player_improvements
-    assert result.converged
+    assert result.stop_reason == "no_new_response"
     assert max(gains) <= theory.regret_bound(
         epsilon, result.metrics[-1]["model_regret"]
     )
