@@ -67,6 +67,7 @@ class Trie:
         self._events: dict[int, Fork] = {}
         self._cells: dict[Hashable, int] = {}
         self._edges: dict[tuple[int, int], int] = {}
+        self._leaves: dict[tuple[int, ...], int] = {}
         self._stubs: list[int] = []
         self._totals = np.zeros((0, 1 + rules.num_players))
         self._add(-1, NOTHING)
@@ -86,8 +87,14 @@ class Trie:
         for column, values in enumerate(payoffs.T, 1):
             totals[:, column] += np.bincount(leaves, values, len(totals))
 
-    def insert(self, history: Sequence[int]) -> int:
+    def insert(self, history: tuple[int, ...]) -> int:
         """Returns the leaf of a history, adding the nodes on the way."""
+        leaf = self._leaves.get(history)
+        if leaf is None:
+            leaf = self._leaves[history] = self._walk(history)
+        return leaf
+
+    def _walk(self, history: Sequence[int]) -> int:
         edges, handles, node = self._edges, self.handle, 0
         for action in history:
             if action == NOTHING:

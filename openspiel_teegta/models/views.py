@@ -27,6 +27,7 @@ from ..structure.strategies import StrategyCache, action_rank
 Played = Iterable[tuple[InformationState, int, float, float]]
 """States with an action, its probability and its realization weight."""
 
+_History = tuple[int, ...]
 _LISTED_ACTIONS = 12
 
 
@@ -66,17 +67,15 @@ class FullView:
 
     def __init__(self, structure: Structure) -> None:
         self.rules = structure
-        self._checked: set[tuple[int, ...]] = set()
+        self._checked: set[_History] = set()
 
-    def histories(
-        self, batches: Sequence[Traces]
-    ) -> tuple[list[list[int]], np.ndarray]:
+    def histories(self, batches: Sequence[Traces]) -> tuple[list[_History], np.ndarray]:
         """Returns the distinct histories, and the index of each play's."""
         rows, inverse = distinct_rows(
             stack_observations(list(map(self._rows, batches)))
         )
-        histories = rows.tolist()
-        for history in map(tuple, histories):
+        histories = list(map(tuple, rows.tolist()))
+        for history in histories:
             if history not in self._checked:
                 _outcomes(self.rules, history)
                 self._checked.add(history)
@@ -179,14 +178,12 @@ class CoarseView:
         """Events and leaves with the same true nodes behind them share their data."""
         return node.nodes if node.stage is None else node
 
-    def histories(
-        self, batches: Sequence[Traces]
-    ) -> tuple[list[list[int]], np.ndarray]:
+    def histories(self, batches: Sequence[Traces]) -> tuple[list[_History], np.ndarray]:
         """Returns coarse histories, and the index of each play's.
 
         The plans come from the profile, never from moves in the traces.
         """
-        histories: list[list[int]] = []
+        histories: list[_History] = []
         indices = []
         for traces in batches:
             rows, inverse = distinct_rows(self._reports(traces))
@@ -220,7 +217,7 @@ class CoarseView:
             raise _lacking(describe_events(self._events), traces)
         return traces.observations[:, [traces.events.index(e) for e in self._events]]
 
-    def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> list[int]:
+    def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> _History:
         planner = self._coarsening.planner
         reports = [outcome for outcome in reversed(row) if outcome != NOTHING]
         if not all(0 <= outcome < planner.other for outcome in reports):
@@ -237,7 +234,7 @@ class CoarseView:
                 raise _not_a_play(self._structure, row) from None
         if reports:
             raise _not_a_play(self._structure, row)
-        return history
+        return tuple(history)
 
     def _number(self, stage: Stage, ranks: np.ndarray) -> int:
         chosen = ranks[stage.members]

@@ -21,6 +21,7 @@ def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
         for e in paper.experiments(quick=True)
     ]
     monkeypatch.setattr(paper, "experiments", lambda quick: small)
+    monkeypatch.setattr("openspiel_teegta.evaluation.claims._EARLY", 0)
     one, two = tmp_path / "1", tmp_path / "2"
     claims = teegta.reproduce(repetitions=2, out=one)
     assert main(["reproduce", "--repetitions=2", "--workers=2", f"--out={two}"]) == 0
