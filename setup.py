@@ -24,13 +24,14 @@ setup(
         "nashpy>=0.0.41",
         "numpy>=2.0",
         "open_spiel>=2.0.2",
+        "pyarrow>=16",
         "quantecon>=0.8",
         "scipy>=1.13",
         "tqdm>=4.66",
     ],
     extras_require={
         "compare": ["cvxpy>=1.5"],
-        "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"],
+        "dev": ["hypothesis", "mypy", "pandas", "pytest", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
 )

@@ -2,7 +2,7 @@
 
 from absl import app, flags
 
-from . import accuracy, scaling, versus
+from . import accuracy, own_simulators, scaling, versus
 
 _BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -13,6 +13,8 @@ _BENCHMARKS = {
         accuracy.coverage,
         scaling.memory,
         scaling.more_plays,
+        own_simulators.rewritten_game,
+        own_simulators.large_log,
         versus.sampling,
         versus.psro_v2,
     )

@@ -4,15 +4,13 @@ import concurrent.futures
 import itertools
 import multiprocessing
 import pickle
-import resource
-import sys
 import time
 
 import openspiel_teegta as teegta
 from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers.named import warm_up
 
-from .common import FAMILIES, GAME3, ITERATIONS, Family, print_table
+from .common import FAMILIES, GAME3, ITERATIONS, Family, peak_megabytes, print_table
 
 
 def more_plays(seed: int) -> None:
@@ -59,5 +57,4 @@ def _peak(events: str, seed: int) -> int:
     )
     assert result.metrics[-1]["iteration"] == ITERATIONS
     result.model.as_efg()
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
+    return peak_megabytes()

@@ -10,13 +10,14 @@ from . import theory
 from .errors import InputError, SolverWarning
 from .extensive.coarsen import coarsen
 from .jobs.compare import compare
+from .jobs.fit import Fit, fit
 from .jobs.reproduce import reproduce
 from .jobs.run import Result, run_psro
 from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
 from .oracles.exact import ExactOracle
-from .simulation.base import Simulator
+from .simulation.base import Simulator, SimulatorError
 from .simulation.game_simulator import GameSimulator
 from .simulation.traces import Traces
 from .solvers.named import Solver
@@ -26,6 +27,7 @@ from .structure.strategies import RandomStrategy
 
 __all__ = [
     "ExactOracle",
+    "Fit",
     "GameSimulator",
     "InformationState",
     "InputError",
@@ -34,12 +36,14 @@ __all__ = [
     "RandomStrategy",
     "Result",
     "Simulator",
+    "SimulatorError",
     "Solver",
     "SolverWarning",
     "Traces",
     "TreeModel",
     "coarsen",
     "compare",
+    "fit",
     "reproduce",
     "run_psro",
     "solve",

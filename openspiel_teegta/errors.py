@@ -2,6 +2,10 @@
 
 import math
 import numbers
+from typing import Any
+
+# Sums of very many payoffs have to stay finite.
+MAX_PAYOFF = 1e100
 
 
 class InputError(ValueError):
@@ -27,3 +31,16 @@ def check_non_negative(name: str, value: object) -> float:
     if isinstance(value, numbers.Real) and 0 <= float(value) < math.inf:
         return float(value)
     raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
+
+
+def check_payoff(value: Any) -> float:
+    """Returns a number as a float, or raises `InputError` unless it is finite."""
+    if value is None:
+        raise InputError("the payoff is empty")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"the payoff {value!r:.60} is not a number")
+    if not (value <= MAX_PAYOFF and not value < -MAX_PAYOFF):
+        raise InputError(
+            f"the payoff is {value!s:.30}, not a number within {MAX_PAYOFF:g}"
+        )
+    return float(value)

@@ -30,6 +30,7 @@ def outcome(shown, played, events="all", **settings):
         iterations=3,
         samples_per_iteration=60,
         oracle_episodes=60,
+        evaluation_samples=0,
         **settings,
     )
     states = helpers.all_states(played.new_initial_state())

@@ -20,14 +20,11 @@ EXAMPLES = {
         "psro_v2: regret",
     ),
     "estimate_payoffs": ([], "TreeModel: mean payoff error"),
+    "market_gain": (["--reference=100", "--repetitions=2"], "tree: mean payoff error"),
     "play_game": ([], "returns:"),
     "reproduce_paper": ([], "checks held"),
     "te_psro": ([], "nash_conv"),
 }
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("name", sorted(p.stem for p in ROOT.glob("examples/*.py")))
@@ -39,30 +36,38 @@ def test_the_example_runs(name, tmp_path):
     assert expected in done.stdout
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name
-)
-def test_the_pages_python_runs(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
-    assert capsys.readouterr().out
+def saved_files(page):
+    """Returns the blocks that a page asks the reader to save, by file name."""
+    pattern = r"as `([\w.]+)`:\n\n```\w*\n(.*?)```"
+    return dict(re.findall(pattern, page.read_text("utf-8"), re.DOTALL))
 
 
-def test_the_documented_commands_run_or_if_long_parse(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = [
-        line for page in PAGES for b in blocks(page, "sh") for line in b.splitlines()
-    ]
-    commands = [
-        shlex.split(line, comments=True)[1:]
-        for line in lines
-        if line.startswith("teegta ")
-    ]
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    files = saved_files(page)
+    for name, text in files.items():
+        Path(name).write_text(text)
+    # These two take minutes, so only their flags are checked here.
     for name in ("compare", "reproduce"):
         monkeypatch.setattr(getattr(cli, name), "main", lambda **flags: None)
-    assert commands
-    for command in commands:
-        assert cli.main(command) == 0
+    scope = {}
+    for language, text in re.findall(
+        r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL
+    ):
+        if language == "python" and text not in files.values():
+            exec(text, scope)
+        for line in text.replace("\\\n", " ").splitlines() if language == "sh" else []:
+            if line.startswith("teegta "):
+                assert cli.main(shlex.split(line, comments=True)[1:]) == 0
+
+
+def test_the_tutorial_shows_the_examples_own_files():
+    files = saved_files(ROOT / "docs" / "tutorial.md")
+    assert len(files) == 3
+    for name, text in files.items():
+        assert text == (ROOT / "examples" / "market" / name).read_text()
 
 
 def test_links_lead_somewhere_and_the_reference_names_the_whole_api():

@@ -5,12 +5,13 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import tqdm
 
 from ..errors import InputError
+from ..evaluation.metrics import Metrics
 from ..structure.loading import load_game
 
 
@@ -62,3 +63,17 @@ def progress_bar(unit: str) -> Iterator[Callable[..., None]]:
             bars[0].update(done - bars[0].n)
 
         yield advance
+
+
+def model_lines(row: Metrics) -> dict[str, str]:
+    """Returns a summary's lines about the model."""
+    return {
+        "Model": f"{row['leaves']:,} leaves, {row['holes']:,} of them holes "
+        f"({row['hole_probability']:.2%} of the solution's plays)",
+        "Model regret": f"{row['model_regret']:.4f}",
+    }
+
+
+def print_summary(title: str, lines: Mapping[str, str]) -> None:
+    """Prints named lines under a title."""
+    print(title, *(f"  {name:<14}{text}" for name, text in lines.items()), sep="\n")

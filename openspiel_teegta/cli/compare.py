@@ -3,7 +3,6 @@
 from typing import Any
 
 from ..jobs.compare import DEFAULT_REPETITIONS, DEFAULT_SAMPLES_PER_PROFILE, compare
-from ..jobs.run import DEFAULT_ITERATIONS
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
 from .common import checked_game, output_folder, progress_bar
 from .flag_table import OUTPUT, all_cores
@@ -13,7 +12,7 @@ FLAGS = {
     "game": None,
     "events": "all",
     "oracle": "exact",
-    "iterations": DEFAULT_ITERATIONS,
+    "iterations": None,
     "samples_per_profile": DEFAULT_SAMPLES_PER_PROFILE,
     "oracle_episodes": None,
     "noise_variance": DEFAULT_NOISE_VARIANCE,

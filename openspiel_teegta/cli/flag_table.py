@@ -6,14 +6,37 @@ from typing import Any
 
 from absl import flags
 
-from ..jobs.assembly import MODELS, ORACLES
+from ..evaluation.lower_bound import DEFAULT_SAMPLES
+from ..jobs.assembly import DEFAULT_ITERATIONS, MODELS, ORACLES
 from ..oracles.qlearning import DEFAULT_EPISODES
 from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION
+from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
+from ..simulation.outside import DEFAULT_TIMEOUT
 from ..solvers.named import SOLVERS
 
 _TEXT, _WHOLE = flags.DEFINE_string, flags.DEFINE_integer
 _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     "game": (_TEXT, "Any string that pyspiel.load_game takes, such as leduc_poker."),
+    "simulator": (_TEXT, "In place of --game: module:function or file.py:function."),
+    "simulator_command": (
+        _TEXT,
+        "In place of --game: a program that speaks JSON Lines.",
+    ),
+    "structure": (_TEXT, "A TOML file that says who moves when, seeing what."),
+    "timeout": (
+        flags.DEFINE_float,
+        f"The most seconds for a play of your simulator. Default: {DEFAULT_TIMEOUT:g}.",
+    ),
+    "strategies": (
+        _TEXT,
+        "In place of an oracle: module:name or file.py:name of a list of strategies "
+        "for each player.",
+    ),
+    "evaluation_samples": (
+        _WHOLE,
+        "Where the true regret is unknown, fresh plays of the solution and of each "
+        f"last response, for a lower bound. 0 for none. Default: {DEFAULT_SAMPLES}.",
+    ),
     "model": (MODELS, "The kind of empirical game."),
     "events": (
         _TEXT,
@@ -23,10 +46,13 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     "solver": (SOLVERS, "The meta-strategy solver."),
     "oracle": (
         ORACLES,
-        "Finds best responses. exact, the default, is white-box: it reads the true "
-        "game. qlearning only plays the simulator.",
+        "Finds best responses. exact, the default for a game, is white-box: it reads "
+        "the true game. qlearning only plays the simulator.",
     ),
-    "iterations": (_WHOLE, "The most iterations to run."),
+    "iterations": (
+        _WHOLE,
+        f"The most iterations to run. Default: {DEFAULT_ITERATIONS}.",
+    ),
     "samples_per_iteration": (
         _WHOLE,
         "Plays shared by each iteration's new profiles, in place of "
@@ -39,7 +65,8 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     ),
     "noise_variance": (
         flags.DEFINE_float,
-        "The variance of the Gaussian noise added to payoffs.",
+        "The variance of the Gaussian noise added to a game's payoffs. "
+        f"Default: {DEFAULT_NOISE_VARIANCE}.",
     ),
     "quick": (flags.DEFINE_bool, "Use fewer repetitions, iterations and episodes."),
     "repetitions": (_WHOLE, "How often to run each method, each time with a new seed."),

@@ -10,10 +10,12 @@ import pyspiel
 from absl import flags
 
 from ..errors import InputError, SolverWarning
-from . import compare, flag_table, report, reproduce, run
+from ..simulation.base import SimulatorError
+from . import compare, fit, flag_table, report, reproduce, run
 
 _COMMANDS: dict[str, ModuleType] = {
     "run": run,
+    "fit": fit,
     "compare": compare,
     "reproduce": reproduce,
     "report": report,
@@ -31,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             _dispatch(arguments)
     except (InputError, flags.Error) as error:
         return _fail(str(error), _BAD_INPUT)
+    except SimulatorError as error:
+        return _fail(". ".join([str(error), *getattr(error, "__notes__", [])]), _FAILED)
     except (OSError, pyspiel.SpielError) as error:
         return _fail(" ".join(str(error).split()), _FAILED)
     except KeyboardInterrupt:
@@ -56,7 +60,8 @@ def _dispatch(arguments: list[str]) -> None:
         print(_help(command, values))
         return
     positional = values(arguments)[1:]
-    if len(positional) != len(command.ARGUMENTS):
+    is_open = positional and "".join(command.ARGUMENTS).endswith("...")
+    if len(positional) != len(command.ARGUMENTS) and not is_open:
         raise InputError(
             f"expected `{_usage(command)}`, but got the arguments {positional}"
         )
@@ -78,7 +83,9 @@ def _help(command: ModuleType, values: flags.FlagValues) -> str:
     for name in values:
         flag = values[name]
         default = (
-            "" if flag.default is None or flag.boolean else f" Default: {flag.default}."
+            ""
+            if flag.default is None or flag.boolean or "Default:" in flag.help
+            else f" Default: {flag.default}."
         )
         text = textwrap.fill(
             flag.help + default, 80, initial_indent=" " * 6, subsequent_indent=" " * 6

@@ -1,27 +1,32 @@
-"""Run PSRO on an OpenSpiel game."""
+"""Run PSRO on an OpenSpiel game or on your own simulator."""
 
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..evaluation.metrics import Metrics
-from ..jobs.run import DEFAULT_ITERATIONS, Result, run_psro
+from ..jobs.assembly import DEFAULT_ITERATIONS
+from ..jobs.run import Result, run_psro
 from ..psro.loop import STOP_REASONS
-from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
-from .common import checked_game, output_folder, progress_bar
+from ..simulation.base import SimulatorError
+from .common import (
+    checked_game,
+    model_lines,
+    output_folder,
+    print_summary,
+    progress_bar,
+)
 from .flag_table import OUTPUT
 
 ARGUMENTS = ()
 FLAGS = {
-    "game": None,
+    **dict.fromkeys(["game", "simulator", "simulator_command", "structure", "timeout"]),
     "model": "tree",
     "events": "all",
     "solver": "auto",
-    "oracle": None,
-    "iterations": DEFAULT_ITERATIONS,
-    "samples_per_iteration": None,
-    "samples_per_profile": None,
-    "oracle_episodes": None,
-    "noise_variance": DEFAULT_NOISE_VARIANCE,
+    **dict.fromkeys(["oracle", "strategies", "iterations", "samples_per_iteration"]),
+    **dict.fromkeys(["samples_per_profile", "oracle_episodes", "evaluation_samples"]),
+    "noise_variance": None,
     "seed": 0,
     **OUTPUT,
 }
@@ -29,35 +34,49 @@ FLAGS = {
 
 def main(game: str | None, out: str | None, **keywords: Any) -> None:
     """Runs with a progress bar, then prints a summary."""
-    game = checked_game(game)
-    folder = output_folder(out, game)
+    name = game or keywords["simulator"] or keywords["simulator_command"]
+    if not name:
+        raise InputError("--game is required, or --simulator or --simulator_command")
+    game = checked_game(game) if game else None
+    folder = output_folder(out, game or Path(keywords["structure"] or "run").stem)
+    total = keywords["iterations"] or DEFAULT_ITERATIONS
     with progress_bar("iteration") as advance:
 
         def show(row: Metrics) -> None:
             note = "" if row["regret"] is None else f"regret {row['regret']:.4f}"
-            advance(row["iteration"], keywords["iterations"], note)
+            advance(row["iteration"], total, note)
 
-        result = run_psro(game, out=folder, progress=show, **keywords)
-    print(f"{'TE' if keywords['model'] == 'tree' else 'NF'}-PSRO on {game}")
-    print(_summary(result, keywords["oracle"] == "qlearning", folder))
+        try:
+            result = run_psro(game, out=folder, progress=show, **keywords)
+        except SimulatorError as error:
+            error.add_note(f"The model's plays so far are kept in {folder / 'traces'}")
+            raise
+    model = "TE" if keywords["model"] == "tree" else "NF"
+    title = f"{model}-{'EGTA' if keywords['strategies'] else 'PSRO'} on {name}"
+    print_summary(title, _lines(result) | {"Report": str(folder / "report.html")})
 
 
-def _summary(result: Result, learned: bool, out: Path) -> str:
+def _lines(result: Result) -> dict[str, str]:
     first, last = result.metrics[0], result.metrics[-1]
     reason = STOP_REASONS[result.stop_reason]
-    oracle = f"{last['oracle_episodes']:,} for the oracle"
+    plays = [f"{last['samples']:,} for the model"]
+    if last["oracle_episodes"]:
+        plays.append(f"{last['oracle_episodes']:,} for the oracle")
+    elif last["iteration"]:
+        plays.append("none for the white-box exact oracle")
+    if last["evaluation_plays"]:
+        plays.append(f"{last['evaluation_plays']:,} for the lower bound")
     lines = {
         "Iterations": f"{last['iteration']} ({reason}), in {last['seconds']:.1f} s",
-        "Plays": f"{last['samples']:,} for the model, "
-        + (oracle if learned else "none for the white-box exact oracle"),
-        "Model": f"{last['leaves']:,} leaves, {last['holes']:,} of them holes "
-        f"({last['hole_probability']:.2%} of the solution's plays)",
-        "Model regret": f"{last['model_regret']:.4f}",
-        "True regret": "unknown, as the game is too large to enumerate"
-        if last["regret"] is None
-        else f"{last['regret']:.4f} (from {first['regret']:.4f})",
+        "Plays": ", ".join(plays),
+        **model_lines(last),
+        "True regret": "unknown",
     }
-    if last["payoff_error"] is not None:
+    if last["regret"] is not None:
+        lines["True regret"] = f"{last['regret']:.4f} (from {first['regret']:.4f})"
         lines["Payoff error"] = f"{last['payoff_error']:.4f}"
-    lines["Report"] = str(out / "report.html")
-    return "\n".join(f"  {name:<14}{text}" for name, text in lines.items())
+    if last["regret_lower_bound"] is not None:
+        low, high = last["regret_lower_bound_low"], last["regret_lower_bound_high"]
+        interval = f"95% interval {low:.4f} to {high:.4f}"
+        lines["Lower bound"] = f"{last['regret_lower_bound']:.4f} ({interval})"
+    return lines

@@ -23,6 +23,10 @@ class Metrics(TypedDict):
     holes: int
     hole_probability: float
     solved_by: str
+    evaluation_plays: int
+    regret_lower_bound: float | None
+    regret_lower_bound_low: float | None
+    regret_lower_bound_high: float | None
 
 
 def measure(
@@ -43,4 +47,8 @@ def measure(
         holes=model.holes,
         hole_probability=estimate.hole_probability(answer.behaviour),
         solved_by=answer.method,
+        evaluation_plays=0,
+        regret_lower_bound=None,
+        regret_lower_bound_low=None,
+        regret_lower_bound_high=None,
     )

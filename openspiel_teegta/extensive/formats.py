@@ -1,17 +1,16 @@
 """Writes games in Gambit's .efg and .nfg formats, in their plainest form.
 
-OpenSpiel's parser knows no escapes, and Gambit wants ASCII labels, no exponents and
+OpenSpiel's parser knows no escapes, and Gambit wants no exponents, and
 probabilities that add up to exactly one. What is written here suits both.
 """
 
 import collections
 import dataclasses
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..structure.base import CHANCE, TERMINAL
+from ..structure.base import CHANCE, TERMINAL, numbered_players
 from .game import ExtensiveGame
 
 _PROBABILITY_UNITS = 10**15
@@ -23,12 +22,14 @@ class Labels:
 
     Attributes:
         title: The game's.
+        players: Each player's.
         infosets: (I,) each information set's.
         edges: (N,) the action or outcome that leads to each node.
         leaves: (N,) each node's outcome; read at leaves only.
     """
 
     title: str
+    players: Sequence[str]
     infosets: Sequence[str]
     edges: Sequence[str]
     leaves: Sequence[str]
@@ -39,13 +40,19 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
     tree = game.tree
     if labels is None:
         ranks = list(map(str, tree.rank.tolist()))
-        labels = Labels("", [""] * len(tree.offsets), ranks, [""] * len(tree))
+        labels = Labels(
+            "",
+            numbered_players(tree.num_players),
+            [""] * len(tree.offsets),
+            ranks,
+            [""] * len(tree),
+        )
     player, infoset = tree.player.tolist(), tree.infoset.tolist()
     first = [*tree.first_child.tolist(), len(tree)]
     utilities = game.utilities.tolist()
     counts: collections.Counter[int] = collections.Counter()
     infoset_lines: dict[int, str] = {}
-    lines = [f"EFG 2 R {_header(labels.title, tree.num_players)}", '""', ""]
+    lines = [f"EFG 2 R {_header(labels.title, labels.players)}", '""', ""]
     stack = [0]
     while stack:
         node = stack.pop()
@@ -72,24 +79,25 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def nfg_text(title: str, payoffs: np.ndarray) -> str:
+def nfg_text(title: str, names: Sequence[str], payoffs: np.ndarray) -> str:
     """Returns payoffs (k_0, ..., k_{P-1}, P) as an .nfg file."""
     *shape, players = payoffs.shape
     # The format lists profiles with the first player's strategy changing fastest.
     rows = payoffs.reshape(-1, players, order="F").tolist()
-    header = f"NFG 1 R {_header(title, players)} {{ {' '.join(map(str, shape))} }}"
+    header = f"NFG 1 R {_header(title, names)} {{ {' '.join(map(str, shape))} }}"
     return "\n".join([header, "", *(" ".join(map(_decimal, r)) for r in rows)]) + "\n"
 
 
-def _header(title: str, players: int) -> str:
-    names = " ".join(f'"Player {player + 1}"' for player in range(players))
-    return f"{_quoted(title)} {{ {names} }}"
+def _header(title: str, players: Sequence[str]) -> str:
+    return f"{_quoted(title)} {{ {' '.join(_distinct(players))} }}"
 
 
 def _quoted(text: str) -> str:
     """Returns text as a label, with what the parsers reject replaced."""
     text = " ".join(text.replace('"', "'").replace("\\", "/").split())
-    return '"' + re.sub(r"[^ -~]", lambda m: f"<U+{ord(m[0]):04X}>", text) + '"'
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
+    return f'"{text}"'
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

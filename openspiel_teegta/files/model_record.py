@@ -26,6 +26,7 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
             payoffs, tree.parent[level], payoffs[level] * probability[level, None]
         )
     return {
+        "players": list(labels.players),
         "infosets": list(labels.infosets),
         "nodes": {
             "parent": tree.parent.tolist(),
@@ -68,7 +69,7 @@ def _listed_policy(
     ]:
         state = states[index]
         actions = [
-            [_action_name(structure, index, action), probability]
+            [_action_name(structure, index, state, action), probability]
             for action, probability in sorted(profile[state.player](state).items())
         ]
         listed.append({"player": state.player, "state": state.key, "actions": actions})
@@ -83,7 +84,9 @@ def _own_reach(behaviour: Behaviour, state: InformationState) -> float:
     return reach
 
 
-def _action_name(structure: Structure, infoset: int, action: int) -> str:
+def _action_name(
+    structure: Structure, infoset: int, state: InformationState, action: int
+) -> str:
     if isinstance(structure, EnumeratedStructure):
         return structure.action_name(structure.tree.infoset_node[infoset], action)
-    return f"action {action}"
+    return structure.action_key(state, action)

@@ -17,7 +17,9 @@ _PACKAGES = ("openspiel_teegta", "open_spiel", "numpy", "scipy", "quantecon", "n
 # What each job writes beside its settings. Folders end with a slash.
 _CONTENTS = {
     "run": "metrics.csv policy.json model.efg model.nfg model.json "
-    "report.html traces/ strategies/",
+    "report.html structure.json traces/ strategies/",
+    "fit": "metrics.csv policy.json model.efg model.json report.html structure.json "
+    "untried.csv",
     "compare": "metrics.csv curves.csv comparison.png comparison.pdf",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/",
@@ -65,12 +67,16 @@ class OutputFolder:
 
     def _own_files(self) -> list[Path]:
         """Returns the earlier job's files, without any that a user has added."""
-        has_nfg = self._stored().get("settings", {}).get("model") == "normal_form"
+        settings = self._stored().get("settings", {})
+        optional = {
+            "model.nfg": settings.get("model") == "normal_form",
+            "structure.json": "structure" in settings,
+        }
         paths = []
         for path in (self.path / name for name in self._taken()):
             if path.is_dir():
                 paths += [p for p in path.iterdir() if _NUMBERED_FILE.fullmatch(p.name)]
-            elif has_nfg or path.suffix != ".nfg":
+            elif optional.get(path.name, True):
                 paths.append(path)
         return paths
 

@@ -15,6 +15,7 @@ from ..psro.budget import Cell
 from ..psro.loop import Step
 from ..simulation.traces import Traces, stack_observations
 from ..structure.base import Strategy, Structure
+from ..structure.steps import StepStructure
 from ..structure.strategies import RandomStrategy, TableStrategy
 from .model_record import model_record
 from .output_folder import OutputFolder
@@ -42,6 +43,7 @@ class RunFolder:
                     name, gzip.compress(text.encode(), compresslevel=1, mtime=0)
                 )
             self._stored[player] = len(strategies)
+        self._write_structure()
         cells, batches = zip(*part, strict=True)
         content = io.BytesIO()
         np.savez(
@@ -65,12 +67,15 @@ class RunFolder:
     def write_solution(self, step: Step) -> None:
         """Stores the final policy and model."""
         profile = step.solution.profile
-        players: list[dict[str, dict[int, float]]] = [{} for _ in profile]
-        for state in self._model.structure.states:
+        structure = self._model.structure
+        players: list[dict[str, dict[str, float]]] = [{} for _ in profile]
+        for state in structure.states:
             played = profile[state.player](state)
             players[state.player][state.key] = {
-                a: played.get(a, 0.0) for a in state.actions
+                structure.action_key(state, a): played.get(a, 0.0)
+                for a in state.actions
             }
+        self._write_structure()
         self._write("policy.json", versioned_json({"players": players}))
         self._write("model.efg", self._model.as_efg())
         record = {"stop_reason": step.stop_reason} | model_record(
@@ -79,6 +84,24 @@ class RunFolder:
         self._write("model.json", versioned_json(record))
         if isinstance(self._model, NormalFormModel):
             self._write("model.nfg", self._model.as_nfg())
+
+    def _write_structure(self) -> None:
+        """Stores a structure file's content, with the values that ids stand for."""
+        structure = self._model.structure
+        if isinstance(structure, StepStructure):
+            steps = [
+                {
+                    "name": step.name,
+                    "player": step.player,
+                    "sees": step.sees,
+                    "values": v.names,
+                }
+                for step, v in zip(
+                    structure.spec.steps, structure.vocabularies, strict=True
+                )
+            ]
+            content = {"players": structure.player_names, "steps": steps}
+            self._write("structure.json", versioned_json(content, indent=2))
 
 
 def _strategy_record(

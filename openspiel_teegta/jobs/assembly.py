@@ -1,11 +1,13 @@
 """Checks a run's settings, and builds the parts that they name."""
 
 import dataclasses
+import math
 from typing import Any
 
 import pyspiel
 
 from ..errors import InputError, check_integer, check_non_negative
+from ..evaluation import lower_bound
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..models.base import Model
 from ..models.normal_form import NormalFormModel
@@ -23,10 +25,11 @@ from ..solvers.named import Solver, check_solver
 from ..structure.events import EventsLike, describe_events, parse_events
 from ..structure.lazy import LazyStructure
 from ..structure.loading import load_game
+from .user_code import fixed_strategies
 
 MODELS = ("tree", "normal_form")
 ORACLES = ("exact", "qlearning")
-MAX_ITERATIONS = 100_000
+DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
 MAX_TENSOR_CELLS = 2_000_000
 # A table holds a state for nearly every move of every episode of a longer game.
 MAX_LEARNED_PLAY_LENGTH = 100
@@ -40,12 +43,14 @@ class Settings:
     events: EventsLike
     solver: str | Solver
     oracle: str | Oracle | None
-    iterations: int
+    iterations: int | None
     samples_per_iteration: int | None
     samples_per_profile: int | None
     oracle_episodes: int | None
     noise_variance: float | None
     seed: int
+    strategies: Any = None
+    evaluation_samples: int | None = None
 
 
 class Assembly:
@@ -62,9 +67,15 @@ class Assembly:
         self._settings = settings
         self._source = source if isinstance(source, str) else None
         self.solver = settings.solver
-        self.iterations = check_integer(
-            "iterations", settings.iterations, 0, MAX_ITERATIONS
-        )
+        is_fixed = settings.strategies is not None
+        if is_fixed and (settings.oracle is not None or settings.iterations):
+            raise InputError(
+                "fixed strategies take the place of an oracle and of iterations"
+            )
+        iterations = settings.iterations
+        if iterations is None:
+            iterations = 0 if is_fixed else DEFAULT_ITERATIONS
+        self.iterations = check_integer("iterations", iterations, 0, MAX_ITERATIONS)
         self.seed = check_integer("seed", settings.seed, 0)
         self.budget = Budget.of(
             settings.samples_per_iteration, settings.samples_per_profile
@@ -74,7 +85,7 @@ class Assembly:
                 f"model must be tree or normal_form, not {settings.model!r}"
             )
         self._oracle = settings.oracle
-        if self._oracle is None:
+        if self._oracle is None and not is_fixed:
             self._oracle = "qlearning" if isinstance(source, Simulator) else "exact"
         self._episodes = self._checked_episodes()
 
@@ -82,7 +93,11 @@ class Assembly:
         self.truth: TrueGame | None = None
         self.simulator = self._simulator(source)
         check_solver(self.solver, self.simulator.structure)
+        self.start = None
+        if is_fixed:
+            self.start = fixed_strategies(settings.strategies, self.simulator.structure)
         self._check_size()
+        self.evaluation_samples = self._checked_evaluation()
         self.model = self._model()
         self.oracle = self._built_oracle()
 
@@ -94,18 +109,19 @@ class Assembly:
             "model": self._settings.model,
             "events": describe_events(self.simulator.events),
             "solver": self.solver if isinstance(self.solver, str) else "custom",
-            "oracle": self._oracle if isinstance(self._oracle, str) else "custom",
+            "oracle": "custom" if callable(self._oracle) else self._oracle,
             "iterations": self.iterations,
             "samples_per_iteration": None if per_profile else samples,
             "samples_per_profile": samples if per_profile else None,
             "oracle_episodes": self._episodes,
             "noise_variance": getattr(self.simulator, "noise_variance", None),
+            "evaluation_samples": self.evaluation_samples or None,
             "seed": self.seed,
         }
 
     def _checked_episodes(self) -> int | None:
         episodes = self._settings.oracle_episodes
-        if not callable(self._oracle) and self._oracle not in ORACLES:
+        if not callable(self._oracle) and self._oracle not in (*ORACLES, None):
             raise InputError(f"oracle must be exact or qlearning, not {self._oracle!r}")
         if self._oracle == "qlearning":
             episodes = DEFAULT_EPISODES if episodes is None else episodes
@@ -113,6 +129,22 @@ class Assembly:
         if episodes is not None:
             raise InputError("oracle_episodes applies to the qlearning oracle only")
         return None
+
+    def _checked_evaluation(self) -> int:
+        samples = self._settings.evaluation_samples
+        if self.truth or self._oracle is None:
+            if samples:
+                raise InputError(
+                    "evaluation_samples needs an oracle, and an unknown true regret"
+                )
+            return 0
+        if samples is None:
+            return lower_bound.DEFAULT_SAMPLES
+        return (
+            0
+            if samples == 0
+            else check_integer("evaluation_samples", samples, 2, 10**8)
+        )
 
     def _simulator(
         self, source: "pyspiel.Game | str | TrueGame | Simulator"
@@ -145,11 +177,12 @@ class Assembly:
     def _check_size(self) -> None:
         players = self.simulator.structure.num_players
         needs_tensor = self._settings.model == "normal_form" or self.solver == "prd"
-        if needs_tensor and (self.iterations + 1) ** players > MAX_TENSOR_CELLS:
+        sizes = map(len, self.start) if self.start else [self.iterations + 1] * players
+        if needs_tensor and math.prod(sizes) > MAX_TENSOR_CELLS:
             raise InputError(
-                f"{self.iterations} iterations with {players} players could make more "
-                f"than {MAX_TENSOR_CELLS:,} profiles, the limit of the normal_form "
-                "model and the prd solver; use fewer iterations, or neither"
+                f"with {players} players this run could make more than "
+                f"{MAX_TENSOR_CELLS:,} profiles, the limit of the normal_form model "
+                "and the prd solver; use fewer iterations or strategies, or neither"
             )
 
     def _model(self) -> Model:
@@ -157,15 +190,15 @@ class Assembly:
             return NormalFormModel(self.simulator.structure)
         return TreeModel(self.simulator.structure, self.simulator.events)
 
-    def _built_oracle(self) -> Oracle:
+    def _built_oracle(self) -> Oracle | None:
         structure = self.simulator.structure
-        if callable(self._oracle):
+        if not isinstance(self._oracle, str):
             return self._oracle
         if self._episodes is None:
             if self.truth is None:
                 raise InputError(
                     "the exact oracle reads the true game, which a simulator hides; "
-                    "pass oracle=ExactOracle(game)"
+                    "use qlearning, or from Python oracle=ExactOracle(game)"
                 )
             return ExactOracle(self.truth)
         if (

@@ -23,7 +23,7 @@ from ..structure.events import EventsLike
 from ..structure.loading import load_game
 from .assembly import ORACLES, Assembly, Settings
 from .parallel import Progress, run_all
-from .run import DEFAULT_ITERATIONS, run_psro
+from .run import run_psro
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
 DEFAULT_REPETITIONS = 5
@@ -44,7 +44,7 @@ def compare(
     *,
     events: EventsLike = "all",
     oracle: str = "exact",
-    iterations: int = DEFAULT_ITERATIONS,
+    iterations: int | None = None,
     samples_per_profile: int = DEFAULT_SAMPLES_PER_PROFILE,
     oracle_episodes: int | None = None,
     noise_variance: float = DEFAULT_NOISE_VARIANCE,
@@ -102,7 +102,8 @@ def compare(
     if not true.structure.states:
         raise InputError("nobody moves in this game, so there is nothing to compare")
     described = Assembly(true, settings).describe()
-    del described["model"], described["samples_per_iteration"]
+    for unused in ("model", "samples_per_iteration", "evaluation_samples"):
+        del described[unused]
     described |= {
         "repetitions": repetitions,
         "game": game if isinstance(game, str) else described["game"],
@@ -115,6 +116,7 @@ def compare(
 
     settings = dataclasses.replace(
         settings,
+        iterations=described["iterations"],
         events=described["events"],
         oracle_episodes=described["oracle_episodes"],
     )
@@ -155,7 +157,7 @@ def one_run(
             noise_variance=settings.noise_variance,
             oracle_episodes=settings.oracle_episodes,
             seed=seed,
-        ).rows(settings.iterations)
+        ).rows(settings.iterations or 0)
     return [
         {"method": method, "repetition": repetition}
         | {column: row[column] for column in _COLUMNS}

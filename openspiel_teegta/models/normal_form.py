@@ -41,7 +41,7 @@ class NormalFormModel(Model):
 
     def as_nfg(self) -> str:
         """Returns the empirical game as the text of an .nfg file."""
-        return nfg_text(self._title, self.payoff_tensor())
+        return nfg_text(self._title, self.structure.player_names, self.payoff_tensor())
 
     def realizations(
         self, strategies: Sequence[Sequence[Strategy]]
@@ -112,6 +112,7 @@ class NormalFormModel(Model):
         ]
         return Labels(
             self._title,
+            self.structure.player_names,
             ["strategy"] * tree.num_players,
             [f"s{rank}" for rank in tree.rank.tolist()],
             [""] * (len(tree) - len(leaves)) + leaves,

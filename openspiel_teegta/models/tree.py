@@ -50,6 +50,20 @@ class TreeModel(Model):
         self._trie = Trie(self._view.rules, self._view.pool)
         self._chosen: StrategyCache[list[int]] = StrategyCache(_no_actions)
 
+    def add_totals(
+        self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
+    ) -> None:
+        """Adds plays whose strategies are unknown, as in a log.
+
+        Args:
+            histories: Distinct legal histories, with all events in them.
+            totals: (histories, 1 + P) their numbers of plays and total payoffs.
+        """
+        self._cached = None
+        leaves = list(map(self._trie.insert, histories))
+        self._trie.totals()[leaves] += totals
+        self.plays += round(totals[:, 0].sum())
+
     def realizations(
         self, strategies: Sequence[Sequence[Strategy]]
     ) -> list[np.ndarray]:
@@ -123,13 +137,14 @@ class TreeModel(Model):
         edges, paths = [""], [""]
         nodes, parents = estimate.nodes.tolist(), tree.parent.tolist()
         for node, parent in zip(nodes[1:], parents[1:], strict=True):
-            above = trie.handle[nodes[parent]]
+            above = trie.handle[trie.parent[node]]
             edges.append(self._view.rules.action_name(above, trie.action[node]))
             path = f"{paths[parent]}, {edges[-1]}" if parent else edges[-1]
             too_long = len(path) > _MAX_LEAF_NAME
             paths.append("..." + path[-_MAX_LEAF_NAME:] if too_long else path)
         return Labels(
             f"Tree model of {self.structure.name}",
+            self.structure.player_names,
             [trie.states[infoset].key for infoset in estimate.infosets],
             edges,
             list(map(leaf_label, paths, estimate.plays.tolist())),

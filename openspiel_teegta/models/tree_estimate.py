@@ -11,7 +11,7 @@ import dataclasses
 import numpy as np
 
 from ..extensive.game import ExtensiveGame
-from ..structure.base import CHANCE
+from ..structure.base import CHANCE, IMPLICIT
 from ..structure.tree import Tree, breadth_first, subtree
 from .base import Estimate, projected
 from .trie import Trie
@@ -32,10 +32,9 @@ class TreeEstimate(Estimate):
 
 def estimate_tree(trie: Trie, constant_sum: float | None) -> TreeEstimate:
     """Returns the game that a trie's totals estimate."""
-    totals = trie.totals()
-    nodes, parent = breadth_first(trie.parent)
-    player, infoset = np.array(trie.player)[nodes], np.array(trie.infoset)[nodes]
-    tree, infosets = subtree(totals.shape[1] - 1, parent, player, infoset)
+    parents, players, sets, totals = _without_certain_events(trie)
+    nodes, parent = breadth_first(parents)
+    tree, infosets = subtree(totals.shape[1] - 1, parent, players[nodes], sets[nodes])
 
     through = tree.accumulate_up(totals[nodes], np.add)
     cells = np.array(trie.cell)[nodes]
@@ -45,6 +44,28 @@ def estimate_tree(trie: Trie, constant_sum: float | None) -> TreeEstimate:
     game = ExtensiveGame(tree, chance, utilities, constant_sum)
     actions = np.array(trie.action)[nodes[tree.sequence_node]]
     return TreeEstimate(game, pooled[:, 0], infosets, nodes, actions)
+
+
+def _without_certain_events(trie: Trie) -> tuple[np.ndarray, ...]:
+    """Returns the trie's parents, players, information sets and totals.
+
+    An implicit event with a single outcome takes on the role of its child, which is
+    cut off. The other implicit events become ordinary ones.
+    """
+    parent, player, infoset = map(np.array, (trie.parent, trie.player, trie.infoset))
+    totals = trie.totals().copy()
+    is_certain = (player == IMPLICIT) & (
+        np.bincount(parent[1:], minlength=len(parent)) == 1
+    )
+    children = 1 + np.flatnonzero(is_certain[parent[1:]])
+    stand_in = np.arange(len(parent))
+    stand_in[children] = events = parent[children]
+    for values in (player, infoset, totals):
+        values[events] = values[children]
+    player[player == IMPLICIT] = CHANCE
+    parent[1:] = stand_in[parent[1:]]
+    parent[children] = children
+    return parent, player, infoset, totals
 
 
 def _pooled(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..simulation.traces import NOTHING
-from ..structure.base import CHANCE, TERMINAL, InformationState, Rules
+from ..structure.base import CHANCE, IMPLICIT, TERMINAL, InformationState, Rules
 
 # Past this size, nodes that no play has visited are no longer looked into.
 _MAX_EAGER_NODES = 200_000
+MAX_NODES = 3_000_000
 
 
 @dataclasses.dataclass(slots=True)
@@ -91,6 +93,10 @@ class Trie:
         """Returns the leaf of a history, adding the nodes on the way."""
         leaf = self._leaves.get(history)
         if leaf is None:
+            if len(self.parent) > MAX_NODES:
+                raise InputError(
+                    f"the tree model has grown past its limit of {MAX_NODES:,} nodes"
+                )
             leaf = self._leaves[history] = self._walk(history)
         return leaf
 
@@ -137,7 +143,7 @@ class Trie:
             self.cell[node] = self._cells.setdefault(self._pool(handle), node)
         if player == TERMINAL:
             return
-        if player == CHANCE:
+        if player in (CHANCE, IMPLICIT):
             fork = self._events.setdefault(self.cell[node], Fork(-1))
         else:
             state = self._rules.state(handle)

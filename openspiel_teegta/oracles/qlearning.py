@@ -10,7 +10,7 @@ from open_spiel.python.algorithms import tabular_qlearner
 from ..errors import check_integer
 from ..simulation.base import Simulator
 from ..structure.base import InformationState, Strategy
-from ..structure.behaviour import Behaviour
+from ..structure.behaviour import Behaviour, drawing
 from ..structure.strategies import amended
 
 DEFAULT_EPISODES = 5000
@@ -42,7 +42,7 @@ class QLearningOracle:
         """Returns the greedy strategy after the last episode."""
         learner = _Learner(rng)
         players = tuple(
-            learner.act if other == player else _trembling(behaviour, rng)
+            learner.act if other == player else drawing(behaviour, rng, _TREMBLE)
             for other, behaviour in enumerate(profile)
         )
         for _ in range(self._episodes):
@@ -50,25 +50,6 @@ class QLearningOracle:
         own = profile[player]
         usual = {key: max(row, key=row.__getitem__) for key, row in own.table.items()}
         return amended(own.strategies[-1], usual | learner.greedy())
-
-
-def _trembling(behaviour: Behaviour, rng: np.random.Generator) -> Strategy:
-    """Returns a player that draws its moves from a behaviour, and rarely errs."""
-    known: dict[str, list[tuple[int, float]]] = {}
-
-    def move(state: InformationState) -> int:
-        rest = (rng.random() - _TREMBLE) / (1 - _TREMBLE)
-        if rest < 0:
-            return state.actions[rng.integers(len(state.actions))]
-        if state.key not in known:
-            known[state.key] = list(behaviour(state).items())
-        for action, probability in known[state.key]:
-            rest -= probability
-            if rest < 0:
-                return action
-        return known[state.key][-1][0]
-
-    return move
 
 
 class _Learner(tabular_qlearner.QLearner):

@@ -19,6 +19,7 @@ from .tree_drawing import TreeDrawing, chip, number, share
 _COLUMNS = [
     "iteration", "samples", "oracle_episodes", "payoff_error", "regret", "model_regret",
     "seconds", "strategies", "leaves", "holes", "hole_probability",
+    "regret_lower_bound", "regret_lower_bound_low", "regret_lower_bound_high",
 ]  # fmt: skip
 _UNFOLDED_STATES = 12
 
@@ -26,8 +27,8 @@ _UNFOLDED_STATES = 12
 def write_report(folder: Path) -> Path:
     """Draws a run's report from the files in its folder, and returns its path."""
     stored = read_versioned_json(folder / SETTINGS)
-    if stored.get("job") != "run":
-        raise InputError(f"{folder} was not written by `teegta run`")
+    if stored.get("job") not in ("run", "fit"):
+        raise InputError(f"{folder} was not written by `teegta run` or `teegta fit`")
     rows = read_numbers(folder / "metrics.csv", _COLUMNS)
     record = read_versioned_json(folder / "model.json")
     try:
@@ -42,29 +43,25 @@ def _page(
     stored: Mapping[str, Any], rows: Sequence[Row], record: Mapping[str, Any]
 ) -> str:
     settings = stored["settings"]
-    method = "TE-PSRO" if settings["model"] == "tree" else "NF-PSRO"
-    title = html.escape(f"{method} on {settings['game']}")
+    if stored["job"] == "fit":
+        title = f"Tree model of {', '.join(settings['logs'])}"
+    else:
+        model = "TE" if settings["model"] == "tree" else "NF"
+        title = (
+            f"{model}-{'PSRO' if settings['oracle'] else 'EGTA'} on {settings['game']}"
+        )
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    known = [
-        [c for c in g if rows[0][c] is not None]
-        for g in (["regret", "model_regret"], ["payoff_error"])
-    ]
+    curves, growth = _curves(rows) if len(rows) > 1 else ("", "")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title><style>{style}</style></head><body>
-<h1>{title}</h1>
-{_summary(rows[-1], STOP_REASONS[record["stop_reason"]])}
-<h2>Regret and error</h2>
-<p class="note">Regret is what the players together would gain by best responses.
-Payoff error is the mean over the players and all profiles of their strategies.</p>
-{_figure(rows, [group for group in known if group], "Regret and error by iteration")}
+<title>{html.escape(title)}</title><style>{style}</style></head><body>
+<h1>{html.escape(title)}</h1>
+{_summary(rows[-1], record["stop_reason"])}
+{curves}
 <h2>Solution</h2>
 {_solution(record)}
-<h2>Growth of the model</h2>
-<p class="note">A hole is a leaf that no play has reached. Its payoffs are estimated
-from other plays.</p>
-{_figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")}
+{growth}
 <h2>Empirical game</h2>
 {_tree(record)}
 <h2>What was run</h2>
@@ -73,24 +70,44 @@ from other plays.</p>
 """
 
 
-def _summary(last: Row, reason: str) -> str:
-    tiles = {
-        "regret in the true game": _figure_text(last["regret"]),
-        "regret in the model": _figure_text(last["model_regret"]),
-        "mean payoff error": _figure_text(last["payoff_error"]),
-        "plays for the model": f"{last['samples']:,.0f}",
-        "of the solution's plays end in a hole": share(last["hole_probability"]),
-    }
+def _curves(rows: Sequence[Row]) -> tuple[str, str]:
+    """Returns the sections on regret and error, and on the model's growth."""
+    size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
+    growth = f"<h2>Growth of the model</h2>{size}"
+    if rows[0]["regret"] is None:
+        return "", growth
+    groups = [["regret", "model_regret"], ["payoff_error"]]
+    return (
+        '<h2>Regret and error</h2><p class="note">Regret is what the players together '
+        "would gain by best responses. Payoff error is the mean over the players and "
+        f"all of their profiles.</p>{_figure(rows, groups, 'Regret and error')}",
+        growth,
+    )
+
+
+def _summary(last: Row, stop_reason: str | None) -> str:
+    tiles = {"regret in the true game": _figure_text(last["regret"])}
+    if last["regret_lower_bound"] is not None:
+        low, high = (last[f"regret_lower_bound_{end}"] for end in ("low", "high"))
+        name = f"lower bound on it (95% interval {low:.3g} to {high:.3g})"
+        tiles[name] = _figure_text(last["regret_lower_bound"])
+    tiles["regret in the model"] = _figure_text(last["model_regret"])
+    if last["payoff_error"] is not None:
+        tiles["mean payoff error"] = _figure_text(last["payoff_error"])
+    tiles["plays for the model"] = f"{last['samples']:,.0f}"
     if last["oracle_episodes"]:
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
+    tiles["of the solution's plays end in a hole"] = share(last["hole_probability"])
     boxes = (
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()
     )
-    return (
-        f"<p>The run stopped at iteration {last['iteration']:.0f} because {reason}, "
-        f"after {last['seconds']:.1f} seconds.</p>"
-        f'<div class="tiles">{"".join(boxes)}</div>'
-    )
+    story = "untried.csv lists the moves that the logs never tried."
+    if stop_reason:
+        story = (
+            f"The run stopped at iteration {last['iteration']:.0f} because "
+            f"{STOP_REASONS[stop_reason]}, after {last['seconds']:.1f} seconds."
+        )
+    return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
 
 
 def _figure_text(value: float | None) -> str:
@@ -111,14 +128,14 @@ def _solution(record: Mapping[str, Any]) -> str:
     which = f"{len(listed)} most likely of the " if len(listed) < reached else ""
     parts = [
         f'<p class="note">The {which}{reached:,} information states that the solution '
-        "can lead to. policy.json has the others too. Player 1 is OpenSpiel's "
-        "player 0.</p>"
+        "can lead to. policy.json has the others too, and counts players from 0.</p>"
     ]
     for player, payoff in enumerate(record["nodes"]["payoffs"][0]):
         lines = [_state_row(state) for state in listed if state["player"] == player]
         shown, folded = lines[:_UNFOLDED_STATES], lines[_UNFOLDED_STATES:]
         parts.append(
-            f"<h3>Player {player + 1}: estimated payoff {number(payoff)}</h3>"
+            f"<h3>{html.escape(record['players'][player])}: "
+            f"estimated payoff {number(payoff)}</h3>"
             '<table class="policy"><tr><th>Information state</th><th>Actions</th></tr>'
             f"{''.join(shown)}</table>"
         )
@@ -141,13 +158,14 @@ def _state_row(state: Mapping[str, Any]) -> str:
 
 def _tree(record: Mapping[str, Any]) -> str:
     drawing = TreeDrawing(record)
-    players = range(1, len(record["nodes"]["payoffs"][0]) + 1)
-    payoffs = "".join(f"<span>Payoff {player}</span>" for player in players)
+    names = map(html.escape, record["players"])
+    payoffs = "".join(f'<span title="{name}">{name}</span>' for name in names)
     omitted = f"{drawing.omitted:,} little-played nodes are only in model.efg."
     return f"""<p class="note">Click a node to fold or unfold it.
 <span class="chip event">Green</span> is an event's estimated probability, and
 <span class="chip move">blue</span> a move's probability in the solution. Payoffs are
-estimates, with the solution played from that node on.
+estimates, with the solution played from that node on. A hole is a leaf that no
+play has reached, with payoffs taken from other plays.
 {omitted if drawing.omitted else ""}</p>
 <div class="scroll"><ul class="tree"><li><div class="row head">
 <span class="next">Edge, then what comes next</span><span class="plays">Plays</span>
@@ -158,7 +176,7 @@ def _settings(stored: Mapping[str, Any]) -> str:
     entries = {
         key: value for key, value in stored["settings"].items() if value is not None
     }
-    if entries["oracle"] == "exact":
+    if entries.get("oracle") == "exact":
         entries["oracle"] = "exact (white-box: it reads the true game)"
     entries["versions"] = ", ".join(f"{k} {v}" for k, v in stored["versions"].items())
     lines = (

@@ -35,6 +35,7 @@ class TreeDrawing:
 
     def __init__(self, record: Mapping[str, Any]) -> None:
         self._nodes, self._infosets = record["nodes"], record["infosets"]
+        self._players = list(map(html.escape, record["players"]))
         parents = self._nodes["parent"]
         self._children: list[list[int]] = [[] for _ in parents]
         self._reach, self._depth = [1.0], [0]
@@ -112,7 +113,7 @@ class TreeDrawing:
         if player == CHANCE:
             return f"chance{more}"
         state = html.escape(self._infosets[self._nodes["infoset"][node]])
-        text = f"player {player + 1}{more} <code>{state}</code>"
+        text = f"{self._players[player]}{more} <code>{state}</code>"
         return f'<span title="{state}">{text}</span>'
 
 

@@ -1,5 +1,7 @@
 """The simulator protocol."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -9,6 +11,36 @@ from ..structure.events import Events
 from .traces import Traces
 
 Seed = int | np.random.SeedSequence | np.random.Generator
+
+
+class SimulatorError(RuntimeError):
+    """A user's simulator raised, died, hung or broke the rules.
+
+    Attributes:
+        seed: The seed of the play that failed.
+        traces: The plays of the same call that were finished before it, if any.
+        profile: Which profile was being played, in words.
+    """
+
+    def __init__(self, cause: str, seed: int, traces: Traces | None) -> None:
+        super().__init__(cause, seed, traces)
+        self.seed, self.traces, self.profile = seed, traces, "a profile"
+
+    def __str__(self) -> str:
+        return (
+            f"the simulator failed on {self.profile} with seed {self.seed}: "
+            f"{self.args[0]}"
+        )
+
+
+@contextlib.contextmanager
+def playing(profile: str) -> Iterator[None]:
+    """Names the profile in any `SimulatorError` of the block."""
+    try:
+        yield
+    except SimulatorError as error:
+        error.profile = profile
+        raise
 
 
 @runtime_checkable

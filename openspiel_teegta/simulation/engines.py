@@ -11,7 +11,7 @@ from ..structure.base import CHANCE, TERMINAL, Profile, Strategy
 from ..structure.events import Events
 from ..structure.lazy import Cursor, LazyStructure
 from ..structure.strategies import StrategyCache, action_rank
-from .traces import NOTHING
+from .traces import NOTHING, padded
 
 
 class ArrayEngine:
@@ -95,10 +95,7 @@ class SteppingEngine:
         rows, utilities = zip(
             *(self._play(profile, rng) for _ in range(count)), strict=True
         )
-        observations = np.full((count, max(map(len, rows))), NOTHING, np.int64)
-        for target, row in zip(observations, rows, strict=True):
-            target[: len(row)] = row
-        return observations, np.array(utilities)
+        return padded(rows), np.array(utilities)
 
     def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
         """Returns the utilities of one play."""

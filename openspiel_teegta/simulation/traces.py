@@ -52,6 +52,14 @@ class Traces:
         return len(self.payoffs)
 
 
+def padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
+    """Returns rows of different lengths as an array of observations."""
+    observations = np.full((len(rows), max(map(len, rows))), NOTHING, np.int32)
+    for target, row in zip(observations, rows, strict=True):
+        target[: len(row)] = row
+    return observations
+
+
 def stack_observations(blocks: Sequence[np.ndarray]) -> np.ndarray:
     """Concatenates observation arrays, padding the narrower ones."""
     width = max(block.shape[1] for block in blocks)

@@ -53,12 +53,14 @@ class Solution:
     profile: list[Behaviour]
 
 
-def check_solver(solver: str | Solver, structure: Structure) -> None:
+def check_solver(
+    solver: str | Solver, structure: Structure, names: Sequence[str] = SOLVERS
+) -> None:
     """Raises `InputError` if the solver does not exist or does not suit the game."""
-    if callable(solver):
+    if callable(solver) and names is SOLVERS:
         return
-    if solver not in SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
+    if solver not in names:
+        raise InputError(f"solver must be one of {', '.join(names)}, not {solver!r}")
     if solver in ("lcp", "lp") and structure.num_players != 2:
         raise InputError(
             f"solver {solver} needs two players, and {structure.name} has "

@@ -6,7 +6,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from ..errors import InputError, SolverWarning
+from ..errors import SolverWarning
 from ..extensive.true_game import compile_game
 from ..structure.behaviour import Behaviour
 from ..structure.loading import load_game
@@ -24,13 +24,9 @@ def solve(game: "pyspiel.Game | str", *, solver: str = "auto") -> Policy:
         game: A pyspiel game, or a string that `pyspiel.load_game` takes.
         solver: "auto", "lcp", "lp", "cfr" or "spe".
     """
-    if solver not in EQUILIBRIUM_SOLVERS:
-        raise InputError(
-            f"solver must be one of {', '.join(EQUILIBRIUM_SOLVERS)}, not {solver!r}"
-        )
     game = load_game(game)
     true = compile_game(game)
-    check_solver(solver, true.structure)
+    check_solver(solver, true.structure, EQUILIBRIUM_SOLVERS)
     answer = solve_game(
         true.numbers, solver, first_guess(true.numbers), np.random.default_rng(0)
     )

@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Protocol
 
 CHANCE = -1
+IMPLICIT = -2
+"""A chance event that the rules leave unsaid. Models omit it if it never varies."""
 TERMINAL = -4
 
 
@@ -67,15 +69,25 @@ class Structure(Rules, Protocol):
 
     Attributes:
         name: The game's name, for titles.
+        player_names: For files and reports.
         constant_sum: What the payoffs always add up to, if the game declares it.
     """
 
     name: str
+    player_names: tuple[str, ...]
     constant_sum: float | None
 
     @property
     def states(self) -> Sequence[InformationState]:
         """All information states, or in a large game those that have been met."""
 
+    def action_key(self, state: InformationState, action: int) -> str:
+        """Returns what stands for an action in policy.json."""
+
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Returns a value that is equal only for strategies that play alike."""
+
+
+def numbered_players(count: int) -> tuple[str, ...]:
+    """Returns names for players who have none."""
+    return tuple(f"Player {number}" for number in range(1, count + 1))

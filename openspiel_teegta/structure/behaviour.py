@@ -49,6 +49,30 @@ class Behaviour:
         return {action: weight / total for action, weight in votes.items()}
 
 
+def drawing(
+    behaviour: Behaviour, rng: np.random.Generator, tremble: float = 0
+) -> Strategy:
+    """Returns a player that draws its moves from a behaviour.
+
+    With probability `tremble` it makes a uniformly random move instead.
+    """
+    known: dict[str, list[tuple[int, float]]] = {}
+
+    def move(state: InformationState) -> int:
+        rest = (rng.random() - tremble) / (1 - tremble)
+        if rest < 0:
+            return state.actions[rng.integers(len(state.actions))]
+        if state.key not in known:
+            known[state.key] = list(behaviour(state).items())
+        for action, probability in known[state.key]:
+            rest -= probability
+            if rest < 0:
+                return action
+        return known[state.key][-1][0]
+
+    return move
+
+
 def tabulate(
     structure: EnumeratedStructure, profile: Sequence[Behaviour]
 ) -> np.ndarray:

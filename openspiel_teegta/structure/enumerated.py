@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .base import CHANCE, InformationState, Strategy, Tables
+from .base import CHANCE, InformationState, Strategy, Tables, numbered_players
 from .strategies import StrategyCache, TableStrategy, action_rank
 from .tree import Tree
 
@@ -33,6 +33,7 @@ class EnumeratedStructure:
     ) -> None:
         self.name = name
         self.num_players = tree.num_players
+        self.player_names = numbered_players(tree.num_players)
         self.constant_sum = constant_sum
         self.tree, self.states, self.action = tree, states, action
         self._action_names = action_names
@@ -75,6 +76,10 @@ class EnumeratedStructure:
     def action_name(self, node: int, action: int) -> str:
         """Returns the readable name of an action or outcome at a node."""
         return self._action_names[self.child(node, action)]
+
+    def action_key(self, state: InformationState, action: int) -> str:
+        """Returns the action's id."""
+        return str(action)
 
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Returns the sequences that the strategy plays, packed into bytes."""

@@ -7,9 +7,9 @@ import numpy as np
 import pyspiel
 
 from ..errors import InputError
-from .base import InformationState, Strategy
+from .base import InformationState, Strategy, numbered_players
 from .loading import constant_sum, game_name
-from .strategies import TableStrategy
+from .strategies import content_fingerprint
 
 _PROBE_PLAYS = 500
 _PROBE_STEPS = 5000
@@ -62,6 +62,7 @@ class LazyStructure:
     def __init__(self, game: pyspiel.Game) -> None:
         self.name = game_name(game)
         self.num_players: int = game.num_players()
+        self.player_names = numbered_players(self.num_players)
         self.constant_sum = constant_sum(game)
         self._game = game
         self._cursor = Cursor(game)
@@ -109,11 +110,13 @@ class LazyStructure:
         """Returns the readable name of an action or outcome at a node."""
         return self._replay(node.history).spiel.action_to_string(node.player, action)
 
+    def action_key(self, state: InformationState, action: int) -> str:
+        """Returns the action's id."""
+        return str(action)
+
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Compares tables by content, and other strategies by identity."""
-        if isinstance(strategy, TableStrategy):
-            return frozenset(strategy.actions.items()), id(strategy.default)
-        return id(strategy)
+        return content_fingerprint(strategy)
 
     def _replay(self, history: tuple[int, ...]) -> Cursor:
         # Models ask for nodes along one play, so the last cursor usually goes on.

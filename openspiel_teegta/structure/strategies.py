@@ -44,6 +44,13 @@ def amended(strategy: Strategy, actions: Mapping[str, int]) -> TableStrategy:
     return TableStrategy(actions, strategy)
 
 
+def content_fingerprint(strategy: Strategy) -> Hashable:
+    """Returns a table's content, or another strategy's identity."""
+    if isinstance(strategy, TableStrategy):
+        return frozenset(strategy.actions.items()), id(strategy.default)
+    return id(strategy)
+
+
 def action_rank(state: InformationState, action: int) -> int:
     """Returns an action's position among the legal ones, or raises `InputError`."""
     try:

@@ -44,9 +44,11 @@ def test_numbers_have_no_exponent_and_probabilities_sum_to_exactly_one():
 def test_any_name_stays_one_distinct_label(name):
     numbers = helpers.compiled("matrix_rps").numbers
     names = [name] * len(numbers.tree)
-    text = formats.efg_text(numbers, formats.Labels(name, names, names, names))
+    text = formats.efg_text(
+        numbers, formats.Labels(name, names[:2], names, names, names)
+    )
     state = pyspiel.load_efg_game(text).new_initial_state()
-    assert text.isascii()
+    assert ("é" in name) == ("é" in state.action_to_string(0))
     assert len({state.action_to_string(a) for a in state.legal_actions()}) == 3
     assert state.child(0).child(1).returns() == [-1, 1]
 
@@ -54,7 +56,9 @@ def test_any_name_stays_one_distinct_label(name):
 @pytest.mark.parametrize("shape", [(2, 3), (2, 3, 4)])
 def test_openspiel_reads_the_nfg_cell_for_cell(shape):
     payoffs = np.random.default_rng(0).normal(size=(*shape, len(shape)))
-    game = pyspiel.load_nfg_game(formats.nfg_text("title", payoffs))
+    game = pyspiel.load_nfg_game(
+        formats.nfg_text("title", "abc"[: len(shape)], payoffs)
+    )
     for cell in np.ndindex(shape):
         state = game.new_initial_state()
         state.apply_actions(list(cell))

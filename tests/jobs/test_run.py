@@ -70,7 +70,8 @@ def test_every_play_is_counted_under_both_budgets():
     last = result.metrics[-1]
     assert result.stop_reason == "no_new_response"
     assert last["samples"] == 7 * result.model.payoff_tensor()[..., 0].size
-    assert last["samples"] + last["oracle_episodes"] == simulator.plays
+    assert last["evaluation_plays"] == 3 * 2000
+    assert last["samples"] + last["oracle_episodes"] + 3 * 2000 == simulator.plays
     shared = teegta.run_psro("leduc_poker", iterations=3, samples_per_iteration=2)
     assert column(shared, "samples") == [2, 4, 6, 8]
 

@@ -1,0 +1,158 @@
+"""Adds logs up to the number of plays and the total payoffs of each distinct play."""
+
+import dataclasses
+import gzip
+import io
+import itertools
+import os
+import re
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...structure.names import Vocabulary
+from ...structure.spec import Spec
+from ...structure.steps import SKIPPED, Row
+from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
+from .batch import LogError, blocks
+from .counter import Counter, Totals, check_size
+from .delimited import delimited_batches
+from .records import frame_batches, json_records, record_batches
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Tally:
+    """What logs say, in an order that does not depend on theirs.
+
+    Attributes:
+        spec: The structure, with the values that the logs have shown listed in it.
+        rows: The distinct plays, sorted.
+        totals: (rows, 1 + P) their numbers, and each player's total payoff.
+    """
+
+    spec: Spec
+    rows: list[Row]
+    totals: np.ndarray
+
+
+def split_logs(logs: Any) -> list[Any]:
+    """Returns `logs` as a list of files, DataFrames and iterables of rows."""
+    if isinstance(logs, str | os.PathLike) or hasattr(logs, "iloc"):
+        return [logs]
+    if isinstance(logs, Mapping) or not isinstance(logs, Iterable):
+        raise InputError(
+            f"a log is a file, a DataFrame or an iterable of rows, not {logs!r:.60}"
+        )
+    items = iter(logs)
+    head = list(itertools.islice(items, 1))
+    if not head or isinstance(head[0], Mapping) or hasattr(head[0], "_asdict"):
+        return [itertools.chain(head, items)]
+    if isinstance(head[0], list | tuple) and not any(
+        isinstance(x, Mapping) for x in head[0][:1]
+    ):
+        # Rows as lists, such as a csv.reader's, under a header.
+        return [(dict(zip(head[0], row, strict=False)) for row in items if len(row))]
+    return [log for each in (*head, *items) for log in split_logs(each)]
+
+
+def tally(logs: Sequence[Any], spec: Spec) -> Tally:
+    """Reads logs, or raises `InputError` with the file, the line and the column."""
+    wanted = [*(step.name for step in spec.steps), *spec.payoffs]
+    merged: Totals = {}
+    for number, log in enumerate(logs, 1):
+        is_file = isinstance(log, str | os.PathLike)
+        name = os.fspath(log) if is_file else f"log {number}"
+        try:
+            if is_file:
+                counted = _count_file(Path(log), spec, wanted)
+            elif hasattr(log, "iloc"):
+                counted = Counter(spec).count(frame_batches(log, wanted))
+            else:
+                counted = Counter(spec).count(record_batches(enumerate(log, 1), wanted))
+            for names, totals in counted.items():
+                merged[names] = merged.get(names, 0) + totals
+            check_size(len(merged))
+        except LogError as error:
+            raise InputError(
+                f"{name}, {'line' if is_file else 'row'} {error}"
+            ) from None
+        except (InputError, OSError, EOFError, zlib.error) as error:
+            raise InputError(
+                f"{name}: {getattr(error, 'strerror', None) or error}"
+            ) from error
+
+    steps = []
+    for step, shown in zip(spec.steps, zip(*merged, strict=True), strict=False):
+        steps.append(
+            dataclasses.replace(
+                step,
+                values=step.values or tuple(sorted(set(shown) - {""}, key=_natural)),
+            )
+        )
+    ids = [
+        {n: i for i, n in enumerate(Vocabulary(step.values).names)} for step in steps
+    ]
+    rows = {
+        tuple(
+            each.get(name, SKIPPED) for each, name in zip(ids, names, strict=True)
+        ): totals
+        for names, totals in merged.items()
+    }
+    order = sorted(rows)
+    return Tally(
+        dataclasses.replace(spec, steps=tuple(steps)),
+        order,
+        np.array([rows[r] for r in order]),
+    )
+
+
+def _natural(name: str) -> tuple[list[str], str]:
+    """Sorts x2 before x10."""
+    return [part.zfill(30) for part in re.split(r"(\d+)", name)], name
+
+
+def _count_file(path: Path, spec: Spec, wanted: Sequence[str]) -> Totals:
+    try:
+        return _count_text(path, spec, wanted, None)
+    except UnicodeError as error:
+        if not path.is_file():
+            raise InputError(
+                "a log that is read from a pipe has to be Unicode"
+            ) from error
+    try:
+        counted = _count_text(path, spec, wanted, CODE_PAGE)
+    except UnicodeError as error:
+        raise InputError(
+            "the file is not text in a known encoding; save it as UTF-8"
+        ) from error
+    warn_of_code_page(path)
+    return counted
+
+
+def _count_text(
+    path: Path, spec: Spec, wanted: Sequence[str], encoding: str | None
+) -> Totals:
+    counter = Counter(spec)
+    with path.open("rb") as stored:
+        raw: Any = (
+            gzip.GzipFile(fileobj=stored)
+            if stored.peek(2)[:2] == b"\x1f\x8b"
+            else stored
+        )
+        start = raw.peek(4)[:4]
+        if start in (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"):
+            raise InputError(
+                "this is a spreadsheet, an archive or Parquet; export it as CSV"
+            )
+        text = blocks(io.TextIOWrapper(raw, encoding or unicode_encoding(start)))
+        head = list(itertools.islice(text, 1))
+        text = itertools.chain(head, text)
+        if head and head[0][1].lstrip().startswith("{"):
+            return counter.count(record_batches(json_records(text), wanted))
+        return counter.count(
+            delimited_batches(text, wanted, len(spec.steps), counter.payoffs)
+        )

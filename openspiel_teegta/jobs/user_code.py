@@ -1,0 +1,129 @@
+"""Finds the simulator and the strategies that a user names."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..errors import InputError, check_non_negative
+from ..simulation.command import CommandSimulator
+from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
+from ..structure.base import InformationState, Strategy, Structure
+from ..structure.events import EventsLike
+from ..structure.spec import StructureLike, read_spec
+from ..structure.steps import StepStructure
+from ..structure.strategies import reaches
+
+_MAX_TIMEOUT = 1_000_000
+
+
+def load_object(reference: str) -> Any:
+    """Returns what `module:name` or `file.py:name` refers to."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name:
+        raise InputError(f"expected module:name or file.py:name, not {reference!r}")
+    is_file = source.endswith(".py")
+    if is_file and not Path(source).is_file():
+        raise InputError(f"there is no file {source}")
+    # As for a script, the code may import its neighbours at any time.
+    folder = str(Path(source).resolve().parent) if is_file else os.getcwd()
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = _run_file(Path(source)) if is_file else importlib.import_module(source)
+    except (Exception, SystemExit) as error:
+        cause = traceback.format_exception_only(error)[-1].strip()
+        frames = [
+            f
+            for f in traceback.extract_tb(error.__traceback__)
+            if f.filename.startswith(folder)
+        ]
+        line = getattr(error, "lineno", None) or (frames and frames[-1].lineno)
+        raise InputError(
+            f"cannot load {source}{f', line {line}' if line else ''}: {cause}"
+        ) from error
+    if not hasattr(module, name):
+        raise InputError(f"{source} defines no {name!r}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> ModuleType:
+    name = f"_teegta_user_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path.resolve())
+    assert spec and spec.loader
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def outside_simulator(
+    function: str | Callable[..., Any] | None,
+    command: str | Sequence[str] | None,
+    structure: StructureLike | None,
+    events: EventsLike,
+    timeout: float | None,
+) -> OutsideSimulator:
+    """Returns the simulator of a function or else of a command. Close it after use."""
+    if structure is None:
+        raise InputError("a simulator needs a structure, which says who moves when")
+    spec = read_spec(structure).reporting(events)
+    timeout = check_non_negative(
+        "timeout", DEFAULT_TIMEOUT if timeout is None else timeout
+    )
+    if not 0 < timeout <= _MAX_TIMEOUT:
+        raise InputError(
+            f"timeout must be above 0 and at most {_MAX_TIMEOUT:,} seconds"
+        )
+    if command is not None:
+        return CommandSimulator(command, spec, timeout)
+    loaded = load_object(function) if isinstance(function, str) else function
+    if not callable(loaded):
+        raise InputError(f"the simulator {function!r:.80} is not callable")
+    return CallableSimulator(loaded, spec, timeout)
+
+
+def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:
+    """Returns a user's lists of strategies, by position or by the players' names."""
+    lists = load_object(given) if isinstance(given, str) else given
+    players = list(structure.player_names)
+    if isinstance(lists, Mapping) and set(lists) == set(players):
+        lists = [lists[player] for player in players]
+    if not (
+        isinstance(lists, list | tuple)
+        and len(lists) == len(players)
+        and all(
+            isinstance(each, list | tuple) and each and all(map(callable, each))
+            for each in lists
+        )
+    ):
+        raise InputError(f"strategies must give each of {players} a list of functions")
+    adapt = structure.strategy if isinstance(structure, StepStructure) else lambda f: f
+    return [
+        [
+            _guarded(adapt(function), f"strategy {index} of {player}")
+            for index, function in enumerate(each)
+        ]
+        for player, each in zip(players, lists, strict=True)
+    ]
+
+
+def _guarded(strategy: Strategy, name: str) -> Strategy:
+    """Asks a strategy once a state, where its own moves lead, and names its errors."""
+    known: dict[str, int] = {}
+
+    def guarded(state: InformationState) -> int:
+        if state.key not in known:
+            is_reached = reaches(guarded, state)
+            try:
+                known[state.key] = strategy(state) if is_reached else state.actions[0]
+            except Exception as error:
+                cause = error if isinstance(error, InputError) else repr(error)
+                raise InputError(f"{name} failed at {state.key!r}: {cause}") from error
+        return known[state.key]
+
+    return guarded

@@ -1,0 +1,100 @@
+"""Follows one play of a user's simulator, and checks all that it says."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_payoff
+from ..structure.base import CHANCE, Profile
+from ..structure.steps import SKIPPED, StepState, StepStructure
+from ..structure.strategies import action_rank
+
+
+class Referee:
+    """Answers for the strategies, showing each only what the structure lets it see."""
+
+    def __init__(self, structure: StepStructure, profile: Profile) -> None:
+        self._structure, self._profile = structure, profile
+        self._moves: dict[int, tuple[StepState, int]] = {}
+
+    def move(
+        self, name: Any, observations: Any, legal: Any = None, player: int | None = None
+    ) -> Any:
+        """Returns the action at a step, as the structure lists it."""
+        structure = self._structure
+        step = structure.step_of(name)
+        mover = structure.movers[step]
+        if mover == CHANCE or player not in (None, mover):
+            owner = "chance" if mover == CHANCE else structure.player_names[mover]
+            raise InputError(
+                f"it asked the wrong player for {name!r}, which belongs to {owner}"
+            )
+        last = max(
+            (i for i, (s, _) in self._moves.items() if s.player == mover), default=-1
+        )
+        if step <= last:
+            raise InputError(f"it asked for {name!r} twice, or after a later step")
+        actions = self._legal(step, legal)
+        state = structure.state_at(step, self._row(observations), actions)
+        if state.actions != actions:
+            raise InputError(
+                f"it offered different actions in two plays at {state.key!r}"
+            )
+        action = self._profile[mover](state)
+        self._moves[step] = state, state.actions[action_rank(state, action)]
+        return structure.vocabularies[step].values[action]
+
+    def finish(
+        self, observations: Any, payoffs: Any
+    ) -> tuple[tuple[int, ...], list[float]]:
+        """Returns the play's history and payoffs."""
+        structure, row = self._structure, self._row(observations)
+        for step, mover in enumerate(structure.movers):
+            name = structure.spec.steps[step].name
+            if step in self._moves:
+                asked, final = self._moves[step][0], structure.state_at(step, row)
+                if asked is not final:
+                    raise InputError(
+                        f"it asked for {name!r} at {asked.key!r}, but the play that it "
+                        f"returned has that move at {final.key!r}"
+                    )
+            elif mover != CHANCE and row[step] != SKIPPED:
+                raise InputError(
+                    f"it reported a move at {name!r} without asking for one"
+                )
+        return structure.history(row), self._payoffs(payoffs)
+
+    def _legal(self, step: int, legal: Any) -> tuple[int, ...]:
+        if legal is None:
+            return tuple(range(len(self._structure.vocabularies[step].names)))
+        if isinstance(legal, list | tuple | set | range | np.ndarray):
+            actions = sorted({self._structure.id_of(step, action) for action in legal})
+            if actions and SKIPPED not in actions:
+                return tuple(actions)
+        raise InputError(
+            f"the legal actions must be a list of names, not {legal!r:.60}"
+        )
+
+    def _row(self, observations: Any) -> list[int]:
+        row = self._structure.row(observations)
+        for step, (_, action) in self._moves.items():
+            if row[step] not in (SKIPPED, action):
+                name = self._structure.spec.steps[step].name
+                raise InputError(
+                    f"it reported another move at {name!r} than the strategy's"
+                )
+            row[step] = action
+        return row
+
+    def _payoffs(self, payoffs: Any) -> list[float]:
+        players: Sequence[str] = self._structure.player_names
+        if isinstance(payoffs, Mapping) and set(payoffs) == set(players):
+            payoffs = [payoffs[player] for player in players]
+        if isinstance(payoffs, np.ndarray):
+            payoffs = payoffs.tolist()
+        if not isinstance(payoffs, list | tuple) or len(payoffs) != len(players):
+            raise InputError(
+                f"it must give a payoff to each of {list(players)}, not {payoffs!r:.80}"
+            )
+        return list(map(check_payoff, payoffs))

@@ -1,0 +1,208 @@
+"""The rules that a structure file describes.
+
+A play is a *row*: the id of each step's value, or `SKIPPED`. The file does not say when
+a step is skipped, so before each step comes an `IMPLICIT` event, whose outcome is the
+next step to take place, or the number of steps at the end. Models leave that event out
+wherever it has only ever gone one way.
+"""
+
+import dataclasses
+import json
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from .base import CHANCE, IMPLICIT, TERMINAL, InformationState, Strategy
+from .behaviour import Behaviour
+from .names import Vocabulary
+from .spec import Spec
+from .strategies import content_fingerprint
+
+SKIPPED = -1
+Row = tuple[int, ...]
+_Node = tuple[Row, bool]  # The steps so far, and whether the next one takes place.
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class StepState(InformationState):
+    """An information state at a step. `seen` has the id of each step that is known."""
+
+    step: int = 0
+    seen: tuple[tuple[int, int], ...] = ()
+
+
+class StepStructure:
+    """A `Structure` made of steps.
+
+    Attributes:
+        spec: The structure file.
+        vocabularies: Each step's values.
+        movers: Each step's player, or `CHANCE`.
+    """
+
+    constant_sum: float | None = None
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.name = spec, spec.name
+        self.player_names, self.num_players = spec.players, len(spec.players)
+        self.vocabularies = [Vocabulary(step.values) for step in spec.steps]
+        self.movers = [
+            CHANCE if step.player is None else spec.players.index(step.player)
+            for step in spec.steps
+        ]
+        self._index = {step.name: index for index, step in enumerate(spec.steps)}
+        self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]
+        self._own_earlier = [
+            [i for i in range(step) if self.movers[i] == mover]
+            for step, mover in enumerate(self.movers)
+        ]
+        self._met: dict[tuple[int, tuple[tuple[int, int], ...]], StepState] = {}
+
+    @property
+    def states(self) -> list[InformationState]:
+        """The information states that have been met."""
+        return list(self._met.values())
+
+    def root(self) -> _Node:
+        """Returns the node before the first step."""
+        return (), False
+
+    def child(self, node: _Node, action: int) -> _Node:
+        """Returns the node after a value, or after the choice of the next step."""
+        row, is_due = node
+        if not is_due and len(row) <= action <= len(self.movers):
+            return row + (SKIPPED,) * (action - len(row)), True
+        if (
+            is_due
+            and len(row) < len(self.movers)
+            and 0 <= action < len(self.vocabularies[len(row)].names)
+        ):
+            return (*row, action), False
+        raise ValueError(f"{action} is not possible here")
+
+    def player(self, node: _Node) -> int:
+        """Returns who moves at a node, or `CHANCE`, `IMPLICIT` or `TERMINAL`."""
+        row, is_due = node
+        if not is_due:
+            return IMPLICIT
+        return self.movers[len(row)] if len(row) < len(self.movers) else TERMINAL
+
+    def state(self, node: _Node) -> StepState:
+        """Returns what the player who moves at a node knows."""
+        return self.state_at(len(node[0]), node[0])
+
+    def action_name(self, node: _Node, action: int) -> str:
+        """Returns the name of a value, or of the step that comes next."""
+        row, is_due = node
+        if is_due:
+            return self.vocabularies[len(row)].names[action]
+        return (
+            f"then {self.spec.steps[action].name}"
+            if action < len(self.movers)
+            else "the end"
+        )
+
+    def action_key(self, state: InformationState, action: int) -> str:
+        """Returns the action's name."""
+        assert isinstance(state, StepState)
+        return self.vocabularies[state.step].names[action]
+
+    def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
+        """Compares tables by content, and other strategies by identity."""
+        return content_fingerprint(strategy)
+
+    def history(self, row: Sequence[int]) -> tuple[int, ...]:
+        """Returns the edges from the root to a finished row's leaf."""
+        taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
+        return (*(edge for pair in taken for edge in pair), len(row))
+
+    def step_of(self, name: Any) -> int:
+        """Returns a step's index, or raises `InputError`."""
+        if not isinstance(name, str) or name not in self._index:
+            raise InputError(
+                f"{name!r:.60} is not one of the steps {list(self._index)}"
+            )
+        return self._index[name]
+
+    def id_of(self, step: int, value: Any) -> int:
+        """Returns the id of a step's value, or `SKIPPED` if it is empty."""
+        try:
+            found = self.vocabularies[step].id_of(value)
+        except InputError as error:
+            raise InputError(f"step {self.spec.steps[step].name!r}: {error}") from None
+        return SKIPPED if found is None else found
+
+    def row(self, observations: Any) -> list[int]:
+        """Returns values by step name as a row."""
+        if not isinstance(observations, Mapping):
+            raise InputError(
+                f"observations must map steps to values, not be {observations!r:.60}"
+            )
+        row = [SKIPPED] * len(self.movers)
+        for name, value in observations.items():
+            if name not in self.spec.unreported:
+                step = self.step_of(name)
+                row[step] = self.id_of(step, value)
+        return row
+
+    def state_at(
+        self, step: int, row: Sequence[int], legal: tuple[int, ...] | None = None
+    ) -> StepState:
+        """Returns what a step's player knows of a row: its moves and what it saw."""
+        own = [i for i in self._own_earlier[step] if row[i] != SKIPPED]
+        known = {*own, *(seen for i in (*own, step) for seen in self._sees[i])}
+        seen = tuple((i, row[i]) for i in sorted(known) if row[i] != SKIPPED)
+        state = self._met.get((step, seen))
+        if state is None:
+            facts = ", ".join(
+                f"{_word(self.spec.steps[i].name)}={_word(self.vocabularies[i].names[v])}"
+                for i, v in seen
+            )
+            state = self._met[step, seen] = StepState(
+                self.movers[step],
+                _word(self.spec.steps[step].name) + (f": {facts}" if facts else ""),
+                legal or tuple(range(len(self.vocabularies[step].names))),
+                (self.state_at(own[-1], row), row[own[-1]]) if own else None,
+                step,
+                seen,
+            )
+        return state
+
+    def strategy(self, function: Callable[[str, dict[str, Any]], Any]) -> Strategy:
+        """Adapts a function from a step and what its player knows to an action."""
+
+        def strategy(state: InformationState) -> int:
+            assert isinstance(state, StepState)
+            steps = self.spec.steps
+            seen = {
+                steps[i].name: self.vocabularies[i].values[v] for i, v in state.seen
+            }
+            return self.id_of(state.step, function(steps[state.step].name, seen))
+
+        return strategy
+
+
+def _word(name: str) -> str:
+    """Quotes a name that could be taken for the punctuation of a state's key."""
+    return (
+        json.dumps(name, ensure_ascii=False) if re.search(r'[:,="\s]', name) else name
+    )
+
+
+class StepPolicy:
+    """A solution for a structure file, to be asked as a simulator asks a strategy."""
+
+    def __init__(self, structure: StepStructure, profile: Sequence[Behaviour]) -> None:
+        self._structure, self._profile = structure, profile
+
+    def __call__(self, step: str, observations: Mapping[str, Any]) -> dict[Any, float]:
+        """Returns each action's probability at a step, given the play so far."""
+        structure = self._structure
+        index = structure.step_of(step)
+        if structure.movers[index] == CHANCE:
+            raise InputError(f"{step!r} is a chance event, not a move")
+        state = structure.state_at(index, structure.row(observations))
+        played = self._profile[state.player](state)
+        values = structure.vocabularies[index].values
+        return {values[action]: played.get(action, 0.0) for action in state.actions}
