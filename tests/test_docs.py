@@ -72,7 +72,8 @@ def test_the_tutorial_shows_the_examples_own_files():
 
 def test_links_lead_somewhere_and_the_reference_names_the_whole_api():
     for page in PAGES:
-        for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
+        prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)
+        for link in re.findall(r"\]\((?!https:)([^)#]+)", prose):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in teegta.__all__ if f"`{name}" not in reference] == []
