@@ -1,5 +1,6 @@
 """The package's error and warning, and the checks on arguments that raise it."""
 
+import decimal
 import math
 import numbers
 from typing import Any
@@ -37,10 +38,11 @@ def check_payoff(value: Any) -> float:
     """Returns a number as a float, or raises `InputError` unless it is finite."""
     if value is None:
         raise InputError("the payoff is empty")
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
         raise InputError(f"the payoff {value!r:.60} is not a number")
-    if not (value <= MAX_PAYOFF and not value < -MAX_PAYOFF):
-        raise InputError(
-            f"the payoff is {value!s:.30}, not a number within {MAX_PAYOFF:g}"
-        )
-    return float(value)
+    number = (
+        math.inf if isinstance(value, int) and abs(value) > MAX_PAYOFF else float(value)
+    )
+    if not abs(number) <= MAX_PAYOFF:
+        raise InputError(f"the payoff is {number}, not a number within {MAX_PAYOFF:g}")
+    return number

@@ -49,7 +49,8 @@ def main(game: str | None, out: str | None, **keywords: Any) -> None:
         try:
             result = run_psro(game, out=folder, progress=show, **keywords)
         except SimulatorError as error:
-            error.add_note(f"The model's plays so far are kept in {folder / 'traces'}")
+            if any(folder.glob("traces/*")):
+                error.add_note(f"The plays so far are kept in {folder / 'traces'}")
             raise
     model = "TE" if keywords["model"] == "tree" else "NF"
     title = f"{model}-{'EGTA' if keywords['strategies'] else 'PSRO'} on {name}"

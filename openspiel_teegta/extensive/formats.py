@@ -26,6 +26,7 @@ class Labels:
         infosets: (I,) each information set's.
         edges: (N,) the action or outcome that leads to each node.
         leaves: (N,) each node's outcome; read at leaves only.
+        nodes: (N,) the step that is due at each node, where steps have names.
     """
 
     title: str
@@ -33,6 +34,7 @@ class Labels:
     infosets: Sequence[str]
     edges: Sequence[str]
     leaves: Sequence[str]
+    nodes: Sequence[str] = ()
 
 
 def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:

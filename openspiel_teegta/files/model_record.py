@@ -27,12 +27,14 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
         )
     return {
         "players": list(labels.players),
+        "weights": [list(behaviour.weights) for behaviour in solution.profile],
         "infosets": list(labels.infosets),
         "nodes": {
             "parent": tree.parent.tolist(),
             "edge": ["", *labels.edges[1:]],
             "probability": probability.tolist(),
             "player": tree.player.tolist(),
+            "step": list(labels.nodes) or [""] * len(tree),
             "infoset": tree.infoset.tolist(),
             "plays": solution.estimate.plays.astype(int).tolist(),
             "payoffs": payoffs.tolist(),

@@ -35,6 +35,8 @@ def read_numbers(path: Path, columns: list[str]) -> list[dict[str, float | None]
     """
     text = _text(path)
     delimiter = max(",;\t", key=_header(text, columns).count)
+    if delimiter == ";" and "," in text:
+        text = text.replace(".", "")  # Beside decimal commas, points group thousands.
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     header: list[str] = []
     rows = []

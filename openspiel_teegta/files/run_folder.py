@@ -16,7 +16,7 @@ from ..psro.loop import Step
 from ..simulation.traces import Traces, stack_observations
 from ..structure.base import Strategy, Structure
 from ..structure.steps import StepStructure
-from ..structure.strategies import RandomStrategy, TableStrategy
+from ..structure.strategies import FixedStrategy, RandomStrategy, TableStrategy
 from .model_record import model_record
 from .output_folder import OutputFolder
 from .writing import FORMAT_VERSION, csv_text, versioned_json
@@ -113,6 +113,8 @@ def _strategy_record(
         strategy.default, RandomStrategy
     ):
         actions, seed = dict(strategy.actions), strategy.default.seed
+    elif isinstance(strategy, FixedStrategy):
+        actions, seed = strategy.answers, None
     else:
         # A user's function cannot be stored, but its answers can.
         states = [state for state in structure.states if state.player == player]

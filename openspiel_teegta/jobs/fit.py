@@ -22,7 +22,7 @@ from ..solvers.named import EQUILIBRIUM_SOLVERS, check_solver, solve_model
 from ..structure.events import EventsLike, describe_events, parse_events
 from ..structure.spec import StructureLike, read_spec
 from ..structure.steps import StepPolicy, StepStructure
-from .run import warn_if_unsolved
+from .run import warn_of_doubts
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -107,5 +107,5 @@ def fit(
         folder.write_solution(step)
         output.write("untried.csv", csv_text(untried, list(Untried.__annotations__)))
         write_report(output.path)
-    warn_if_unsolved([] if step.solution.answer.converged else metrics, metrics)
+    warn_of_doubts([] if step.solution.answer.converged else metrics, metrics)
     return Fit(StepPolicy(rules, step.solution.profile), model, metrics, untried)

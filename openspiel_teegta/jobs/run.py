@@ -32,6 +32,8 @@ from ..structure.steps import StepPolicy, StepStructure
 from .assembly import Assembly, Settings
 from .user_code import outside_simulator
 
+_MOST_HOLES = 0.05
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Result:
@@ -201,7 +203,7 @@ def _run(
             folder.write_metrics(rows)
             folder.write_solution(step)
             write_report(output.path)
-    warn_if_unsolved(unsolved, rows)
+    warn_of_doubts(unsolved, rows)
     structure, profile = parts.simulator.structure, step.solution.profile
     policy = (
         StepPolicy(structure, profile)
@@ -229,8 +231,14 @@ def _bound_regret(parts: Assembly, step: Step, row: Metrics) -> None:
     row["regret_lower_bound_low"], row["regret_lower_bound_high"] = gain.low, gain.high
 
 
-def warn_if_unsolved(unsolved: Sequence[Metrics], rows: Sequence[Metrics]) -> None:
-    """Warns of the rows, if any, at which the solver stopped short."""
+def warn_of_doubts(unsolved: Sequence[Metrics], rows: Sequence[Metrics]) -> None:
+    """Warns if the solution rests on holes, or the solver stopped short in any rows."""
+    if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
+        warnings.warn(
+            f"{share:.0%} of the solution's plays end in holes: leaves that no play "
+            "has reached, whose payoffs are guesses. It needs more plays",
+            stacklevel=3,
+        )
     if unsolved:
         worst = max(row["model_regret"] for row in unsolved)
         warnings.warn(

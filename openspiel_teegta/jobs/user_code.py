@@ -13,11 +13,11 @@ from typing import Any
 from ..errors import InputError, check_non_negative
 from ..simulation.command import CommandSimulator
 from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
-from ..structure.base import InformationState, Strategy, Structure
+from ..structure.base import Strategy, Structure
 from ..structure.events import EventsLike
 from ..structure.spec import StructureLike, read_spec
 from ..structure.steps import StepStructure
-from ..structure.strategies import reaches
+from ..structure.strategies import FixedStrategy
 
 _MAX_TIMEOUT = 1_000_000
 
@@ -105,25 +105,8 @@ def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:
     adapt = structure.strategy if isinstance(structure, StepStructure) else lambda f: f
     return [
         [
-            _guarded(adapt(function), f"strategy {index} of {player}")
+            FixedStrategy(adapt(function), f"strategy {index} of {player}")
             for index, function in enumerate(each)
         ]
         for player, each in zip(players, lists, strict=True)
     ]
-
-
-def _guarded(strategy: Strategy, name: str) -> Strategy:
-    """Asks a strategy once a state, where its own moves lead, and names its errors."""
-    known: dict[str, int] = {}
-
-    def guarded(state: InformationState) -> int:
-        if state.key not in known:
-            is_reached = reaches(guarded, state)
-            try:
-                known[state.key] = strategy(state) if is_reached else state.actions[0]
-            except Exception as error:
-                cause = error if isinstance(error, InputError) else repr(error)
-                raise InputError(f"{name} failed at {state.key!r}: {cause}") from error
-        return known[state.key]
-
-    return guarded

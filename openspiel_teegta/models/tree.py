@@ -12,6 +12,7 @@ from ..structure.base import Strategy, Structure
 from ..structure.behaviour import Behaviour
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.events import EventsLike, resolve_events
+from ..structure.steps import StepStructure
 from ..structure.strategies import StrategyCache
 from .base import Estimate, Model, leaf_label
 from .tree_estimate import TreeEstimate, estimate_tree
@@ -134,11 +135,13 @@ class TreeModel(Model):
         """Returns the true game's names; a leaf is named by its path."""
         estimate, trie = self._tree_estimate(), self._trie
         tree = estimate.game.tree
-        edges, paths = [""], [""]
+        edges, paths, steps = [""], [""], [""] * len(tree)
         nodes, parents = estimate.nodes.tolist(), tree.parent.tolist()
         for node, parent in zip(nodes[1:], parents[1:], strict=True):
             above = trie.handle[trie.parent[node]]
             edges.append(self._view.rules.action_name(above, trie.action[node]))
+            if isinstance(self.structure, StepStructure):
+                steps[parent] = self.structure.step_name(above)
             path = f"{paths[parent]}, {edges[-1]}" if parent else edges[-1]
             too_long = len(path) > _MAX_LEAF_NAME
             paths.append("..." + path[-_MAX_LEAF_NAME:] if too_long else path)
@@ -148,6 +151,7 @@ class TreeModel(Model):
             [trie.states[infoset].key for infoset in estimate.infosets],
             edges,
             list(map(leaf_label, paths, estimate.plays.tolist())),
+            steps,
         )
 
 

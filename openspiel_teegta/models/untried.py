@@ -16,7 +16,7 @@ class Untried(TypedDict):
 
 
 def untried_moves(model: TreeModel) -> list[Untried]:
-    """Returns the actions that a state never saw, then the model's holes."""
+    """Returns unseen outcomes, actions that a state never saw, and then holes."""
     structure, labels = model.structure, model.labels()
     assert isinstance(structure, StepStructure)
     estimate = model.estimate()
@@ -30,7 +30,19 @@ def untried_moves(model: TreeModel) -> list[Untried]:
         )
         return Untried(player=player, state=key, action=action, after=after)
 
-    moves = []
+    def fact(node: int) -> str:
+        step = labels.nodes[tree.parent[node]]
+        return f"{step}={labels.edges[node]}" if step else labels.edges[node]
+
+    shown = set(map(fact, range(1, len(tree))))
+    moves = [
+        Untried(player="", state=step.name, action=name, after="")
+        for step, vocabulary in zip(
+            structure.spec.steps, structure.vocabularies, strict=True
+        )
+        for name in vocabulary.names
+        if step.player is None and f"{step.name}={name}" not in shown
+    ]
     for node, key in zip(tree.infoset_node.tolist(), labels.infosets, strict=True):
         state = states[tree.player[node], key]
 
@@ -39,6 +51,6 @@ def untried_moves(model: TreeModel) -> list[Untried]:
         moves += [move(node, name, "") for name in names if name not in tried]
     for hole in tree.leaves[estimate.is_hole].tolist():
         *before, _ = tree.path(hole)
-        after = ", ".join(labels.edges[node] for node in before)
+        after = ", ".join(map(fact, before))
         moves.append(move(int(tree.parent[hole]), labels.edges[hole], after))
     return moves

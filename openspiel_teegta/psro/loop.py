@@ -159,9 +159,10 @@ def _simulate(
             try:
                 with playing(f"profile {list(cell)} of iteration {iteration}"):
                     traces = simulator.sample(profile, min(_PART, count - start), rng)
-            except SimulatorError as error:
+            except (SimulatorError, KeyboardInterrupt) as error:
                 # Plays are expensive, so those that were made are handed over first.
-                part += [(cell, error.traces)] if error.traces else []
+                finished = getattr(error, "traces", None)
+                part += [(cell, finished)] if finished else []
                 if part:
                     yield part
                 raise

@@ -127,8 +127,8 @@ def _solution(record: Mapping[str, Any]) -> str:
     listed, reached = record["policy"], record["reached_states"]
     which = f"{len(listed)} most likely of the " if len(listed) < reached else ""
     parts = [
-        f'<p class="note">The {which}{reached:,} information states that the solution '
-        "can lead to. policy.json has the others too, and counts players from 0.</p>"
+        f'<p class="note">The {which}{reached:,} information states in which '
+        "the solution may have to act. policy.json counts players from 0.</p>"
     ]
     for player, payoff in enumerate(record["nodes"]["payoffs"][0]):
         lines = [_state_row(state) for state in listed if state["player"] == player]
@@ -136,6 +136,7 @@ def _solution(record: Mapping[str, Any]) -> str:
         parts.append(
             f"<h3>{html.escape(record['players'][player])}: "
             f"estimated payoff {number(payoff)}</h3>"
+            f"{_mixture(record['weights'][player])}"
             '<table class="policy"><tr><th>Information state</th><th>Actions</th></tr>'
             f"{''.join(shown)}</table>"
         )
@@ -145,6 +146,13 @@ def _solution(record: Mapping[str, Any]) -> str:
                 f'<table class="policy">{"".join(folded)}</table></details>'
             )
     return "\n".join(parts)
+
+
+def _mixture(weights: Sequence[float]) -> str:
+    used = [
+        f"s{i} {chip('move', weight)}" for i, weight in enumerate(weights) if weight
+    ]
+    return f"<p>A mixture of its strategies: {' '.join(used)}</p>" if used else ""
 
 
 def _state_row(state: Mapping[str, Any]) -> str:

@@ -111,7 +111,7 @@ class TreeDrawing:
             )
         more = "" if node in self._drawn else " (not drawn)"
         if player == CHANCE:
-            return f"chance{more}"
+            return f"chance{more} <code>{html.escape(self._nodes['step'][node])}</code>"
         state = html.escape(self._infosets[self._nodes["infoset"][node]])
         text = f"{self._players[player]}{more} <code>{state}</code>"
         return f'<span title="{state}">{text}</span>'

@@ -80,7 +80,10 @@ class CommandSimulator(OutsideSimulator):
             self._deadline = time.monotonic() + self._timeout
 
     def _send(self, message: dict[str, Any]) -> None:
-        data = json.dumps(message, ensure_ascii=False).encode() + b"\n"
+        data = (
+            json.dumps(message, ensure_ascii=False, default=lambda x: x.item()).encode()
+            + b"\n"
+        )
         try:
             while data := data[self._input.write(data) or 0 :]:
                 self._wait(self._input, selectors.EVENT_WRITE)
@@ -96,11 +99,14 @@ class CommandSimulator(OutsideSimulator):
             message = json.loads(line)
         except (ValueError, RecursionError):
             message = None
-        if not isinstance(message, dict) or not {"step", "payoffs"} & set(message):
+        if isinstance(message, dict) and not {"step", "payoffs"} & set(message):
+            raise InputError(
+                f"it wrote the keys {list(message)}, not 'step' or 'payoffs'"
+            )
+        if not isinstance(message, dict):
             raise InputError(
                 f"it wrote {line[:100].decode(errors='replace')!r}, which is not a "
-                "JSON object with a 'step' or 'payoffs'; other output belongs on "
-                "standard error"
+                "JSON object; other output belongs on standard error"
             )
         return message
 
@@ -121,7 +127,10 @@ class CommandSimulator(OutsideSimulator):
         with selectors.PollSelector() as selector:
             selector.register(pipe, event)
             if left <= 0 or not selector.select(left):
-                raise TimeoutError
+                raise InputError(
+                    f"a play took longer than the timeout of {self._timeout:g} s; "
+                    "does the program flush its output after every line?"
+                )
 
     def _ended(self) -> InputError:
         try:

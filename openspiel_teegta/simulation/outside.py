@@ -66,13 +66,16 @@ class OutsideSimulator(abc.ABC):
                 for play in self._run(profile, seeds[start : start + _BATCH]):
                     done.append(play)
                     self.plays += 1
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt)["traces"] = _traces(profile, done) if done else None
+            raise
         except (Exception, SystemExit, _TimeUp) as error:
             kept = _traces(profile, done) if done else None
             raise SimulatorError(self._cause(error), seeds[len(done)], kept) from error
         return done
 
     def _cause(self, error: BaseException) -> str:
-        if isinstance(error, _TimeUp | TimeoutError) and not error.args:
+        if isinstance(error, _TimeUp):
             return f"a play took longer than the timeout of {self._timeout:g} s"
         if isinstance(error, InputError):
             return str(error)

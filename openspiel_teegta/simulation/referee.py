@@ -55,9 +55,12 @@ class Referee:
             if step in self._moves:
                 asked, final = self._moves[step][0], structure.state_at(step, row)
                 if asked is not final:
+                    steps = sorted({i for i, _ in set(asked.seen) ^ set(final.seen)})
+                    names = [structure.spec.steps[i].name for i in steps]
                     raise InputError(
-                        f"it asked for {name!r} at {asked.key!r}, but the play that it "
-                        f"returned has that move at {final.key!r}"
+                        f"the player sees {names} at {name!r}, so the observations "
+                        "that are passed there must have the same values for them as "
+                        "those that are returned at the end"
                     )
             elif mover != CHANCE and row[step] != SKIPPED:
                 raise InputError(

@@ -1,7 +1,7 @@
 """The names of a step's actions or outcomes, and the ids that stand for them."""
 
+import decimal
 import math
-import numbers
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -12,22 +12,24 @@ import numpy as np
 from ..errors import InputError
 
 MAX_VALUES = 1000
-_DECIMAL = re.compile(r"([+-]?(?:0|[1-9]\d*))(?:\.(\d*?)0*)?")
-# Tools write these for an empty cell, and people use them as names.
-_MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null"}
+# Leading zeros are left alone, as in the bit strings 01 and 001.
+_NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9]\d*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?")
+# Tools write these for an empty cell, and people use some of them as names.
+_MISSING = re.compile(r"na|#?n/a|<na>|nan|null|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 def name_of(value: Any) -> str:
     """Returns one spelling for equal values such as 1, 1.0 and " 1". Empty is ""."""
     if isinstance(value, float | np.floating):
         value = "" if math.isnan(value) else np.format_float_positional(value)
-    elif value is None:
+    elif value is None or type(value).__name__ == "NAType":
         return ""
-    elif not isinstance(value, str | numbers.Integral | np.bool_):
+    elif isinstance(value, list | tuple | dict | set | np.ndarray):
         raise InputError(f"{value!r:.60} is neither text nor a number")
-    text = unicodedata.normalize("NFC", str(value)).strip()
-    if number := _DECIMAL.fullmatch(text):
-        text = number[1].lstrip("+") + (f".{number[2]}" if number[2] else "")
+    text = unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip()
+    if _NUMBER.fullmatch(digits := unicodedata.normalize("NFKC", text)):
+        text = f"{decimal.Decimal(digits):f}"
+        text = text.rstrip("0").rstrip(".") if "." in text else text
         return "0" if text == "-0" else text
     return text.lower() if text.lower() in ("true", "false") else text
 
@@ -62,7 +64,7 @@ class Vocabulary:
         name = name_of(value)
         if name in self._ids or not name:
             return self._ids.get(name)
-        if name.lower() in _MISSING:
+        if _MISSING.fullmatch(name):
             raise InputError(
                 f"{name!r} is ambiguous: leave it empty if the step did not take "
                 "place, or list it in the structure if it is a name"

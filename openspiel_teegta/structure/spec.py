@@ -5,6 +5,7 @@ import difflib
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -80,7 +81,7 @@ def read_spec(source: StructureLike) -> Spec:
         raise InputError(f"structure must be a file or a dict, not {source!r:.60}")
     path = Path(source)
     try:
-        text = read_text(path, _MAX_BYTES, guess=True)
+        text = unicodedata.normalize("NFC", read_text(path, _MAX_BYTES, guess=True))
         content = tomllib.loads(text)
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(

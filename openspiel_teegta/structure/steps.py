@@ -9,6 +9,7 @@ wherever it has only ever gone one way.
 import dataclasses
 import json
 import re
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -169,6 +170,16 @@ class StepStructure:
             )
         return state
 
+    def knowable(self, step: int) -> list[int]:
+        """Returns the steps that a step's player knows there, if none is skipped."""
+        own = self._own_earlier[step]
+        return sorted({*own, *(seen for i in (*own, step) for seen in self._sees[i])})
+
+    def step_name(self, node: _Node) -> str:
+        """Returns the name of the step that is due at a node, if one is."""
+        row, is_due = node
+        return self.spec.steps[len(row)].name if is_due else ""
+
     def strategy(self, function: Callable[[str, dict[str, Any]], Any]) -> Strategy:
         """Adapts a function from a step and what its player knows to an action."""
 
@@ -191,18 +202,34 @@ def _word(name: str) -> str:
 
 
 class StepPolicy:
-    """A solution for a structure file, to be asked as a simulator asks a strategy."""
+    """A solution for a structure file."""
 
     def __init__(self, structure: StepStructure, profile: Sequence[Behaviour]) -> None:
         self._structure, self._profile = structure, profile
+        self._known = set(structure.states)
 
     def __call__(self, step: str, observations: Mapping[str, Any]) -> dict[Any, float]:
-        """Returns each action's probability at a step, given the play so far."""
+        """Returns each action's probability at a step, given the play so far.
+
+        `observations` needs the player's own moves and all that it has seen. A state
+        that no play has met gets a warning.
+        """
         structure = self._structure
         index = structure.step_of(step)
         if structure.movers[index] == CHANCE:
             raise InputError(f"{step!r} is a chance event, not a move")
         state = structure.state_at(index, structure.row(observations))
+        if state not in self._known:
+            needed = [structure.spec.steps[i].name for i in structure.knowable(index)]
+            if absent := [name for name in needed if name not in observations]:
+                raise InputError(
+                    f"no play has met {state.key!r}; also give {absent}, with None "
+                    "for a step that did not take place"
+                )
+            if not state.actions:
+                raise InputError(f"no action is known for {step!r}")
+            message = f"no play has met {state.key!r}, so the policy there is a guess"
+            warnings.warn(message, stacklevel=2)
         played = self._profile[state.player](state)
         values = structure.vocabularies[index].values
         return {values[action]: played.get(action, 0.0) for action in state.actions}

@@ -71,6 +71,38 @@ def reaches(strategy: Strategy, state: InformationState) -> bool:
     return True
 
 
+class FixedStrategy:
+    """A user's strategy, asked once a state and only where its own moves lead.
+
+    Attributes:
+        answers: Its actions so far, by information state string.
+    """
+
+    def __init__(self, strategy: Strategy, name: str) -> None:
+        self._strategy, self._name = strategy, name
+        self.answers: dict[str, int] = {}
+
+    def __call__(self, state: InformationState) -> int:
+        """Returns the strategy's action, or raises `InputError` with its name."""
+        if state.key not in self.answers:
+            if not self._leads_to(state):
+                return state.actions[0]
+            try:
+                self.answers[state.key] = self._strategy(state)
+            except Exception as error:
+                cause = error if isinstance(error, InputError) else repr(error)
+                raise InputError(
+                    f"{self._name} failed at {state.key!r}: {cause}"
+                ) from error
+        return self.answers[state.key]
+
+    def _leads_to(self, state: InformationState) -> bool:
+        if state.previous is None:
+            return True
+        before, action = state.previous
+        return self(before) == action and before.key in self.answers
+
+
 class StrategyCache(Generic[_Value]):
     """Remembers a function of a player and a strategy, which need not be hashable."""
 

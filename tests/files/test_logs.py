@@ -77,6 +77,13 @@ VARIANTS = {
     .replace("1234", "1.234"),
     "header case": CLEAN.replace("bid,", " BID ,").replace("a_payoff", "A Payoff"),
     "spaces": CLEAN.replace(",", ", "),
+    "space before a quote": CLEAN.replace("\n2.5", '\n "2.5"'),
+    "delimiter after each row": CLEAN.replace("\n", ",\n").replace(
+        "payoff,\n", "payoff\n"
+    ),
+    "other spellings": CLEAN.replace("\n2.5", "\n25e-1").replace(
+        "\n1,", "\n\uff11,", 1
+    ),
     "title": "Plays, March\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "empty rows of even length": CLEAN.replace("\n", "\n,,,,\n"),
@@ -103,10 +110,19 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
 
 def test_python_objects_are_logs_too_and_logs_add_up(tmp_path):
     frame = pd.read_csv(io.StringIO(CLEAN))
-    for log in (frame, frame.convert_dtypes(), RECORDS, iter(RECORDS), ROWS):
+    for log in (
+        frame,
+        frame.convert_dtypes(),
+        frame.astype({"bid": "float32"}),
+        frame.reindex(range(5)),
+        [*ROWS, [""] * 5],
+        RECORDS,
+        iter(RECORDS),
+        ROWS,
+    ):
         assert totals(log) == TOTALS
     tripled = {key: [3 * x for x in values] for key, values in TOTALS.items()}
-    assert totals([frame, RECORDS, saved(tmp_path, CLEAN)]) == tripled
+    assert totals([ROWS, frame, saved(tmp_path, CLEAN)]) == tripled
 
 
 names = st.sampled_from(["a", "b c", "x,y", 'q"', "l\nm", ""])
@@ -143,6 +159,11 @@ def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
         ("2.5,0", "2,5,0", "line 3: the row has 6 cells"),
         ("2.5,0", "2.5", "line 3: the row has 4 cells"),
         ("2.5,0", '"2,5",0', "line 3, column 'a_payoff'"),
+        ("2.5,0", "2,5,0,", "line 3: the row has 7 cells"),
+        ("yes,1.5", '"yes,1.5', "line 2: unexpected end of data; is a quote left open"),
+        ("yes", '"', "line 2: a quoted cell holds what looks like more rows"),
+        ("2.5,0", '"0,125",0', "line 3, column 'a_payoff'"),
+        (CLEAN, '[{"bid": 1}]', "a JSON array"),
         ("rain,,", "rain,NA,", "line 4, column 'the reply': 'NA' is ambiguous"),
         ("2.5,rain,", ",,", "line 4: the row has payoffs but no step"),
         ("rain", "r" * 1_200_000, "line 4: the line is longer than"),
@@ -208,3 +229,27 @@ def test_too_many_different_plays_are_refused(monkeypatch):
     monkeypatch.setattr(counter, "MAX_DISTINCT_PLAYS", 1)
     with pytest.raises(teegta.InputError, match="too large a tree"):
         totals(RECORDS)
+
+
+def test_a_decimal_mark_is_never_guessed_against_later_rows(tmp_path):
+    header = CLEAN.splitlines()[0].replace(",", ";") + "\n"
+    for rows, message in [
+        ("1;a;b;1.200;1\n" * 50_000 + "1;a;b;2,5;1\n", "line 2,.*ambiguous"),
+        ("1;a;b;1,200;1\n" * 50_000 + "1;a;b;2.5;1\n", "line 50002,.*decimal comma"),
+    ]:
+        with pytest.raises(teegta.InputError, match=message):
+            totals(saved(tmp_path, header + rows))
+
+
+@pytest.mark.parametrize("row", [ROWS[1][:-1], [*ROWS[1], "9"], None])
+def test_a_list_of_another_length_than_its_header_is_refused(row):
+    with pytest.raises(teegta.InputError, match="row 1: the row must have 5 cells"):
+        totals([ROWS[0], row])
+
+
+def test_too_deep_a_tree_is_refused_before_it_is_built():
+    names = [f"s{i}" for i in range(400)]
+    structure = {"players": ["p"], "steps": [{"name": name} for name in names]}
+    rows = [[*names, "p_payoff"], *([str(i)] * 400 + [0] for i in range(200))]
+    with pytest.raises(teegta.InputError, match="the limit on their product"):
+        totals(rows, structure)

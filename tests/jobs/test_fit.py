@@ -153,7 +153,7 @@ def test_what_was_never_tried_is_listed():
     result = teegta.fit(small_log("dry,l,u,1,0", "dry,l,v,1,0", "dry,r,u,1,0"), SMALL)
     assert result.untried == [
         {"player": "a", "state": "x", "action": "never", "after": ""},
-        {"player": "b", "state": "y", "action": "v", "after": "dry, r"},
+        {"player": "b", "state": "y", "action": "v", "after": "weather=dry, x=r"},
     ]
     with pytest.raises(
         teegta.InputError, match="row 1, column 'x': 'up' is not one of"
@@ -207,3 +207,22 @@ def test_bad_input_gets_one_line_and_no_folder(arguments, cause, tmp_path, capsy
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not (tmp_path / "out").exists()
+
+
+def test_a_guess_is_never_passed_off_as_the_solution():
+    structure = json.loads(json.dumps(SMALL))
+    structure["steps"][0]["outcomes"] = ["dry", "wet"]
+    structure["steps"][2]["sees"] = ["weather"]
+    log = small_log("dry,l,u,1,0", "dry,l,v,1,5", "dry,r,u,9,0")
+    with pytest.warns(UserWarning, match="100% of the solution's plays end in holes"):
+        result = teegta.fit(log, structure)
+    assert result.untried[0] == {
+        "player": "",
+        "state": "weather",
+        "action": "wet",
+        "after": "",
+    }
+    with pytest.raises(teegta.InputError, match=r"also give \['weather'\]"):
+        result.policy("y", {})
+    with pytest.warns(UserWarning, match="a guess"):
+        result.policy("y", {"weather": "wet"})

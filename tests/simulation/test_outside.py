@@ -201,7 +201,7 @@ def test_an_event_that_is_withheld_from_a_move_is_caught():
     def forgetful(strategies, rng):
         return {"secret": 1, "x": strategies["a"]("x", {})}, [0, 0]
 
-    with pytest.raises(teegta.SimulatorError, match=r"at 'x', but .* 'x: secret=1'"):
+    with pytest.raises(teegta.SimulatorError, match=r"sees \['secret'\] at 'x'"):
         teegta.run_psro(forgetful, structure=structure)
 
 
@@ -279,3 +279,28 @@ def test_bad_flags_get_one_line_and_no_folder(flags, cause, tmp_path, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not (tmp_path / "out").exists()
+
+
+def test_plays_survive_a_failing_fixed_strategy_and_an_interrupt(tmp_path):
+    good, bad = (lambda step, seen: 0), (lambda step, seen: 1 / 0)
+    with pytest.raises(
+        teegta.SimulatorError, match=r"\[1, 0\].*strategy 1 of a failed"
+    ):
+        teegta.run_psro(
+            pennies,
+            structure=PENNIES,
+            strategies=[[good, bad], [good]],
+            samples_per_profile=9,
+            out=tmp_path / "1",
+        )
+    assert stored_plays(tmp_path / "1") == 9
+    calls = itertools.count()
+
+    def interrupted(strategies, rng):
+        if next(calls) == 5:
+            raise KeyboardInterrupt
+        return pennies(strategies, rng)
+
+    with pytest.raises(KeyboardInterrupt):
+        teegta.run_psro(interrupted, structure=PENNIES, out=tmp_path / "2")
+    assert stored_plays(tmp_path / "2") == 5

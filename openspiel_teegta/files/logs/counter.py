@@ -53,11 +53,7 @@ class Counter:
             payoffs = self.payoffs.read(
                 batch, batch.columns[steps:], self._spec.payoffs
             )
-            if (
-                steps
-                and not self._spec.unreported
-                and (blank := ids.max(axis=1) == SKIPPED).any()
-            ):
+            if steps and (blank := ids.max(axis=1) == SKIPPED).any():
                 raise LogError(
                     batch.lines[blank.argmax()],
                     "the row has payoffs but no step; is it a total?",
@@ -87,7 +83,9 @@ class Counter:
             if is_text and cell in known:
                 return known[cell]
             has_comma = (
-                is_text and batch.delimiter == ";" and _DECIMAL_COMMA.fullmatch(cell)
+                is_text
+                and batch.delimiter not in ("", ",")
+                and _DECIMAL_COMMA.fullmatch(cell)
             )
             found = self._vocabularies[step].id_of(
                 cell.replace(",", ".") if has_comma else cell

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -66,13 +67,16 @@ class _Table:
             raise missing(wanted[found.index(None)], header, self.header_line)
         self._columns = [column for column in found if column is not None]
         self._width = len(header)
+        self._row_width = 0
+        # Only the csv module takes a quote after spaces for an opening one.
+        self._spaced_quote = re.compile(rf' "(?<![^{re.escape(self._delimiter)}\n ] ")')
 
     def regular(self, block: str, line: int, steps: int, mark: str) -> Batch | None:
         """Cuts a block in which every line is a whole row, or else returns None."""
         import pyarrow
         from pyarrow import csv as arrow_csv
 
-        if '"' in block and (block.count('"') % 2 or f'{self._delimiter} "' in block):
+        if '"' in block and (block.count('"') % 2 or self._spaced_quote.search(block)):
             return None
         names = list(map(str, self._columns))
         step_type = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
@@ -109,21 +113,25 @@ class _Table:
         # If a payoff is blank, its whole row may be.
         is_sound = np.abs(cells).max() <= MAX_PAYOFF if mark else min(cells[-1]).strip()
         lines = range(line, line + len(table))
+        self._row_width = self._width
         return Batch([*coded, *cells], lines, self._delimiter) if is_sound else None
 
     def parse(self, blocks: Iterable[str], line: int) -> Iterator[Batch]:
         """Cuts any rows."""
         text = itertools.chain.from_iterable(map(io.StringIO, blocks))
-        reader = csv.reader(text, delimiter=self._delimiter, skipinitialspace=True)
-        rows, lines, start, last = [], [], line, self._columns[-1]
+        reader = csv.reader(
+            text, delimiter=self._delimiter, skipinitialspace=True, strict=True
+        )
+        rows, lines, start = [], [], line
         try:
             for row in reader:
-                if (len(row) == self._width and row[last].strip()) or self._is_play(
-                    row, start
-                ):
+                end = line + reader.line_num
+                if "".join(row).strip():
+                    if len(row) != self._row_width or end > start + 1:
+                        self._check(row, start)
                     rows.append(row)
                     lines.append(start)
-                start = line + reader.line_num
+                start = end
                 if len(rows) == BATCH_ROWS:
                     yield self._batch(rows, lines)
                     rows, lines = [], []
@@ -132,14 +140,24 @@ class _Table:
         if rows:
             yield self._batch(rows, lines)
 
-    def _is_play(self, row: list[str], line: int) -> bool:
-        if not "".join(row).strip():
-            return False
-        if len(row) <= max(self._columns) or "".join(row[self._width :]).strip():
+    def _check(self, row: list[str], line: int) -> None:
+        """Refuses a row whose cells may have shifted, or that has swallowed others."""
+        # Some tools end every row, but not the header, with a delimiter.
+        if (
+            not self._row_width
+            and len(row) >= self._width
+            and not any(row[self._width :])
+        ):
+            self._row_width = len(row)
+        if len(row) != self._row_width:
             raise LogError(
                 line, f"the row has {len(row)} cells, and the header {self._width}"
             )
-        return True
+        if any(
+            "\n" in cell and cell.count(self._delimiter) >= self._width - 1
+            for cell in row
+        ):
+            raise LogError(line, "a quoted cell holds what looks like more rows")
 
     def _batch(self, rows: list[list[str]], lines: list[int]) -> Batch:
         return Batch(

@@ -11,8 +11,8 @@ from ...errors import MAX_PAYOFF, InputError, check_payoff
 from .batch import Batch, converted
 
 _GROUPED = {
-    ".": re.compile(r"[+-]?\d{1,3}(?:[, \u00a0\u202f']\d{3})+(?:\.\d*)?"),
-    ",": re.compile(r"[+-]?\d{1,3}(?:[. \u00a0\u202f']\d{3})+(?:,\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, \u00a0\u202f']\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. \u00a0\u202f']\d{3})+(?:,\d*)?"),
 }
 # 1,234 and 1.234 are whole numbers in some countries and fractions in others.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -31,15 +31,20 @@ class PayoffReader:
         if isinstance(columns[0], np.ndarray):
             return np.stack(columns, axis=1)
         if not self.mark:
-            marks = (
-                _shown_mark(cell) for cells in columns for cell in _marked(cells, batch)
-            )
-            self.mark = next(filter(None, marks), "")
+            texts = [
+                cell.strip().replace("\u2212", "-")
+                for cells in columns
+                for cell in _marked(cells, batch)
+            ]
+            # Failing clear evidence, 1.234 is a fraction if the mark is the usual one.
+            usual = "," if batch.delimiter == ";" else "."
+            fallback = usual if any(usual in text for text in texts) else ""
+            self.mark = next(filter(None, map(_shown_mark, texts)), fallback)
         pairs = zip(columns, names, strict=True)
         return np.stack([self._column(batch, *pair) for pair in pairs], axis=1)
 
     def _column(self, batch: Batch, cells: Sequence[Any], name: str) -> np.ndarray:
-        if batch.delimiter:
+        if batch.delimiter and (self.mark or not _marked(cells, batch)):
             plain = cells
             if self.mark == ",":
                 # Swapping the marks makes any cell with a point fail the quick way.
@@ -48,23 +53,17 @@ class PayoffReader:
                 values = np.fromiter(map(float, plain), float, len(cells))
                 if len(plain) == len(cells) and np.abs(values).max() <= MAX_PAYOFF:
                     return values
-        return np.array(
-            converted(cells, lambda c: self._cell(c, batch.delimiter), batch, name)
-        )
+        return np.array(converted(cells, self._cell, batch, name))
 
-    def _cell(self, cell: Any, delimiter: str) -> float:
+    def _cell(self, cell: Any) -> float:
         if not isinstance(cell, str):
             return check_payoff(cell)
         text = cell.strip().replace("\u2212", "-")
-        mark = self.mark or ("," if delimiter == ";" and "," in text else ".")
-        if (
-            not self.mark
-            and delimiter != ";"
-            and "," in text
-            and _EITHER.fullmatch(text)
-        ):
+        mark = self.mark or "."
+        if not self.mark and _EITHER.fullmatch(text):
             raise InputError(
-                f"{text!r} is ambiguous; use a decimal point and no separators"
+                f"{text!r} is ambiguous; save the log with commas between cells, "
+                "decimal points, and no separators of thousands"
             )
         if _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[^\d+\-{mark}]", "", text)
@@ -87,7 +86,6 @@ def _marked(cells: Sequence[Any], batch: Batch) -> Sequence[str]:
     return cells if "," in joined or "." in joined else ()
 
 
-def _shown_mark(cell: str) -> str:
-    text = cell.strip()
+def _shown_mark(text: str) -> str:
     mark = max(".,", key=text.rfind)
     return mark if text.count(mark) == 1 and not _EITHER.fullmatch(text) else ""

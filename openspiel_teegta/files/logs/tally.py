@@ -21,7 +21,9 @@ from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
 from .batch import LogError, blocks
 from .counter import Counter, Totals, check_size
 from .delimited import delimited_batches
-from .records import frame_batches, json_records, record_batches
+from .records import frame_batches, json_records, record_batches, under_header
+
+MAX_TREE_CELLS = 20_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Tally:
 
 def split_logs(logs: Any) -> list[Any]:
     """Returns `logs` as a list of files, DataFrames and iterables of rows."""
-    if isinstance(logs, str | os.PathLike) or hasattr(logs, "iloc"):
+    if isinstance(logs, str | os.PathLike) or hasattr(logs, "columns"):
         return [logs]
     if isinstance(logs, Mapping) or not isinstance(logs, Iterable):
         raise InputError(
@@ -51,11 +53,8 @@ def split_logs(logs: Any) -> list[Any]:
     head = list(itertools.islice(items, 1))
     if not head or isinstance(head[0], Mapping) or hasattr(head[0], "_asdict"):
         return [itertools.chain(head, items)]
-    if isinstance(head[0], list | tuple) and not any(
-        isinstance(x, Mapping) for x in head[0][:1]
-    ):
-        # Rows as lists, such as a csv.reader's, under a header.
-        return [(dict(zip(head[0], row, strict=False)) for row in items if len(row))]
+    if isinstance(head[0], list | tuple) and all(isinstance(x, str) for x in head[0]):
+        return [under_header(head[0], items)]
     return [log for each in (*head, *items) for log in split_logs(each)]
 
 
@@ -69,7 +68,7 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
         try:
             if is_file:
                 counted = _count_file(Path(log), spec, wanted)
-            elif hasattr(log, "iloc"):
+            elif hasattr(log, "columns") and hasattr(log, "iloc"):
                 counted = Counter(spec).count(frame_batches(log, wanted))
             else:
                 counted = Counter(spec).count(record_batches(enumerate(log, 1), wanted))
@@ -103,11 +102,23 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
         for names, totals in merged.items()
     }
     order = sorted(rows)
+    _check_tree(order)
     return Tally(
         dataclasses.replace(spec, steps=tuple(steps)),
         order,
         np.array([rows[r] for r in order]),
     )
+
+
+def _check_tree(rows: Sequence[Row]) -> None:
+    """Refuses sorted rows whose tree would not fit. Each node keeps its history."""
+    table = np.array(rows, np.int16)
+    nodes = np.logical_or.accumulate(table[1:] != table[:-1], axis=1).sum()
+    if nodes * table.shape[1] > MAX_TREE_CELLS:
+        raise InputError(
+            f"the logs make a tree of {nodes:,} nodes and {table.shape[1]} steps, and "
+            f"the limit on their product is {MAX_TREE_CELLS:,}; use fewer steps"
+        )
 
 
 def _natural(name: str) -> tuple[list[str], str]:
@@ -151,6 +162,8 @@ def _count_text(
         text = blocks(io.TextIOWrapper(raw, encoding or unicode_encoding(start)))
         head = list(itertools.islice(text, 1))
         text = itertools.chain(head, text)
+        if head and re.match(r"\s*\[\s*\{", head[0][1]):
+            raise InputError("this is a JSON array; write one object a line instead")
         if head and head[0][1].lstrip().startswith("{"):
             return counter.count(record_batches(json_records(text), wanted))
         return counter.count(
