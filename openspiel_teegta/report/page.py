@@ -186,6 +186,8 @@ def _settings(stored: Mapping[str, Any]) -> str:
     }
     if entries.get("oracle") == "exact":
         entries["oracle"] = "exact (white-box: it reads the true game)"
+    if "logs" in entries:
+        entries["logs"] = ", ".join(entries["logs"])
     entries["versions"] = ", ".join(f"{k} {v}" for k, v in stored["versions"].items())
     lines = (
         f"<tr><th>{html.escape(key)}</th><td>{html.escape(str(value))}</td></tr>"

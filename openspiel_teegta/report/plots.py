@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, SKY, PINK, GREY = (
-    "#0072B2", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#555555",
-)  # fmt: skip
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
 _LABELS = {
     "iteration": "Iteration",
     "samples": "Plays for the model",
@@ -54,6 +52,8 @@ def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS.get(y, y), title=title)
     if x == "iteration":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if y in ("leaves", "strategies"):
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def band(axes: "Axes", points: Sequence[Row], x: str, y: str, **style: Any) -> None:
