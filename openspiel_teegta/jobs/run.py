@@ -137,8 +137,9 @@ def run_psro(
     given = {"strategies": strategies}
     with contextlib.ExitStack() as stack:
         if game is None:
+            positions = parse_events(events)
             game = outside_simulator(
-                simulator, simulator_command, structure, events, timeout
+                simulator, simulator_command, structure, positions, timeout
             )
             stack.callback(game.close)
             settings = dataclasses.replace(settings, events=None)
@@ -146,7 +147,7 @@ def run_psro(
                 "simulator": simulator,
                 "simulator_command": simulator_command,
                 "structure": game.structure.name,
-                "events": describe_events(parse_events(events)),
+                "events": describe_events(positions),
             }
         elif structure is not None or timeout is not None:
             raise InputError("structure and timeout are for a simulator, not a game")

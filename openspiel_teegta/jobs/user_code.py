@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import InputError, check_non_negative
 from ..simulation.command import CommandSimulator
 from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
-from ..structure.base import Strategy, Structure
+from ..structure.base import Strategy, Structure, by_player
 from ..structure.events import EventsLike
 from ..structure.spec import StructureLike, read_spec
 from ..structure.steps import StepStructure
@@ -89,17 +89,11 @@ def outside_simulator(
 
 def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:
     """Returns a user's lists of strategies, by position or by the players' names."""
-    lists = load_object(given) if isinstance(given, str) else given
     players = list(structure.player_names)
-    if isinstance(lists, Mapping) and set(lists) == set(players):
-        lists = [lists[player] for player in players]
-    if not (
-        isinstance(lists, list | tuple)
-        and len(lists) == len(players)
-        and all(
-            isinstance(each, list | tuple) and each and all(map(callable, each))
-            for each in lists
-        )
+    lists = by_player(load_object(given) if isinstance(given, str) else given, players)
+    if lists is None or not all(
+        isinstance(each, list | tuple) and each and all(map(callable, each))
+        for each in lists
     ):
         raise InputError(f"strategies must give each of {players} a list of functions")
     adapt = structure.strategy if isinstance(structure, StepStructure) else lambda f: f

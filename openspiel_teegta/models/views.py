@@ -9,7 +9,13 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..simulation.traces import NOTHING, Traces, distinct_rows, stack_observations
+from ..simulation.traces import (
+    NOTHING,
+    Traces,
+    distinct_rows,
+    padded,
+    stack_observations,
+)
 from ..structure.base import (
     CHANCE,
     TERMINAL,
@@ -116,8 +122,8 @@ class FullView:
                     node = self.rules.child(node, history[-1])
                 except ValueError:
                     raise _not_a_play(self.rules, row) from None
-            histories.append(np.array([history], np.int64))
-        return stack_observations(histories)[inverse]
+            histories.append(history)
+        return padded(histories)[inverse]
 
 
 class CoarseView:

@@ -1,12 +1,11 @@
 """Follows one play of a user's simulator, and checks all that it says."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, check_payoff
-from ..structure.base import CHANCE, Profile
+from ..structure.base import CHANCE, Profile, by_player
 from ..structure.steps import SKIPPED, StepState, StepStructure
 from ..structure.strategies import action_rank
 
@@ -91,13 +90,12 @@ class Referee:
         return row
 
     def _payoffs(self, payoffs: Any) -> list[float]:
-        players: Sequence[str] = self._structure.player_names
-        if isinstance(payoffs, Mapping) and set(payoffs) == set(players):
-            payoffs = [payoffs[player] for player in players]
+        players = self._structure.player_names
         if isinstance(payoffs, np.ndarray):
             payoffs = payoffs.tolist()
-        if not isinstance(payoffs, list | tuple) or len(payoffs) != len(players):
+        listed = by_player(payoffs, players)
+        if listed is None:
             raise InputError(
                 f"it must give a payoff to each of {list(players)}, not {payoffs!r:.80}"
             )
-        return list(map(check_payoff, payoffs))
+        return list(map(check_payoff, listed))

@@ -1,7 +1,7 @@
 """What the analyst knows: who moves when, with which actions, seeing what."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Protocol
 
 CHANCE = -1
@@ -91,3 +91,15 @@ class Structure(Rules, Protocol):
 def numbered_players(count: int) -> tuple[str, ...]:
     """Returns names for players who have none."""
     return tuple(f"Player {number}" for number in range(1, count + 1))
+
+
+def by_player(given: Any, players: Sequence[str]) -> Sequence[Any] | None:
+    """Returns a user's entry for each player, from a list or a dict by name.
+
+    Anything else, or a wrong set of players, gives None.
+    """
+    if isinstance(given, Mapping) and set(given) == set(players):
+        return [given[player] for player in players]
+    if isinstance(given, list | tuple) and len(given) == len(players):
+        return given
+    return None

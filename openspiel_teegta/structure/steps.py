@@ -152,8 +152,7 @@ class StepStructure:
     ) -> StepState:
         """Returns what a step's player knows of a row: its moves and what it saw."""
         own = [i for i in self._own_earlier[step] if row[i] != SKIPPED]
-        known = {*own, *(seen for i in (*own, step) for seen in self._sees[i])}
-        seen = tuple((i, row[i]) for i in sorted(known) if row[i] != SKIPPED)
+        seen = tuple((i, row[i]) for i in self._known(step, own) if row[i] != SKIPPED)
         state = self._met.get((step, seen))
         if state is None:
             facts = ", ".join(
@@ -172,7 +171,10 @@ class StepStructure:
 
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
-        own = self._own_earlier[step]
+        return self._known(step, self._own_earlier[step])
+
+    def _known(self, step: int, own: Sequence[int]) -> list[int]:
+        """Returns the steps that a player knows at `step`, having moved at `own`."""
         return sorted({*own, *(seen for i in (*own, step) for seen in self._sees[i])})
 
     def step_name(self, node: _Node) -> str:
