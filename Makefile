@@ -21,5 +21,5 @@ install: .venv/installed
 
 .venv/installed: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[compare,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[compare,dask,dev]'
 	touch $@

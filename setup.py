@@ -19,7 +19,9 @@ setup(
     },
     install_requires=[
         "absl-py>=2.0",
-        "joblib>=1.4",
+        "cloudpickle>=3.0",
+        "filelock>=3.13",
+        "joblib>=1.5",
         "matplotlib>=3.8",
         "nashpy>=0.0.41",
         "numpy>=2.0",
@@ -31,6 +33,7 @@ setup(
     ],
     extras_require={
         "compare": ["cvxpy>=1.5"],
+        "dask": ["distributed>=2025.1"],
         "dev": ["hypothesis", "mypy", "pandas", "pytest", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},

@@ -2,7 +2,7 @@
 
 from absl import app, flags
 
-from . import accuracy, own_simulators, scaling, versus
+from . import accuracy, frugality, intervals, long_runs, own_simulators, scaling, versus
 
 _BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -11,6 +11,15 @@ _BENCHMARKS = {
         accuracy.same_plays,
         accuracy.consistency,
         accuracy.coverage,
+        intervals.intervals,
+        intervals.widths,
+        frugality.adaptive,
+        frugality.four_players,
+        frugality.q_learning,
+        long_runs.kills,
+        long_runs.workers,
+        long_runs.large_games,
+        long_runs.hidden_tree,
         scaling.memory,
         scaling.more_plays,
         own_simulators.rewritten_game,

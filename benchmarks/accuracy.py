@@ -6,11 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.curves import standard_error
 from openspiel_teegta.evaluation.same_plays import same_plays_errors
 from openspiel_teegta.evaluation.truth import payoff_error
 from openspiel_teegta.extensive.true_game import TrueGame, compile_game
-from openspiel_teegta.psro.budget import Budget
 
 from .common import (
     FAMILIES,
@@ -20,6 +18,7 @@ from .common import (
     ITERATIONS,
     LEDUC,
     Family,
+    mean_text,
     print_table,
 )
 
@@ -38,13 +37,14 @@ def regret(seed: int) -> None:
                     teegta.run_psro(
                         games[run // 5],
                         model=model,
+                        sampling="uniform",
                         samples_per_iteration=family.budget,
                         seed=seed + run,
                     ).metrics[-1]["regret"]
                     for run in range(25)
                 ]
             )
-            cells.append(f"{finals.mean():.3f} ± {standard_error(finals):.3f}")
+            cells.append(mean_text(finals))
         return cells
 
     print_table(
@@ -60,7 +60,7 @@ def same_plays(seed: int) -> None:
             same_plays_errors(
                 compile_game(family.instance(s)),
                 ladder,
-                Budget(family.budget),
+                family.budget,
                 ITERATIONS,
                 s,
             )
@@ -145,7 +145,9 @@ def coverage(seed: int) -> None:
 
 def _coverage_trials(game: TrueGame, events: str, seed: int) -> Iterator[list[float]]:
     """Yields c, and whether each bound holds, on fresh plays of a run's strategies."""
-    strategies = teegta.run_psro(game, iterations=10, seed=seed).model.strategies
+    strategies = teegta.run_psro(
+        game, sampling="uniform", iterations=10, seed=seed
+    ).model.strategies
     simulator = teegta.GameSimulator(game, noise_variance=_NOISE_VARIANCE)
     rng = np.random.default_rng(seed)
     for _ in range(20):

@@ -1,8 +1,16 @@
 """The games that are measured, and tables for the results."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from openspiel_teegta.cli.common import all_cores
+from openspiel_teegta.evaluation.curves import standard_error
+from openspiel_teegta.jobs.repetitions import Repetitions
+from openspiel_teegta.simulation.workers import Workers
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,7 +22,7 @@ class Family:
     budget: int
 
     def instance(self, seed: int) -> str:
-        """Returns the game's string. Leduc poker has only one instance."""
+        """Returns the game's string. A poker game has only one instance."""
         return self.pattern.format(seed)
 
 
@@ -22,8 +30,23 @@ GAME1 = Family("Game 1", "python_teegta_game1(seed={})", 500)
 GAME2 = Family("Game 2", "python_teegta_game2(seed={})", 500)
 GAME3 = Family("Game 3", "python_teegta_game3(seed={})", 5000)
 LEDUC = Family("Leduc poker", "leduc_poker", 5000)
+KUHN = Family("Kuhn poker", "kuhn_poker", 500)
 FAMILIES = (GAME1, GAME2, GAME3, LEDUC)
 ITERATIONS = 30
+
+
+def in_parallel(
+    function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
+) -> list[Any]:
+    """Returns the results of calls, which are made on all cores."""
+    with Workers(all_cores(), None) as workers:
+        return Repetitions(calls).run(function, workers)
+
+
+def mean_text(values: Any, digits: int = 3) -> str:
+    """Returns a mean with its standard error."""
+    values = np.asarray(values)
+    return f"{values.mean():.{digits}f} ± {standard_error(values):.{digits}f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

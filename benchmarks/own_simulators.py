@@ -15,11 +15,9 @@ from open_spiel.python.algorithms import exploitability
 from open_spiel.python.policy import Policy
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.curves import standard_error
-from openspiel_teegta.jobs.parallel import run_all
 
 from . import game2_simulator
-from .common import GAME2, print_table
+from .common import GAME2, in_parallel, mean_text, print_table
 
 _LOG_PLAYS = 10_000_000
 _FIT = """from benchmarks.common import peak_megabytes
@@ -80,10 +78,8 @@ def rewritten_game(seed: int) -> None:
     """Game 2 in three forms: 20 runs of 15 iterations, 500 plays and 1,000 episodes."""
 
     def row(form: str) -> list[str]:
-        finals = np.array(
-            run_all(_final_regret, [(form, seed + i) for i in range(20)], 2, None)
-        )
-        return [form, f"{finals.mean():.3f} ± {standard_error(finals):.3f}"]
+        calls = [(form, seed + i) for i in range(20)]
+        return [form, mean_text(in_parallel(_final_regret, calls))]
 
     print_table(["Form", "True regret"], map(row, ["game", "function", "program"]))
 

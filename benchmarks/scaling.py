@@ -10,7 +10,7 @@ import openspiel_teegta as teegta
 from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers.named import warm_up
 
-from .common import FAMILIES, GAME3, ITERATIONS, Family, peak_megabytes, print_table
+from .common import FAMILIES, GAME3, Family, peak_megabytes, print_table
 
 
 def more_plays(seed: int) -> None:
@@ -40,7 +40,7 @@ def more_plays(seed: int) -> None:
 
 
 def memory(seed: int) -> None:
-    """Peak memory of a process that runs 30 iterations of Q-learning on Game 3."""
+    """Peak memory of a process that runs Game 3 with Q-learning and the defaults."""
     subsets = [c for k in range(4) for c in itertools.combinations("123", k)]
     names = [",".join(subset) or "none" for subset in subsets]
     context = multiprocessing.get_context("spawn")
@@ -55,6 +55,5 @@ def _peak(events: str, seed: int) -> int:
     result = teegta.run_psro(
         GAME3.instance(seed), events=events, oracle="qlearning", seed=seed
     )
-    assert result.metrics[-1]["iteration"] == ITERATIONS
     result.model.as_efg()
     return peak_megabytes()

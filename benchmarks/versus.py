@@ -12,13 +12,12 @@ import openspiel_teegta as teegta
 from openspiel_teegta.evaluation.curves import by_iteration, select
 from openspiel_teegta.evaluation.psro_v2 import StrategyPolicy
 from openspiel_teegta.extensive.true_game import compile_game
-from openspiel_teegta.jobs.assembly import Settings
 from openspiel_teegta.jobs.compare import mean_curves, one_run
-from openspiel_teegta.jobs.parallel import run_all
+from openspiel_teegta.jobs.settings import Settings
 from openspiel_teegta.report import plots
 from openspiel_teegta.report.experiments import comparison_figure
 
-from .common import FAMILIES, ITERATIONS, LEDUC, Family, print_table
+from .common import FAMILIES, ITERATIONS, LEDUC, Family, in_parallel, print_table
 
 FIGURE = Path("runs/leduc_poker.png")
 _PER_PROFILE = 500
@@ -33,7 +32,7 @@ def psro_v2(seed: int) -> None:
     for family in FAMILIES:
         count = _RUNS[family.title]
         tasks = [(family, seed, repetition) for repetition in range(count)]
-        results = run_all(_repetition, tasks, 2, None)
+        results = in_parallel(_repetition, tasks)
         rows = [row for result, _ in results for row in result]
         theirs, even, lean = (
             by_iteration(select(rows, method=method), "regret", ITERATIONS).mean(axis=0)
@@ -87,7 +86,10 @@ def _repetition(
     """Returns all methods' rows, and the two times for equal iterations and plays."""
     name = family.instance(seed + repetition)
     settings = Settings(
-        "tree", "all", "auto", "exact", ITERATIONS, None, _PER_PROFILE, None, 0.1, seed
+        iterations=ITERATIONS,
+        samples_per_profile=_PER_PROFILE,
+        noise_variance=0.1,
+        seed=seed,
     )
     theirs = one_run(name, "psro_v2", settings, repetition)
     rows = theirs + one_run(name, "NF-PSRO", settings, repetition)

@@ -12,7 +12,8 @@ from .extensive.coarsen import coarsen
 from .jobs.compare import compare
 from .jobs.fit import Fit, fit
 from .jobs.reproduce import reproduce
-from .jobs.run import Result, run_psro
+from .jobs.result import Result, load
+from .jobs.run import run_psro
 from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
@@ -44,6 +45,7 @@ __all__ = [
     "coarsen",
     "compare",
     "fit",
+    "load",
     "reproduce",
     "run_psro",
     "solve",

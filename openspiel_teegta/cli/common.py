@@ -4,21 +4,26 @@ import contextlib
 import itertools
 import os
 import re
+import shlex
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import tqdm
 
 from ..errors import InputError
 from ..evaluation.metrics import Metrics
+from ..files.output_folder import SETTINGS
+from ..simulation.base import SimulatorError
 from ..structure.loading import load_game
 
 
-def checked_game(text: str | None) -> str:
+def checked_game(text: str | None) -> str | None:
     """Returns the value of --game if it loads, without OpenSpiel's own error output."""
-    if not text:
-        raise InputError("--game is required, for example --game=leduc_poker")
+    if text is None:
+        return None
+    if not text.strip():
+        raise InputError("--game is empty; try --game=leduc_poker")
     sys.stderr.flush()
     saved = os.dup(2)
     try:
@@ -31,8 +36,10 @@ def checked_game(text: str | None) -> str:
     return text
 
 
-def output_folder(given: str | None, name: str) -> Path:
+def output_folder(given: str | None, name: str, resume: bool = False) -> Path:
     """Returns the value of --out, or by default a new folder under runs/."""
+    if resume and given is None:
+        raise InputError("--resume needs --out, the folder of the run")
     if given is not None:
         if not given.strip():
             raise InputError("--out is empty; give a folder, or leave the flag out")
@@ -40,6 +47,27 @@ def output_folder(given: str | None, name: str) -> Path:
     stem = re.sub(r"\W+", "_", name.partition("(")[0].strip())
     paths = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
     return next(path for path in paths if not path.exists())
+
+
+def all_cores() -> int:
+    """Returns the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def resumable(command: str, folder: Path) -> Iterator[None]:
+    """Adds to a failure how to go on."""
+    try:
+        yield
+    except (SimulatorError, OSError, KeyboardInterrupt) as error:
+        if (folder / SETTINGS).exists():
+            error.add_note(
+                "What was finished is kept; to go on: "
+                f"teegta {command} --resume --out={shlex.quote(str(folder))}"
+            )
+        raise
 
 
 @contextlib.contextmanager
@@ -65,15 +93,32 @@ def progress_bar(unit: str) -> Iterator[Callable[..., None]]:
         yield advance
 
 
-def model_lines(row: Metrics) -> dict[str, str]:
-    """Returns a summary's lines about the model."""
+def model_lines(row: Metrics, players: Sequence[str]) -> dict[str, str]:
+    """Returns a summary's lines about the model and the solution."""
+    payoffs = [
+        f"{name}: {row[f'payoff_{player}']:.4f} ({interval(row, f'payoff_{player}')})"
+        for player, name in enumerate(players)
+    ]
     return {
         "Model": f"{row['leaves']:,} leaves, {row['holes']:,} of them holes "
         f"({row['hole_probability']:.2%} of the solution's plays)",
+        "Payoffs": "\n".join(payoffs),
         "Model regret": f"{row['model_regret']:.4f}",
+        "Restricted regret": f"{interval(row, 'restricted_regret')} "
+        "(against the model's strategies)",
     }
+
+
+def interval(row: Metrics, column: str) -> str:
+    """Returns a column's interval in words."""
+    low, high = row[f"{column}_low"], row[f"{column}_high"]
+    if high is None:
+        return "too few plays for an interval"
+    return f"95% interval {low:.4f} to {high:.4f}"
 
 
 def print_summary(title: str, lines: Mapping[str, str]) -> None:
     """Prints named lines under a title."""
-    print(title, *(f"  {name:<14}{text}" for name, text in lines.items()), sep="\n")
+    print(title)
+    for name, text in lines.items():
+        print(f"  {name:<19}" + text.replace("\n", "\n" + " " * 21))

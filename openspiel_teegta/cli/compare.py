@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from ..errors import InputError
 from ..jobs.compare import DEFAULT_REPETITIONS, DEFAULT_SAMPLES_PER_PROFILE, compare
-from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
-from .common import checked_game, output_folder, progress_bar
-from .flag_table import OUTPUT, all_cores
+from .common import all_cores, checked_game, output_folder, progress_bar, resumable
+from .flag_table import LONG_JOB
 
 ARGUMENTS = ()
 FLAGS = {
@@ -15,19 +15,23 @@ FLAGS = {
     "iterations": None,
     "samples_per_profile": DEFAULT_SAMPLES_PER_PROFILE,
     "oracle_episodes": None,
-    "noise_variance": DEFAULT_NOISE_VARIANCE,
+    "noise_variance": None,
     "repetitions": DEFAULT_REPETITIONS,
     "seed": 0,
     "workers": all_cores(),
-    **OUTPUT,
+    **LONG_JOB,
 }
 
 
-def main(game: str | None, out: str | None, **keywords: Any) -> None:
+def main(game: str | None = None, out: str | None = None, **keywords: Any) -> None:
     """Prints each method's final means."""
-    game = checked_game(game)
-    folder = output_folder(out, f"compare_{game}")
-    with progress_bar("run") as advance:
+    resume = keywords.get("resume", False)
+    if not checked_game(game) and not resume:
+        raise InputError("--game is required, for example --game=leduc_poker")
+    if "scheduler" not in keywords:
+        keywords.setdefault("workers", all_cores())
+    folder = output_folder(out, f"compare_{game}", resume)
+    with progress_bar("run") as advance, resumable("compare", folder):
         curves = compare(game, out=folder, progress=advance, **keywords)
     print(f"{'Method':<9}{'Regret':>19}{'Payoff error':>14}{'Plays':>12}{'Seconds':>9}")
     for method, last in {point["method"]: point for point in curves}.items():

@@ -4,15 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..jobs.fit import fit
+from ..jobs.fit import Fit, fit
 from .common import model_lines, output_folder, print_summary
 from .flag_table import OUTPUT
 
 ARGUMENTS = ("LOG...",)
 FLAGS = {"structure": None, "events": "all", "solver": "auto", "seed": 0, **OUTPUT}
+_SHOWN_MOVES = 6
 
 
-def main(*logs: str, structure: str | None, out: str | None, **keywords: Any) -> None:
+def main(
+    *logs: str, structure: str | None = None, out: str | None = None, **keywords: Any
+) -> None:
     """Prints a summary."""
     if not structure:
         raise InputError("--structure is required: it says who moves when")
@@ -22,8 +25,22 @@ def main(*logs: str, structure: str | None, out: str | None, **keywords: Any) ->
     untried = f"{len(result.untried):,} moves, listed in {folder / 'untried.csv'}"
     lines = {
         "Plays": f"{row['samples']:,}",
-        **model_lines(row),
+        **model_lines(row, result.model.structure.player_names),
         "Never tried": untried if result.untried else "nothing",
+        "Play next": _advice(result, folder),
         "Report": str(folder / "report.html"),
     }
     print_summary(f"Tree model of {', '.join(logs)}", lines)
+
+
+def _advice(result: Fit, folder: Path) -> str:
+    """Returns the profile that should get the most plays, or the start of it."""
+    moves = [move for move in result.next_plays if move["profile"] == 1]
+    if not moves:
+        return "any plays, as nobody moves"
+    lines = [f"{moves[0]['share']:.0%} of the plays with these moves:"]
+    lines += [
+        f"  {move['player']}: {move['action']} at {move['state']!r}"
+        for move in moves[:_SHOWN_MOVES]
+    ]
+    return "\n".join([*lines, f"All moves and profiles: {folder / 'next_plays.csv'}"])

@@ -1,15 +1,15 @@
 """Every flag, defined once. A command lists those that it takes."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from absl import flags
 
-from ..evaluation.lower_bound import DEFAULT_SAMPLES
-from ..jobs.assembly import DEFAULT_ITERATIONS, MODELS, ORACLES
-from ..oracles.qlearning import DEFAULT_EPISODES
+from ..jobs.settings import DEFAULT_ITERATIONS, MODELS, ORACLES
+from ..oracles.qlearning import DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL
 from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION
+from ..psro.lower_bound import DEFAULT_SAMPLES
+from ..psro.sampling import SAMPLINGS
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
 from ..simulation.outside import DEFAULT_TIMEOUT
 from ..solvers.named import SOLVERS
@@ -46,8 +46,8 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     "solver": (SOLVERS, "The meta-strategy solver."),
     "oracle": (
         ORACLES,
-        "Finds best responses. exact, the default for a game, is white-box: it reads "
-        "the true game. qlearning only plays the simulator.",
+        "Finds best responses. exact, the default for a game that can be enumerated, "
+        "is white-box: it reads the true game. qlearning only plays the simulator.",
     ),
     "iterations": (
         _WHOLE,
@@ -55,13 +55,28 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     ),
     "samples_per_iteration": (
         _WHOLE,
-        "Plays shared by each iteration's new profiles, in place of "
-        f"--samples_per_profile. If neither is given, {DEFAULT_SAMPLES_PER_ITERATION}.",
+        "Plays for the model in each iteration. If no budget is given, "
+        f"{DEFAULT_SAMPLES_PER_ITERATION}.",
     ),
-    "samples_per_profile": (_WHOLE, "Plays for each new profile."),
+    "samples_per_profile": (_WHOLE, "Plays for each new profile, sampled uniformly."),
+    "total_samples": (
+        _WHOLE,
+        "The most plays in the whole run, the oracle's and the lower bound's included.",
+    ),
+    "target_regret": (
+        flags.DEFINE_float,
+        "Stop once the 95% interval on the restricted regret lies below this, and the "
+        "oracle finds nothing that gains as much.",
+    ),
+    "sampling": (
+        SAMPLINGS,
+        "adaptive spends plays where they lower the regret most. uniform is the "
+        "paper's method. Default: adaptive, or uniform with --samples_per_profile.",
+    ),
     "oracle_episodes": (
         _WHOLE,
-        f"Plays for each best response by qlearning. Default: {DEFAULT_EPISODES}.",
+        f"Plays for each best response by qlearning. Default: {DEFAULT_EPISODES}, or "
+        f"{DEFAULT_EPISODES_WITH_MODEL} where they also feed the model.",
     ),
     "noise_variance": (
         flags.DEFINE_float,
@@ -71,22 +86,24 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     "quick": (flags.DEFINE_bool, "Use fewer repetitions, iterations and episodes."),
     "repetitions": (_WHOLE, "How often to run each method, each time with a new seed."),
     "seed": (_WHOLE, "Decides every random draw."),
-    "workers": (_WHOLE, "Processes to use. They affect times only."),
+    "workers": (_WHOLE, "Local processes to use. They affect times only."),
+    "scheduler": (_TEXT, "In place of --workers: the address of a Dask scheduler."),
     "out": (_TEXT, "The output folder. Default: a new one under runs/."),
     "overwrite": (flags.DEFINE_bool, "Replace the results that --out holds."),
+    "resume": (
+        flags.DEFINE_bool,
+        "Go on with what --out holds, with its stored settings.",
+    ),
 }
 OUTPUT = {"out": None, "overwrite": False}
-
-
-def all_cores() -> int:
-    """Returns the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+LONG_JOB = {"scheduler": None, **OUTPUT, "resume": False}
 
 
 def define(defaults: Mapping[str, Any]) -> flags.FlagValues:
-    """Returns the named flags with these defaults, apart from absl's global ones."""
+    """Returns the named flags with these defaults, apart from absl's global ones.
+
+    The defaults are for the help. A command is handed only the flags that were given.
+    """
     values = flags.FlagValues()
     for name, default in defaults.items():
         kind, text = _FLAGS[name]

@@ -1,9 +1,12 @@
 """Picks the command, parses its flags, and turns failures into one message."""
 
+import contextlib
+import signal
 import sys
 import textwrap
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 
 import pyspiel
@@ -21,27 +24,50 @@ _COMMANDS: dict[str, ModuleType] = {
     "report": report,
 }
 _HELP = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
-_BAD_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
+_BAD_INPUT, _FAILED, _INTERRUPTED, _TERMINATED = 2, 1, 130, 143
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which is how a cluster asks a job to stop."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs `teegta` and returns its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, _terminable():
             warnings.simplefilter("always", SolverWarning)
             _dispatch(arguments)
     except (InputError, flags.Error) as error:
         return _fail(str(error), _BAD_INPUT)
     except SimulatorError as error:
-        return _fail(". ".join([str(error), *getattr(error, "__notes__", [])]), _FAILED)
+        return _fail(_noted(str(error), error), _FAILED)
     except (OSError, pyspiel.SpielError) as error:
-        return _fail(" ".join(str(error).split()), _FAILED)
-    except KeyboardInterrupt:
-        return _fail("interrupted", _INTERRUPTED)
+        return _fail(_noted(" ".join(str(error).split()), error), _FAILED)
+    except _Terminated as error:
+        return _fail(_noted("terminated", error), _TERMINATED)
+    except KeyboardInterrupt as error:
+        return _fail(_noted("interrupted", error), _INTERRUPTED)
     for warning in caught:
         print(f"teegta: warning: {warning.message}", file=sys.stderr)
     return 0
+
+
+@contextlib.contextmanager
+def _terminable() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, stop)
+            )
+        yield
+
+
+def _noted(message: str, error: BaseException) -> str:
+    return ". ".join([message, *getattr(error, "__notes__", [])])
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -65,7 +91,8 @@ def _dispatch(arguments: list[str]) -> None:
         raise InputError(
             f"expected `{_usage(command)}`, but got the arguments {positional}"
         )
-    command.main(*positional, **values.flag_values_dict())
+    present = {name: values[name].value for name in values if values[name].present}
+    command.main(*positional, **present)
 
 
 def _summary(command: ModuleType) -> str:

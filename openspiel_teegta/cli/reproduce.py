@@ -4,8 +4,8 @@ import itertools
 from typing import Any
 
 from ..jobs.reproduce import reproduce
-from .common import output_folder, progress_bar
-from .flag_table import OUTPUT, all_cores
+from .common import all_cores, output_folder, progress_bar, resumable
+from .flag_table import LONG_JOB
 
 ARGUMENTS = ()
 FLAGS = {
@@ -13,14 +13,16 @@ FLAGS = {
     "repetitions": None,
     "seed": 0,
     "workers": all_cores(),
-    **OUTPUT,
+    **LONG_JOB,
 }
 
 
-def main(out: str | None, **keywords: Any) -> None:
+def main(out: str | None = None, **keywords: Any) -> None:
     """Prints the table of claims."""
-    folder = output_folder(out, "reproduce")
-    with progress_bar("task") as advance:
+    if "scheduler" not in keywords:
+        keywords.setdefault("workers", all_cores())
+    folder = output_folder(out, "reproduce", keywords.get("resume", False))
+    with progress_bar("task") as advance, resumable("reproduce", folder):
         claims = reproduce(out=folder, progress=advance, **keywords)
     for text, rows in itertools.groupby(claims, key=lambda claim: claim["claim"]):
         print(text)

@@ -1,54 +1,57 @@
 """The figures that are recorded after each iteration."""
 
-from typing import TypedDict
+import math
+from typing import Any
 
 from ..extensive.true_game import TrueGame
 from ..models.base import Model
-from ..psro.loop import Step
+from ..psro.loop import State, intervals
 from .truth import payoff_error, true_regret
 
-
-class Metrics(TypedDict):
-    """One row of metrics.csv. The columns are described in docs/output.md."""
-
-    iteration: int
-    samples: int
-    oracle_episodes: int
-    payoff_error: float | None
-    regret: float | None
-    model_regret: float
-    seconds: float
-    strategies: int
-    leaves: int
-    holes: int
-    hole_probability: float
-    solved_by: str
-    evaluation_plays: int
-    regret_lower_bound: float | None
-    regret_lower_bound_low: float | None
-    regret_lower_bound_high: float | None
+Metrics = dict[str, Any]
+"""One row of metrics.csv. The columns are described in docs/output.md."""
 
 
 def measure(
-    step: Step, model: Model, truth: TrueGame | None, seconds: float
+    state: State, model: Model, truth: TrueGame | None, seconds: float
 ) -> Metrics:
-    """Returns a step's row. Without the true game, its figures are None."""
-    estimate, answer = model.estimate(), step.solution.answer
-    return Metrics(
-        iteration=step.iteration,
-        samples=model.plays,
-        oracle_episodes=step.oracle_episodes,
-        payoff_error=payoff_error(truth, model) if truth else None,
-        regret=true_regret(truth, step.solution.profile) if truth else None,
-        model_regret=answer.regret,
-        seconds=seconds,
-        strategies=sum(model.population.shape),
-        leaves=len(estimate.game.tree.leaves),
-        holes=model.holes,
-        hole_probability=estimate.hole_probability(answer.behaviour),
-        solved_by=answer.method,
-        evaluation_plays=0,
-        regret_lower_bound=None,
-        regret_lower_bound_low=None,
-        regret_lower_bound_high=None,
-    )
+    """Returns an iteration's row. A figure that cannot be known is None."""
+    assert state.solution
+    estimate, answer = state.solution.estimate, state.solution.answer
+    payoffs, regret = intervals(state.solution)
+    row: Metrics = {
+        "iteration": state.iteration,
+        "samples": state.samples,
+        "oracle_episodes": state.oracle_episodes,
+        "payoff_error": payoff_error(truth, model) if truth else None,
+        "regret": true_regret(truth, state.solution.profile) if truth else None,
+        "model_regret": answer.regret,
+        "seconds": seconds,
+        "restricted_regret_low": _finite(regret.low),
+        "restricted_regret_high": _finite(regret.high),
+        "strategies": sum(model.population.shape),
+        "leaves": len(estimate.game.tree.leaves),
+        "holes": model.holes,
+        "hole_probability": estimate.hole_probability(answer.behaviour),
+        "solved_by": answer.method,
+    } | totals(state)
+    for player, ends in enumerate(zip(*payoffs, strict=True)):
+        row |= _with_ends(f"payoff_{player}", ends)
+    return row
+
+
+def totals(state: State) -> Metrics:
+    """Returns the figures that the end of a run adds to its last row."""
+    return {
+        "oracle_episodes": state.oracle_episodes,
+        "evaluation_plays": state.evaluation_plays,
+    } | _with_ends("regret_lower_bound", state.lower_bound or [math.nan] * 3)
+
+
+def _with_ends(name: str, values: Any) -> Metrics:
+    names = (name, f"{name}_low", f"{name}_high")
+    return dict(zip(names, map(_finite, values), strict=True))
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None

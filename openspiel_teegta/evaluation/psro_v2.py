@@ -24,8 +24,9 @@ from ..errors import InputError
 from ..extensive.true_game import TrueGame
 from ..models.base import projected
 from ..models.normal_form import tensor_game
-from ..oracles.qlearning import QLearningOracle
-from ..psro.loop import starting_profile
+from ..oracles.qlearning import QLearning
+from ..psro.seeds import starting_profile
+from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import GameSimulator
 from ..solvers.named import first_guess, solve_game
 from ..structure.base import Strategy
@@ -134,19 +135,16 @@ class Baseline:
         joint = game.leaf_probabilities(behaviour)
         return (self._weights, joint) if return_joint else self._weights
 
-    def _learn(self, game: pyspiel.Game, *_: Any, **__: Any) -> list[list[Policy]]:
+    def _learn(
+        self, game: pyspiel.Game, *args: Any, **keywords: Any
+    ) -> list[list[Policy]]:
         assert self._episodes is not None
-        oracle, profile = (
-            QLearningOracle(self._simulator, self._episodes),
-            self._profile(),
-        )
+        profile = self._profile()
+        seeds = np.random.SeedSequence(self._rng.integers(2**63)).spawn(len(profile))
+        oracle, dispatcher = QLearning(self._episodes), Dispatcher(self._simulator)
+        responses, _ = oracle.respond(dispatcher, profile, seeds)
         return [
-            [
-                StrategyPolicy(
-                    game, self._true, player, oracle(player, profile, self._rng)
-                )
-            ]
-            for player in range(len(profile))
+            [StrategyPolicy(game, self._true, *pair)] for pair in enumerate(responses)
         ]
 
     def _profile(self) -> Sequence[Behaviour]:

@@ -7,17 +7,20 @@ from ..models.base import Model
 from ..models.normal_form import NormalFormModel
 from ..models.tree import TreeModel
 from ..oracles.exact import ExactOracle
-from ..psro.budget import Budget, Cell
-from ..psro.loop import psro
+from ..psro.budget import Budget
+from ..psro.loop import Psro
+from ..psro.playing import Part
+from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import GameSimulator
-from ..simulation.traces import Traces
 from .truth import payoff_error
 
 
 def same_plays_errors(
-    game: TrueGame, events: Sequence[str], budget: Budget, iterations: int, seed: int
+    game: TrueGame, events: Sequence[str], samples: int, iterations: int, seed: int
 ) -> dict[str, float]:
-    """Runs TE-PSRO with the exact oracle, and gives its plays to other models too.
+    """Runs the paper's TE-PSRO, and gives its plays to other models too.
+
+    It has the exact oracle, and `samples` plays an iteration.
 
     Returns:
         The final payoff error of "normal_form", of "all", which is the run's own
@@ -26,22 +29,17 @@ def same_plays_errors(
     others: dict[str, Model] = {"normal_form": NormalFormModel(game.structure)}
     others |= {each: TreeModel(game.structure, each) for each in events}
 
-    def share(iteration: int, part: list[tuple[Cell, Traces]]) -> None:
+    def share(iteration: int, kind: str, part: Part) -> None:
         for other in others.values():
             other.update(*(traces for _, traces in part))
 
     model = TreeModel(game.structure)
     simulator, oracle = GameSimulator(game), ExactOracle(game)
-    for _ in psro(
-        simulator,
-        model,
-        "auto",
-        oracle,
-        budget,
-        iterations=iterations,
-        seed=seed,
-        record=share,
-    ):
+    budget = Budget(iterations, samples)
+    psro = Psro(
+        Dispatcher(simulator), model, "auto", oracle, budget, seed, record=share
+    )
+    for _ in psro.iterations():
         pass
     return {
         name: payoff_error(game, each)

@@ -42,5 +42,8 @@ def payoff_error(game: TrueGame, model: Model) -> float:
         [each[round(i)] for i in np.linspace(0, len(each) - 1, count)]
         for each, count in zip(model.strategies, counts, strict=True)
     ]
-    errors = model.payoff_tensor(strategies) - true_payoffs(game, strategies)
+    is_whole = tuple(counts) == model.population.shape
+    errors = model.payoff_tensor(None if is_whole else strategies) - true_payoffs(
+        game, strategies
+    )
     return float(np.abs(errors).mean())

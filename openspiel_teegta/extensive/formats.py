@@ -27,6 +27,7 @@ class Labels:
         edges: (N,) the action or outcome that leads to each node.
         leaves: (N,) each node's outcome; read at leaves only.
         nodes: (N,) the step that is due at each node, where steps have names.
+        paths: (N,) the way to each node.
     """
 
     title: str
@@ -35,6 +36,7 @@ class Labels:
     edges: Sequence[str]
     leaves: Sequence[str]
     nodes: Sequence[str] = ()
+    paths: Sequence[str] = ()
 
 
 def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:

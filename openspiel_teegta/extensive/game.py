@@ -78,7 +78,7 @@ class ExtensiveGame:
     def losses(self, behaviour: np.ndarray) -> np.ndarray:
         """Splits the regret into what is lost by playing each sequence (S,)."""
         realization = self.tree.realization(behaviour)
-        shortfalls = self._shortfalls(realization, self.leaf_terms)
+        shortfalls = self.tree.shortfalls(self._rewards(realization, self.leaf_terms))
         return shortfalls * realization[: len(shortfalls)]
 
     def best_responses(self, behaviour: np.ndarray) -> np.ndarray:
@@ -88,12 +88,19 @@ class ExtensiveGame:
         at sets that the behaviour does not reach. Ties go to the first action.
         """
         tree = self.tree
-        if not tree.num_sequences:
-            return np.zeros(0, np.intp)
         realization = tree.realization(behaviour + _TREMBLE * tree.uniform())
-        best = self._shortfalls(realization, self._trembling_terms) == 0
-        candidates = np.where(best, np.arange(len(best)), len(best))
-        return np.minimum.reduceat(candidates, tree.offsets) - tree.offsets
+        return tree.best_ranks(self._rewards(realization, self._trembling_terms))
+
+    def node_payoffs(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns the payoffs (N, P) of playing the behaviour from each node on."""
+        tree, probability = self.tree, self.edge_probabilities(behaviour)[:, None]
+        payoffs = self.utilities.copy()
+        for level in reversed(tree.levels[1:]):
+            starts = np.flatnonzero(tree.rank[level] == 0)
+            payoffs[tree.parent[level][starts]] = np.add.reduceat(
+                payoffs[level] * probability[level], starts
+            )
+        return payoffs
 
     def payoff_tensor(self, realizations: Sequence[np.ndarray]) -> np.ndarray:
         """Returns the expected payoffs of every combination of strategies.
@@ -143,8 +150,8 @@ class ExtensiveGame:
         chance = np.where(self.chance > 0, self.chance, _TREMBLE)
         return dataclasses.replace(self, chance=chance).leaf_terms
 
-    def _shortfalls(self, realization: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """Returns how far each action (S,) is from the best one at its set."""
+    def _rewards(self, realization: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Returns what each sequence (S + P,) earns at the leaves where it is last."""
         tree = self.tree
         reach = realization[tree.leaf_sequences]
         values = np.zeros(len(realization))
@@ -153,18 +160,12 @@ class ExtensiveGame:
             for other in range(tree.num_players):
                 weights = weights if other == player else weights * reach[other]
             values += np.bincount(own, weights, len(values))
-        shortfalls = np.empty(tree.num_sequences)
-        for layer in reversed(tree.layers):
-            options = values[layer.sequences]
-            best = np.maximum.reduceat(options, layer.starts)
-            shortfalls[layer.sequences] = best.repeat(layer.sizes) - options
-            np.add.at(values, layer.parents, best)
-        return shortfalls
+        return values
 
 
 def _products(factors: Sequence[np.ndarray], size: int) -> np.ndarray:
     """Returns the product of every combination of one row from each factor."""
-    result = np.ones((1, size), factors[0].dtype if factors else bool)
+    result = np.ones((1, size), bool)
     for factor in factors:
         result = (result[:, None] * factor).reshape(-1, size)
     return result.astype(float)

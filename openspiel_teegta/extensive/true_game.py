@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..structure.base import CHANCE, TERMINAL, InformationState
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.lazy import imperfect_recall
-from ..structure.loading import constant_sum, game_name, load_game
+from ..structure.loading import constant_sum, game_name, load_game, samples_internally
 from ..structure.tree import Tree, breadth_first
 from .game import ExtensiveGame
 
@@ -22,10 +22,11 @@ _PROBES = 40
 class TooLargeError(InputError):
     """The game's tree cannot be listed."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(
-            f"{name} is too large to enumerate (the limit is {MAX_NODES:,} nodes)"
-        )
+
+def _too_large(name: str) -> TooLargeError:
+    return TooLargeError(
+        f"{name} is too large to enumerate (the limit is {MAX_NODES:,} nodes)"
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,8 +47,13 @@ def compile_game(game: "pyspiel.Game | str | TrueGame") -> TrueGame:
     if isinstance(game, TrueGame):
         return game
     game = load_game(game)
+    if samples_internally(game):
+        raise TooLargeError(
+            f"{game_name(game)} samples its chance events internally, so there is no "
+            "tree to enumerate"
+        )
     if _surely_too_large(game):
-        raise TooLargeError(game_name(game))
+        raise _too_large(game_name(game))
     return _Listing(game).true_game()
 
 
@@ -110,7 +116,7 @@ class _Listing:
             self._rows.append((parent, player, infoset, action, chance))
             self._names.append(name)
             if node + len(stack) >= MAX_NODES or self._characters > _MAX_KEY_CHARACTERS:
-                raise TooLargeError(self._name)
+                raise _too_large(self._name)
 
     def _infoset(self, state: pyspiel.State, player: int) -> int:
         key = state.information_state_string(player)

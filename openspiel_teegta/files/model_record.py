@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..models.base import Model
+from ..models.intervals import chance_intervals, utility_intervals
 from ..solvers.named import Solution
 from ..structure.base import InformationState, Structure
 from ..structure.behaviour import Behaviour, tabulate
@@ -19,12 +20,12 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
     game, labels = solution.estimate.game, model.labels()
     tree = game.tree
     probability = game.edge_probabilities(solution.answer.behaviour)
-    payoffs = game.utilities.copy()
-    for level in reversed(tree.levels[1:]):
-        payoffs[tree.parent[level]] = 0
-        np.add.at(
-            payoffs, tree.parent[level], payoffs[level] * probability[level, None]
-        )
+    payoffs = game.node_payoffs(solution.answer.behaviour)
+    chance, utility = (
+        chance_intervals(solution.estimate),
+        utility_intervals(solution.estimate),
+    )
+    margins = np.where(tree.num_children[:, None], 0, utility.high - utility.estimate)
     return {
         "players": list(labels.players),
         "weights": [list(behaviour.weights) for behaviour in solution.profile],
@@ -38,9 +39,18 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
             "infoset": tree.infoset.tolist(),
             "plays": solution.estimate.plays.astype(int).tolist(),
             "payoffs": payoffs.tolist(),
+            "margins": _short(margins) if np.isfinite(margins).all() else None,
+            "probability_low": _short(chance.low),
+            "probability_high": _short(chance.high),
         },
         **_listed_policy(model.structure, solution.profile),
     }
+
+
+def _short(values: np.ndarray) -> list[Any]:
+    """Returns numbers with about four digits, which keeps the file small."""
+    scale = 10.0 ** np.clip(3 - np.floor(np.log10(np.abs(values) + 1e-300)), -15, 15)
+    return (np.round(values * scale) / scale).tolist()
 
 
 def _listed_policy(
@@ -48,6 +58,10 @@ def _listed_policy(
 ) -> dict[str, Any]:
     """Returns the policy at the states that the players' moves lead to most."""
     states = structure.states
+    if not isinstance(structure, EnumeratedStructure):
+        states = sorted(
+            states, key=lambda state: (len(state.key), state.key, state.player)
+        )
     if isinstance(structure, EnumeratedStructure):
         tree = structure.tree
         moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(

@@ -1,105 +1,188 @@
 """A folder for one job's files, which never replaces anything unasked."""
 
-import dataclasses
+import contextlib
+import json
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .reading import read_versioned_json
+from .reading import StoredFileError, damage_in, read_versioned_json
 from .writing import versioned_json, write_whole
 
 SETTINGS = "settings.json"
 _PACKAGES = ("openspiel_teegta", "open_spiel", "numpy", "scipy", "quantecon", "nashpy")
-# What each job writes beside its settings. Folders end with a slash.
+# What each job writes beside its settings, in the order in which `overwrite` removes
+# it. Folders end with a slash.
 _CONTENTS = {
-    "run": "metrics.csv policy.json model.efg model.nfg model.json "
-    "report.html structure.json traces/ strategies/",
-    "fit": "metrics.csv policy.json model.efg model.json report.html structure.json "
-    "untried.csv",
-    "compare": "metrics.csv curves.csv comparison.png comparison.pdf",
+    "run": "checkpoint.json.gz metrics.csv policy.json model.efg model.nfg model.json "
+    "intervals.csv report.html structure.json traces/ strategies/ states/ batches/",
+    "fit": "metrics.csv policy.json model.efg model.json intervals.csv report.html "
+    "structure.json untried.csv next_plays.csv",
+    "compare": "metrics.csv curves.csv comparison.png comparison.pdf tasks/",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
-    "claims.csv claims.md figures/",
+    "claims.csv claims.md figures/ tasks/",
 }
-_NUMBERED_FILE = re.compile(r"\d+-\d{4,}\.(npz|json\.gz)")
+_NUMBERED_FILE = re.compile(r"\d+(-[a-z]+)?(-\d+)*(-unfinished)?\.(npz|json\.gz)")
 
 
-@dataclasses.dataclass(frozen=True)
-class OutputFolder:
-    """Checks on creation that the folder is free, and touches it only in `claim`."""
+class OutputFolder(contextlib.ExitStack):
+    """Checks on creation that the folder can be used, and changes it only in `claim`.
 
-    path: Path
-    job: str
-    overwrite: bool
+    It holds a lock on the folder until the end of its `with` block.
 
-    def __post_init__(self) -> None:
-        self._check()
+    Attributes:
+        path: The folder.
+        stored: The content of its settings.json if a job is resumed, or else empty.
+    """
 
-    def claim(self, settings: Mapping[str, Any]) -> None:
-        """Creates the folder, or clears an earlier job's files, and stores settings."""
-        self._check()
-        content = {"job": self.job, "settings": settings, "versions": _versions()}
+    def __init__(
+        self, path: Path, job: str, overwrite: bool, resume: bool = False
+    ) -> None:
+        super().__init__()
+        self.path, self._job, self._overwrite = path, job, overwrite
+        self.stored: dict[str, Any] = {}
+        self._settings: Mapping[str, Any] = {}
+        self._is_locked = False
+        if overwrite and resume:
+            raise InputError("give overwrite or resume, not both")
+        if path.exists() and not path.is_dir():
+            raise InputError(f"the output folder {path} is a file")
+        try:
+            if (path / SETTINGS).exists():
+                self._lock(create=False)
+                self.stored = read_settings(path, job) if resume else {}
+            if not self.stored:
+                self._check_free()
+        except BaseException:
+            self.close()
+            raise
+
+    def claim(self, settings: Mapping[str, Any], **more: Any) -> None:
+        """Stores the settings, having created the folder or cleared it if asked to."""
+        content = {
+            "job": self._job,
+            "settings": settings,
+            **more,
+            "versions": _versions(),
+        }
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            for path in self._own_files() if self.overwrite else []:
-                path.unlink()
-            # Of two jobs that start at once, only one can create this file.
-            with (self.path / SETTINGS).open("x", encoding="utf-8") as file:
-                file.write(versioned_json(content, indent=2))
-            for name in _CONTENTS[self.job].split():
+            self._lock(create=True)
+            if not self.stored:
+                self._check_free()
+                for path in self._own_files():
+                    path.unlink()
+            self.write(SETTINGS, versioned_json(content, indent=2))
+            for name in _CONTENTS[self._job].split():
                 if name.endswith("/"):
                     (self.path / name).mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(
                 f"cannot use the output folder {self.path}: {error}"
             ) from error
+        self._settings = settings
+
+    def agree(
+        self, given: Mapping[str, Any], free: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Returns the stored settings, with those given that are not None put in.
+
+        Raises:
+            InputError: A setting that is not `free` differs from the stored one.
+        """
+        stored = self.stored.get("settings", {})
+        given = {key: value for key, value in given.items() if value is not None}
+        for key, value in given.items() if stored else []:
+            if key not in free and json.loads(json.dumps(value)) != stored.get(key):
+                had = (
+                    f"no {key}" if stored.get(key) is None else f"{key}={stored[key]!r}"
+                )
+                raise InputError(
+                    f"cannot resume {self.path} with {key}={value!r}: it was started "
+                    f"with {had}. Leave the setting out, or choose another folder"
+                )
+        return stored | given
+
+    def wants(self, name: str) -> bool:
+        """Returns whether the claimed settings call for a file."""
+        return _wanted(name, self._settings)
 
     def write(self, name: str, content: str | bytes) -> None:
         """Writes one file, whole or not at all."""
         write_whole(self.path / name, content)
 
+    def _lock(self, create: bool) -> None:
+        import filelock
+
+        if self._is_locked or not (create or (self.path / ".lock").exists()):
+            return
+        try:
+            self.enter_context(filelock.FileLock(self.path / ".lock", timeout=0))
+        except filelock.Timeout:
+            raise InputError(
+                f"the output folder {self.path} is in use by another process"
+            ) from None
+        self._is_locked = True
+
     def _taken(self) -> list[str]:
-        names = [*_CONTENTS[self.job].replace("/", "").split(), SETTINGS]
+        names = [*_CONTENTS[self._job].replace("/", "").split(), SETTINGS]
         return [name for name in names if (self.path / name).exists()]
 
     def _own_files(self) -> list[Path]:
         """Returns the earlier job's files, without any that a user has added."""
-        settings = self._stored().get("settings", {})
-        optional = {
-            "model.nfg": settings.get("model") == "normal_form",
-            "structure.json": "structure" in settings,
-        }
-        paths = []
+        settings, paths = self._earlier().get("settings", {}), []
         for path in (self.path / name for name in self._taken()):
             if path.is_dir():
-                paths += [p for p in path.iterdir() if _NUMBERED_FILE.fullmatch(p.name)]
-            elif optional.get(path.name, True):
+                files = sorted(path.iterdir(), reverse=True)
+                paths += [p for p in files if _NUMBERED_FILE.fullmatch(p.name)]
+            elif path.name != SETTINGS and _wanted(path.name, settings):
                 paths.append(path)
         return paths
 
-    def _check(self) -> None:
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"the output folder {self.path} is a file")
+    def _check_free(self) -> None:
         taken = self._taken()
-        if taken and self._stored().get("job") != self.job:
+        if taken and self._earlier().get("job") != self._job:
             raise InputError(
                 f"the output folder {self.path} is in use: its {taken[0]} would be "
                 "replaced; choose another folder"
             )
-        if taken and not self.overwrite:
+        if taken and not self._overwrite:
+            resume = "" if self._job == "fit" else "resume to go on with it, or "
             raise InputError(
                 f"the output folder {self.path} already holds a run; choose another "
-                "folder, or set overwrite to replace it"
+                f"folder, or set {resume}overwrite to replace it"
             )
 
-    def _stored(self) -> dict[str, Any]:
+    def _earlier(self) -> dict[str, Any]:
         try:
             return read_versioned_json(self.path / SETTINGS)
         except InputError:
             return {}
+
+
+def read_settings(folder: Path, job: str) -> dict[str, Any]:
+    """Returns the settings.json of a folder that this job has written."""
+    with damage_in(folder / SETTINGS):
+        stored = read_versioned_json(folder / SETTINGS)
+        if stored["job"] != job:
+            raise StoredFileError(
+                f"{folder} holds a `teegta {stored['job']}`, not a `{job}`"
+            )
+        if not dict(stored["settings"]):
+            raise ValueError("it has no settings")
+    return stored
+
+
+def _wanted(name: str, settings: Mapping[str, Any]) -> bool:
+    optional = {
+        "model.nfg": settings.get("model") == "normal_form",
+        "structure.json": bool(settings.get("structure")),
+    }
+    return optional.get(name, True)
 
 
 def _versions() -> dict[str, str | None]:

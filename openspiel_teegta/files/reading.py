@@ -1,31 +1,80 @@
 """Reads back what a run stored."""
 
+import contextlib
 import csv
+import gzip
 import io
 import json
+import zipfile
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from ..text import read_text
 from .writing import FORMAT_VERSION
 
+_DAMAGE = (
+    *(AssertionError, AttributeError, LookupError, TypeError, ValueError),
+    *(EOFError, OSError, RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error),
+)
+
+
+class StoredFileError(InputError):
+    """A stored file cannot be used. The message names it."""
+
+
+@contextlib.contextmanager
+def damage_in(path: Path, advice: str = "") -> Iterator[None]:
+    """Blames a file for whatever goes wrong while its content is used."""
+    try:
+        yield
+    except StoredFileError:
+        raise
+    except FileNotFoundError as error:
+        raise StoredFileError(f"{path} is missing") from error
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        parts = [f"{path} is damaged: {cause[:200] or 'its content is wrong'}", advice]
+        raise StoredFileError("; ".join(filter(None, parts))) from error
+
 
 def read_versioned_json(path: Path) -> dict[str, Any]:
-    """Returns a JSON file of ours, or raises `InputError` with the cause."""
-    try:
-        content = json.loads(_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is damaged: {error}") from error
-    version = content.get("format_version") if isinstance(content, dict) else None
+    """Returns a JSON file of ours, gzipped or not, or raises `InputError`."""
+    with damage_in(path):
+        is_packed = path.suffix == ".gz"
+        content = json.loads(
+            gzip.decompress(path.read_bytes()) if is_packed else _text(path)
+        )
+    _check_version(
+        path, content.get("format_version") if isinstance(content, dict) else None
+    )
+    return content
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Returns an .npz file of ours. Use it within `damage_in`."""
+    with zipfile.ZipFile(path) as archive:
+        # Reading each member whole, before numpy parses it, checks its checksum.
+        members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+    arrays = {
+        name.removesuffix(".npy"): np.load(data) for name, data in members.items()
+    }
+    _check_version(path, arrays["format_version"].item())
+    return arrays
+
+
+def _check_version(path: Path, version: object) -> None:
     if not isinstance(version, int):
-        raise InputError(f"{path} has no format_version")
+        raise StoredFileError(f"{path} has no format_version")
     if version > FORMAT_VERSION:
-        raise InputError(
+        raise StoredFileError(
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade openspiel_teegta"
         )
-    return content
 
 
 def read_numbers(path: Path, columns: list[str]) -> list[dict[str, float | None]]:
@@ -74,8 +123,10 @@ def _number(cell: str | None, delimiter: str, place: str) -> float | None:
 
 def _text(path: Path) -> str:
     if not path.is_file():
-        raise InputError(f"{path} is missing; is this the folder of a finished run?")
+        raise StoredFileError(
+            f"{path} is missing; is this the folder of a finished run?"
+        )
     try:
         return read_text(path)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise StoredFileError(f"{path}: {error}") from error

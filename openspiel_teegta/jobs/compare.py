@@ -1,10 +1,9 @@
 """`compare`: TE-PSRO, NF-PSRO and OpenSpiel's psro_v2, side by side."""
 
-import dataclasses
+import contextlib
 import os
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyspiel
@@ -17,18 +16,30 @@ from ..files.output_folder import OutputFolder
 from ..files.writing import csv_text
 from ..report import plots
 from ..report.experiments import comparison_figure
-from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
+from ..simulation.workers import Workers
 from ..solvers.named import warm_up
 from ..structure.events import EventsLike
 from ..structure.loading import load_game
-from .assembly import ORACLES, Assembly, Settings
-from .parallel import Progress, run_all
+from .assembly import Assembly
+from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
+from .settings import ORACLES, Settings
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
 DEFAULT_REPETITIONS = 5
 # The slowest comes first, so that no worker is left with it at the end.
 _MODELS = {"psro_v2": None, "NF-PSRO": "normal_form", "TE-PSRO": "tree"}
+_SETTINGS = (
+    "game",
+    "repetitions",
+    "events",
+    "oracle",
+    "iterations",
+    "samples_per_profile",
+    "oracle_episodes",
+    "noise_variance",
+    "seed",
+)
 _COLUMNS = (
     "iteration",
     "samples",
@@ -40,98 +51,109 @@ _COLUMNS = (
 
 
 def compare(
-    game: "pyspiel.Game | str",
+    game: "pyspiel.Game | str | None" = None,
     *,
-    events: EventsLike = "all",
-    oracle: str = "exact",
+    events: EventsLike = None,
+    oracle: str | None = None,
     iterations: int | None = None,
-    samples_per_profile: int = DEFAULT_SAMPLES_PER_PROFILE,
+    samples_per_profile: int | None = None,
     oracle_episodes: int | None = None,
-    noise_variance: float = DEFAULT_NOISE_VARIANCE,
-    repetitions: int = DEFAULT_REPETITIONS,
-    seed: int = 0,
-    workers: int = 1,
+    noise_variance: float | None = None,
+    repetitions: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
     """Runs three methods with the same noise, start, solver, oracle kind and budget.
 
-    It needs the package extra `compare`, and a game small enough to enumerate. The
-    keywords that are not listed here are those of `run_psro`.
+    It needs the package extra `compare`, and a game small enough to enumerate. A
+    setting that is None takes its default, or in a resumed comparison its stored value.
 
     Args:
         game: A pyspiel game, or a string that `pyspiel.load_game` takes.
         events: The events that TE-PSRO's model gets.
         oracle: "exact" or "qlearning".
         iterations: The most iterations. psro_v2 always runs them all.
-        samples_per_profile: The budget, in the only form that psro_v2 has.
+        samples_per_profile: The budget, in the only form that psro_v2 has; 100.
         oracle_episodes: Plays for each best response by Q-learning.
         noise_variance: Of the Gaussian noise on payoffs.
-        repetitions: Runs of each method, with seeds from `seed` up.
+        repetitions: Runs of each method, with seeds from `seed` up; 5.
         seed: The first repetition's seed.
         workers: Processes to use. They affect times only.
+        scheduler: In place of `workers`: the address of a Dask scheduler.
         out: A folder for the data and the figure. By default nothing is written.
         overwrite: Whether to replace a comparison that `out` already holds.
+        resume: Whether to go on with it instead, keeping the runs that are finished.
         progress: Is called with the numbers of finished runs and of all runs.
 
     Returns:
         The rows of curves.csv: for each `method` and `iteration`, the means of
         `plays`, `seconds`, `regret` and `payoff_error`, and their standard errors.
     """
-    folder = None if out is None else OutputFolder(Path(out), "compare", overwrite)
-    repetitions = check_integer("repetitions", repetitions, 1)
-    workers = check_integer("workers", workers, 1)
-    if oracle not in ORACLES:
-        raise InputError(f"oracle must be exact or qlearning, not {oracle!r}")
-    settings = Settings(
-        model="normal_form",
-        events=events,
-        solver="auto",
-        oracle=oracle,
-        iterations=iterations,
-        samples_per_iteration=None,
-        samples_per_profile=check_integer(
-            "samples_per_profile", samples_per_profile, 1
-        ),
-        oracle_episodes=oracle_episodes,
-        noise_variance=noise_variance,
-        seed=seed,
-    )
+    given = {name: value for name, value in locals().items() if name in _SETTINGS}
+    with contextlib.ExitStack() as stack:
+        folder = open_folder(stack, out, "compare", overwrite, resume)
+        stored = folder.stored.get("settings", {}) if folder else {}
+        values = stored | {k: v for k, v in given.items() if v is not None}
+        game, settings, described = _checked(values)
+        if folder:
+            folder.agree(described)
+        processes = stack.enter_context(Workers(workers, scheduler))
+        if processes.are_others and not isinstance(game, str):
+            game = _loadable_name(game)
+        import_psro_v2()
+        count = described["repetitions"]
+        tasks = Repetitions(
+            [(game, m, settings, r) for m in _MODELS for r in range(count)], folder
+        )
+        if folder:
+            folder.claim(described)
+        rows = [row for run in tasks.run(one_run, processes, progress) for row in run]
+        curves = mean_curves(rows)
+        if folder:
+            _write(folder, described, rows, curves)
+    return curves
+
+
+def _checked(values: dict[str, Any]) -> tuple[Any, Settings, dict[str, Any]]:
+    """Returns the game, the settings of a run, and all settings as plain values."""
+    values = {
+        "samples_per_profile": DEFAULT_SAMPLES_PER_PROFILE,
+        "repetitions": DEFAULT_REPETITIONS,
+        "oracle": "exact",
+    } | values
+    if (game := values.pop("game", None)) is None:
+        raise InputError("a game is required, for example leduc_poker")
+    repetitions = check_integer("repetitions", values.pop("repetitions"), 1)
+    if values["oracle"] not in ORACLES:
+        raise InputError(f"oracle must be exact or qlearning, not {values['oracle']!r}")
     true = compile_game(game)
     if not true.structure.states:
         raise InputError("nobody moves in this game, so there is nothing to compare")
-    described = Assembly(true, settings).describe()
-    for unused in ("model", "samples_per_iteration", "evaluation_samples"):
-        del described[unused]
-    described |= {
-        "repetitions": repetitions,
-        "game": game if isinstance(game, str) else described["game"],
-    }
-    if workers > 1 and not isinstance(game, str):
-        game = _loadable_name(game)
-    import_psro_v2()
-    if folder:
-        folder.claim(described)
+    values = {name: values.get(name) for name in _SETTINGS[2:]}
+    described = Assembly(true, Settings(model="normal_form", **values)).describe()
+    values = {name: described[name] for name in values}
+    name = game if isinstance(game, str) else described["game"]
+    return game, Settings(**values), {"game": name, "repetitions": repetitions} | values
 
-    settings = dataclasses.replace(
-        settings,
-        iterations=described["iterations"],
-        events=described["events"],
-        oracle_episodes=described["oracle_episodes"],
-    )
-    tasks = [(game, m, settings, r) for m in _MODELS for r in range(repetitions)]
-    rows = [row for run in run_all(one_run, tasks, workers, progress) for row in run]
-    curves = mean_curves(rows)
-    if folder:
-        folder.write("metrics.csv", csv_text(rows))
-        folder.write("curves.csv", csv_text(curves))
-        budget = f"{samples_per_profile:,} plays a profile"
-        title = f"{described['game']}: {budget}, mean of {repetitions} runs"
-        figure = comparison_figure(curves, title)
-        for kind in ("png", "pdf"):
-            folder.write(f"comparison.{kind}", plots.rendered(figure, kind))
-    return curves
+
+def _write(
+    folder: OutputFolder,
+    described: Mapping[str, Any],
+    rows: Sequence[Row],
+    curves: Sequence[Row],
+) -> None:
+    folder.write("metrics.csv", csv_text(rows))
+    folder.write("curves.csv", csv_text(curves))
+    budget = f"{described['samples_per_profile']:,} plays a profile"
+    title = f"{described['game']}: {budget}, mean of {described['repetitions']} runs"
+    figure = comparison_figure(curves, title)
+    for kind in ("png", "pdf"):
+        folder.write(f"comparison.{kind}", plots.rendered(figure, kind))
 
 
 def one_run(
@@ -139,7 +161,7 @@ def one_run(
 ) -> list[dict[str, Any]]:
     """Returns the rows of one run. Its time leaves out imports and measurements."""
     warm_up()
-    game, seed = load_game(game), settings.seed + repetition
+    game, seed = load_game(game), (settings.seed or 0) + repetition
     rows: Sequence[Row]
     if _MODELS[method]:
         keywords: dict[str, Any] = vars(settings) | {
@@ -147,7 +169,7 @@ def one_run(
             "seed": seed,
         }
         with warnings.catch_warnings(action="ignore", category=SolverWarning):
-            rows = list(map(dict, run_psro(game, **keywords).metrics))
+            rows = run_psro(game, **keywords).metrics
     else:
         assert settings.samples_per_profile and settings.noise_variance is not None
         rows = Baseline(

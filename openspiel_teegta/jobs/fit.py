@@ -1,5 +1,6 @@
 """`fit`: from logged plays to a tree model and its equilibrium."""
 
+import contextlib
 import dataclasses
 import os
 import time
@@ -12,17 +13,20 @@ from ..errors import InputError, check_integer
 from ..evaluation.metrics import Metrics, measure
 from ..files.logs.tally import split_logs, tally
 from ..files.output_folder import OutputFolder
-from ..files.run_folder import RunFolder
+from ..files.solution_files import write_solution
 from ..files.writing import csv_text
 from ..models.tree import TreeModel
 from ..models.untried import Untried, untried_moves
-from ..psro.loop import Step
+from ..psro.loop import State
+from ..psro.next_plays import NextPlay, next_plays
 from ..report.page import write_report
 from ..solvers.named import EQUILIBRIUM_SOLVERS, check_solver, solve_model
 from ..structure.events import EventsLike, describe_events, parse_events
 from ..structure.spec import StructureLike, read_spec
-from ..structure.steps import StepPolicy, StepStructure
-from .run import warn_of_doubts
+from ..structure.step_policy import StepPolicy
+from ..structure.steps import StepStructure
+from .repetitions import open_folder
+from .result import warn_of_doubts
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,12 +39,14 @@ class Fit:
         model: The empirical game.
         metrics: One dict with the columns of metrics.csv, in a list.
         untried: The rows of untried.csv: the moves that no play made.
+        next_plays: The rows of next_plays.csv: the profiles to play next.
     """
 
     policy: StepPolicy
     model: TreeModel
     metrics: list[Metrics]
     untried: list[Untried] = dataclasses.field(repr=False)
+    next_plays: list[NextPlay] = dataclasses.field(repr=False)
 
 
 def fit(
@@ -70,8 +76,22 @@ def fit(
     Raises:
         InputError: A log, the structure, a setting or the folder cannot be used.
     """
+    with contextlib.ExitStack() as stack:
+        output = open_folder(stack, out, "fit", overwrite)
+        result, unsolved = _fit(logs, structure, events, solver, seed, output)
+    warn_of_doubts(result.metrics, unsolved)
+    return result
+
+
+def _fit(
+    logs: Any,
+    structure: StructureLike,
+    events: EventsLike,
+    solver: str,
+    seed: int,
+    output: OutputFolder | None,
+) -> tuple[Fit, list[int]]:
     started = time.perf_counter()
-    output = None if out is None else OutputFolder(Path(out), "fit", overwrite)
     positions = parse_events(events)
     spec = read_spec(structure).reporting(positions)
     rng = np.random.default_rng(check_integer("seed", seed, 0))
@@ -85,9 +105,11 @@ def fit(
     rules = StepStructure(counted.spec)
     model = TreeModel(rules)
     model.add_totals(list(map(rules.history, counted.rows)), counted.totals)
-    step = Step(0, solve_model(model, solver, rng), 0)
-    metrics = [measure(step, model, None, time.perf_counter() - started)]
+    solution = solve_model(model, solver, rng)
+    state = State(0, solution, samples=model.plays)
+    metrics = [measure(state, model, None, time.perf_counter() - started)]
     untried = untried_moves(model)
+    advice = next_plays(model, solution.answer.behaviour, rng)
     if output:
         names = [
             os.fspath(log) if isinstance(log, str | os.PathLike) else "rows"
@@ -102,10 +124,11 @@ def fit(
                 "seed": seed,
             }
         )
-        folder = RunFolder(output, model)
-        folder.write_metrics(metrics)
-        folder.write_solution(step)
+        output.write("metrics.csv", csv_text(metrics))
+        write_solution(output, model, solution, None)
         output.write("untried.csv", csv_text(untried, list(Untried.__annotations__)))
+        output.write("next_plays.csv", csv_text(advice, list(NextPlay.__annotations__)))
         write_report(output.path)
-    warn_of_doubts([] if step.solution.answer.converged else metrics, metrics)
-    return Fit(StepPolicy(rules, step.solution.profile), model, metrics, untried)
+    policy = StepPolicy(rules, solution.profile)
+    unsolved = [] if solution.answer.converged else [0]
+    return Fit(policy, model, metrics, untried, advice), unsolved

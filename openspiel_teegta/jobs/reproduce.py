@@ -1,8 +1,8 @@
 """`reproduce`: the paper's experiments, their figures, and a verdict on each claim."""
 
+import contextlib
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 from ..errors import SolverWarning, check_integer
@@ -13,10 +13,10 @@ from ..evaluation.same_plays import same_plays_errors
 from ..extensive.true_game import compile_game
 from ..files.output_folder import OutputFolder
 from ..files.writing import csv_text
-from ..psro.budget import Budget
 from ..report import plots
 from ..report.experiments import claims_markdown, paper_figures
-from .parallel import Progress, run_all
+from ..simulation.workers import Workers
+from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
 
 _Rows = list[dict[str, Any]]
@@ -25,12 +25,14 @@ _MAX_SEED = 10**9
 
 def reproduce(
     *,
-    quick: bool = False,
+    quick: bool | None = None,
     repetitions: int | None = None,
-    seed: int = 0,
-    workers: int = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> list[Claim]:
     """Runs the experiments of the paper's section 5 and its appendix.
@@ -41,25 +43,45 @@ def reproduce(
             game and its own starting profile.
         seed: Repetition r uses `seed` + r for both.
         workers: Processes to use. They affect times only.
+        scheduler: In place of `workers`: the address of a Dask scheduler.
         out: A folder for the data and the figures. By default nothing is written.
         overwrite: Whether to replace the results that `out` already holds.
+        resume: Whether to go on with them instead, with their stored settings.
         progress: Is called with the numbers of finished tasks and of all tasks.
 
     Returns:
         The rows of claims.csv: `claim`, `where`, `measured` and `held`.
     """
-    folder = None if out is None else OutputFolder(Path(out), "reproduce", overwrite)
-    if repetitions is None:
-        repetitions = paper.QUICK_REPETITIONS if quick else paper.REPETITIONS
-    repetitions = check_integer("repetitions", repetitions, 2)
-    seed = check_integer("seed", seed, 0, _MAX_SEED)
-    workers = check_integer("workers", workers, 1)
-    if folder:
-        folder.claim({"quick": bool(quick), "repetitions": repetitions, "seed": seed})
+    with contextlib.ExitStack() as stack:
+        folder = open_folder(stack, out, "reproduce", overwrite, resume)
+        given: dict[str, Any] = {
+            "quick": quick,
+            "repetitions": repetitions,
+            "seed": seed,
+        }
+        values = folder.agree(given) if folder else given
+        quick, count = bool(values.get("quick")), values.get("repetitions")
+        if count is None:
+            count = paper.QUICK_REPETITIONS if quick else paper.REPETITIONS
+        count = check_integer("repetitions", count, 2)
+        first = check_integer("seed", values.get("seed") or 0, 0, _MAX_SEED)
+        processes = stack.enter_context(Workers(workers, scheduler))
+        experiments = paper.experiments(quick)
+        tasks = Repetitions(
+            [(each, first, r) for each in experiments for r in range(count)], folder
+        )
+        if folder:
+            folder.claim({"quick": quick, "repetitions": count, "seed": first})
+        results = tasks.run(_repetition, processes, progress)
+        return _conclude(experiments, results, count, folder)
 
-    experiments = paper.experiments(quick)
-    tasks = [(each, seed, r) for each in experiments for r in range(repetitions)]
-    results = run_all(_repetition, tasks, workers, progress)
+
+def _conclude(
+    experiments: list[paper.Experiment],
+    results: list[tuple[_Rows, _Rows]],
+    repetitions: int,
+    folder: OutputFolder | None,
+) -> list[Claim]:
     rows, same_plays = (
         [row for result in results for row in result[i]] for i in (0, 1)
     )
@@ -101,6 +123,7 @@ def _repetition(
             result = run_psro(
                 game,
                 model=arm.model,
+                sampling="uniform",
                 events=arm.events,
                 solver=arm.solver,
                 oracle="qlearning" if experiment.oracle_episodes else "exact",
@@ -122,8 +145,7 @@ def _repetition(
         rows += [names | dict(row) for row in result.metrics]
     if experiment.game != 3:
         return rows, []
-    budget = Budget(experiment.samples)
     errors = same_plays_errors(
-        game, ["1", "2", "3"], budget, experiment.iterations, seed
+        game, ["1", "2", "3"], experiment.samples, experiment.iterations, seed
     )
     return rows, [{"repetition": repetition} | errors]

@@ -1,58 +1,33 @@
 """`run_psro`: one whole run, from a game or a simulator to a policy and a folder."""
 
 import contextlib
-import dataclasses
 import os
-import shlex
 import time
-import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import pyspiel
-from open_spiel.python.policy import Policy
 
-from ..errors import InputError, SolverWarning
-from ..evaluation.lower_bound import response_gain
-from ..evaluation.metrics import Metrics, measure
+from ..errors import InputError
+from ..evaluation.metrics import Metrics, measure, totals
 from ..extensive.true_game import TrueGame
+from ..files.checkpoint import Checkpoint, Progress
 from ..files.output_folder import OutputFolder
-from ..files.run_folder import RunFolder
-from ..models.base import Model
+from ..files.solution_files import write_solution, write_structure
+from ..files.writing import csv_text
 from ..oracles.base import Oracle
-from ..psro.loop import Step, evaluation_generator, psro, respond
 from ..report.page import write_report
-from ..simulation.base import Simulator, playing
+from ..simulation.base import Simulator, SimulatorError
+from ..simulation.batches import Dispatcher
+from ..simulation.workers import SimulatorPool, Workers, pickled
 from ..solvers.named import Solver
-from ..structure.events import EventsLike, describe_events, parse_events
-from ..structure.policy import ProfilePolicy
+from ..structure.events import EventsLike
 from ..structure.spec import StructureLike
-from ..structure.steps import StepPolicy, StepStructure
-from .assembly import Assembly, Settings
-from .user_code import outside_simulator
-
-_MOST_HOLES = 0.05
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Result:
-    """What a run found.
-
-    Attributes:
-        policy: The last solution, defined at every information state. For a pyspiel
-            game it is an OpenSpiel policy. For a structure file,
-            `policy(step, observations)` returns the probability of each action.
-        model: The empirical game.
-        metrics: A dict for each iteration from 0, with the columns of metrics.csv.
-        stop_reason: "no_new_response", "iteration_limit" or "fixed_strategies". None
-            says how good the policy is; the metrics do.
-    """
-
-    policy: Policy | StepPolicy
-    model: Model
-    metrics: list[Metrics] = dataclasses.field(repr=False)
-    stop_reason: str
+from .assembly import Assembly
+from .repetitions import open_folder
+from .result import Result, result_of, warn_of_doubts
+from .settings import Settings
+from .source import Source, set_up
 
 
 def run_psro(
@@ -63,22 +38,30 @@ def run_psro(
     structure: StructureLike | None = None,
     timeout: float | None = None,
     strategies: Any = None,
-    model: str = "tree",
+    model: str | None = None,
     events: EventsLike = None,
-    solver: str | Solver = "auto",
+    solver: str | Solver | None = None,
     oracle: str | Oracle | None = None,
+    sampling: str | None = None,
     iterations: int | None = None,
     samples_per_iteration: int | None = None,
     samples_per_profile: int | None = None,
+    total_samples: int | None = None,
+    target_regret: float | None = None,
     oracle_episodes: int | None = None,
     evaluation_samples: int | None = None,
     noise_variance: float | None = None,
-    seed: int = 0,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Callable[[Metrics], object] | None = None,
 ) -> Result:
-    """Runs PSRO until no best response is new, or for `iterations` iterations.
+    """Runs PSRO until no best response is new, or a limit or a target is reached.
+
+    A setting that is None takes its default, or in a resumed run its stored value.
 
     Args:
         game: A pyspiel game, a string that `pyspiel.load_game` takes, or a simulator.
@@ -89,24 +72,36 @@ def run_psro(
         timeout: For those two: the most seconds that a play may take; 300 by default.
         strategies: In place of an oracle: a list of strategies for each player, in a
             list or by name in a dict, or where to find that, as for `simulator`.
-        model: "tree" for TE-PSRO, or "normal_form" for NF-PSRO.
+        model: "tree" (the default) for TE-PSRO, or "normal_form" for NF-PSRO.
         events: The chance events that a game's simulator reports: "all" (the
             default), "none", or positions in a play such as [1, 2].
-        solver: "auto", "lcp", "lp", "cfr", "spe", "uniform", "prd", or a `Solver`.
+        solver: "auto" (the default), "lcp", "lp", "cfr", "spe", "uniform", "prd", or
+            a `Solver`.
         oracle: "exact", "qlearning", or an `Oracle`. "exact" is white-box: it reads
-            the true game. It is the default for a game, "qlearning" for a simulator.
+            the true game. It is the default for a game that can be enumerated.
+        sampling: "adaptive" spends plays where they lower the regret most. "uniform"
+            is the paper's method, and the default with `samples_per_profile` only.
         iterations: The most rounds of best responses after the start; 30 by default.
-        samples_per_iteration: Plays shared by each iteration's new profiles. The
-            default is 5,000.
+        samples_per_iteration: Plays for the model in each iteration; 5,000 if no
+            budget is given.
         samples_per_profile: Plays for each new profile, in place of the above.
-        oracle_episodes: Plays for each best response by Q-learning; 5,000 by default.
-        evaluation_samples: Where the true regret is unknown, the fresh plays of the
-            solution, and of each last best response, that give a lower bound on it.
+        total_samples: The most plays in the whole run, the oracle's and the lower
+            bound's included.
+        target_regret: Stop once the interval on the restricted regret lies below
+            this, and the oracle finds nothing that gains as much.
+        oracle_episodes: Plays for each best response by Q-learning. By default 1,000
+            if they feed the model and otherwise 5,000, or a share of `total_samples`.
+        evaluation_samples: The fresh plays of a solution, and of each best response to
+            it, that give a lower bound on its true regret where that is unknown.
             2,000 by default, and 0 for no bound.
         noise_variance: Of the Gaussian noise on a game's payoffs; 0.1 by default.
-        seed: Decides the starting profile and every random draw.
+        seed: Decides the starting profile and every random draw; 0 by default.
+        workers: Local processes for the plays; 1 by default. They affect times only.
+        scheduler: In place of `workers`: the address of a Dask scheduler.
         out: A folder to store the run in. By default nothing is written.
         overwrite: Whether to replace a run that `out` already holds.
+        resume: Whether to go on with the run that `out` holds, if it holds one.
+            `iterations`, `total_samples` and `target_regret` may then change.
         progress: Is called with each iteration's metrics.
 
     Raises:
@@ -114,138 +109,126 @@ def run_psro(
             before the first play.
         SimulatorError: The user's simulator failed. `out` has the plays so far.
     """
-    started = time.perf_counter()
-    output = None if out is None else OutputFolder(Path(out), "run", overwrite)
-    settings = Settings(
-        model=model,
-        events=events,
-        solver=solver,
-        oracle=oracle,
-        iterations=iterations,
-        samples_per_iteration=samples_per_iteration,
-        samples_per_profile=samples_per_profile,
-        oracle_episodes=oracle_episodes,
-        noise_variance=noise_variance,
-        seed=seed,
-        strategies=strategies,
-        evaluation_samples=evaluation_samples,
+    started, keywords = time.perf_counter(), dict(locals())
+    if callable(game) and simulator is None:
+        keywords |= {"game": None, "simulator": game}
+    source, settings = (
+        kind(**{name: keywords[name] for name in kind.__annotations__})
+        for kind in (Source, Settings)
     )
-    if sum(each is not None for each in (game, simulator, simulator_command)) != 1:
-        raise InputError("give exactly one of game, simulator and simulator_command")
-    if callable(game):
-        game, simulator = None, game
-    given = {"strategies": strategies}
+    assert isinstance(source, Source) and isinstance(settings, Settings)
     with contextlib.ExitStack() as stack:
-        if game is None:
-            positions = parse_events(events)
-            game = outside_simulator(
-                simulator, simulator_command, structure, positions, timeout
-            )
-            stack.callback(game.close)
-            settings = dataclasses.replace(settings, events=None)
-            given |= {
-                "simulator": simulator,
-                "simulator_command": simulator_command,
-                "structure": game.structure.name,
-                "events": describe_events(positions),
-            }
-        elif structure is not None or timeout is not None:
-            raise InputError("structure and timeout are for a simulator, not a game")
-        parts = Assembly(game, settings)
-        if output:
-            output.claim(
-                parts.describe() | {k: _plain(v) for k, v in given.items() if v}
-            )
-        return _run(parts, output, progress, started)
-
-
-def _plain(value: Any) -> str:
-    """Returns a setting as text for settings.json."""
-    if isinstance(value, list | tuple) and isinstance(value[0], str | os.PathLike):
-        return shlex.join(map(os.fspath, value))
-    return value if isinstance(value, str) else getattr(value, "__name__", "custom")
-
-
-def _run(
-    parts: Assembly,
-    output: OutputFolder | None,
-    progress: Callable[[Metrics], object] | None,
-    started: float,
-) -> Result:
-    folder = RunFolder(output, parts.model) if output else None
-    rows: list[Metrics] = []
-    seconds, unsolved = 0.0, []
-    for step in psro(
-        parts.simulator,
-        parts.model,
-        parts.solver,
-        parts.oracle,
-        parts.budget,
-        iterations=parts.iterations,
-        seed=parts.seed,
-        start=parts.start,
-        record=folder.write_plays if folder else None,
-    ):
-        seconds += time.perf_counter() - started
-        rows.append(measure(step, parts.model, parts.truth, seconds))
-        if not step.solution.answer.converged:
-            unsolved.append(rows[-1])
+        folder = open_folder(stack, out, "run", overwrite, resume)
+        if folder and resume and not folder.stored and source == Source():
+            raise InputError(f"{folder.path} holds no run to resume")
+        setup = set_up(source, settings, folder, stack)
+        run = _Run(setup.parts, folder, setup.settings)
+        processes = stack.enter_context(Workers(workers, scheduler))
+        run.use(processes)
         if folder:
-            folder.write_metrics(rows)
-        if progress:
-            progress(rows[-1])
-        started = time.perf_counter()
-
-    try:
-        _bound_regret(parts, step, rows[-1])
-    finally:
-        # The solution stands even if the simulator fails on these last plays.
-        if output and folder:
-            folder.write_metrics(rows)
-            folder.write_solution(step)
-            write_report(output.path)
-    warn_of_doubts(unsolved, rows)
-    structure, profile = parts.simulator.structure, step.solution.profile
-    policy = (
-        StepPolicy(structure, profile)
-        if isinstance(structure, StepStructure)
-        else ProfilePolicy(parts.game, structure, profile)
-    )
-    return Result(policy, parts.model, rows, str(step.stop_reason))
+            folder.claim(setup.settings, origin=setup.origin)
+        run.finish(started, progress)
+    warn_of_doubts(run.progress.rows, run.progress.unsolved)
+    return result_of(setup.parts.game, setup.parts.psro.model, run.progress)
 
 
-def _bound_regret(parts: Assembly, step: Step, row: Metrics) -> None:
-    """Adds a lower bound on the last solution's regret to its row, if one is wanted."""
-    simulator, samples = parts.simulator, parts.evaluation_samples
-    if not samples or parts.oracle is None:
-        return
-    before = simulator.plays
-    responses = step.responses or respond(
-        parts.oracle, step.solution, parts.seed, step.iteration
-    )
-    row["oracle_episodes"] += simulator.plays - before
-    before, rng = simulator.plays, evaluation_generator(parts.seed)
-    with playing("the last solution or a response to it"):
-        gain = response_gain(simulator, step.solution.profile, responses, samples, rng)
-    row["evaluation_plays"] = simulator.plays - before
-    row["regret_lower_bound"] = gain.mean
-    row["regret_lower_bound_low"], row["regret_lower_bound_high"] = gain.low, gain.high
+class _Run:
+    """Drives the loop, measures it, and keeps its folder up to date."""
 
+    def __init__(
+        self, parts: Assembly, folder: OutputFolder | None, settings: dict[str, Any]
+    ) -> None:
+        self._parts, self._psro, self._folder = parts, parts.psro, folder
+        self.progress = Progress(self._psro.state)
+        self._checkpoint = None
+        if folder:
+            self._checkpoint = Checkpoint(folder.path, self._psro.model, settings)
+            self._psro.record = self._checkpoint.plays.write_plays
+            if folder.stored:
+                self._restore(self._checkpoint, folder)
 
-def warn_of_doubts(unsolved: Sequence[Metrics], rows: Sequence[Metrics]) -> None:
-    """Warns if the solution rests on holes, or the solver stopped short in any rows."""
-    if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
-        warnings.warn(
-            f"{share:.0%} of the solution's plays end in holes: leaves that no play "
-            "has reached, whose payoffs are guesses. It needs more plays",
-            stacklevel=3,
-        )
-    if unsolved:
-        worst = max(row["model_regret"] for row in unsolved)
-        warnings.warn(
-            "the solver stopped short of an equilibrium, of the model or of a subgame, "
-            f"in {len(unsolved)} of {len(rows)} iterations; model_regret was up to "
-            f"{worst:.3g}, and {rows[-1]['model_regret']:.3g} at the end",
-            SolverWarning,
-            stacklevel=3,
-        )
+    def use(self, workers: Workers) -> None:
+        """Has the plays made by these workers, and stored as they arrive."""
+        simulator, pool = self._parts.simulator, None
+        if workers.are_others:
+            pickled(self._psro.start, "the strategies")
+            pool = SimulatorPool(workers, simulator)
+        store = self._checkpoint.batches if self._checkpoint else None
+        self._psro.dispatcher = Dispatcher(simulator, store, pool)
+
+    def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
+        """Makes the iterations that are left, and writes the results."""
+        if not self.progress.state.stop_reason:
+            try:
+                self._iterate(started, tell)
+            except SimulatorError:
+                if self._checkpoint and self._folder:
+                    # The message names a profile by the numbers of its strategies.
+                    self._checkpoint.plays.write_strategies()
+                    write_structure(self._folder, self._psro.model)
+                raise
+        state = self.progress.state
+        if self._folder and state.solution:
+            self._folder.write("metrics.csv", csv_text(self.progress.rows))
+            write_solution(
+                self._folder, self._psro.model, state.solution, state.stop_reason
+            )
+            write_report(self._folder.path)
+
+    def _iterate(
+        self, started: float, tell: Callable[[Metrics], object] | None
+    ) -> None:
+        psro, state, rows = self._psro, self.progress.state, self.progress.rows
+        seconds = rows[-1]["seconds"] if rows else 0.0
+        for _ in psro.iterations():
+            seconds += time.perf_counter() - started
+            rows.append(measure(state, psro.model, self._parts.truth, seconds))
+            if state.solution and not state.solution.answer.converged:
+                self.progress.unsolved.append(state.iteration)
+            self._store()
+            if tell:
+                tell(rows[-1])
+            started = time.perf_counter()
+        seconds += time.perf_counter() - started
+        if state.solution and state.solution.answer.method == "fallback":
+            rows[-1] = measure(state, psro.model, self._parts.truth, seconds)
+        rows[-1] = rows[-1] | totals(state) | {"seconds": seconds}
+        self._store()
+
+    def _store(self) -> None:
+        if self._checkpoint and self._folder:
+            self._checkpoint.write(self.progress)
+            self._folder.write("metrics.csv", csv_text(self.progress.rows))
+
+    def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
+        psro = self._psro
+        if checkpoint.exists():
+            for player, strategies in enumerate(psro.start or []):
+                for strategy in strategies:
+                    psro.model.add_strategy(player, strategy)
+        self.progress = checkpoint.read(self._parts.simulator.events, goes_on=True)
+        state = psro.state = self.progress.state
+        if state.stop_reason:
+            return
+        total, problem = psro.budget.total, ""
+        if checkpoint.plays.lacks_functions:
+            problem = "its oracle's strategies are functions, which cannot be stored"
+        elif psro.budget.iterations < state.iteration:
+            problem = f"it has made {state.iteration} iterations already"
+        elif total and total < state.plays:
+            problem = f"it has made {state.plays:,} plays already"
+        elif total != folder.stored["settings"]["total_samples"] and (
+            psro.budget.iterations == state.iteration
+        ):
+            problem = f"its {state.iteration} iterations are used up; raise those too"
+        elif (
+            total
+            and total == folder.stored["settings"]["total_samples"]
+            and (
+                psro.budget.iterations > folder.stored["settings"]["iterations"]
+                and not psro.budget.allows(0, state.plays)
+            )
+        ):
+            problem = "its total_samples are used up; raise those too"
+        if problem:
+            raise InputError(f"cannot resume {folder.path}: {problem}")

@@ -1,5 +1,6 @@
 """Finds the simulator and the strategies that a user names."""
 
+import functools
 import importlib
 import importlib.util
 import os
@@ -10,32 +11,88 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from ..errors import InputError, check_non_negative
 from ..simulation.command import CommandSimulator
 from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
 from ..structure.base import Strategy, Structure, by_player
-from ..structure.events import EventsLike
-from ..structure.spec import StructureLike, read_spec
+from ..structure.spec import Spec
 from ..structure.steps import StepStructure
 from ..structure.strategies import FixedStrategy
 
 _MAX_TIMEOUT = 1_000_000
 
 
-def load_object(reference: str) -> Any:
-    """Returns what `module:name` or `file.py:name` refers to."""
+class UserCode:
+    """Loads what a run's settings refer to, each file once, from the current folder."""
+
+    def __init__(
+        self,
+    ) -> None:
+        self._folder = os.getcwd()
+        self._files: dict[Path, ModuleType] = {}
+
+    def load(self, reference: str) -> Any:
+        """Returns what `module:name` or `file.py:name` refers to."""
+        return _load(reference, self._folder, self._files)
+
+    def simulator(
+        self,
+        function: str | Callable[..., Any] | None,
+        command: str | Sequence[str] | None,
+        spec: Spec,
+        timeout: float | None,
+    ) -> OutsideSimulator:
+        """Returns the simulator of a function or a command. Close it after use."""
+        timeout = check_non_negative(
+            "timeout", DEFAULT_TIMEOUT if timeout is None else timeout
+        )
+        if not 0 < timeout <= _MAX_TIMEOUT:
+            raise InputError(
+                f"timeout must be above 0 and at most {_MAX_TIMEOUT:,} seconds"
+            )
+        if command is not None:
+            return CommandSimulator(command, spec, timeout, self._folder)
+        loaded = self.load(function) if isinstance(function, str) else function
+        if not callable(loaded):
+            raise InputError(f"the simulator {function!r:.80} is not callable")
+        if isinstance(function, str):
+            loaded = _Named(loaded, function, self._folder)
+        return CallableSimulator(loaded, spec, timeout)
+
+
+class _Named(functools.partial):
+    """A function that other processes load by its name, with all that it sets up."""
+
+    _source: tuple[str, str]
+
+    def __new__(
+        cls, function: Callable[..., Any], reference: str, folder: str
+    ) -> "_Named":
+        named = super().__new__(cls, function)
+        named._source = reference, folder
+        return named
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, (*self._source, {})
+
+
+def _load(reference: str, home: str, files: dict[Path, ModuleType]) -> Any:
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise InputError(f"expected module:name or file.py:name, not {reference!r}")
-    is_file = source.endswith(".py")
-    if is_file and not Path(source).is_file():
+    is_file, path = source.endswith(".py"), Path(home, source).resolve()
+    if is_file and not path.is_file():
         raise InputError(f"there is no file {source}")
     # As for a script, the code may import its neighbours at any time.
-    folder = str(Path(source).resolve().parent) if is_file else os.getcwd()
+    folder = str(path.parent) if is_file else home
     if folder not in sys.path:
         sys.path.append(folder)
     try:
-        module = _run_file(Path(source)) if is_file else importlib.import_module(source)
+        if is_file and path not in files:
+            files[path] = _run_file(path)
+        module = files[path] if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         cause = traceback.format_exception_only(error)[-1].strip()
         frames = [
@@ -54,43 +111,19 @@ def load_object(reference: str) -> Any:
 
 def _run_file(path: Path) -> ModuleType:
     name = f"_teegta_user_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path.resolve())
+    spec = importlib.util.spec_from_file_location(name, path)
     assert spec and spec.loader
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    # Workers cannot import a module of this name, so they are sent its functions.
+    cloudpickle.register_pickle_by_value(module)
     return module
-
-
-def outside_simulator(
-    function: str | Callable[..., Any] | None,
-    command: str | Sequence[str] | None,
-    structure: StructureLike | None,
-    events: EventsLike,
-    timeout: float | None,
-) -> OutsideSimulator:
-    """Returns the simulator of a function or else of a command. Close it after use."""
-    if structure is None:
-        raise InputError("a simulator needs a structure, which says who moves when")
-    spec = read_spec(structure).reporting(events)
-    timeout = check_non_negative(
-        "timeout", DEFAULT_TIMEOUT if timeout is None else timeout
-    )
-    if not 0 < timeout <= _MAX_TIMEOUT:
-        raise InputError(
-            f"timeout must be above 0 and at most {_MAX_TIMEOUT:,} seconds"
-        )
-    if command is not None:
-        return CommandSimulator(command, spec, timeout)
-    loaded = load_object(function) if isinstance(function, str) else function
-    if not callable(loaded):
-        raise InputError(f"the simulator {function!r:.80} is not callable")
-    return CallableSimulator(loaded, spec, timeout)
 
 
 def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:
     """Returns a user's lists of strategies, by position or by the players' names."""
     players = list(structure.player_names)
-    lists = by_player(load_object(given) if isinstance(given, str) else given, players)
+    lists = by_player(given, players)
     if lists is None or not all(
         isinstance(each, list | tuple) and each and all(map(callable, each))
         for each in lists

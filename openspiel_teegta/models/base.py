@@ -1,54 +1,29 @@
 """What the normal-form model and the tree model have in common."""
 
 import abc
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Sized
+from typing import Any
 
 import numpy as np
 import pyspiel
 
 from ..errors import InputError
 from ..extensive.formats import Labels, efg_text
-from ..extensive.game import ExtensiveGame
 from ..simulation.traces import Traces
 from ..structure.base import Profile, Strategy, Structure
 from ..structure.behaviour import Behaviour
 from ..structure.strategies import Population
+from .estimate import Estimate
+from .intervals import (
+    CONFIDENCE,
+    Interval,
+    chance_intervals,
+    check_confidence,
+    payoff_interval,
+    utility_intervals,
+)
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Estimate:
-    """A model at one moment.
-
-    Attributes:
-        game: The empirical game.
-        plays: (N,) the number of plays that each node's estimate rests on.
-        infosets: (I,) ascending ids, which information sets keep as the model
-            grows. Their actions keep their order too.
-    """
-
-    game: ExtensiveGame
-    plays: np.ndarray
-    infosets: np.ndarray
-
-    def carry_over(self, earlier: "Estimate", behaviour: np.ndarray) -> np.ndarray:
-        """Returns an earlier estimate's behaviour; new sets take their first action."""
-        old, new = earlier.game.tree, self.game.tree
-        infosets = np.searchsorted(self.infosets, earlier.infosets)
-        weights = np.zeros(new.num_sequences)
-        weights[new.offsets[infosets[old.sequence_infoset]] + old.sequence_rank] = (
-            behaviour
-        )
-        return new.behaviour(weights, new.sequence_rank == 0)
-
-    @property
-    def is_hole(self) -> np.ndarray:
-        """(leaves,) whether each leaf has no data, and so a backed-off estimate."""
-        return self.plays[self.game.tree.leaves] == 0
-
-    def hole_probability(self, behaviour: np.ndarray) -> float:
-        """Returns the probability that a play of the behaviour ends in a hole."""
-        return float(self.game.leaf_probabilities(behaviour)[self.is_hole].sum())
+INTERVAL_COLUMNS = ("quantity", "path", "player", "plays", *Interval._fields)
 
 
 class Model(abc.ABC):
@@ -58,13 +33,18 @@ class Model(abc.ABC):
         structure: The rules.
         population: The strategies that the model is about.
         plays: The number of plays that it has been given.
+        takes_any_play: Whether plays count without their strategies being known.
     """
+
+    takes_any_play = False
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self.population = Population(structure)
         self.plays = 0
         self._cached: Estimate | None = None
+        self._named: tuple[Estimate, Labels] | None = None
+        self._played: tuple[Estimate, list[np.ndarray]] | None = None
 
     @property
     def strategies(self) -> list[list[Strategy]]:
@@ -76,18 +56,20 @@ class Model(abc.ABC):
         """The number of leaves, or cells of the normal form, that have no data."""
         return int(self.estimate().is_hole.sum())
 
-    def add_strategy(self, player: int, strategy: Strategy) -> bool:
-        """Adds a strategy and returns True, unless a known one plays alike."""
+    def add_strategy(self, player: int, strategy: Strategy) -> int:
+        """Adds a strategy unless a known one plays alike, and returns its index."""
         known = self.population.shape[player]
-        if self.population.add(player, strategy) < known:
-            return False
-        self._cached = None
-        return True
+        index = self.population.add(player, strategy)
+        if index == known:
+            self._cached = None
+        return index
 
     def update(self, *batches: Traces) -> None:
         """Adds plays, and the strategies that made them."""
         for traces in batches:
-            self._check_profile(traces.profile)
+            if traces.profile or not self.takes_any_play or traces.events is not None:
+                self._check_profile(traces.profile)
+            self._check_profile(traces.payoffs.T)
         batches = tuple(traces for traces in batches if len(traces))
         if not batches:
             return
@@ -115,8 +97,73 @@ class Model(abc.ABC):
 
         By default the strategies are the model's own.
         """
-        realizations = self.realizations(strategies or self.population.strategies)
+        realizations = self.realizations(strategies) if strategies else self.played()
         return self.estimate().game.payoff_tensor(realizations)
+
+    def payoff_interval(
+        self, profile: Sequence[Any], confidence: float = CONFIDENCE
+    ) -> Interval:
+        """Returns a profile's `estimate`, `low` and `high` payoffs, each (players,).
+
+        A player's entry is a strategy, or a weight for each of its `strategies`.
+        """
+        self._check_profile(profile)
+        pure = [[each] if callable(each) else [] for each in profile]
+        realizations = [
+            own[0] if callable(each) else self.mixture(player, each) @ known
+            for player, (each, own, known) in enumerate(
+                zip(profile, self.realizations(pure), self.played(), strict=True)
+            )
+        ]
+        confidence = check_confidence(confidence)
+        return payoff_interval(self.estimate(), realizations, confidence)
+
+    def intervals(self, confidence: float = CONFIDENCE) -> list[dict[str, Any]]:
+        """Returns the rows of intervals.csv: each chance probability and utility."""
+        return list(self.interval_rows(check_confidence(confidence)))
+
+    def interval_rows(self, confidence: float = CONFIDENCE) -> Iterator[dict[str, Any]]:
+        """Yields the same one by one, as a large model has millions."""
+        estimate, labels = self.estimate(), self.labels()
+        tree, plays = estimate.game.tree, estimate.plays.astype(int).tolist()
+        chance = np.stack(chance_intervals(estimate, confidence), axis=-1)
+        for node in np.flatnonzero(estimate.odds.node_outcome >= 0).tolist():
+            row = "probability", labels.paths[node], "", plays[tree.parent[node]]
+            yield dict(
+                zip(INTERVAL_COLUMNS, (*row, *chance[node].tolist()), strict=True)
+            )
+        utility = np.stack(utility_intervals(estimate, confidence), axis=-1)
+        for leaf in tree.leaves.tolist():
+            for player, ends in zip(
+                labels.players, utility[leaf].tolist(), strict=True
+            ):
+                row = "utility", labels.paths[leaf], player, plays[leaf]
+                yield dict(zip(INTERVAL_COLUMNS, (*row, *ends), strict=True))
+
+    def played(self) -> list[np.ndarray]:
+        """Returns the `realizations` of the model's own strategies."""
+        if self._played is None or self._played[0] is not self.estimate():
+            self._played = (
+                self.estimate(),
+                self.realizations(self.population.strategies),
+            )
+        return self._played[1]
+
+    def mixture(self, player: int, given: Any) -> np.ndarray:
+        """Returns weights for a player's strategies, scaled to add up to one."""
+        count = self.population.shape[player]
+        try:
+            weights = np.asarray(given, float)
+        except (TypeError, ValueError):
+            weights = np.zeros(0)
+        if weights.shape != (count,) or not (
+            np.isfinite(weights).all() and weights.any() and weights.min() >= 0
+        ):
+            raise InputError(
+                f"player {player} needs {count} non-negative weights that are not all "
+                f"zero, one for each of its strategies; got {given!r:.200}"
+            )
+        return weights / weights.sum()
 
     def as_efg(self) -> str:
         """Returns the empirical game as the text of an .efg file."""
@@ -125,6 +172,12 @@ class Model(abc.ABC):
     def as_game(self) -> pyspiel.Game:
         """Returns the empirical game as a turn-based C++ game."""
         return pyspiel.load_efg_game(self.as_efg())
+
+    def labels(self) -> Labels:
+        """Returns the names of the estimate's information sets, edges and leaves."""
+        if self._named is None or self._named[0] is not self.estimate():
+            self._named = self.estimate(), self._labels()
+        return self._named[1]
 
     def lottery(self, weights: Sequence[np.ndarray]) -> list[Behaviour]:
         """Returns the profile that draws each player's strategy by `weights`."""
@@ -148,14 +201,13 @@ class Model(abc.ABC):
     def _estimate(self) -> Estimate: ...
 
     @abc.abstractmethod
-    def labels(self) -> Labels:
-        """Returns the names of the estimate's information sets, edges and leaves."""
+    def _labels(self) -> Labels: ...
 
     def _register(self, profile: Profile) -> tuple[int, ...]:
         """Adds a profile's strategies, and returns their indices."""
         return tuple(self.population.add(*pair) for pair in enumerate(profile))
 
-    def _check_profile(self, profile: Profile) -> None:
+    def _check_profile(self, profile: Sized) -> None:
         if len(profile) != self.structure.num_players:
             raise InputError(
                 f"a profile needs {self.structure.num_players} strategies, "

@@ -13,7 +13,10 @@ from ..simulation.traces import Traces
 from ..structure.base import TERMINAL, Strategy, Structure
 from ..structure.behaviour import Behaviour
 from ..structure.tree import Tree
-from .base import Estimate, Model, leaf_label, projected
+from . import moments
+from .base import Model, leaf_label, projected
+from .estimate import Estimate
+from .odds import Odds
 
 
 class NormalFormModel(Model):
@@ -28,8 +31,8 @@ class NormalFormModel(Model):
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        # The last axis holds the number of plays, then each player's total payoff.
-        self._totals = np.zeros((*self.population.shape, 1 + structure.num_players))
+        # The last axis holds a profile's totals, as in `moments`.
+        self._totals = np.zeros((*self.population.shape, 1 + 2 * structure.num_players))
 
     def payoff_tensor(
         self, strategies: Sequence[Sequence[Strategy]] | None = None
@@ -50,7 +53,7 @@ class NormalFormModel(Model):
         tree = self.estimate().game.tree
         columns = np.arange(tree.num_sequences + tree.num_players)
         return [
-            (columns == offset + np.array(indices)[:, None])
+            (columns == offset + np.array(indices, int)[:, None])
             | (columns >= tree.num_sequences)
             for offset, indices in zip(
                 tree.offsets, self._indices(strategies), strict=True
@@ -84,38 +87,47 @@ class NormalFormModel(Model):
 
     def _absorb(self, batches: Sequence[Traces]) -> None:
         cells = [self._register(traces.profile) for traces in batches]
-        totals = self._grown_totals()
-        for cell, traces in zip(cells, batches, strict=True):
-            totals[cell] += [len(traces), *traces.payoffs.sum(axis=0)]
+        *shape, width = self._grown_totals().shape
+        flat = np.ravel_multi_index(tuple(np.array(cells).T), shape)
+        rows, place = np.unique(flat, return_inverse=True)
+        payoffs = np.concatenate([traces.payoffs for traces in batches])
+        new = moments.of_plays(
+            projected(payoffs, self.structure.constant_sum),
+            place.repeat(list(map(len, batches))),
+            len(rows),
+        )
+        totals = self._totals.reshape(-1, width)
+        totals[rows] = moments.combined(totals[rows], new)
 
     def _estimate(self) -> Estimate:
-        totals = self._grown_totals()
-        counts = totals[..., :1]
-        means = totals[..., 1:] / np.maximum(counts, 1)
-        if not counts.all():
-            means = np.where(counts > 0, means, _additive_fit(means, counts > 0))
+        *shape, width = self._grown_totals().shape
+        counts, means, squares = moments.split(self._totals.reshape(-1, width))
+        known, means = counts.reshape(*shape, 1) > 0, means.reshape(*shape, -1)
+        if not known.all():
+            means = np.where(known, means, _additive_fit(means, known))
         total = self.structure.constant_sum
         game = tensor_game(projected(means, total), total)
-        tree, plays = game.tree, np.zeros(len(game.tree))
-        plays[tree.leaves] = counts.reshape(-1)
-        plays = tree.accumulate_up(plays, np.add)
-        return Estimate(game, plays, np.arange(tree.num_players))
+        tree, nodes = game.tree, np.arange(len(game.tree))
+        inner = len(tree) - len(counts)
+        plays = tree.accumulate_up(np.pad(counts, (inner, 0)), np.add)
+        squares = np.pad(squares, [(inner, 0), (0, 0)])
+        odds = Odds.of(tree, plays, nodes, nodes)
+        return Estimate(game, plays, squares, nodes, odds, np.arange(tree.num_players))
 
-    def labels(self) -> Labels:
+    def _labels(self) -> Labels:
         """Names a player's strategies s0, s1, ... in the order of their arrival."""
         estimate = self.estimate()
         tree = estimate.game.tree
         cells = itertools.product(*map(range, self.population.shape))
-        leaves = [
-            leaf_label(" ".join(f"s{index}" for index in cell), plays)
-            for cell, plays in zip(cells, estimate.plays[tree.leaves], strict=True)
-        ]
+        paths = [""] * (len(tree) - len(tree.leaves))
+        paths += [" ".join(f"s{index}" for index in cell) for cell in cells]
         return Labels(
             self._title,
             self.structure.player_names,
             ["strategy"] * tree.num_players,
             [f"s{rank}" for rank in tree.rank.tolist()],
-            [""] * (len(tree) - len(leaves)) + leaves,
+            list(map(leaf_label, paths, estimate.plays.tolist())),
+            paths=paths,
         )
 
 

@@ -1,6 +1,7 @@
 """The tree model: every play informs all profiles that share a part of its path."""
 
-from collections.abc import Sequence
+import array
+from collections.abc import Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from ..errors import InputError
 from ..extensive.formats import Labels
 from ..simulation.traces import NOTHING, Traces
-from ..structure.base import Strategy, Structure
+from ..structure.base import InformationState, Strategy, Structure
 from ..structure.behaviour import Behaviour
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.events import EventsLike, resolve_events
 from ..structure.steps import StepStructure
 from ..structure.strategies import StrategyCache
-from .base import Estimate, Model, leaf_label
+from . import moments
+from .base import Model, leaf_label, projected
+from .estimate import Estimate
 from .tree_estimate import TreeEstimate, estimate_tree
 from .trie import Trie
 from .views import CoarseView, FullView
@@ -33,11 +36,20 @@ class TreeModel(Model):
         events: The events to model: "all", "none", or positions such as [1, 2]. The
             traces have to report at least these. Moves that may depend on any other
             event are modelled as plans.
+        shrinkage: Whether to draw chance probabilities towards equal ones, as far as
+            the counts of all events bear that out. Otherwise they are plain shares.
     """
 
-    def __init__(self, structure: Structure, events: EventsLike = "all") -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        events: EventsLike = "all",
+        *,
+        shrinkage: bool = False,
+    ) -> None:
         super().__init__(structure)
         self.events = resolve_events(structure, events)
+        self.takes_any_play, self._shrinkage = self.events is None, shrinkage
         self._view: FullView | CoarseView
         if self.events is None:
             self._view = FullView(structure)
@@ -49,7 +61,7 @@ class TreeModel(Model):
                 f"{structure.name} is not; report all events, or use the normal form"
             )
         self._trie = Trie(self._view.rules, self._view.pool)
-        self._chosen: StrategyCache[list[int]] = StrategyCache(_no_actions)
+        self._chosen: StrategyCache[array.array[int]] = StrategyCache(_no_actions)
 
     def add_totals(
         self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
@@ -58,11 +70,10 @@ class TreeModel(Model):
 
         Args:
             histories: Distinct legal histories, with all events in them.
-            totals: (histories, 1 + P) their numbers of plays and total payoffs.
+            totals: Their totals, as in `moments`.
         """
         self._cached = None
-        leaves = list(map(self._trie.insert, histories))
-        self._trie.totals()[leaves] += totals
+        self._trie.record(list(map(self._trie.insert, histories)), totals)
         self.plays += round(totals[:, 0].sum())
 
     def realizations(
@@ -73,14 +84,19 @@ class TreeModel(Model):
         tree = estimate.game.tree
         owners = estimate.infosets[tree.sequence_infoset]
 
-        def realization(player: int, strategy: Strategy) -> np.ndarray:
-            chosen = np.array(self._actions(player, strategy), np.int64)
-            return tree.realization(chosen[owners] == estimate.actions)
+        def realizations(player: int, each: Sequence[Strategy]) -> np.ndarray:
+            chosen = np.array([self._actions(player, s) for s in each], np.int64)
+            chosen = chosen.reshape(len(each), len(self._trie.states)).T
+            return tree.realization(chosen[owners] == estimate.actions[:, None]).T
 
-        return [
-            np.array([realization(player, strategy) for strategy in each])
-            for player, each in enumerate(strategies)
-        ]
+        return [realizations(*pair) for pair in enumerate(strategies)]
+
+    def moves(self, sequences: np.ndarray) -> Iterator[tuple[InformationState, int]]:
+        """Returns the state and the action of some of the estimate's sequences."""
+        estimate = self._tree_estimate()
+        infosets = estimate.infosets[estimate.game.tree.sequence_infoset[sequences]]
+        states = (self._trie.states[infoset] for infoset in infosets.tolist())
+        return zip(states, estimate.actions[sequences].tolist(), strict=True)
 
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
         """Plays the behaviour in the model, and deters deviations off it.
@@ -89,16 +105,14 @@ class TreeModel(Model):
         the hardest punishment. Otherwise any fixed reply is an opening that the
         other players' best responses go for, so the profile plays uniformly.
         """
-        estimate = self._tree_estimate()
-        tree = estimate.game.tree
         played = np.flatnonzero(behaviour)
-        infosets = estimate.infosets[tree.sequence_infoset[played]]
+        weights = self.estimate().game.tree.realization(behaviour)[played]
         tables = self._view.tables(
-            zip(
-                [self._trie.states[infoset] for infoset in infosets.tolist()],
-                estimate.actions[played].tolist(),
+            (*move, probability, weight)
+            for move, probability, weight in zip(
+                self.moves(played),
                 behaviour[played].tolist(),
-                tree.realization(behaviour)[played].tolist(),
+                weights.tolist(),
                 strict=True,
             )
         )
@@ -111,27 +125,28 @@ class TreeModel(Model):
     def _tree_estimate(self) -> TreeEstimate:
         return cast(TreeEstimate, self.estimate())
 
-    def _actions(self, player: int, strategy: Strategy) -> list[int]:
+    def _actions(self, player: int, strategy: Strategy) -> "array.array[int]":
         """Returns the strategy's action at each of the trie's information sets."""
         chosen = self._chosen(player, strategy)
-        chosen += [
+        chosen.extend(
             self._view.action(strategy, state) if state.player == player else NOTHING
             for state in self._trie.states[len(chosen) :]
-        ]
+        )
         return chosen
 
     def _absorb(self, batches: Sequence[Traces]) -> None:
         histories, inverse = self._view.histories(batches)
         for traces in batches:
             self._register(traces.profile)
-        leaves = list(map(self._trie.insert, histories))
         payoffs = np.concatenate([traces.payoffs for traces in batches])
-        self._trie.record(np.array(leaves)[inverse], payoffs)
+        payoffs = projected(payoffs, self.structure.constant_sum)
+        totals = moments.of_plays(payoffs, inverse, len(histories))
+        self._trie.record(list(map(self._trie.insert, histories)), totals)
 
     def _estimate(self) -> Estimate:
-        return estimate_tree(self._trie, self.structure.constant_sum)
+        return estimate_tree(self._trie, self.structure.constant_sum, self._shrinkage)
 
-    def labels(self) -> Labels:
+    def _labels(self) -> Labels:
         """Returns the true game's names; a leaf is named by its path."""
         estimate, trie = self._tree_estimate(), self._trie
         tree = estimate.game.tree
@@ -152,8 +167,9 @@ class TreeModel(Model):
             edges,
             list(map(leaf_label, paths, estimate.plays.tolist())),
             steps,
+            paths,
         )
 
 
-def _no_actions(player: int, strategy: Strategy) -> list[int]:
-    return []
+def _no_actions(player: int, strategy: Strategy) -> "array.array[int]":
+    return array.array("q")

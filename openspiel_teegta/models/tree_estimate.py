@@ -13,7 +13,10 @@ import numpy as np
 from ..extensive.game import ExtensiveGame
 from ..structure.base import CHANCE, IMPLICIT
 from ..structure.tree import Tree, breadth_first, subtree
-from .base import Estimate, projected
+from . import moments
+from .base import projected
+from .estimate import Estimate
+from .odds import Odds
 from .trie import Trie
 
 
@@ -30,65 +33,52 @@ class TreeEstimate(Estimate):
     actions: np.ndarray
 
 
-def estimate_tree(trie: Trie, constant_sum: float | None) -> TreeEstimate:
+def estimate_tree(
+    trie: Trie, constant_sum: float | None, shrinkage: bool
+) -> TreeEstimate:
     """Returns the game that a trie's totals estimate."""
-    parents, players, sets, totals = _without_certain_events(trie)
+    parents, players, sets, possible, totals = _without_certain_events(trie)
     nodes, parent = breadth_first(parents)
-    tree, infosets = subtree(totals.shape[1] - 1, parent, players[nodes], sets[nodes])
+    count = totals.shape[1] // 2
+    tree, infosets = subtree(count, parent, players[nodes], sets[nodes])
 
     through = tree.accumulate_up(totals[nodes], np.add)
-    cells = np.array(trie.cell)[nodes]
-    pooled = _pooled(through, cells)
-    chance = _chance(tree, through[:, 0], cells)
-    utilities = projected(_means(tree, pooled), constant_sum)
-    game = ExtensiveGame(tree, chance, utilities, constant_sum)
+    cells, pooled = np.array(trie.cell)[nodes], through
+    if np.bincount(cells).max() > 1:
+        pooled = moments.grouped(through, cells, len(parents))[cells]
+    plays, means, squares = moments.split(pooled)
+    odds = Odds.of(tree, through[:, 0], cells, possible[nodes], shrinkage)
+    utilities = projected(_filled(tree, plays, means), constant_sum)
+    game = ExtensiveGame(tree, odds.probabilities(), utilities, constant_sum)
     actions = np.array(trie.action)[nodes[tree.sequence_node]]
-    return TreeEstimate(game, pooled[:, 0], infosets, nodes, actions)
+    return TreeEstimate(game, plays, squares, cells, odds, infosets, nodes, actions)
 
 
 def _without_certain_events(trie: Trie) -> tuple[np.ndarray, ...]:
-    """Returns the trie's parents, players, information sets and totals.
+    """Returns the trie's parents, players, sets, possible outcomes and totals.
 
     An implicit event with a single outcome takes on the role of its child, which is
     cut off. The other implicit events become ordinary ones.
     """
     parent, player, infoset = map(np.array, (trie.parent, trie.player, trie.infoset))
-    totals = trie.totals().copy()
+    possible, totals = np.array(trie.possible), trie.totals().copy()
     is_certain = (player == IMPLICIT) & (
         np.bincount(parent[1:], minlength=len(parent)) == 1
     )
     children = 1 + np.flatnonzero(is_certain[parent[1:]])
     stand_in = np.arange(len(parent))
     stand_in[children] = events = parent[children]
-    for values in (player, infoset, totals):
+    for values in (player, infoset, possible, totals):
         values[events] = values[children]
     player[player == IMPLICIT] = CHANCE
     parent[1:] = stand_in[parent[1:]]
     parent[children] = children
-    return parent, player, infoset, totals
+    return parent, player, infoset, possible, totals
 
 
-def _pooled(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Returns for each row of `values` the sum over the rows of its group."""
-    return np.stack(
-        [np.bincount(groups, column)[groups] for column in values.T], axis=1
-    )
-
-
-def _chance(tree: Tree, plays: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Returns each edge's probability, from the plays (N,) through each node."""
-    edges = 1 + np.flatnonzero(tree.player[tree.parent[1:]] == CHANCE)
-    outcomes = cells[tree.parent[edges]] * tree.num_children.max() + tree.rank[edges]
-    counts = _pooled(plays[edges, None], np.unique(outcomes, return_inverse=True)[1])
-    chance = np.ones(len(tree))
-    chance[edges] = (counts / _pooled(counts, tree.parent[edges]))[:, 0]
-    return chance
-
-
-def _means(tree: Tree, totals: np.ndarray) -> np.ndarray:
-    """Returns mean payoffs (N, P), from the nearest ancestor where there are none."""
-    totals = totals.copy()
+def _filled(tree: Tree, plays: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Gives nodes without plays the means (N, P) of the nearest ancestor with any."""
     for level in tree.levels[1:]:
-        holes = level.start + np.flatnonzero(totals[level, 0] == 0)
-        totals[holes] = totals[tree.parent[holes]]
-    return totals[:, 1:] / totals[:, :1]
+        holes = level.start + np.flatnonzero(plays[level] == 0)
+        means[holes] = means[tree.parent[holes]]
+    return means

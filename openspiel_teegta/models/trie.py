@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..simulation.traces import NOTHING
 from ..structure.base import CHANCE, IMPLICIT, TERMINAL, InformationState, Rules
+from . import moments
 
 # Past this size, nodes that no play has visited are no longer looked into.
 _MAX_EAGER_NODES = 200_000
@@ -48,6 +49,7 @@ class Trie:
         player: Who moves at each node; `TERMINAL` for stubs too.
         infoset: Each node's information set, or -1.
         cell: For each node, the first node that shares its data.
+        possible: At each event, how many outcomes the rules allow; else 0.
         handle: Each node's handle in the rules; None for stubs.
         states: The information state of each information set.
         forks: The fork of each information set.
@@ -62,6 +64,7 @@ class Trie:
         self.player: list[int] = []
         self.infoset: list[int] = []
         self.cell: list[int] = []
+        self.possible: list[int] = []
         self.handle: list[Any] = []
         self.states: list[InformationState] = []
         self.forks: list[Fork] = []
@@ -71,23 +74,22 @@ class Trie:
         self._edges: dict[tuple[int, int], int] = {}
         self._leaves: dict[tuple[int, ...], int] = {}
         self._stubs: list[int] = []
-        self._totals = np.zeros((0, 1 + rules.num_players))
+        self._totals = moments.no_totals(0, rules.num_players)
         self._add(-1, NOTHING)
         self._open(0, rules.root())
         self._stubs.clear()
 
     def totals(self) -> np.ndarray:
-        """Returns (N, 1 + P): the plays that ended at each node, and their payoffs."""
+        """Returns the totals, as in `moments`, of the plays that ended at each node."""
         if missing := len(self.parent) - len(self._totals):
             self._totals = np.pad(self._totals, [(0, missing), (0, 0)])
         return self._totals
 
-    def record(self, leaves: np.ndarray, payoffs: np.ndarray) -> None:
-        """Adds plays that ended at `leaves` (n,) with `payoffs` (n, P)."""
-        totals = self.totals()
-        totals[:, 0] += np.bincount(leaves, minlength=len(totals))
-        for column, values in enumerate(payoffs.T, 1):
-            totals[:, column] += np.bincount(leaves, values, len(totals))
+    def record(self, leaves: Sequence[int], totals: np.ndarray) -> None:
+        """Adds the totals of plays that ended at `leaves`, which may repeat."""
+        nodes, place = np.unique(leaves, return_inverse=True)
+        new = moments.grouped(totals, place, len(nodes))
+        self.totals()[nodes] = moments.combined(self.totals()[nodes], new)
 
     def insert(self, history: tuple[int, ...]) -> int:
         """Returns the leaf of a history, adding the nodes on the way."""
@@ -127,6 +129,7 @@ class Trie:
         self.player.append(TERMINAL)
         self.infoset.append(-1)
         self.cell.append(node)
+        self.possible.append(0)
         self.handle.append(None)
         if self._pool:
             self._stubs.append(node)
@@ -145,6 +148,7 @@ class Trie:
             return
         if player in (CHANCE, IMPLICIT):
             fork = self._events.setdefault(self.cell[node], Fork(-1))
+            self.possible[node] = self._rules.num_outcomes(handle)
         else:
             state = self._rules.state(handle)
             if (player, state.key) not in self._infosets:

@@ -94,8 +94,15 @@ class FullView:
     def tables(self, played: Played) -> Tables:
         """Returns a solution of the model as tables for the true game."""
         tables: Tables = [{} for _ in range(self.rules.num_players)]
+        # Most states of a large model have one action, and share the row that says so.
+        pure: dict[int, dict[int, float]] = {}
         for state, action, probability, _ in played:
-            tables[state.player].setdefault(state.key, {})[action] = probability
+            table, row = tables[state.player], {action: probability}
+            if state.key in table:
+                row = table[state.key] | row
+            elif probability == 1:
+                row = pure.setdefault(action, row)
+            table[state.key] = row
         return tables
 
     def _rows(self, traces: Traces) -> np.ndarray:
@@ -162,6 +169,10 @@ class CoarseView:
     def player(self, node: Position) -> int:
         """Returns who moves at a position, or `CHANCE` or `TERMINAL`."""
         return node.player
+
+    def num_outcomes(self, node: Position) -> int:
+        """Returns how many reports are possible at a chance position."""
+        return len(self._coarsening.reports(node))
 
     def state(self, node: Position) -> InformationState:
         """Returns a stand-in for the position's stage. It lists no plans."""

@@ -1,112 +1,160 @@
 """Approximate best responses by OpenSpiel's tabular Q-learning, from plays alone."""
 
-import collections
+import dataclasses
+import zlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from open_spiel.python import rl_environment
-from open_spiel.python.algorithms import tabular_qlearner
 
-from ..errors import check_integer
-from ..simulation.base import Simulator
-from ..structure.base import InformationState, Strategy
+from ..models.action_values import Errors
+from ..models.tree import TreeModel
+from ..simulation.base import Simulator, playing
+from ..simulation.batches import Dispatcher
+from ..simulation.traces import Traces, joined
+from ..structure.base import Profile, Strategy
 from ..structure.behaviour import Behaviour, drawing
 from ..structure.strategies import amended
+from .learner import Learner, Table, greedy
 
-DEFAULT_EPISODES = 5000
-_EXPLORATION = 0.3
+DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
 # How often an opponent moves at random, to show the learner states off the profile.
 _TREMBLE = 0.01
-# Above the 1/n of a plain mean, so that early, poorly informed targets fade.
-_STEP_SCALE = 2.0
+# Learners wait for each other after every task, so theirs are longer than others.
+_BATCHES_A_TASK = 4
+# An action whose value rests on less than this many plays counts as untried, unless
+# the solution takes it.
+_LEAST_EVIDENCE = 1.5
 
 
-class QLearningOracle:
-    """A black-box `Oracle`. Each episode is one play of the simulator.
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Episodes:
+    """A `Task`: one player learns on from a table. It returns the rows it changed."""
+
+    name: str
+    about: str
+    mark: int
+    player: int
+    profile: Sequence[Behaviour]
+    table: Table
+    count: int
+    seed: np.random.SeedSequence
+
+    @property
+    def order(self) -> Any:
+        return [self.count, self.mark]
+
+    def __call__(self, simulator: Simulator) -> Any:
+        rng = np.random.default_rng(self.seed)
+        learner = Learner(self.table, rng)
+        players = tuple(
+            learner.act if other == self.player else drawing(behaviour, rng, _TREMBLE)
+            for other, behaviour in enumerate(self.profile)
+        )
+        with playing(self.about):
+            for _ in range(self.count):
+                learner.learn(float(simulator.play(players, rng)[1][self.player]))
+        return learner.rows()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class QLearning:
+    """A black-box oracle. Each episode is one play of the simulator.
 
     The learner sees its own information states and its noisy payoff. At a state
     that it never met, the response keeps to the player's current profile.
 
-    Args:
-        simulator: Plays the episodes.
+    Attributes:
         episodes: How many to play for one best response.
+        model: A tree with all events, whose values the learners start from. The
+            episodes are meant to feed it in turn. Without one they start blank.
     """
 
-    def __init__(self, simulator: Simulator, episodes: int = DEFAULT_EPISODES) -> None:
-        self._simulator = simulator
-        self._episodes = check_integer("episodes", episodes, 1)
+    episodes: int
+    model: TreeModel | None = None
 
-    def __call__(
-        self, player: int, profile: Sequence[Behaviour], rng: np.random.Generator
-    ) -> Strategy:
-        """Returns the greedy strategy after the last episode."""
-        learner = _Learner(rng)
-        players = tuple(
-            learner.act if other == player else drawing(behaviour, rng, _TREMBLE)
-            for other, behaviour in enumerate(profile)
-        )
-        for _ in range(self._episodes):
-            learner.learn(float(self._simulator.play(players, rng)[player]))
-        own = profile[player]
-        usual = {key: max(row, key=row.__getitem__) for key, row in own.table.items()}
-        return amended(own.strategies[-1], usual | learner.greedy())
+    def respond(
+        self,
+        dispatcher: Dispatcher,
+        profile: Sequence[Behaviour],
+        seeds: Sequence[np.random.SeedSequence],
+        iteration: int = 0,
+        behaviour: np.ndarray | None = None,
+    ) -> tuple[Profile, list[Traces]]:
+        """Returns each player's greedy strategy after its last episode, and the plays.
 
-
-class _Learner(tabular_qlearner.QLearner):
-    """OpenSpiel's learner, with our generator and each episode learnt backwards.
-
-    Going backwards carries the final payoff to the first move within one episode.
-    Only actions that have been tried count towards a state's value, so the table's
-    initial zeros never do, whatever the scale of the payoffs.
-    """
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(player_id=0, num_actions=0)
-        self._rng = rng
-        self._visits: dict[str, dict[int, int]] = collections.defaultdict(dict)
-        self._moves: list[tuple[str, int]] = []
-
-    def act(self, state: InformationState) -> int:
-        """Tries each action once, and is epsilon-greedy from then on."""
-        # The prefix keeps the key from being empty, which `step` takes for no state.
-        key = ":" + state.key
-        tried, options = self._visits[key], state.actions
-        if len(tried) < len(options):
-            options = tuple(action for action in options if action not in tried)
-        elif self._rng.random() >= _EXPLORATION:
-            options = (self._best(key),)
-        action = options[int(self._rng.random() * len(options))]
-        self._moves.append((key, action))
-        return action
-
-    def learn(self, payoff: float) -> None:
-        """Updates the table with the episode that has just ended."""
-        after = _time_step("", [], payoff, rl_environment.StepType.LAST)
-        while self._moves:
-            key, action = self._moves.pop()
-            tried = self._visits[key]
-            tried[action] = tried.get(action, 0) + 1
-            self._step_size = _STEP_SCALE / (_STEP_SCALE + tried[action] - 1)
-            self._prev_info_state, self._prev_action = key, action
-            self.step(after)
-            after = _time_step(key, list(tried), 0.0, rl_environment.StepType.MID)
-
-    def greedy(self) -> dict[str, int]:
-        """Returns the best tried action at every state met."""
-        return {key[1:]: self._best(key) for key in self._visits}
-
-    def _best(self, key: str) -> int:
-        return max(self._visits[key], key=self._q_values[key].__getitem__)
-
-    def _get_action_probs(
-        self, info_state: str, legal_actions: list[int], epsilon: float
-    ) -> tuple[None, None]:
-        # `act` has chosen already, and the base class would use numpy's global state.
-        return None, None
+        Args:
+            dispatcher: Makes the plays, of all players side by side.
+            profile: What to respond to.
+            seeds: One for each player.
+            iteration: That of the profile, for names.
+            behaviour: The profile in the model, if there is one.
+        """
+        tables: list[Table] = [{} for _ in profile]
+        if self.model and behaviour is not None:
+            tables = _known_values(self.model, behaviour)
+        # A run that ends on its fallback has two solutions to one iteration.
+        mark = 0 if behaviour is None else zlib.crc32(behaviour.tobytes())
+        slim = [each.trimmed() for each in profile]
+        step, batches = dispatcher.batch_size * _BATCHES_A_TASK, []
+        for start in range(0, self.episodes, step):
+            tasks = [
+                _Episodes(
+                    f"{iteration + 1:04d}-response-{player}-{start // step:04d}",
+                    f"player {player}'s response to solution {iteration}",
+                    mark,
+                    player,
+                    slim,
+                    table,
+                    min(step, self.episodes - start),
+                    seed.spawn(1)[0],
+                )
+                for player, (table, seed) in enumerate(zip(tables, seeds, strict=True))
+            ]
+            batches += dispatcher.run(tasks)
+            for table, batch in zip(tables, batches[-len(tables) :], strict=True):
+                table.update(batch.findings)
+        events = dispatcher.simulator.events
+        plays = joined([Traces((), b.observations, b.payoffs, events) for b in batches])
+        return tuple(map(_response, profile, tables)), [plays]
 
 
-def _time_step(
-    key: str, actions: list[int], reward: float, kind: rl_environment.StepType
-) -> rl_environment.TimeStep:
-    observations = {"info_state": [key], "legal_actions": [actions]}
-    return rl_environment.TimeStep(observations, [reward], None, kind)
+def _response(own: Behaviour, table: Table) -> Strategy:
+    usual = {key: max(row, key=row.__getitem__) for key, row in own.table.items()}
+    return amended(own.strategies[-1], usual | greedy(table))
+
+
+def _known_values(model: TreeModel, behaviour: np.ndarray) -> list[Table]:
+    """Returns each player's table of what the model's actions are worth."""
+    estimate = model.estimate()
+    tree = estimate.game.tree
+    trembling = (1 - _TREMBLE) * behaviour + _TREMBLE * tree.uniform()
+    values = Errors(estimate, behaviour).action_values(tree.realization(trembling))
+    nodes = tree.decisions
+    reach = np.bincount(tree.infoset[nodes], values.reach[tree.player[nodes], nodes])
+    reach = np.maximum(reach[tree.sequence_infoset], 1e-150)
+    # A hole is worth one play, as it is as far off as a single play could be.
+    scale = estimate.hole_variance[tree.sequence_player] * reach**2
+    evidence = (scale + 1e-300) / (values.variances + 1e-6 * scale + 1e-306)
+    plays = _visits(model)
+    visits = np.clip(evidence, 1, np.maximum(plays, 1))
+    is_known = (evidence >= _LEAST_EVIDENCE) | (behaviour > 0)
+    known = np.flatnonzero(is_known & (plays >= 1))
+    tables: list[Table] = [{} for _ in range(tree.num_players)]
+    for (state, action), mean, count in zip(
+        model.moves(known),
+        (values.means / reach)[known].tolist(),
+        visits[known].tolist(),
+        strict=True,
+    ):
+        tables[state.player].setdefault(state.key, []).append((action, mean, count))
+    return tables
+
+
+def _visits(model: TreeModel) -> np.ndarray:
+    """Returns how many plays (S,) took each of the model's actions."""
+    estimate = model.estimate()
+    tree = estimate.game.tree
+    moves = 1 + np.flatnonzero(tree.player[tree.parent[1:]] >= 0)
+    sequences = tree.sequences[tree.player[tree.parent[moves]], moves]
+    return np.bincount(sequences, estimate.plays[moves], tree.num_sequences)

@@ -1,84 +1,59 @@
-"""The paper's sampling: each iteration's plays go evenly to its new profiles."""
+"""How many plays each iteration gets."""
 
 import dataclasses
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError, check_integer
-
-Cell = tuple[int, ...]
-"""A profile, as the index of each player's strategy."""
-
 DEFAULT_SAMPLES_PER_ITERATION = 5000
-_MOST_SAMPLES = 10**9
+MOST_SAMPLES = 10**9
+
+# Under a total, adaptive sampling's last iteration gets this many times the first's.
+_GROWTH = 2.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Budget:
-    """A number of plays, either for each new profile or for all of them together."""
+    """The limits of a run. At most one of the two regular amounts is given.
 
-    samples: int
-    per_profile: bool = False
+    Attributes:
+        iterations: The last iteration.
+        per_iteration: Plays for the model in each iteration.
+        per_profile: Plays for each new profile.
+        total: The most plays of any kind, in the whole run.
+        per_responses: The plays that one round of best responses takes.
+        reserve: The plays of the total that are kept for the end of the run.
+    """
 
-    @classmethod
-    def of(cls, per_iteration: int | None, per_profile: int | None) -> "Budget":
-        """Returns the budget that at most one of the two settings gives."""
-        if per_profile is None:
-            samples = (
-                DEFAULT_SAMPLES_PER_ITERATION
-                if per_iteration is None
-                else per_iteration
-            )
-            return cls(
-                check_integer("samples_per_iteration", samples, 1, _MOST_SAMPLES)
-            )
-        if per_iteration is not None:
-            raise InputError(
-                "give samples_per_iteration or samples_per_profile, not both"
-            )
-        return cls(
-            check_integer("samples_per_profile", per_profile, 1, _MOST_SAMPLES), True
-        )
+    iterations: int
+    per_iteration: int | None = None
+    per_profile: int | None = None
+    total: int | None = None
+    per_responses: int = 0
+    reserve: int = 0
 
-    def allocate(
-        self, old: Cell, new: Cell, rng: np.random.Generator
-    ) -> Iterator[tuple[Cell, int]]:
-        """Yields profiles with their numbers of plays, as the sets grow to `new`.
+    def allows(self, iteration: int, spent: int) -> bool:
+        """Returns whether best responses and plays for an iteration are in reach."""
+        return iteration <= self.iterations and self._left(spent) > self.per_responses
 
-        A shared budget is spent exactly. Plays that do not divide evenly go to
-        profiles drawn at random, and a profile that gets none stays a hole.
+    def plays(self, iteration: int, spent: int, new_profiles: int, grows: bool) -> int:
+        """Returns an iteration's plays for the model, once its responses are paid.
+
+        With `grows`, a total is spread so that early iterations get little: their
+        solutions only have to point the oracle to the strategies that are missing.
         """
-        total = math.prod(new) - math.prod(old)
-        each, extra = (
-            (self.samples, 0) if self.per_profile else divmod(self.samples, total)
+        if self.per_profile:
+            return self.per_profile * new_profiles
+        left = self._left(spent)
+        if self.per_iteration:
+            return int(min(self.per_iteration, left))
+        # Responses may take at most three quarters of what is left.
+        later = int(
+            min(self.iterations - iteration, 0.75 * left / (self.per_responses + 1))
         )
-        lucky = _distinct_draws(total, extra, rng)
-        for index in range(total) if each else sorted(lucky):
-            yield _new_cell(index, old, new), each + (index in lucky)
+        left -= later * self.per_responses
+        rate = _GROWTH ** (1 / max(iteration + later, 1)) if grows else 1.0
+        return max(1, int(left / (rate ** np.arange(later + 1)).sum()))
 
-
-def _distinct_draws(total: int, count: int, rng: np.random.Generator) -> set[int]:
-    if total < 2**63:
-        return set(rng.choice(total, count, replace=False).tolist())
-    # Dozens of players make more profiles than numpy's integers can count.
-    drawn: set[int] = set()
-    while len(drawn) < count:
-        drawn.add(int.from_bytes(rng.bytes(total.bit_length() // 8 + 8)) % total)
-    return drawn
-
-
-def _new_cell(index: int, old: Cell, new: Cell) -> Cell:
-    """Returns new profile `index`, ordered by the first player with a new strategy."""
-    for player in range(len(new)):
-        sizes = [*old[:player], new[player] - old[player], *new[player + 1 :]]
-        if index < math.prod(sizes):
-            break
-        index -= math.prod(sizes)
-    cell = []
-    for size in sizes:
-        index, digit = divmod(index, size)
-        cell.append(digit)
-    cell[player] += old[player]
-    return tuple(cell)
+    def _left(self, spent: int) -> float:
+        return math.inf if self.total is None else self.total - self.reserve - spent

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..evaluation.curves import Row
 from ..files.output_folder import SETTINGS
-from ..files.reading import read_numbers, read_versioned_json
+from ..files.reading import damage_in, read_numbers, read_versioned_json
 from ..files.writing import write_whole
 from ..psro.loop import STOP_REASONS
 from . import plots
@@ -20,6 +20,7 @@ _COLUMNS = [
     "iteration", "samples", "oracle_episodes", "payoff_error", "regret", "model_regret",
     "seconds", "strategies", "leaves", "holes", "hole_probability",
     "regret_lower_bound", "regret_lower_bound_low", "regret_lower_bound_high",
+    "restricted_regret_low", "restricted_regret_high", "evaluation_plays",
 ]  # fmt: skip
 _UNFOLDED_STATES = 12
 
@@ -29,14 +30,24 @@ def write_report(folder: Path) -> Path:
     stored = read_versioned_json(folder / SETTINGS)
     if stored.get("job") not in ("run", "fit"):
         raise InputError(f"{folder} was not written by `teegta run` or `teegta fit`")
-    rows = read_numbers(folder / "metrics.csv", _COLUMNS)
     record = read_versioned_json(folder / "model.json")
+    with damage_in(folder / "model.json"):
+        players = range(len(record["players"]))
+    ends = [f"payoff_{player}_{end}" for player in players for end in ("low", "high")]
+    rows = read_numbers(folder / "metrics.csv", _COLUMNS + ends)
     try:
         page = _page(stored, rows, record)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the run in {folder} is damaged: {error!r}") from error
     write_whole(folder / "report.html", page)
     return folder / "report.html"
+
+
+def run_title(settings: Mapping[str, Any]) -> str:
+    """Returns the method and the subject of a run."""
+    model = "TE" if settings["model"] == "tree" else "NF"
+    subject = settings["simulator"] or settings["simulator_command"] or settings["game"]
+    return f"{model}-{'PSRO' if settings['oracle'] else 'EGTA'} on {subject}"
 
 
 def _page(
@@ -46,10 +57,7 @@ def _page(
     if stored["job"] == "fit":
         title = f"Tree model of {', '.join(settings['logs'])}"
     else:
-        model = "TE" if settings["model"] == "tree" else "NF"
-        title = (
-            f"{model}-{'PSRO' if settings['oracle'] else 'EGTA'} on {settings['game']}"
-        )
+        title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
     curves, growth = _curves(rows) if len(rows) > 1 else ("", "")
     return f"""<!doctype html>
@@ -60,7 +68,7 @@ def _page(
 {_summary(rows[-1], record["stop_reason"])}
 {curves}
 <h2>Solution</h2>
-{_solution(record)}
+{_solution(record, rows[-1])}
 {growth}
 <h2>Empirical game</h2>
 {_tree(record)}
@@ -74,34 +82,40 @@ def _curves(rows: Sequence[Row]) -> tuple[str, str]:
     """Returns the sections on regret and error, and on the model's growth."""
     size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
     growth = f"<h2>Growth of the model</h2>{size}"
-    if rows[0]["regret"] is None:
-        return "", growth
-    groups = [["regret", "model_regret"], ["payoff_error"]]
-    return (
-        '<h2>Regret and error</h2><p class="note">Regret is what the players together '
-        "would gain by best responses. Payoff error is the mean over the players and "
-        f"all of their profiles.</p>{_figure(rows, groups, 'Regret and error')}",
-        growth,
+    groups = [["restricted_regret_high", "model_regret"]]
+    note = (
+        "Regret is what the players together would gain by best responses. The "
+        "restricted regret allows them only the strategies in the model."
     )
+    if rows[0]["regret"] is not None:
+        groups = [["regret", *groups[0]], ["payoff_error"]]
+        note += " Payoff error is the mean over the players and all of their profiles."
+    figure = _figure(rows, groups, "Regret by iteration")
+    return f'<h2>Regret and error</h2><p class="note">{note}</p>{figure}', growth
 
 
 def _summary(last: Row, stop_reason: str | None) -> str:
     tiles = {"regret in the true game": _figure_text(last["regret"])}
     if last["regret_lower_bound"] is not None:
-        low, high = (last[f"regret_lower_bound_{end}"] for end in ("low", "high"))
-        name = f"lower bound on it (95% interval {low:.3g} to {high:.3g})"
+        ends = _ends(last, "regret_lower_bound")
+        name = f"estimated lower bound on it (95% interval {ends})"
         tiles[name] = _figure_text(last["regret_lower_bound"])
     tiles["regret in the model"] = _figure_text(last["model_regret"])
+    name = "restricted regret: against the model's strategies, 95% interval"
+    tiles[name] = _ends(last, "restricted_regret")
     if last["payoff_error"] is not None:
         tiles["mean payoff error"] = _figure_text(last["payoff_error"])
     tiles["plays for the model"] = f"{last['samples']:,.0f}"
     if last["oracle_episodes"]:
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
+    if last["evaluation_plays"]:
+        tiles["plays for the lower bound"] = f"{last['evaluation_plays']:,.0f}"
     tiles["of the solution's plays end in a hole"] = share(last["hole_probability"])
     boxes = (
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()
     )
-    story = "untried.csv lists the moves that the logs never tried."
+    story = "untried.csv lists the moves that the logs never tried, and "
+    story += "next_plays.csv the plays that would be the most useful."
     if stop_reason:
         story = (
             f"The run stopped at iteration {last['iteration']:.0f} because "
@@ -110,8 +124,17 @@ def _summary(last: Row, stop_reason: str | None) -> str:
     return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
 
 
+def _ends(row: Row, column: str) -> str:
+    low, high = row[f"{column}_low"], row[f"{column}_high"]
+    return "unknown" if high is None else f"{_figure_text(low)} to {_figure_text(high)}"
+
+
 def _figure_text(value: float | None) -> str:
-    return "unknown" if value is None else f"{round(value, 9):.3g}"
+    return (
+        "unknown"
+        if value is None
+        else f"{round(value, 9):,.{3 if abs(value) < 100 else 6}g}"
+    )
 
 
 def _figure(
@@ -123,7 +146,7 @@ def _figure(
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{svg}">'
 
 
-def _solution(record: Mapping[str, Any]) -> str:
+def _solution(record: Mapping[str, Any], last: Row) -> str:
     listed, reached = record["policy"], record["reached_states"]
     which = f"{len(listed)} most likely of the " if len(listed) < reached else ""
     parts = [
@@ -135,7 +158,8 @@ def _solution(record: Mapping[str, Any]) -> str:
         shown, folded = lines[:_UNFOLDED_STATES], lines[_UNFOLDED_STATES:]
         parts.append(
             f"<h3>{html.escape(record['players'][player])}: "
-            f"estimated payoff {number(payoff)}</h3>"
+            f"estimated payoff {number(payoff)} "
+            f"(95% interval {_ends(last, f'payoff_{player}')})</h3>"
             f"{_mixture(record['weights'][player])}"
             '<table class="policy"><tr><th>Information state</th><th>Actions</th></tr>'
             f"{''.join(shown)}</table>"
@@ -172,7 +196,8 @@ def _tree(record: Mapping[str, Any]) -> str:
     return f"""<p class="note">Click a node to fold or unfold it.
 <span class="chip event">Green</span> is an event's estimated probability, and
 <span class="chip move">blue</span> a move's probability in the solution. Payoffs are
-estimates, with the solution played from that node on. A hole is a leaf that no
+estimates, with the solution played from that node on. The ranges at events and the
+&plusmn; at leaves are 95% intervals. A hole is a leaf that no
 play has reached, with payoffs taken from other plays.
 {omitted if drawing.omitted else ""}</p>
 <div class="scroll"><ul class="tree"><li><div class="row head">

@@ -22,6 +22,7 @@ _LABELS = {
     "regret": "Regret in the true game",
     "payoff_error": "Mean payoff error",
     "model_regret": "Regret in the model",
+    "restricted_regret_high": "Restricted regret, top of the interval",
     "leaves": "Leaves",
     "holes": "Holes",
     "strategies": "Strategies of all players",
@@ -103,8 +104,8 @@ def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure"
     figure, axes = panels(len(groups), 2)
     iterations = [row["iteration"] for row in rows]
     for each, columns in zip(axes, groups, strict=True):
-        for column, colour in zip(columns, (BLUE, ORANGE), strict=False):
-            values = [row[column] for row in rows]
+        for column, colour in zip(columns, (BLUE, ORANGE, GREEN), strict=False):
+            values = np.array([row[column] for row in rows], float)
             each.plot(
                 iterations,
                 values,
@@ -117,6 +118,6 @@ def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure"
         label(each, "iteration", columns[0])
         each.set_ylim(0, max(each.get_ylim()[1], 1e-3))
         if len(columns) > 1:
-            each.set_ylabel("Regret" if "regret" in columns else "Count")
+            each.set_ylabel("Regret" if "model_regret" in columns else "Count")
             each.legend(frameon=False)
     return figure

@@ -91,14 +91,22 @@ class TreeDrawing:
             kind = (
                 "event" if nodes["player"][nodes["parent"][node]] == CHANCE else "move"
             )
+            low, high = (nodes[f"probability_{end}"][node] for end in ("low", "high"))
+            ends = f" <small>{share(low)} to {share(high)}</small>" * (kind == "event")
             edge = (
                 f'<span class="edge"><b>{html.escape(nodes["edge"][node])}</b> '
-                f"{chip(kind, nodes['probability'][node])}</span>"
+                f"{chip(kind, nodes['probability'][node])}{ends}</span>"
             )
+        payoffs = list(map(number, nodes["payoffs"][node]))
+        if nodes["margins"] and not self._children[node]:
+            pairs = zip(payoffs, nodes["margins"][node], strict=True)
+            payoffs = [
+                f"{x} <small>&plusmn;{number(margin)}</small>" for x, margin in pairs
+            ]
         return (
             f'{edge}<span class="next">{self._next(node)}</span>'
             f'<span class="plays">{plays:,}</span>'
-            f'<span class="payoffs">{_numbers(nodes["payoffs"][node])}</span>'
+            f'<span class="payoffs">{_cells(payoffs)}</span>'
         )
 
     def _next(self, node: int) -> str:
@@ -117,8 +125,8 @@ class TreeDrawing:
         return f'<span title="{state}">{text}</span>'
 
 
-def _numbers(values: Sequence[float]) -> str:
-    return "".join(f"<span>{number(value)}</span>" for value in values)
+def _cells(texts: Sequence[str]) -> str:
+    return "".join(f"<span>{text}</span>" for text in texts)
 
 
 def number(value: float) -> str:

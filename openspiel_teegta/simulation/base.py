@@ -1,7 +1,7 @@
 """The simulator protocol."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..structure.events import Events
 from .traces import Traces
 
 Seed = int | np.random.SeedSequence | np.random.Generator
+Play = tuple[Sequence[int], np.ndarray]
+"""One row of observations as in `Traces`, and the noisy payoffs (players,)."""
 
 
 class SimulatorError(RuntimeError):
@@ -22,8 +24,8 @@ class SimulatorError(RuntimeError):
         profile: Which profile was being played, in words.
     """
 
-    def __init__(self, cause: str, seed: int, traces: Traces | None) -> None:
-        super().__init__(cause, seed, traces)
+    def __init__(self, cause: str, seed: int, traces: Traces | None = None) -> None:
+        super().__init__(cause, seed)
         self.seed, self.traces, self.profile = seed, traces, "a profile"
 
     def __str__(self) -> str:
@@ -47,6 +49,9 @@ def playing(profile: str) -> Iterator[None]:
 class Simulator(Protocol):
     """Plays a game on request, and keeps its probabilities and utilities to itself.
 
+    It may also have a `batch_size`: the most plays that a run asks for before it stores
+    them, and that it gives to a worker at once.
+
     Attributes:
         structure: The rules.
         events: The events that `sample` reports, or None for all.
@@ -60,8 +65,8 @@ class Simulator(Protocol):
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         """Plays a profile `count` times. The same seed gives the same traces."""
 
-    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
-        """Plays once and returns the noisy payoffs (players,).
+    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
+        """Plays once, and returns the observations and the noisy payoffs.
 
         Each strategy is called once a turn, in order, so it may explore and learn.
         """

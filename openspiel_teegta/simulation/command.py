@@ -23,12 +23,13 @@ _GRACE_SECONDS = 2
 
 
 class CommandSimulator(OutsideSimulator):
-    """Starts a program once, without a shell, and asks it for batches of plays."""
+    """Starts a program in `folder`, without a shell, and asks it for plays."""
 
     def __init__(
-        self, command: str | Sequence[str], spec: Spec, timeout: float
+        self, command: str | Sequence[str], spec: Spec, timeout: float, folder: str
     ) -> None:
         super().__init__(spec, timeout)
+        self._arguments = command, spec, timeout, folder
         try:
             words = shlex.split(command) if isinstance(command, str) else list(command)
             if not words:
@@ -39,6 +40,7 @@ class CommandSimulator(OutsideSimulator):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,
+                cwd=folder,
                 start_new_session=True,
             )
         except (OSError, TypeError, ValueError) as error:
@@ -49,6 +51,9 @@ class CommandSimulator(OutsideSimulator):
         self._input, self._output = self._process.stdin, self._process.stdout
         os.set_blocking(self._input.fileno(), False)
         self._unread, self._deadline = b"", 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
 
     def close(self) -> None:
         """Ends the program's input, and after a moment the program."""

@@ -1,7 +1,10 @@
 """Two ways to produce noise-free plays of a pyspiel game. They agree in law."""
 
+import importlib
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyspiel
@@ -10,19 +13,24 @@ from ..extensive.true_game import TrueGame
 from ..structure.base import CHANCE, TERMINAL, Profile, Strategy
 from ..structure.events import Events
 from ..structure.lazy import Cursor, LazyStructure
+from ..structure.loading import load_game, samples_internally
 from ..structure.strategies import StrategyCache, action_rank
+from .base import Play
 from .traces import NOTHING, padded
 
 
 class ArrayEngine:
     """Draws a batch of leaves at once from a compiled game."""
 
+    batch_size = 100_000
+
     def __init__(self, game: TrueGame, events: Events) -> None:
-        self._structure, self._events = game.structure, events
+        self.structure, self._events = game.structure, events
         self._tree = game.structure.tree
         self._chance: list[float] = game.numbers.chance.tolist()
         self._utilities = game.numbers.utilities
         self._leaf_chance = game.numbers.chance_reach[self._tree.leaves]
+        self._leaf_rank = np.cumsum(self._tree.player == TERMINAL) - 1
         self._open_leaves = StrategyCache(self._find_open_leaves)
 
     def sample(
@@ -39,9 +47,9 @@ class ArrayEngine:
         utilities = self._utilities.take(self._tree.leaves[drawn], axis=0)
         return self._observations.take(drawn, axis=0), utilities
 
-    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
-        """Returns the utilities of one play, asking the strategies turn by turn."""
-        structure, node = self._structure, 0
+    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
+        """Returns one play, asking the strategies turn by turn."""
+        structure, node = self.structure, 0
         while (player := structure.player(node)) != TERMINAL:
             children = structure.children(node)
             if player == CHANCE:
@@ -50,16 +58,16 @@ class ArrayEngine:
                 state = structure.state(node)
                 rank = action_rank(state, profile[player](state))
             node = children[rank]
-        return self._utilities[node]
+        return self._observations[self._leaf_rank[node]], self._utilities[node]
 
     def _find_open_leaves(self, player: int, strategy: Strategy) -> np.ndarray:
-        played = self._structure.played(player, strategy)
+        played = self.structure.played(player, strategy)
         return played[self._tree.leaf_sequences[player]]
 
     @cached_property
     def _observations(self) -> np.ndarray:
         """(leaves, width) what is reported of a play that ends at each leaf."""
-        tree, structure = self._tree, self._structure
+        tree, structure = self._tree, self.structure
         if self._events is None:
             width = len(tree.levels) - 1
             column = tree.accumulate_down(np.ones(len(tree), np.intp), np.add) - 2
@@ -83,28 +91,46 @@ class ArrayEngine:
 class SteppingEngine:
     """Steps through pyspiel states, one play at a time."""
 
+    batch_size = 1000
+
     def __init__(
         self, game: pyspiel.Game, structure: LazyStructure, events: Events
     ) -> None:
-        self._game, self._structure, self._events = game, structure, events
+        self._game, self.structure, self._events = game, structure, events
+        self._reseeds = samples_internally(game) and "rng_seed" in game.get_parameters()
+        if samples_internally(game) and not self._reseeds:
+            warnings.warn(
+                f"{structure.name} samples its chance events internally and has no "
+                "rng_seed parameter, so the seed does not decide them",
+                stacklevel=2,
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # pyspiel's own pickling restores the C++ half of a Python game only.
+        return _stepping_engine, (
+            type(self._game).__module__,
+            str(self._game),
+            self._events,
+        )
 
     def sample(
         self, profile: Profile, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the observations and utilities of `count` plays."""
         rows, utilities = zip(
-            *(self._play(profile, rng) for _ in range(count)), strict=True
+            *(self.play(profile, rng) for _ in range(count)), strict=True
         )
         return padded(rows), np.array(utilities)
 
-    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
-        """Returns the utilities of one play."""
-        return np.array(self._play(profile, rng)[1])
-
-    def _play(
-        self, profile: Profile, rng: np.random.Generator
-    ) -> tuple[list[int], list[float]]:
-        cursor, history = Cursor(self._game), []
+    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
+        """Returns one play."""
+        game = self._game
+        if self._reseeds:
+            seed = {"rng_seed": int(rng.integers(2**31))}
+            game = pyspiel.load_game(
+                game.get_type().short_name, game.get_parameters() | seed
+            )
+        cursor, history = Cursor(game), []
         outcomes: dict[int, int] = {}
         while not cursor.spiel.is_terminal():
             if cursor.spiel.is_chance_node():
@@ -112,13 +138,19 @@ class SteppingEngine:
                 action = outcomes[len(outcomes) + 1] = options[_draw(chance, rng)]
                 cursor.apply(action)
             else:
-                state = self._structure.meet(cursor.state())
+                state = self.structure.meet(cursor.state())
                 action = state.actions[action_rank(state, profile[state.player](state))]
                 cursor.apply(action, state)
             history.append(action)
         if self._events is not None:
             history = [outcomes.get(event, NOTHING) for event in self._events]
-        return history, cursor.spiel.returns()
+        return history, np.array(cursor.spiel.returns())
+
+
+def _stepping_engine(module: str, name: str, events: Events) -> SteppingEngine:
+    importlib.import_module(module)
+    game = load_game(name)
+    return SteppingEngine(game, LazyStructure(game), events)
 
 
 def _draw(probabilities: Sequence[float], rng: np.random.Generator) -> int:

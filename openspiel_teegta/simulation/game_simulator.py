@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 import pyspiel
@@ -9,10 +10,10 @@ import pyspiel
 from ..errors import InputError, check_integer, check_non_negative
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..structure.base import Profile, Structure
-from ..structure.events import EventsLike, resolve_events
+from ..structure.events import EventsLike, parse_events, resolve_events
 from ..structure.lazy import LazyStructure
-from ..structure.loading import load_game
-from .base import Seed
+from ..structure.loading import game_name, load_game, samples_internally
+from .base import Play, Seed
 from .engines import ArrayEngine, SteppingEngine
 from .traces import Traces
 
@@ -29,6 +30,7 @@ class GameSimulator:
         game: A pyspiel game, or a string that `pyspiel.load_game` takes.
         noise_variance: The variance of the noise.
         events: The events to report: "all", "none", or positions such as [1, 2].
+            A game that samples its events internally reports none.
         compiled: Whether to compile a game that is small enough to arrays.
             Otherwise every play steps through pyspiel states.
 
@@ -50,16 +52,28 @@ class GameSimulator:
             game = load_game(game)
             with contextlib.suppress(TooLargeError):
                 game = compile_game(game) if compiled else game
-        self.structure: Structure
         self._engine: ArrayEngine | SteppingEngine
         if isinstance(game, TrueGame):
-            self.structure = game.structure
-            self.events = resolve_events(self.structure, events)
+            self.events = resolve_events(game.structure, events)
             self._engine = ArrayEngine(game, self.events)
         else:
-            self.structure = LazyStructure(game)
-            self.events = resolve_events(self.structure, events)
-            self._engine = SteppingEngine(game, self.structure, self.events)
+            self.events = parse_events(events)
+            if samples_internally(game):
+                if self.events:
+                    raise InputError(
+                        f"{game_name(game)} samples its chance events internally, so "
+                        "none can be reported"
+                    )
+                self.events = ()
+            self._engine = SteppingEngine(game, LazyStructure(game), self.events)
+        self.structure: Structure = self._engine.structure
+        self.batch_size = self._engine.batch_size
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"structure": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, structure=state["_engine"].structure)
 
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         """Plays a profile `count` times. The same seed gives the same traces."""
@@ -74,11 +88,11 @@ class GameSimulator:
         self.plays += count
         return Traces(profile, observations, self._noisy(utilities, rng), self.events)
 
-    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
-        """Plays once, asking the strategies turn by turn, and returns the payoffs."""
-        utilities = self._engine.play(profile, rng)
+    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
+        """Plays once, asking the strategies turn by turn."""
+        observations, utilities = self._engine.play(profile, rng)
         self.plays += 1
-        return self._noisy(utilities, rng)
+        return observations, self._noisy(utilities, rng)
 
     def _noisy(self, utilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return utilities + rng.normal(

@@ -16,7 +16,7 @@ from ..structure.base import Profile, Structure
 from ..structure.events import Events
 from ..structure.spec import Spec
 from ..structure.steps import StepStructure
-from .base import Seed, SimulatorError
+from .base import Play, Seed, SimulatorError
 from .referee import Referee
 from .traces import Traces, padded
 
@@ -29,6 +29,7 @@ class OutsideSimulator(abc.ABC):
     """A `Simulator` that gives each play its own seed, so a failure can be rerun."""
 
     events: Events = None
+    batch_size = 50
 
     def __init__(self, spec: Spec, timeout: float) -> None:
         for step in spec.steps:
@@ -48,9 +49,10 @@ class OutsideSimulator(abc.ABC):
         )
         return _traces(profile, self._play_all(profile, seeds.tolist()))
 
-    def play(self, profile: Profile, rng: np.random.Generator) -> np.ndarray:
-        """Plays once, and returns the payoffs."""
-        return np.array(self._play_all(profile, [int(rng.integers(2**31))])[0][1])
+    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
+        """Plays once."""
+        history, payoffs = self._play_all(profile, [int(rng.integers(2**31))])[0]
+        return history, np.array(payoffs)
 
     def close(self) -> None:  # noqa: B027
         """Frees whatever the simulator holds."""
@@ -100,6 +102,9 @@ class CallableSimulator(OutsideSimulator):
     ) -> None:
         super().__init__(spec, timeout)
         self._function = function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._function, self._steps.spec, self._timeout)
 
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[_Play]:
         with _alarm() as start_clock:

@@ -35,11 +35,7 @@ class Referee:
         if step <= last:
             raise InputError(f"it asked for {name!r} twice, or after a later step")
         actions = self._legal(step, legal)
-        state = structure.state_at(step, self._row(observations), actions)
-        if state.actions != actions:
-            raise InputError(
-                f"it offered different actions in two plays at {state.key!r}"
-            )
+        state = structure.offered(step, self._row(observations), actions)
         action = self._profile[mover](state)
         self._moves[step] = state, state.actions[action_rank(state, action)]
         return structure.vocabularies[step].values[action]

@@ -17,7 +17,8 @@ class Traces:
     """The record of n plays of one profile.
 
     Attributes:
-        profile: The strategies that were played.
+        profile: The strategies that were played. It may be empty if all events are
+            reported and the plays are for a tree model, which then needs only moves.
         observations: (n, width) integers, with -1 where a play had already ended.
             If `events` is None, a row is the play's whole history of actions and
             outcomes. Otherwise it holds the outcome of each of `events` and no
@@ -36,6 +37,8 @@ class Traces:
         object.__setattr__(self, "observations", np.asarray(self.observations))
         object.__setattr__(self, "payoffs", np.asarray(self.payoffs, float))
         shape, players = self.observations.shape, len(self.profile)
+        if not players and self.payoffs.ndim == 2:
+            players = self.payoffs.shape[1]
         if len(shape) != 2 or self.observations.dtype.kind != "i":
             raise InputError("observations must be signed integers, one row a play")
         if self.events is not None and shape[1] != len(self.events):
@@ -73,6 +76,13 @@ def stack_observations(blocks: Sequence[np.ndarray]) -> np.ndarray:
             for block in blocks
         ]
     )
+
+
+def joined(batches: Sequence[Traces]) -> Traces:
+    """Returns the plays of several traces, whose strategies no longer matter."""
+    observations = stack_observations([traces.observations for traces in batches])
+    payoffs = np.concatenate([traces.payoffs for traces in batches])
+    return Traces((), observations, payoffs, batches[0].events)
 
 
 def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

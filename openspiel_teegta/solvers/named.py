@@ -1,7 +1,8 @@
 """The solvers by name, the protocol for users' own, and the check on every answer."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..extensive.game import ExtensiveGame
-from ..models.base import Estimate, Model
+from ..models.base import Model
+from ..models.estimate import Estimate
 from ..models.normal_form import NormalFormModel, tensor_game
 from ..structure.base import Structure
 from ..structure.behaviour import Behaviour
@@ -46,11 +48,27 @@ class Solver(Protocol):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's answer in the model, and the same as a profile of the whole game."""
+    """A solver's answer in a model.
 
+    Attributes:
+        model: The model.
+        estimate: The model as it was then.
+        answer: The answer, on the estimate's tree.
+        weights: Those of each player's strategies, if the solver gave such.
+    """
+
+    model: Model
     estimate: Estimate
     answer: Answer
-    profile: list[Behaviour]
+    weights: Sequence[np.ndarray] | None = None
+
+    @cached_property
+    def profile(self) -> list[Behaviour]:
+        """The same in the whole game. Ask for it before the model changes."""
+        assert self.model.estimate() is self.estimate
+        if self.weights is not None:
+            return self.model.lottery(self.weights)
+        return self.model.extend(self.answer.behaviour)
 
 
 def check_solver(
@@ -143,7 +161,7 @@ def solve_model(
         answer = first_equilibrium(game, [_LEMKE_HOWSON, _LEMKE, _CFR], start, rng)
     else:
         answer = solve_game(game, solver, start, rng)
-    return Solution(model.estimate(), answer, model.extend(answer.behaviour))
+    return Solution(model, model.estimate(), answer)
 
 
 def _replicator_dynamics(model: Model) -> list[np.ndarray]:
@@ -157,24 +175,17 @@ def _replicator_dynamics(model: Model) -> list[np.ndarray]:
 
 
 def _from_weights(model: Model, given: Sequence[ArrayLike], name: str) -> Solution:
-    shape = model.population.shape
-    try:
-        weights = [np.asarray(each, float) for each in given]
-    except (TypeError, ValueError):
-        weights = []
-    if [each.shape for each in weights] != [(k,) for k in shape] or not all(
-        np.isfinite(each).all() and each.min() >= 0 and each.any() for each in weights
-    ):
+    if not isinstance(given, Sized) or len(given) != model.structure.num_players:
         raise InputError(
             "a solver must return an OpenSpiel policy, or non-negative weights of "
-            f"lengths {list(shape)} that are not all zero; got {given!r}"
+            f"lengths {list(model.population.shape)}; got {given!r}"
         )
-    weights = [each / each.sum() for each in weights]
+    weights = [model.mixture(*pair) for pair in enumerate(given)]
     game = model.estimate().game
-    pairs = zip(weights, model.realizations(model.strategies), strict=True)
+    pairs = zip(weights, model.played(), strict=True)
     votes = np.sum([each @ played for each, played in pairs], axis=0)
     behaviour = game.tree.behaviour(
         votes[: game.tree.num_sequences], game.tree.uniform()
     )
     answer = Answer(behaviour, float(game.regrets(behaviour).sum()), name, True)
-    return Solution(model.estimate(), answer, model.lottery(weights))
+    return Solution(model, model.estimate(), answer, weights)

@@ -1,8 +1,10 @@
 """What the analyst knows: who moves when, with which actions, seeing what."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
 
 CHANCE = -1
 IMPLICIT = -2
@@ -57,6 +59,9 @@ class Rules(Protocol):
     def player(self, node: Any) -> int:
         """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
 
+    def num_outcomes(self, node: Any) -> int:
+        """Returns how many outcomes an event may have, or 0 if that is unknown."""
+
     def state(self, node: Any) -> InformationState:
         """Returns what the player who moves at a node knows."""
 
@@ -86,6 +91,17 @@ class Structure(Rules, Protocol):
 
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Returns a value that is equal only for strategies that play alike."""
+
+
+@runtime_checkable
+class GrowingStructure(Protocol):
+    """A structure that learns its states from plays, which others may have made."""
+
+    def describe(self, states: Iterable[InformationState]) -> Any:
+        """Returns states as plain values. A state's predecessors have to come first."""
+
+    def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
+        """Learns what a copy described, and returns that copy's plays in own terms."""
 
 
 def numbered_players(count: int) -> tuple[str, ...]:

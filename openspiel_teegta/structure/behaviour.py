@@ -48,6 +48,15 @@ class Behaviour:
         total = sum(votes.values())
         return {action: weight / total for action, weight in votes.items()}
 
+    def trimmed(self) -> "Behaviour":
+        """Returns the same play with only the strategies that it needs."""
+        kept = [index for index, weight in enumerate(self.weights[:-1]) if weight > 0]
+        return dataclasses.replace(
+            self,
+            strategies=[self.strategies[index] for index in (*kept, -1)],
+            weights=[self.weights[index] for index in (*kept, -1)],
+        )
+
 
 def drawing(
     behaviour: Behaviour, rng: np.random.Generator, tremble: float = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from .base import CHANCE, InformationState, Strategy, Tables, numbered_players
 from .strategies import StrategyCache, TableStrategy, action_rank
-from .tree import Tree
+from .tree import Tree, ranges
 
 
 class EnumeratedStructure:
@@ -65,6 +65,10 @@ class EnumeratedStructure:
         """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
         return self._players[node]
 
+    def num_outcomes(self, node: int) -> int:
+        """Returns how many outcomes an event has."""
+        return len(self.children(node))
+
     def infoset(self, node: int) -> int:
         """Returns the index of a node's information set."""
         return self._infoset[node]
@@ -117,10 +121,20 @@ class EnumeratedStructure:
         return tables
 
     def _choices(self, player: int, strategy: Strategy) -> np.ndarray:
-        infosets = self._infosets[player]
+        tree, infosets = self.tree, self._infosets[player]
+        result = np.zeros(tree.num_sequences, bool)
+        if isinstance(strategy, TableStrategy) and 2 * len(strategy.actions) < len(
+            infosets
+        ):
+            # A short table differs from its default, which is known, in few places.
+            listed = (self.index.get((player, key), -1) for key in strategy.actions)
+            infosets = np.array(
+                [infoset for infoset in listed if infoset >= 0], np.intp
+            )
+            result |= self.choices(player, strategy.default)
+            result[ranges(tree.offsets[infosets], tree.num_actions[infosets])] = False
         states = (self.states[i] for i in infosets.tolist())
         ranks = [action_rank(state, strategy(state)) for state in states]
-        result = np.zeros(self.tree.num_sequences, bool)
         result[self.tree.offsets[infosets] + np.array(ranks, np.intp)] = True
         return result
 

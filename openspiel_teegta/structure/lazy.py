@@ -1,7 +1,8 @@
 """The structure of a pyspiel game that is too large to list."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pyspiel
@@ -45,15 +46,19 @@ class Cursor:
         self.spiel.apply_action(action)
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(slots=True, eq=False)
 class _Node:
-    history: tuple[int, ...]
+    """A history, as its last action and the node before. The rest comes on demand."""
+
+    parent: "_Node | None"
+    action: int
     player: int
-    state: InformationState | None
+    state: InformationState | None = None
+    names: Mapping[int, str] | None = None
 
 
 class LazyStructure:
-    """A `Structure` that replays histories. Its nodes hold no pyspiel state.
+    """A `GrowingStructure` that replays histories. Its nodes hold no pyspiel state.
 
     Attributes:
         play_length: The mean number of steps in a uniformly random play.
@@ -64,10 +69,12 @@ class LazyStructure:
         self.num_players: int = game.num_players()
         self.player_names = numbered_players(self.num_players)
         self.constant_sum = constant_sum(game)
-        self._game = game
-        self._cursor = Cursor(game)
-        self._at: tuple[int, ...] = ()
+        self._game, self._spiel = game, game.new_initial_state()
+        self._root = self._at = _Node(None, -1, int(self._spiel.current_player()))
         self._met: dict[tuple[int, str], InformationState] = {}
+        # Many states have the same actions with the same names, and share them.
+        self._actions: dict[tuple[int, ...], tuple[int, ...]] = {}
+        self._names: dict[tuple[tuple[int, str], ...], dict[int, str]] = {}
         self.play_length = self._probe()
 
     @property
@@ -75,40 +82,76 @@ class LazyStructure:
         """The information states that have been met."""
         return list(self._met.values())
 
+    def known(self, player: int, key: str) -> InformationState | None:
+        """Returns a state, if it has been met."""
+        return self._met.get((player, key))
+
     def meet(self, state: InformationState) -> InformationState:
         """Returns the known copy of a state, having checked the player's recall."""
         known = self._met.setdefault((state.player, state.key), state)
-        if _last_move(known) != _last_move(state):
+        if known is state:
+            state.actions = self._actions.setdefault(state.actions, state.actions)
+        elif _last_move(known) != _last_move(state):
             raise imperfect_recall(self.name, state.player, state.key)
         return known
 
+    def describe(self, states: Iterable[InformationState]) -> Any:
+        """Returns each state's player, key, list of actions and previous move."""
+        lists: dict[tuple[int, ...], int] = {}
+        rows = [
+            [s.player, s.key, lists.setdefault(s.actions, len(lists)), _last_move(s)]
+            for s in states
+        ]
+        return {"actions": list(lists), "states": rows}
+
+    def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
+        """Meets the states. Actions have the same ids in every copy."""
+        lists = list(map(tuple, described["actions"]))
+        for player, key, actions, last in described["states"]:
+            previous = last and (self._met[player, last[0]], last[1])
+            self.meet(InformationState(player, key, lists[actions], previous))
+        return observations
+
     def root(self) -> _Node:
         """Returns the node of the empty history."""
-        return self.node(())
+        return self._root
 
     def child(self, node: _Node, action: int) -> _Node:
         """Returns the node that an action or a chance outcome leads to."""
-        return self.node((*node.history, action))
-
-    def node(self, history: tuple[int, ...]) -> _Node:
-        """Returns the node of a history."""
-        cursor = self._replay(history)
-        player = int(cursor.spiel.current_player())
-        state = self.meet(cursor.state()) if player >= 0 else None
-        return _Node(history, player, state)
+        spiel = self._replay(node)
+        if action not in (node.names or spiel.legal_actions()):
+            raise ValueError(f"{action} is not legal here")
+        spiel.apply_action(action)
+        self._at = _Node(node, action, int(spiel.current_player()))
+        return self._at
 
     def player(self, node: _Node) -> int:
         """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
         return node.player
 
+    def num_outcomes(self, node: _Node) -> int:
+        """Returns how many outcomes an event has."""
+        return len(self._named(node))
+
     def state(self, node: _Node) -> InformationState:
         """Returns what the player who moves at a node knows."""
-        assert node.state is not None
+        if node.state is None:
+            below = node
+            while below.parent and below.parent.player != node.player:
+                below = below.parent
+            previous = (
+                (self.state(below.parent), below.action) if below.parent else None
+            )
+            key = self._replay(node).information_state_string(node.player)
+            actions = tuple(self._named(node))
+            node.state = self.meet(
+                InformationState(node.player, key, actions, previous)
+            )
         return node.state
 
     def action_name(self, node: _Node, action: int) -> str:
         """Returns the readable name of an action or outcome at a node."""
-        return self._replay(node.history).spiel.action_to_string(node.player, action)
+        return self._named(node)[action]
 
     def action_key(self, state: InformationState, action: int) -> str:
         """Returns the action's id."""
@@ -118,17 +161,28 @@ class LazyStructure:
         """Compares tables by content, and other strategies by identity."""
         return content_fingerprint(strategy)
 
-    def _replay(self, history: tuple[int, ...]) -> Cursor:
-        # Models ask for nodes along one play, so the last cursor usually goes on.
-        if history[: len(self._at)] != self._at:
-            self._cursor, self._at = Cursor(self._game), ()
-        for action in history[len(self._at) :]:
-            if action not in self._cursor.spiel.legal_actions():
-                self._cursor, self._at = Cursor(self._game), ()
-                raise ValueError(f"{history} is not a legal history")
-            self._cursor.apply(action)
-        self._at = history
-        return self._cursor
+    def _named(self, node: _Node) -> Mapping[int, str]:
+        if node.names is None:
+            spiel = self._replay(node)
+            pairs = tuple(
+                (a, spiel.action_to_string(node.player, a))
+                for a in spiel.legal_actions()
+            )
+            node.names = self._names.get(pairs) or self._names.setdefault(
+                pairs, dict(pairs)
+            )
+        return node.names
+
+    def _replay(self, node: _Node) -> pyspiel.State:
+        # Models ask for nodes along one play, so the last state usually goes on.
+        if node is not self._at:
+            self._spiel, self._at, history = self._game.new_initial_state(), node, []
+            while node.parent:
+                history.append(node.action)
+                node = node.parent
+            for action in reversed(history):
+                self._spiel.apply_action(action)
+        return self._spiel
 
     def _probe(self) -> float:
         """Makes random plays, which expose most cases of imperfect recall at once."""

@@ -30,14 +30,14 @@ def load_game(game: "pyspiel.Game | str") -> pyspiel.Game:
             f"{kind.short_name} provides no information state strings, "
             "so strategies cannot be defined for it"
         )
-    if kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC:
-        raise InputError(
-            f"{kind.short_name} samples its chance events internally; "
-            "only games with explicit chance nodes are supported"
-        )
     if kind.dynamics == _Type.Dynamics.SIMULTANEOUS:
         return pyspiel.convert_to_turn_based(game)
     return game
+
+
+def samples_internally(game: pyspiel.Game) -> bool:
+    """Returns whether a game draws chance outcomes itself, and so never shows them."""
+    return game.get_type().chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC
 
 
 def constant_sum(game: pyspiel.Game) -> float | None:

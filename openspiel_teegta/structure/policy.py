@@ -6,11 +6,11 @@ import numpy as np
 import pyspiel
 from open_spiel.python import policy as spiel_policy
 
-from .base import Structure
+from .base import InformationState, Structure
 from .behaviour import Behaviour
 from .enumerated import EnumeratedStructure
-from .lazy import Cursor
-from .loading import load_game
+from .lazy import Cursor, LazyStructure
+from .loading import load_game, samples_internally
 
 
 class ProfilePolicy(spiel_policy.Policy):
@@ -29,7 +29,7 @@ class ProfilePolicy(spiel_policy.Policy):
         profile: Sequence[Behaviour],
     ) -> None:
         super().__init__(game, list(range(len(profile))), np.random.RandomState(0))
-        self._structure, self._profile = structure, profile
+        self._structure, self.profile = structure, profile
 
     def action_probabilities(
         self, state: pyspiel.State, player_id: int | None = None
@@ -40,19 +40,30 @@ class ProfilePolicy(spiel_policy.Policy):
             raise ValueError("no single player moves at this state; pass a player_id")
         if not state.legal_actions(player):
             return {}
-        simultaneous = pyspiel.GameType.Dynamics.SIMULTANEOUS
-        if isinstance(self._structure, EnumeratedStructure):
-            key = state.information_state_string(player)
-            if state.get_game().get_type().dynamics == simultaneous:
-                key = f"Current player: {player}\n{key}"
-            known = self._structure.states[self._structure.index[player, key]]
+        key = state.information_state_string(player)
+        if (
+            state.get_game().get_type().dynamics
+            == pyspiel.GameType.Dynamics.SIMULTANEOUS
+        ):
+            key = f"Current player: {player}\n{key}"
+        structure = self._structure
+        if isinstance(structure, EnumeratedStructure):
+            known = structure.states[structure.index[player, key]]
         else:
-            cursor = Cursor(load_game(state.get_game()))
-            for action in state.history():
-                cursor.apply(action)
-            # Those who move at the same time but come earlier in turn are not seen.
-            while cursor.spiel.current_player() != player:
-                cursor.apply(cursor.spiel.legal_actions()[0])
-            known = cursor.state()
-        played = self._profile[player](known)
+            assert isinstance(structure, LazyStructure)
+            known = structure.known(player, key) or _unmet(state, player, key)
+        played = self.profile[player](known)
         return {action: played.get(action, 0.0) for action in known.actions}
+
+
+def _unmet(state: pyspiel.State, player: int, key: str) -> InformationState:
+    """Returns a state that no play has met, with the player's moves if they replay."""
+    if samples_internally(state.get_game()):
+        return InformationState(player, key, tuple(state.legal_actions(player)))
+    cursor = Cursor(load_game(state.get_game()))
+    for action in state.history():
+        cursor.apply(action)
+    # Those who move at the same time but come earlier in turn are not seen.
+    while cursor.spiel.current_player() != player:
+        cursor.apply(cursor.spiel.legal_actions()[0])
+    return cursor.state()

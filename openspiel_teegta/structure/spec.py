@@ -50,6 +50,17 @@ class Spec:
     payoffs: tuple[str, ...]
     unreported: tuple[str, ...] = ()
 
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Spec":
+        """Returns a whole structure from its fields, as JSON gives them back."""
+        steps = tuple(
+            StepSpec(s["name"], s["player"], tuple(s["sees"]), tuple(s["values"]))
+            for s in stored["steps"]
+        )
+        return cls(
+            stored["name"], tuple(stored["players"]), steps, tuple(stored["payoffs"])
+        )
+
     def reporting(self, events: EventsLike) -> "Spec":
         """Returns the structure with only these events, counted in the file's order."""
         positions = parse_events(events)

@@ -7,15 +7,16 @@ wherever it has only ever gone one way.
 """
 
 import dataclasses
+import functools
 import json
 import re
-import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from .base import CHANCE, IMPLICIT, TERMINAL, InformationState, Strategy
-from .behaviour import Behaviour
 from .names import Vocabulary
 from .spec import Spec
 from .strategies import content_fingerprint
@@ -27,14 +28,21 @@ _Node = tuple[Row, bool]  # The steps so far, and whether the next one takes pla
 
 @dataclasses.dataclass(slots=True, eq=False)
 class StepState(InformationState):
-    """An information state at a step. `seen` has the id of each step that is known."""
+    """An information state at a step.
+
+    Attributes:
+        step: The step's index.
+        seen: Each step that is known, with its value's id.
+        values: Those values themselves. Ids of unlisted ones differ between processes.
+    """
 
     step: int = 0
     seen: tuple[tuple[int, int], ...] = ()
+    values: tuple[Any, ...] = ()
 
 
 class StepStructure:
-    """A `Structure` made of steps.
+    """A `GrowingStructure` made of steps.
 
     Attributes:
         spec: The structure file.
@@ -88,6 +96,11 @@ class StepStructure:
         if not is_due:
             return IMPLICIT
         return self.movers[len(row)] if len(row) < len(self.movers) else TERMINAL
+
+    def num_outcomes(self, node: _Node) -> int:
+        """Returns how many outcomes an event lists, which may be none."""
+        row, is_due = node
+        return len(self.spec.steps[len(row)].values) if is_due else 0
 
     def state(self, node: _Node) -> StepState:
         """Returns what the player who moves at a node knows."""
@@ -166,8 +179,56 @@ class StepStructure:
                 (self.state_at(own[-1], row), row[own[-1]]) if own else None,
                 step,
                 seen,
+                tuple(self.vocabularies[i].values[v] for i, v in seen),
             )
         return state
+
+    def offered(
+        self, step: int, row: Sequence[int], legal: tuple[int, ...]
+    ) -> StepState:
+        """Returns `state_at`, having checked that its actions are the same as ever."""
+        state = self.state_at(step, row, legal)
+        if state.actions != legal:
+            raise InputError(
+                f"the simulator offered different actions in two plays at {state.key!r}"
+            )
+        return state
+
+    def describe(self, states: Iterable[InformationState]) -> Any:
+        """Returns the unlisted values, and each state's step, knowledge and actions."""
+        return {
+            "values": [
+                [] if v.is_listed else list(v.values) for v in self.vocabularies
+            ],
+            "states": [
+                [state.step, state.seen, state.actions]
+                for state in states
+                if isinstance(state, StepState)
+            ],
+        }
+
+    def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
+        """Learns values in the order in which plays show them, or without plays all."""
+        values = described["values"]
+
+        @functools.cache
+        def own_id(step: int, value: int) -> int:
+            return self.id_of(step, values[step][value]) if values[step] else value
+
+        if not len(observations):
+            for step, each in enumerate(values):
+                for value in range(len(each)):
+                    own_id(step, value)
+        rows = observations.tolist() if any(values) else []
+        for history in rows:
+            for at in range(1, history.index(-1) if -1 in history else len(history), 2):
+                history[at] = own_id(history[at - 1], history[at])
+        for step, seen, legal in described["states"]:
+            row = [SKIPPED] * len(self.movers)
+            for known, value in seen:
+                row[known] = own_id(known, value)
+            self.offered(step, row, tuple(legal))
+        return np.array(rows, observations.dtype) if rows else observations
 
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
@@ -184,14 +245,14 @@ class StepStructure:
 
     def strategy(self, function: Callable[[str, dict[str, Any]], Any]) -> Strategy:
         """Adapts a function from a step and what its player knows to an action."""
+        # Workers get the strategy with a structure that has met nothing.
+        rules, steps = StepStructure(self.spec), self.spec.steps
 
         def strategy(state: InformationState) -> int:
             assert isinstance(state, StepState)
-            steps = self.spec.steps
-            seen = {
-                steps[i].name: self.vocabularies[i].values[v] for i, v in state.seen
-            }
-            return self.id_of(state.step, function(steps[state.step].name, seen))
+            names = (steps[step].name for step, _ in state.seen)
+            seen = dict(zip(names, state.values, strict=True))
+            return rules.id_of(state.step, function(steps[state.step].name, seen))
 
         return strategy
 
@@ -201,37 +262,3 @@ def _word(name: str) -> str:
     return (
         json.dumps(name, ensure_ascii=False) if re.search(r'[:,="\s]', name) else name
     )
-
-
-class StepPolicy:
-    """A solution for a structure file."""
-
-    def __init__(self, structure: StepStructure, profile: Sequence[Behaviour]) -> None:
-        self._structure, self._profile = structure, profile
-        self._known = set(structure.states)
-
-    def __call__(self, step: str, observations: Mapping[str, Any]) -> dict[Any, float]:
-        """Returns each action's probability at a step, given the play so far.
-
-        `observations` needs the player's own moves and all that it has seen. A state
-        that no play has met gets a warning.
-        """
-        structure = self._structure
-        index = structure.step_of(step)
-        if structure.movers[index] == CHANCE:
-            raise InputError(f"{step!r} is a chance event, not a move")
-        state = structure.state_at(index, structure.row(observations))
-        if state not in self._known:
-            needed = [structure.spec.steps[i].name for i in structure.knowable(index)]
-            if absent := [name for name in needed if name not in observations]:
-                raise InputError(
-                    f"no play has met {state.key!r}; also give {absent}, with None "
-                    "for a step that did not take place"
-                )
-            if not state.actions:
-                raise InputError(f"no action is known for {step!r}")
-            message = f"no play has met {state.key!r}, so the policy there is a guess"
-            warnings.warn(message, stacklevel=2)
-        played = self._profile[state.player](state)
-        values = structure.vocabularies[index].values
-        return {values[action]: played.get(action, 0.0) for action in state.actions}

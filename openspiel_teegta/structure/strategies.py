@@ -2,8 +2,9 @@
 
 import dataclasses
 import hashlib
+import weakref
 from collections.abc import Callable, Hashable, Mapping
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ..errors import InputError
 from .base import InformationState, Strategy, Structure
@@ -46,9 +47,17 @@ def amended(strategy: Strategy, actions: Mapping[str, int]) -> TableStrategy:
 
 def content_fingerprint(strategy: Strategy) -> Hashable:
     """Returns a table's content, or another strategy's identity."""
-    if isinstance(strategy, TableStrategy):
-        return frozenset(strategy.actions.items()), id(strategy.default)
-    return id(strategy)
+    if isinstance(strategy, RandomStrategy):
+        strategy = TableStrategy({}, strategy)
+    if not isinstance(strategy, TableStrategy):
+        return id(strategy)
+    default = strategy.default
+    digest = hashlib.blake2b()
+    for key in sorted(strategy.actions):
+        digest.update(f"{len(key)} {key}{strategy.actions[key]} ".encode())
+    return digest.digest(), default if isinstance(default, RandomStrategy) else id(
+        default
+    )
 
 
 def action_rank(state: InformationState, action: int) -> int:
@@ -104,24 +113,29 @@ class FixedStrategy:
 
 
 class StrategyCache(Generic[_Value]):
-    """Remembers a function of a player and a strategy, which need not be hashable."""
+    """Remembers a function of a player and a strategy, while that strategy is in use.
 
-    _CAPACITY = 4096
+    Strategies go by identity, so they need not be hashable.
+    """
 
     def __init__(self, compute: Callable[[int, Strategy], _Value]) -> None:
         self._compute = compute
-        self._entries: dict[tuple[int, int], tuple[Strategy, _Value]] = {}
+        self._entries: dict[tuple[int, int], tuple[object, _Value]] = {}
 
     def __call__(self, player: int, strategy: Strategy) -> _Value:
         """Returns the function's value, computing it on first use."""
-        entry = self._entries.get((player, id(strategy)))
-        # Ids change when the cache is pickled, so the strategy itself is compared.
-        if entry is None or entry[0] is not strategy:
-            if len(self._entries) >= self._CAPACITY:
-                del self._entries[next(iter(self._entries))]
-            entry = (strategy, self._compute(player, strategy))
-            self._entries[player, id(strategy)] = entry
-        return entry[1]
+        key, entries = (player, id(strategy)), self._entries
+        if key not in entries:
+            try:
+                keeper: object = weakref.ref(strategy, lambda _: entries.pop(key, None))
+            except TypeError:
+                keeper = strategy
+            entries[key] = keeper, self._compute(player, strategy)
+        return entries[key][1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Identities mean nothing in another process.
+        return type(self), (self._compute,)
 
 
 class Population:
@@ -144,9 +158,12 @@ class Population:
 
     def add(self, player: int, strategy: Strategy) -> int:
         """Adds a strategy unless one plays alike, and returns its index."""
-        known = self.strategies[player]
-        fingerprint = self._fingerprint(player, strategy)
-        index = self._indices[player].setdefault(fingerprint, len(known))
-        if index == len(known):
-            known.append(strategy)
+        index = self.find(player, strategy)
+        return self.append(player, strategy) if index is None else index
+
+    def append(self, player: int, strategy: Strategy) -> int:
+        """Adds a strategy in any case, and returns its index."""
+        index = len(self.strategies[player])
+        self._indices[player].setdefault(self._fingerprint(player, strategy), index)
+        self.strategies[player].append(strategy)
         return index

@@ -44,6 +44,13 @@ def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return shifts + np.arange(len(shifts))
 
 
+def first_best(values: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Returns the index of the first maximum in each of consecutive runs of values."""
+    is_best = values == np.maximum.reduceat(values, starts).repeat(sizes)
+    candidates = np.where(is_best, np.arange(len(values)), len(values))
+    return np.minimum.reduceat(candidates, starts)
+
+
 def breadth_first(parent: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Puts nodes in breadth-first order, keeping the order of siblings.
 
@@ -210,10 +217,19 @@ class Tree:
         return (self.sequence_rank == ranks[self.sequence_infoset]).astype(float)
 
     def realization(self, behaviour: np.ndarray) -> np.ndarray:
-        """Returns the realization of a behaviour, of the same dtype."""
-        result = np.concatenate([behaviour, np.ones(self.num_players, behaviour.dtype)])
+        """Returns the realization of a behaviour (S, ...), of the same dtype."""
+        empty = np.ones((self.num_players, *behaviour.shape[1:]), behaviour.dtype)
+        result = np.concatenate([behaviour, empty])
         for layer in self.layers:
-            result[layer.sequences] *= result[layer.parents].repeat(layer.sizes)
+            result[layer.sequences] *= result[layer.parents].repeat(layer.sizes, axis=0)
+        return result
+
+    def others_reach(self, realization: np.ndarray) -> np.ndarray:
+        """Returns (P, N) the probability that the others' moves give each node."""
+        own = realization[self.sequences]
+        result = np.ones(own.shape)
+        for player, other in itertools.permutations(range(self.num_players), 2):
+            result[player] *= own[other]
         return result
 
     def behaviour(self, weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
@@ -221,6 +237,33 @@ class Tree:
         sets = self.sequence_infoset
         totals = np.bincount(sets, weights, len(self.offsets))[sets]
         return np.divide(weights, totals, out=otherwise.astype(float), where=totals > 0)
+
+    def exits(self, player: int, played: np.ndarray) -> np.ndarray:
+        """Returns where (k, I) a player's strategies (k, S + P) leave the tree."""
+        goes_on = np.logical_or.reduceat(
+            played[:, : self.num_sequences], self.offsets, 1
+        )
+        return (
+            played[:, self.infoset_parent] & ~goes_on & (self.infoset_player == player)
+        )
+
+    def shortfalls(self, rewards: np.ndarray) -> np.ndarray:
+        """Returns how far each action (S,) is from the best one at its set.
+
+        An action is worth its sequence's reward (S + P,), and the best that follows.
+        """
+        values, result = rewards.astype(float), np.empty(self.num_sequences)
+        for layer in reversed(self.layers):
+            options = values[layer.sequences]
+            best = np.maximum.reduceat(options, layer.starts)
+            result[layer.sequences] = best.repeat(layer.sizes) - options
+            np.add.at(values, layer.parents, best)
+        return result
+
+    def best_ranks(self, rewards: np.ndarray) -> np.ndarray:
+        """Returns the rank (I,) of each set's first action without a shortfall."""
+        values = -self.shortfalls(rewards)
+        return first_best(values, self.offsets, self.num_actions) - self.offsets
 
     def accumulate_down(self, values: np.ndarray, combine: np.ufunc) -> np.ndarray:
         """Returns, for each node, `values` combined along the path from the root."""

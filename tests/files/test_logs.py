@@ -36,13 +36,14 @@ RECORDS = [
 ]
 
 
-def totals(log, structure=STRUCTURE):
+def totals(log, structure=STRUCTURE, squares=False):
     counted = tally.tally(tally.split_logs(log), read_spec(structure))
     names = [[*step.values, ""] for step in counted.spec.steps]
     keys = [
         tuple(n[i] for n, i in zip(names, row, strict=True)) for row in counted.rows
     ]
-    return dict(zip(keys, counted.totals.tolist(), strict=True))
+    width = None if squares else 1 + len(counted.spec.players)
+    return dict(zip(keys, counted.totals[:, :width].tolist(), strict=True))
 
 
 def saved(folder, content):
@@ -134,11 +135,15 @@ names = st.sampled_from(["a", "b c", "x,y", 'q"', "l\nm", ""])
 def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
     structure = {"players": ["p"], "steps": [{"name": "s"}, {"name": "t"}]}
     path = saved(tmp_path_factory.mktemp("log"), table([["s", "t", "p_payoff"], *rows]))
-    groups = pd.DataFrame(rows).groupby([0, 1])[2].agg(["count", "sum"])
+    groups = (
+        pd.DataFrame(rows)
+        .groupby([0, 1])[2]
+        .agg(["count", "sum", lambda x: x.var(ddof=0) * len(x)])
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(batch, "_BLOCK", 20)
-        assert totals(path, structure) == {
-            key: list(row) for key, row in groups.iterrows()
+        assert totals(path, structure, squares=True) == {
+            key: pytest.approx(list(row), abs=1e-6) for key, row in groups.iterrows()
         }
 
 

@@ -47,12 +47,12 @@ def test_the_documented_files_are_enough_to_refit_the_model(tmp_path):
         )
 
     game = json.loads((tmp_path / "settings.json").read_text())["settings"]["game"]
-    model = teegta.TreeModel(teegta.GameSimulator(game).structure)
+    model = teegta.TreeModel(teegta.GameSimulator(game).structure, shrinkage=True)
     for path in sorted((tmp_path / "traces").iterdir()):
         part = np.load(path, allow_pickle=False)
         ends = np.cumsum(part["counts"])
         for cell, start, end in zip(part["profiles"], [0, *ends], ends, strict=False):
-            profile = [strategy(*pair) for pair in enumerate(cell)]
+            profile = [strategy(*pair) for pair in enumerate(cell) if min(cell) >= 0]
             rows = slice(start, end)
             model.update(
                 teegta.Traces(
@@ -60,7 +60,8 @@ def test_the_documented_files_are_enough_to_refit_the_model(tmp_path):
                 )
             )
     assert model.plays == 20_000
-    assert model.payoff_tensor() == pytest.approx(result.model.payoff_tensor())
+    estimates = model.payoff_tensor(result.model.strategies)
+    assert estimates == pytest.approx(result.model.payoff_tensor())
 
 
 def test_a_run_is_replaced_only_when_asked_and_only_by_a_valid_one(tmp_path):

@@ -24,13 +24,17 @@ def test_the_regret_is_nash_conv_of_the_policy(model, game):
     assert result.metrics[-1]["regret"] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("sampling", ["uniform", "adaptive"])
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
-def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model):
-    result = teegta.run_psro("blotto(coins=4)", model=model, noise_variance=0)
+def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model, sampling):
+    result = teegta.run_psro(
+        "blotto(coins=4)", model=model, sampling=sampling, noise_variance=0
+    )
     assert result.stop_reason == "no_new_response"
     assert len(result.metrics) < 31
     assert result.metrics[-1]["regret"] < 1e-6
-    assert result.metrics[-1]["payoff_error"] < 1e-9
+    # Adaptive sampling leaves out profiles that have no bearing on the solution.
+    assert result.metrics[-1]["payoff_error"] < 1e-9 or sampling == "adaptive"
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,20 @@ from hypothesis import given
 from open_spiel.python.algorithms import best_response
 
 import openspiel_teegta as teegta
-from openspiel_teegta.oracles.qlearning import QLearningOracle
+from openspiel_teegta.oracles.qlearning import QLearning
+from openspiel_teegta.simulation.batches import Dispatcher
 from openspiel_teegta.structure.behaviour import Behaviour
 from tests import helpers
+
+
+def q_learning(simulator, episodes):
+    def oracle(player, profile, rng):
+        seeds = np.random.SeedSequence(0).spawn(len(profile))
+        return QLearning(episodes).respond(Dispatcher(simulator), profile, seeds)[0][
+            player
+        ]
+
+    return oracle
 
 
 def shortfall(game, oracle, profile, player):
@@ -47,12 +58,12 @@ def test_the_exact_response_is_sensible_where_the_opponent_never_goes():
 def test_q_learning_nears_the_best_response_and_its_plays_are_counted(name, player):
     game = pyspiel.load_game(name)
     simulator = teegta.GameSimulator(game)
-    oracle = QLearningOracle(simulator, episodes=5000)
+    oracle = q_learning(simulator, 5000)
     assert shortfall(game, oracle, helpers.random_profile(0), player) < 0.1
-    assert simulator.plays == 5000
+    assert simulator.plays == 2 * 5000
 
 
 def test_q_learning_copes_with_payoffs_that_are_all_negative():
     game = pyspiel.load_game("cliff_walking(height=3,width=3,horizon=5)")
-    oracle = QLearningOracle(teegta.GameSimulator(game, noise_variance=0), 3000)
+    oracle = q_learning(teegta.GameSimulator(game, noise_variance=0), 8000)
     assert shortfall(game, oracle, helpers.random_profile(0, 1), 0) == 0

@@ -51,7 +51,7 @@ def test_mean_payoffs_are_openspiels_returns_and_every_play_counts(name, compile
     expected = helpers.pure_value(game, profile)
     helpers.assert_mean_is(simulator.sample(profile, 2000, seed=0).payoffs, expected)
     helpers.assert_mean_is(
-        [simulator.play(profile, rng) for _ in range(1000)], expected
+        [simulator.play(profile, rng)[1] for _ in range(1000)], expected
     )
     assert simulator.plays == 3000
 

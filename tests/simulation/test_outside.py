@@ -40,7 +40,7 @@ def pennies(strategies, rng):
 
 
 def stored_plays(folder):
-    return sum(np.load(path)["counts"].sum() for path in folder.glob("traces/*.npz"))
+    return sum(len(np.load(path)["payoffs"]) for path in folder.glob("*/*.npz"))
 
 
 def test_game_2_as_a_function_does_about_as_well_as_the_pyspiel_game():

@@ -183,7 +183,7 @@ def test_a_users_solver_may_return_a_policy_of_the_models_game():
     "weights", [None, [[1]], [[1], [-1]], [[0], [1]], [[1], ["x"]]]
 )
 def test_a_users_nonsense_is_refused(weights):
-    with pytest.raises(teegta.InputError, match="a solver must return"):
+    with pytest.raises(teegta.InputError, match="non-negative weights"):
         teegta.run_psro("kuhn_poker", solver=lambda model, rng: weights)
 
 

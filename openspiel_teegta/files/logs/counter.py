@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...models import moments
 from ...simulation.traces import distinct_rows
 from ...structure.names import Vocabulary, continuous
 from ...structure.spec import Spec
@@ -16,7 +17,7 @@ from .batch import Batch, Coded, LogError, converted
 from .payoffs import PayoffReader
 
 Totals = dict[tuple[str, ...], np.ndarray]
-"""For each distinct play, by the names of its values: its count and total payoffs."""
+"""For each distinct play, by the names of its values: its totals, as in `moments`."""
 
 MAX_DISTINCT_PLAYS = 200_000
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+\s*")
@@ -41,7 +42,7 @@ class Counter:
         self._vocabularies = [Vocabulary(step.values) for step in spec.steps]
         self._spellings: list[dict[str, int]] = [{} for _ in spec.steps]
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
-        self._totals = np.zeros((0, 1 + len(spec.players)))
+        self._totals = moments.no_totals(0, len(spec.players))
 
     def count(self, batches: Iterable[Batch]) -> Totals:
         """Returns the totals of each distinct play, by the names of its values."""
@@ -58,7 +59,7 @@ class Counter:
                     batch.lines[blank.argmax()],
                     "the row has payoffs but no step; is it a total?",
                 )
-            waiting.append((ids, np.column_stack([np.ones(len(ids)), payoffs])))
+            waiting.append((ids, payoffs))
             cells += ids.size + len(ids)
             if cells >= _CELLS_AT_ONCE:
                 self._merge(waiting)
@@ -104,14 +105,15 @@ class Counter:
         return converted(cells, convert, batch, self._spec.steps[step].name)
 
     def _merge(self, waiting: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
-        ids, totals = map(
-            np.concatenate, zip((self._ids, self._totals), *waiting, strict=True)
-        )
+        known = len(self._ids)
+        ids = np.concatenate([self._ids, *(ids for ids, _ in waiting)])
         self._ids, inverse = distinct_rows(ids)
-        check_size(len(self._ids))
-        self._totals = np.stack(
-            [np.bincount(inverse, column) for column in totals.T], axis=1
-        )
+        check_size(size := len(self._ids))
+        self._totals = moments.grouped(self._totals, inverse[:known], size)
+        if waiting:
+            payoffs = np.concatenate([payoffs for _, payoffs in waiting])
+            new = moments.of_plays(payoffs, inverse[known:], size)
+            self._totals = moments.combined(self._totals, new)
 
     def _check_continuous(self) -> None:
         """Catches measurements in a log that is too short for the limit on values."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...models import moments
 from ...structure.names import Vocabulary
 from ...structure.spec import Spec
 from ...structure.steps import SKIPPED, Row
@@ -33,7 +34,7 @@ class Tally:
     Attributes:
         spec: The structure, with the values that the logs have shown listed in it.
         rows: The distinct plays, sorted.
-        totals: (rows, 1 + P) their numbers, and each player's total payoff.
+        totals: Their totals, as in `moments`.
     """
 
     spec: Spec
@@ -73,7 +74,9 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
             else:
                 counted = Counter(spec).count(record_batches(enumerate(log, 1), wanted))
             for names, totals in counted.items():
-                merged[names] = merged.get(names, 0) + totals
+                if names in merged:
+                    totals = moments.combined(merged[names][None], totals[None])[0]
+                merged[names] = totals
             check_size(len(merged))
         except LogError as error:
             raise InputError(

@@ -1,0 +1,184 @@
+"""Killed runs, workers, and games that are too large to enumerate."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyspiel
+from open_spiel.python.algorithms import exploitability
+
+import openspiel_teegta as teegta
+
+from .common import GAME2, GAME3, KUHN, Family, in_parallel, mean_text, print_table
+
+_MARKET = Path(__file__).parents[1] / "examples" / "market"
+_TEEGTA = [sys.executable, "-m", "openspiel_teegta", "run"]
+_MEASURED = """import sys
+from benchmarks.common import peak_megabytes
+from openspiel_teegta.cli.main import main
+assert main(["run", *sys.argv[1:]]) == 0
+print(peak_megabytes())"""
+_COST = 0.005
+
+
+def costly_market(strategies: dict[str, Any], rng: np.random.Generator) -> Any:
+    """Plays the tutorial's market, and burns the rest of 5 ms of CPU time."""
+    from market import simulate
+
+    end = time.thread_time() + _COST
+    play = simulate(strategies, rng)
+    while time.thread_time() < end:
+        pass
+    return play
+
+
+def outcome(folder: Path) -> tuple[bytes, list[dict[str, str]]]:
+    """Returns a run's policy.json, and its metrics apart from times."""
+    rows = csv.DictReader((folder / "metrics.csv").read_text().splitlines())
+    return (folder / "policy.json").read_bytes(), [r | {"seconds": ""} for r in rows]
+
+
+def _timed(command: Sequence[object]) -> tuple[float, str]:
+    started = time.perf_counter()
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return time.perf_counter() - started, done.stdout
+
+
+def workers(seed: int) -> None:
+    """A whole `teegta run` of 24,000 plays, with a simulator that takes 5 ms of CPU."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name, "market.py").write_text((_MARKET / "market.py").read_text())
+        Path(name, "costly.py").write_text(f"from {__name__} import costly_market")
+        flags = [
+            f"--simulator={name}/costly.py:costly_market",
+            f"--structure={_MARKET / 'market.toml'}",
+            *("--total_samples=24000", "--iterations=5", f"--seed={seed}"),
+        ]
+        one, two = (
+            _timed([*_TEEGTA, *flags, f"--workers={k}", f"--out={name}/{k}"])[0]
+            for k in (1, 2)
+        )
+        results = [outcome(Path(name, k)) for k in "12"]
+    kinds = ("samples", "oracle_episodes", "evaluation_plays")
+    plays = sum(int(results[0][1][-1][kind]) for kind in kinds)
+    print_table(
+        ["Plays", "One worker, seconds", "Two", "Ratio", "Our overhead", "Identical"],
+        [
+            [
+                f"{plays:,}",
+                *(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"),
+                f"{1 - plays * _COST / one:.1%}",
+                results[0] == results[1],
+            ]
+        ],
+    )
+
+
+def _killed(flags: list[str], seed: int) -> list[object]:
+    rng, kills = np.random.default_rng(seed), 0
+    with tempfile.TemporaryDirectory() as name:
+        seconds, _ = _timed([*_TEEGTA, *flags, f"--out={name}/whole"])
+        start, _ = _timed([*_TEEGTA, "--help"])
+        command = [*_TEEGTA, *flags, "--resume", f"--out={name}/broken"]
+        for _ in range(20):
+            quiet = subprocess.DEVNULL
+            with subprocess.Popen(command, stdout=quiet, stderr=quiet) as process:
+                try:
+                    assert not process.wait(start + rng.uniform(0, 1 + seconds / 12))
+                except subprocess.TimeoutExpired:
+                    process.kill()
+                    kills += 1
+        _timed(command)
+        return [kills, outcome(Path(name, "whole")) == outcome(Path(name, "broken"))]
+
+
+def kills(seed: int) -> None:
+    """Runs that get SIGKILL at 20 random moments, against unbroken ones."""
+    market = (
+        f"--simulator={_MARKET}/market.py:simulate --structure={_MARKET}/market.toml"
+    )
+    total = "--total_samples=60000"
+    cases = {
+        "Leduc poker, Q-learning": "--game=leduc_poker --oracle=qlearning",
+        "Game 3, event 1": f"--game={GAME3.instance(seed)} --events=1 {total}",
+        "The market": f"{market} {total}",
+        "bargaining": "--game=bargaining --iterations=10 --samples_per_iteration=1000",
+    }
+    calls = [([*flags.split(), f"--seed={seed}"], seed) for flags in cases.values()]
+    results = zip(cases, in_parallel(_killed, calls), strict=True)
+    print_table(
+        ["Run", "Kills", "Identical"], ([title, *row] for title, row in results)
+    )
+
+
+def _large(game: str, total: int, seed: int) -> list[Any]:
+    with tempfile.TemporaryDirectory() as name:
+        flags = [f"--game={game}", f"--total_samples={total}", "--iterations=10"]
+        command = [sys.executable, "-c", _MEASURED, *flags, f"--seed={seed}"]
+        seconds, text = _timed([*command, f"--out={name}"])
+        policy, rows = outcome(Path(name))
+    states = sum(map(len, json.loads(policy)["players"]))
+    return [seconds, int(text.split()[-1]), rows[-1], states]
+
+
+def large_games(seed: int) -> None:
+    """A whole `teegta run` of 10 iterations, with its files, at two totals."""
+    games = [f"python_teegta_game3(size={size},seed={seed})" for size in (6, 5)]
+    calls = [
+        (g, total, seed) for g in (*games, "bargaining") for total in (8000, 80_000)
+    ]
+    print_table(
+        ["Game", "Plays", "Iterations", "States", "Seconds", "Peak MB", "Lower bound"],
+        (
+            [
+                game,
+                f"{total:,}",
+                last["iteration"],
+                f"{states:,}",
+                f"{seconds:.0f}",
+                megabytes,
+                f"{float(last['regret_lower_bound']):.2f}",
+            ]
+            for (game, total, _), (seconds, megabytes, last, states) in zip(
+                calls, in_parallel(_large, calls), strict=True
+            )
+        ),
+    )
+
+
+def hidden_regret(family: Family, compiled: bool, seed: int, plays: int) -> float:
+    """Returns the true regret after Q-learning, with the tree listed or hidden."""
+    game = pyspiel.load_game(family.instance(seed))
+    simulator = teegta.GameSimulator(game, compiled=compiled)
+    with warnings.catch_warnings(action="ignore"):
+        result = teegta.run_psro(
+            simulator,
+            iterations=15,
+            total_samples=plays,
+            evaluation_samples=0,
+            seed=seed,
+        )
+    return exploitability.nash_conv(game, result.policy)
+
+
+def hidden_tree(seed: int) -> None:
+    """True regret of 30 runs of 15 iterations with Q-learning, by the path taken."""
+
+    def row(family: Family, plays: int) -> list[str]:
+        calls = (
+            [(family, c, seed + run, plays) for run in range(30)] for c in (True, False)
+        )
+        regrets = (mean_text(in_parallel(hidden_regret, each), 4) for each in calls)
+        return [family.title, f"{plays:,}", *regrets]
+
+    header = ["Game", "Plays", "Enumerated", "Hidden"]
+    print_table(header, [row(GAME2, 30_000), row(KUHN, 10_000)])

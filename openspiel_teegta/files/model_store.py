@@ -1,0 +1,143 @@
+"""traces/, strategies/ and states/: all that it takes to build a run's model again."""
+
+import collections
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..models.base import Model
+from ..psro.playing import Part
+from ..simulation.traces import Traces, joined
+from ..structure.base import GrowingStructure, Strategy
+from ..structure.events import Events
+from ..structure.strategies import RandomStrategy, TableStrategy
+from .reading import damage_in, read_arrays, read_versioned_json
+from .writing import arrays_file, packed_json, write_whole
+
+
+class ModelStore:
+    """Stores what a model is given, as the run goes."""
+
+    def __init__(self, folder: Path, model: Model) -> None:
+        self._folder, self._model = folder, model
+        self._parts: collections.Counter[int] = collections.Counter()
+        self._strategies = [0] * model.structure.num_players
+        self._state_files = self._states = 0
+        self._functions: list[tuple[int, int]] = []
+
+    @property
+    def lacks_functions(self) -> bool:
+        """Whether some strategy is a function, of which only answers are stored."""
+        return bool(self._functions)
+
+    def write_plays(self, iteration: int, kind: str, part: Part) -> None:
+        """Stores some of an iteration's plays."""
+        cells, batches = zip(*part, strict=True)
+        plays = joined(batches)
+        content = arrays_file(
+            kind=np.array(kind),
+            profiles=np.array(cells),
+            counts=np.array([len(traces) for traces in batches]),
+            observations=plays.observations,
+            payoffs=plays.payoffs,
+        )
+        write_whole(self._traces_file(iteration, self._parts[iteration]), content)
+        self._parts[iteration] += 1
+
+    def write_strategies(self) -> None:
+        """Stores the new strategies, and the answers that functions have added."""
+        shape = self._model.population.shape
+        due = self._functions + [
+            (player, index)
+            for player, stored in enumerate(self._strategies)
+            for index in range(stored, shape[player])
+        ]
+        self._functions, self._strategies = [], list(shape)
+        for player, index in due:
+            record = self._strategy_record(player, index)
+            write_whole(self._strategy_file(player, index), packed_json(record))
+
+    def contents(self) -> dict[str, Any]:
+        """Stores new strategies and states, and returns a list of all files."""
+        self.write_strategies()
+        structure = self._model.structure
+        if isinstance(structure, GrowingStructure):
+            new = structure.states[self._states :]
+            content = packed_json(structure.describe(new))
+            write_whole(self._states_file(self._state_files), content)
+            self._state_files += 1
+            self._states += len(new)
+        return {
+            "traces": [self._parts[i] for i in range(len(self._parts))],
+            "strategies": list(self._strategies),
+            "states": self._state_files,
+        }
+
+    def restore(self, contents: Mapping[str, Any], events: Events) -> None:
+        """Gives the model all that `contents` lists, apart from strategies it has."""
+        model, structure = self._model, self._model.structure
+        for number in range(contents["states"]):
+            with damage_in(path := self._states_file(number)):
+                assert isinstance(structure, GrowingStructure)
+                structure.adopt(read_versioned_json(path), np.zeros((0, 0), int))
+        self._state_files, self._states = contents["states"], len(structure.states)
+        self._strategies = list(model.population.shape)
+        for player, count in enumerate(contents["strategies"]):
+            for index in range(self._strategies[player], count):
+                model.population.append(player, self._strategy(player, index))
+        if list(model.population.shape) != contents["strategies"]:
+            raise ValueError("it has other numbers of strategies than were given")
+        self._strategies = list(model.population.shape)
+        for iteration, parts in enumerate(contents["traces"]):
+            self._parts[iteration] = parts
+            for part in range(parts):
+                with damage_in(path := self._traces_file(iteration, part)):
+                    self._absorb(read_arrays(path), events)
+
+    def _absorb(self, arrays: Mapping[str, np.ndarray], events: Events) -> None:
+        if arrays["kind"] == "unused":
+            return
+        strategies, ends = self._model.strategies, arrays["counts"].cumsum()[:-1]
+        profiles = [
+            tuple(strategies[p][i] for p, i in enumerate(cell))
+            if min(cell) >= 0
+            else ()
+            for cell in arrays["profiles"].tolist()
+        ]
+        plays = (np.split(arrays[name], ends) for name in ("observations", "payoffs"))
+        batches = zip(profiles, *plays, strict=True)
+        self._model.update(*(Traces(p, o, x, events) for p, o, x in batches))
+
+    def _strategy_record(self, player: int, index: int) -> dict[str, Any]:
+        structure = self._model.structure
+        strategy = self._model.population.strategies[player][index]
+        if isinstance(strategy, RandomStrategy):
+            strategy = TableStrategy({}, strategy)
+        if isinstance(strategy, TableStrategy) and isinstance(
+            strategy.default, RandomStrategy
+        ):
+            return {"actions": strategy.actions, "default_seed": strategy.default.seed}
+        # A user's function cannot be stored, but its answers can.
+        if isinstance(structure, GrowingStructure):
+            self._functions.append((player, index))
+        states = (state for state in structure.states if state.player == player)
+        return {"actions": {s.key: strategy(s) for s in states}, "default_seed": None}
+
+    def _strategy(self, player: int, index: int) -> Strategy:
+        with damage_in(path := self._strategy_file(player, index)):
+            record = read_versioned_json(path)
+            seed = record["default_seed"]
+            if seed is None and isinstance(self._model.structure, GrowingStructure):
+                self._functions.append((player, index))
+            return TableStrategy(record["actions"], RandomStrategy(seed or 0))
+
+    def _traces_file(self, iteration: int, part: int) -> Path:
+        return self._folder / "traces" / f"{iteration:04d}-{part:04d}.npz"
+
+    def _strategy_file(self, player: int, index: int) -> Path:
+        return self._folder / "strategies" / f"{player}-{index:04d}.json.gz"
+
+    def _states_file(self, number: int) -> Path:
+        return self._folder / "states" / f"{number:04d}.json.gz"

@@ -1,0 +1,52 @@
+"""The files that hold a solution and its model, for people and other programs."""
+
+from typing import Any
+
+from ..models.base import INTERVAL_COLUMNS, Model
+from ..models.normal_form import NormalFormModel
+from ..solvers.named import Solution
+from ..structure.lazy import LazyStructure
+from ..structure.steps import StepStructure
+from .model_record import model_record
+from .output_folder import OutputFolder
+from .writing import csv_text, versioned_json
+
+
+def write_solution(
+    folder: OutputFolder, model: Model, solution: Solution, stop_reason: str | None
+) -> None:
+    """Stores the policy, and the model with its intervals."""
+    structure = model.structure
+    players: list[dict[str, Any]] = [{} for _ in solution.profile]
+    for state in sorted(structure.states, key=lambda state: state.key):
+        played = solution.profile[state.player](state)
+        # A large game has too many states to list the actions that are never played.
+        actions = (
+            sorted(played) if isinstance(structure, LazyStructure) else state.actions
+        )
+        players[state.player][state.key] = {
+            structure.action_key(state, action): played.get(action, 0.0)
+            for action in actions
+        }
+    folder.write("policy.json", versioned_json({"players": players}))
+    del players
+    folder.write("model.efg", model.as_efg())
+    folder.write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
+    record = {"stop_reason": stop_reason} | model_record(model, solution)
+    folder.write("model.json", versioned_json(record))
+    if isinstance(model, NormalFormModel) and folder.wants("model.nfg"):
+        folder.write("model.nfg", model.as_nfg())
+    write_structure(folder, model)
+
+
+def write_structure(folder: OutputFolder, model: Model) -> None:
+    """Stores a structure file's content, with the values that ids stand for."""
+    structure = model.structure
+    if isinstance(structure, StepStructure):
+        pairs = zip(structure.spec.steps, structure.vocabularies, strict=True)
+        steps = [
+            {"name": s.name, "player": s.player, "sees": s.sees, "values": v.names}
+            for s, v in pairs
+        ]
+        content = {"players": structure.player_names, "steps": steps}
+        folder.write("structure.json", versioned_json(content, indent=2))

@@ -1,0 +1,125 @@
+"""What a run found, and `load`, which reads that back from its folder."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyspiel
+from open_spiel.python.policy import Policy
+
+from ..errors import InputError, SolverWarning
+from ..evaluation.metrics import Metrics
+from ..files.checkpoint import Checkpoint, Progress
+from ..files.output_folder import SETTINGS, read_settings
+from ..files.reading import damage_in
+from ..models.base import Model
+from ..simulation.base import Simulator
+from ..simulation.game_simulator import GameSimulator
+from ..structure.base import Structure
+from ..structure.events import parse_events
+from ..structure.loading import load_game
+from ..structure.policy import ProfilePolicy
+from ..structure.spec import Spec
+from ..structure.step_policy import StepPolicy
+from ..structure.steps import StepStructure
+from .assembly import new_model
+from .source import from_home
+
+_MOST_HOLES = 0.05
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Result:
+    """What a run found.
+
+    Attributes:
+        policy: The last solution, defined at every information state. For a pyspiel
+            game it is an OpenSpiel policy. For a structure file,
+            `policy(step, observations)` returns the probability of each action.
+        model: The empirical game.
+        metrics: A dict for each iteration from 0, with the columns of metrics.csv.
+        stop_reason: "no_new_response", "iteration_limit", "total_samples",
+            "target_regret" or "fixed_strategies". None for a run that was loaded
+            before its end.
+    """
+
+    policy: Policy | StepPolicy
+    model: Model
+    metrics: list[Metrics] = dataclasses.field(repr=False)
+    stop_reason: str | None
+
+
+def result_of(game: pyspiel.Game | None, model: Model, progress: Progress) -> Result:
+    """Returns the result of a run that has a solution."""
+    state, structure = progress.state, model.structure
+    assert state.solution
+    policy = (
+        StepPolicy(structure, state.solution.profile)
+        if isinstance(structure, StepStructure)
+        else ProfilePolicy(game, structure, state.solution.profile)
+    )
+    return Result(policy, model, progress.rows, state.stop_reason)
+
+
+def load(
+    folder: str | os.PathLike[str], game: "pyspiel.Game | str | Simulator | None" = None
+) -> Result:
+    """Returns a stored run as of its last whole iteration. It makes no plays.
+
+    Args:
+        folder: The `out` of `run_psro`. No simulator's code is needed or run.
+        game: The game or `Simulator` again, if it was given as an object that its
+            name does not bring back.
+
+    Raises:
+        InputError: The folder holds no run, or a file is damaged or too new.
+    """
+    path = Path(folder)
+    stored = read_settings(path, "run")
+    with damage_in(path / SETTINGS):
+        settings, origin = stored["settings"], stored["origin"]
+        name, events = settings["game"], parse_events(settings["events"])
+        kind, sampling = settings["model"], settings["sampling"]
+        rules = origin["rules"] and Spec.restored(origin["rules"]).reporting(events)
+        is_lost, home = "game" in origin["objects"], path / origin["home"]
+    structure: Structure
+    spiel = None
+    if rules:
+        structure, events = StepStructure(rules), None
+    elif isinstance(game, Simulator):
+        structure = game.structure
+    elif game is None and is_lost:
+        raise InputError(f"the run in {path} was given its game as an object; pass it")
+    else:
+        spiel = (
+            from_home(home, lambda: load_game(name))
+            if game is None
+            else load_game(game)
+        )
+        structure = GameSimulator(spiel).structure
+    model = new_model(structure, events, kind, sampling)
+    progress = Checkpoint(path, model, settings).read(events, goes_on=False)
+    if not progress.rows:
+        raise InputError(f"the run in {path} has not finished an iteration; resume it")
+    return result_of(spiel, model, progress)
+
+
+def warn_of_doubts(rows: Sequence[Metrics], unsolved: Sequence[int]) -> None:
+    """Warns if the solution rests on holes, or the solver stopped short in any rows."""
+    if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
+        warnings.warn(
+            f"{share:.0%} of the solution's plays end in holes: leaves that no play "
+            "has reached, whose payoffs are guesses. It needs more plays",
+            stacklevel=3,
+        )
+    if unsolved:
+        worst = max(rows[iteration]["model_regret"] for iteration in unsolved)
+        warnings.warn(
+            "the solver stopped short of an equilibrium, of the model or of a subgame, "
+            f"in {len(unsolved)} of {len(rows)} iterations; model_regret was up to "
+            f"{worst:.3g}, and {rows[-1]['model_regret']:.3g} at the end",
+            SolverWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,163 @@
+"""A run's settings, and what they come to when some are left out."""
+
+import dataclasses
+from typing import Any
+
+from ..errors import InputError, check_integer, check_non_negative
+from ..oracles.base import Oracle
+from ..oracles.qlearning import DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL
+from ..psro import lower_bound
+from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
+from ..psro.sampling import SAMPLINGS
+from ..solvers.named import Solver
+from ..structure.events import EventsLike
+
+MODELS = ("tree", "normal_form")
+ORACLES = ("exact", "qlearning")
+DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
+
+# Of a total, the shares that Q-learning and the last lower bound get by default.
+_ORACLE_SHARE, _EVALUATION_SHARE = 0.6, 0.05
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The keywords of `run_psro` that decide its result. None means the default."""
+
+    model: str | None = None
+    events: EventsLike = None
+    solver: str | Solver | None = None
+    oracle: str | Oracle | None = None
+    strategies: Any = None
+    sampling: str | None = None
+    iterations: int | None = None
+    samples_per_iteration: int | None = None
+    samples_per_profile: int | None = None
+    total_samples: int | None = None
+    target_regret: float | None = None
+    oracle_episodes: int | None = None
+    evaluation_samples: int | None = None
+    noise_variance: float | None = None
+    seed: int | None = None
+
+    def checked(self) -> "Settings":
+        """Returns the settings with all defaults that do not depend on the game."""
+        for name, names in (
+            ("model", MODELS),
+            ("sampling", SAMPLINGS),
+            ("oracle", ORACLES),
+        ):
+            value = getattr(self, name)
+            if value not in (*names, None) and not (
+                name == "oracle" and callable(value)
+            ):
+                raise InputError(f"{name} must be {' or '.join(names)}, not {value!r}")
+        amounts = {
+            name: check_integer(name, value, 1, MOST_SAMPLES)
+            for name in (*_BUDGETS, "oracle_episodes")
+            if (value := getattr(self, name)) is not None
+        }
+        if self.samples_per_profile:
+            self._check_per_profile()
+        if not set(amounts) & set(_BUDGETS):
+            amounts["samples_per_iteration"] = DEFAULT_SAMPLES_PER_ITERATION
+        target = self.target_regret
+        if target is not None and not (
+            target := check_non_negative("target_regret", target)
+        ):
+            raise InputError("target_regret must be above 0")
+        return dataclasses.replace(
+            self,
+            model=self.model or "tree",
+            solver="auto" if self.solver is None else self.solver,
+            sampling=self.sampling
+            or ("uniform" if self.samples_per_profile else "adaptive"),
+            iterations=self._checked_iterations(),
+            target_regret=target,
+            seed=check_integer("seed", 0 if self.seed is None else self.seed, 0),
+            **amounts,  # type: ignore[arg-type]
+        )
+
+    def completed(
+        self, players: int, knows_truth: bool, shares_plays: bool
+    ) -> "Settings":
+        """Returns checked settings with the defaults that depend on the game.
+
+        Args:
+            players: Their number.
+            knows_truth: Whether the true game can be read.
+            shares_plays: Whether Q-learning's episodes would feed the model.
+        """
+        oracle, total = self.oracle, self.total_samples
+        if oracle is None and self.strategies is None:
+            oracle = "exact" if knows_truth else "qlearning"
+        episodes, samples = self.oracle_episodes, self.evaluation_samples
+        if oracle != "qlearning" and episodes is not None:
+            raise InputError("oracle_episodes applies to the qlearning oracle only")
+        if oracle == "qlearning" and episodes is None:
+            episodes = DEFAULT_EPISODES_WITH_MODEL if shares_plays else DEFAULT_EPISODES
+            if total and not self.samples_per_iteration:
+                responses = players * ((self.iterations or 0) + 1)
+                episodes = max(1, int(_ORACLE_SHARE * total / responses))
+        has_use = oracle not in (None, "exact") and (
+            self.target_regret or not knows_truth
+        )
+        if samples is None and has_use:
+            share = _EVALUATION_SHARE * (total or MOST_SAMPLES) / (players + 1)
+            samples = min(lower_bound.DEFAULT_SAMPLES, int(share)) if share >= 2 else 0
+        elif samples is not None and samples != 0:
+            samples = check_integer("evaluation_samples", samples, 2, 10**8)
+            if not has_use:
+                raise InputError(
+                    "evaluation_samples needs an oracle other than exact, and an "
+                    "unknown true regret or a target_regret"
+                )
+        return dataclasses.replace(
+            self, oracle=oracle, oracle_episodes=episodes, evaluation_samples=samples
+        )
+
+    def budget(self, players: int, must_bound: bool) -> Budget:
+        """Returns the budget of completed settings."""
+        responses = players * (self.oracle_episodes or 0)
+        bound = (players + 1) * (self.evaluation_samples or 0)
+        reserve = responses + bound if must_bound else 0
+        if self.total_samples and self.total_samples <= reserve:
+            raise InputError(
+                f"total_samples={self.total_samples} leaves nothing for the model: the "
+                f"last responses and their lower bound take {reserve:,} plays; lower "
+                "oracle_episodes or evaluation_samples"
+            )
+        return Budget(
+            self.iterations or 0,
+            self.samples_per_iteration,
+            self.samples_per_profile,
+            self.total_samples,
+            responses,
+            reserve,
+        )
+
+    def _check_per_profile(self) -> None:
+        for other in ("samples_per_iteration", "total_samples"):
+            if getattr(self, other) is not None:
+                raise InputError(f"give {other} or samples_per_profile, not both")
+        if self.sampling == "adaptive":
+            raise InputError(
+                "adaptive sampling gives profiles different numbers of plays; use "
+                "samples_per_iteration or total_samples in place of samples_per_profile"
+            )
+
+    def _checked_iterations(self) -> int:
+        # Without an oracle, more iterations only serve to sample towards a target.
+        is_single = self.strategies is not None and self.target_regret is None
+        if self.strategies is not None and (
+            self.oracle or (is_single and self.iterations)
+        ):
+            raise InputError(
+                "fixed strategies take the place of an oracle and of iterations"
+            )
+        if self.iterations is None:
+            return 0 if is_single else DEFAULT_ITERATIONS
+        return check_integer("iterations", self.iterations, 0, MAX_ITERATIONS)
+
+
+_BUDGETS = ("samples_per_iteration", "samples_per_profile", "total_samples")

@@ -1,0 +1,183 @@
+"""What a run is about, and how to find that again when the run is resumed."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pyspiel
+
+from ..errors import InputError
+from ..extensive.true_game import TrueGame
+from ..files.checkpoint import LIMITS
+from ..files.output_folder import SETTINGS, OutputFolder
+from ..files.reading import damage_in
+from ..files.writing import plain
+from ..simulation.base import Simulator
+from ..structure.events import describe_events, parse_events
+from ..structure.loading import game_name, load_game
+from ..structure.spec import Spec, StructureLike, read_spec
+from .assembly import Assembly
+from .settings import Settings
+from .user_code import UserCode
+
+_Found = TypeVar("_Found")
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The keywords of `run_psro` that name the game or the simulator."""
+
+    game: "pyspiel.Game | str | TrueGame | Simulator | None" = None
+    simulator: str | Callable[..., Any] | None = None
+    simulator_command: str | Sequence[str] | None = None
+    structure: StructureLike | Spec | None = None
+    timeout: float | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Setup:
+    """A run that is ready to start, with what settings.json says about it."""
+
+    parts: Assembly
+    settings: dict[str, Any]
+    origin: dict[str, Any]
+
+
+def set_up(
+    source: Source,
+    settings: Settings,
+    folder: OutputFolder | None,
+    stack: contextlib.ExitStack,
+) -> Setup:
+    """Builds a run from what is given, and where it is resumed, from what is stored."""
+    if not (folder and folder.stored):
+        return _new(source, settings, folder, stack)
+    stored, origin = folder.stored["settings"], folder.stored.get("origin")
+    given = {k: v for k, v in (vars(source) | vars(settings)).items() if v is not None}
+    with damage_in(folder.path / SETTINGS):
+        assert isinstance(origin, dict)
+        objects, home = list(origin["objects"]), folder.path / origin["home"]
+        rules = origin["rules"] and Spec.restored(origin["rules"])
+        values = {name: stored.get(name) for name in vars(source) | vars(settings)}
+    if missing := [name for name in objects if name not in given]:
+        raise InputError(
+            f"the run in {folder.path} was given its {missing[0]} as a Python object; "
+            "resume it from Python, and pass that again"
+        )
+    texts = {key: _text(value) for key, value in given.items()}
+    folder.agree(texts, (*LIMITS, "timeout", "game", "events", "structure", *objects))
+    values |= {"structure": rules} | ({"game": None} if rules else {})
+    if isinstance(given.get("game"), Simulator):
+        values |= {"events": None, "noise_variance": None}
+    values |= given
+    source = Source(**{name: values[name] for name in vars(source)})
+    settings = Settings(**{name: values[name] for name in vars(settings)})
+    is_named = any(name in given for name in ("game", "simulator", "simulator_command"))
+    setup = from_home(
+        None if is_named else home, lambda: _new(source, settings, None, stack)
+    )
+    same = _same_game(setup, stored["game"])
+    folder.agree(
+        {"events": setup.settings["events"]}
+        | ({} if same else {"game": setup.settings["game"]})
+    )
+    if (setup.origin["rules"] or {}) | {"name": ""} != (origin["rules"] or {}) | {
+        "name": ""
+    }:
+        raise InputError(f"cannot resume {folder.path}: it has another structure")
+    changed = {name: setup.settings[name] for name in (*LIMITS, "timeout")}
+    return Setup(setup.parts, stored | changed, origin)
+
+
+def from_home(home: Path | None, find: Callable[[], _Found]) -> _Found:
+    """Looks for a run's files where it was started, or if it has moved, from here."""
+    if home and home.is_dir() and not home.samefile("."):
+        with contextlib.suppress(InputError), contextlib.chdir(home):
+            return find()
+    return find()
+
+
+def _new(
+    source: Source,
+    settings: Settings,
+    folder: OutputFolder | None,
+    stack: contextlib.ExitStack,
+) -> Setup:
+    named = (source.game, source.simulator, source.simulator_command)
+    if sum(each is not None for each in named) != 1:
+        raise InputError("give exactly one of game, simulator and simulator_command")
+    code, spec, described = UserCode(), None, {}
+    given = vars(source) | vars(settings)
+    if isinstance(settings.strategies, str):
+        settings = dataclasses.replace(
+            settings, strategies=code.load(settings.strategies)
+        )
+    if source.game is not None:
+        if source.structure is not None or source.timeout is not None:
+            raise InputError("structure and timeout are for a simulator, not a game")
+        parts = Assembly(source.game, settings)
+    else:
+        if source.structure is None:
+            raise InputError("a simulator needs a structure, which says who moves when")
+        rules, events = source.structure, parse_events(settings.events)
+        spec = rules if isinstance(rules, Spec) else read_spec(rules)
+        simulator = code.simulator(
+            source.simulator,
+            source.simulator_command,
+            spec.reporting(events),
+            source.timeout,
+        )
+        stack.callback(simulator.close)
+        parts = Assembly(simulator, dataclasses.replace(settings, events=None))
+        described = {"structure": spec.name, "events": describe_events(events)}
+    names = ("simulator", "simulator_command", "strategies", "timeout")
+    described |= {name: _text(given[name]) for name in names}
+    if isinstance(source.game, str):
+        described["game"] = source.game
+    origin = {
+        "home": os.path.relpath(os.getcwd(), folder.path.resolve()) if folder else ".",
+        "objects": [name for name in given if folder and _is_object(name, given[name])],
+        "rules": spec
+        and json.loads(json.dumps(dataclasses.asdict(spec), default=plain)),
+    }
+    return Setup(parts, parts.describe() | described, origin)
+
+
+def _is_object(name: str, value: Any) -> bool:
+    """Returns whether a setting's value cannot be had again from its text."""
+    if name == "game" and isinstance(value, pyspiel.Game):
+        # OpenSpiel prints its own complaint about an .efg game that has no file.
+        return value.get_type().short_name == "efg_game" or not _loads(game_name(value))
+    can_be = name in ("game", "simulator", "strategies", "solver", "oracle")
+    return can_be and not isinstance(value, str | None)
+
+
+def _loads(name: str) -> bool:
+    try:
+        return game_name(load_game(name)) == name
+    except InputError:
+        return False
+
+
+def _same_game(setup: Setup, stored: str) -> bool:
+    """Returns whether the game is the stored one, however its name is spelt."""
+    name = setup.parts.simulator.structure.name
+    if setup.origin["rules"] or stored in (name, setup.settings["game"]):
+        return True
+    with contextlib.suppress(InputError):
+        return game_name(load_game(stored)) == name
+    return False
+
+
+def _text(value: Any) -> Any:
+    """Returns a setting as it stands in settings.json."""
+    if isinstance(value, list | tuple) and value and isinstance(value[0], str | Path):
+        return shlex.join(map(str, value))
+    if isinstance(value, Mapping | list | tuple) or callable(value):
+        return getattr(value, "__name__", "custom")
+    return value if isinstance(value, str | int | float | None) else plain(value)

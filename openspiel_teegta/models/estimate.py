@@ -1,0 +1,97 @@
+"""A model at one moment: the empirical game, and how uncertain its numbers are."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+
+from ..extensive.game import ExtensiveGame
+from .odds import Odds
+
+# A leaf's variance is drawn towards that of all leaves, as if by this many plays.
+_PRIOR_PLAYS = 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Estimate:
+    """An empirical game with its sufficient statistics.
+
+    Attributes:
+        game: The empirical game.
+        plays: (N,) the number of plays that each node's estimate rests on.
+        squares: (N, P) at each leaf, the squared deviations of those plays' payoffs.
+        cells: (N,) equal for nodes that rest on the same plays.
+        odds: The chance events.
+        infosets: (I,) ascending ids, which information sets keep as the model
+            grows. Their actions keep their order too.
+    """
+
+    game: ExtensiveGame
+    plays: np.ndarray
+    squares: np.ndarray
+    cells: np.ndarray
+    odds: Odds
+    infosets: np.ndarray
+
+    def carry_over(self, earlier: "Estimate", behaviour: np.ndarray) -> np.ndarray:
+        """Returns an earlier estimate's behaviour; new sets take their first action."""
+        old, new = earlier.game.tree, self.game.tree
+        infosets = np.searchsorted(self.infosets, earlier.infosets)
+        weights = np.zeros(new.num_sequences)
+        weights[new.offsets[infosets[old.sequence_infoset]] + old.sequence_rank] = (
+            behaviour
+        )
+        return new.behaviour(weights, new.sequence_rank == 0)
+
+    @property
+    def is_hole(self) -> np.ndarray:
+        """(leaves,) whether each leaf has no data, and so a backed-off estimate."""
+        return self.plays[self.game.tree.leaves] == 0
+
+    def hole_probability(self, behaviour: np.ndarray) -> float:
+        """Returns the probability that a play of the behaviour ends in a hole."""
+        return float(self.game.leaf_probabilities(behaviour)[self.is_hole].sum())
+
+    @cached_property
+    def is_pooled(self) -> bool:
+        """Whether any nodes rest on the same plays."""
+        return bool(np.bincount(self.cells).max() > 1)
+
+    @cached_property
+    def is_measured(self) -> np.ndarray:
+        """(N,) whether each node is a leaf with data."""
+        return (self.game.tree.num_children == 0) & (self.plays > 0)
+
+    @cached_property
+    def hole_variance(self) -> np.ndarray:
+        """(P,) how far utilities without data may be off: as leaves with data vary."""
+        between = self.game.utilities[self.is_measured].var(axis=0)
+        leaves = np.count_nonzero(self.is_measured)
+        return between * (leaves + 1) / max(leaves - 1, 1) + self._pooled_noise[0]
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """(N, P) the variance of one play's payoffs at each leaf."""
+        pooled, freedom = self._pooled_noise
+        if not freedom:
+            pooled = self.hole_variance
+        own = np.maximum(self.plays - 1, 0)[:, None]
+        variances = (self.squares + _PRIOR_PLAYS * pooled) / (own + _PRIOR_PLAYS)
+        # The variance is itself an estimate, which Student's t allows for.
+        return variances * (1 + 2.5 / (own + min(freedom, 20) + 1))
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """(N, P) of each node's utilities. Only a measured leaf's rest on data."""
+        of_means = self.noise / np.maximum(self.plays, 1)[:, None]
+        return np.where(self.is_measured[:, None], of_means, self.hole_variance)
+
+    @cached_property
+    def _pooled_noise(self) -> tuple[np.ndarray, float]:
+        """A typical leaf's variance (P,), and its degrees of freedom."""
+        leaves = np.flatnonzero(self.is_measured & (self.plays > 1))
+        freedom = self.plays[leaves] - 1
+        # The few leaves that most plays go to must not speak for all of the others.
+        weights = np.minimum(freedom, _PRIOR_PLAYS)
+        total = (weights / freedom) @ self.squares[leaves]
+        return total / max(weights.sum(), 1), float(freedom.sum())

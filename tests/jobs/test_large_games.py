@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pyspiel
+import pytest
+
+import openspiel_teegta as teegta
+from benchmarks import common, long_runs
+from openspiel_teegta.extensive import true_game
+from tests import helpers
+
+pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
+
+
+def assert_answers_everywhere(game, policy):
+    rng = np.random.default_rng(1)
+    for _ in range(3):
+        state = game.new_initial_state()
+        while not state.is_terminal():
+            if not state.is_chance_node():
+                answer = policy.action_probabilities(state)
+                assert list(answer) == state.legal_actions()
+                assert sum(answer.values()) == pytest.approx(1)
+            state.apply_action(rng.choice(state.legal_actions()))
+
+
+@pytest.mark.parametrize("name", ["python_teegta_game3(size=6)", "bargaining"])
+def test_a_large_game_runs_by_default_without_being_listed(name, tmp_path, monkeypatch):
+    monkeypatch.delattr(true_game, "_Listing")
+    result = teegta.run_psro(name, iterations=2, total_samples=600, out=tmp_path)
+    last = result.metrics[-1]
+    assert (
+        json.loads((tmp_path / "settings.json").read_text())["settings"]["oracle"]
+        == "qlearning"
+    )
+    assert last["regret"] is None and last["regret_lower_bound"] is not None
+    assert last["leaves"] - last["holes"] <= 600
+    assert "estimated lower bound" in (tmp_path / "report.html").read_text()
+    assert_answers_everywhere(pyspiel.load_game(name), result.policy)
+
+
+def test_internally_sampled_events_go_unreported_and_follow_the_seed():
+    simulator = teegta.GameSimulator("tarok", noise_variance=0)
+    first, again, other = (
+        simulator.sample(helpers.random_profile(0, 3), 10, seed) for seed in (0, 0, 1)
+    )
+    assert first.observations.shape == (10, 0)
+    assert first.payoffs.tolist() == again.payoffs.tolist() != other.payoffs.tolist()
+    assert len(np.unique(first.payoffs, axis=0)) > 1
+    result = teegta.run_psro("tarok", iterations=2, total_samples=150)
+    assert result.metrics[-1]["iteration"] == 2
+    assert_answers_everywhere(pyspiel.load_game("tarok(rng_seed=5)"), result.policy)
+
+
+def test_a_hidden_tree_gives_about_the_regret_of_a_listed_one():
+    regrets = np.array(
+        [
+            [long_runs.hidden_regret(common.KUHN, c, seed, 2000) for c in (True, False)]
+            for seed in range(6)
+        ]
+    )
+    helpers.assert_mean_is(regrets[:, 0] - regrets[:, 1], 0, sigmas=3)
+    assert regrets.mean() < 0.08
