@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -30,14 +31,17 @@ _COST = 0.005
 
 
 def costly_market(strategies: dict[str, Any], rng: np.random.Generator) -> Any:
-    """Plays the tutorial's market, and burns the rest of 5 ms of CPU time."""
-    from market import simulate
-
+    """Burns 5 ms of CPU time, and plays the tutorial's steps with next to no work."""
     end = time.thread_time() + _COST
-    play = simulate(strategies, rng)
     while time.thread_time() < end:
         pass
-    return play
+    play = {"advertising": strategies["incumbent"]("advertising", {})}
+    play["demand"] = "hot" if rng.random() < 0.6 else "cold"
+    play["entry"] = strategies["entrant"]("entry", play)
+    if play["entry"] != "stay out":
+        play["price"] = strategies["incumbent"]("price", play)
+    code = zlib.crc32(repr(play).encode())
+    return play, [code % 101 + rng.random(), code % 103 + rng.random()]
 
 
 def outcome(folder: Path) -> tuple[bytes, list[dict[str, str]]]:
@@ -56,10 +60,8 @@ def _timed(command: Sequence[object]) -> tuple[float, str]:
 def workers(seed: int) -> None:
     """A whole `teegta run` of 24,000 plays, with a simulator that takes 5 ms of CPU."""
     with tempfile.TemporaryDirectory() as name:
-        Path(name, "market.py").write_text((_MARKET / "market.py").read_text())
-        Path(name, "costly.py").write_text(f"from {__name__} import costly_market")
         flags = [
-            f"--simulator={name}/costly.py:costly_market",
+            f"--simulator={__name__}:costly_market",
             f"--structure={_MARKET / 'market.toml'}",
             *("--total_samples=24000", "--iterations=5", f"--seed={seed}"),
         ]

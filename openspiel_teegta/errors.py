@@ -36,6 +36,8 @@ def check_non_negative(name: str, value: object) -> float:
 
 def check_payoff(value: Any) -> float:
     """Returns a number as a float, or raises `InputError` unless it is finite."""
+    if isinstance(value, float) and abs(value) <= MAX_PAYOFF:
+        return float(value)
     if value is None:
         raise InputError("the payoff is empty")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):

@@ -16,6 +16,7 @@ class Referee:
     def __init__(self, structure: StepStructure, profile: Profile) -> None:
         self._structure, self._profile = structure, profile
         self._moves: dict[int, tuple[StepState, int]] = {}
+        self._last: dict[int, int] = {}
 
     def move(
         self, name: Any, observations: Any, legal: Any = None, player: int | None = None
@@ -29,14 +30,11 @@ class Referee:
             raise InputError(
                 f"it asked the wrong player for {name!r}, which belongs to {owner}"
             )
-        last = max(
-            (i for i, (s, _) in self._moves.items() if s.player == mover), default=-1
-        )
-        if step <= last:
+        if step <= self._last.get(mover, -1):
             raise InputError(f"it asked for {name!r} twice, or after a later step")
         actions = self._legal(step, legal)
         state = structure.offered(step, self._row(observations), actions)
-        action = self._profile[mover](state)
+        action, self._last[mover] = self._profile[mover](state), step
         self._moves[step] = state, state.actions[action_rank(state, action)]
         return structure.vocabularies[step].values[action]
 

@@ -61,6 +61,12 @@ class Vocabulary:
         Raises:
             InputError: The value is not allowed.
         """
+        # Whole numbers are mostly spelt as they print, and text as it is.
+        if (
+            type(value) in (str, int)
+            and (found := self._ids.get(str(value))) is not None
+        ):
+            return found
         name = name_of(value)
         if name in self._ids or not name:
             return self._ids.get(name)

@@ -66,6 +66,7 @@ class StepStructure:
             [i for i in range(step) if self.movers[i] == mover]
             for step, mover in enumerate(self.movers)
         ]
+        self._knowledge: dict[tuple[int, tuple[int, ...]], list[int]] = {}
         self._met: dict[tuple[int, tuple[tuple[int, int], ...]], StepState] = {}
 
     @property
@@ -149,7 +150,7 @@ class StepStructure:
 
     def row(self, observations: Any) -> list[int]:
         """Returns values by step name as a row."""
-        if not isinstance(observations, Mapping):
+        if not isinstance(observations, (dict, Mapping)):
             raise InputError(
                 f"observations must map steps to values, not be {observations!r:.60}"
             )
@@ -164,8 +165,11 @@ class StepStructure:
         self, step: int, row: Sequence[int], legal: tuple[int, ...] | None = None
     ) -> StepState:
         """Returns what a step's player knows of a row: its moves and what it saw."""
-        own = [i for i in self._own_earlier[step] if row[i] != SKIPPED]
-        seen = tuple((i, row[i]) for i in self._known(step, own) if row[i] != SKIPPED)
+        own = tuple([i for i in self._own_earlier[step] if row[i] != SKIPPED])
+        known = self._knowledge.get((step, own))
+        if known is None:
+            known = self._knowledge[step, own] = self._known(step, own)
+        seen = tuple([(i, row[i]) for i in known if row[i] != SKIPPED])
         state = self._met.get((step, seen))
         if state is None:
             facts = ", ".join(
