@@ -21,7 +21,11 @@ def main(_: list[str]) -> None:
 
     for events in ("none", _EVENTS.value, "all"):
         result = teegta.run_psro(
-            game, events=events, samples_per_iteration=500, seed=_SEED.value
+            game,
+            events=events,
+            sampling="uniform",
+            samples_per_iteration=500,
+            seed=_SEED.value,
         )
         last = result.metrics[-1]
         error, regret = last["payoff_error"], last["regret"]

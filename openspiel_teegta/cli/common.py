@@ -14,6 +14,7 @@ import tqdm
 from ..errors import InputError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
+from ..psro.fallback import FALLBACK
 from ..simulation.base import SimulatorError
 from ..structure.loading import load_game
 
@@ -95,26 +96,40 @@ def progress_bar(unit: str) -> Iterator[Callable[..., None]]:
 
 def model_lines(row: Metrics, players: Sequence[str]) -> dict[str, str]:
     """Returns a summary's lines about the model and the solution."""
-    payoffs = [
-        f"{name}: {row[f'payoff_{player}']:.4f} ({interval(row, f'payoff_{player}')})"
-        for player, name in enumerate(players)
-    ]
+    columns = {name: f"payoff_{player}" for player, name in enumerate(players)}
+    payoffs = (
+        f"{n}: {figure(row, c)} ({interval(row, c)})" for n, c in columns.items()
+    )
+    leaves = "1 leaf" if row["leaves"] == 1 else f"{row['leaves']:,} leaves"
+    regret = figure(row, "model_regret")
+    if row["solved_by"] == FALLBACK:
+        regret += " (an earlier solution, which the oracle has answered)"
     return {
-        "Model": f"{row['leaves']:,} leaves, {row['holes']:,} of them holes "
+        "Model": f"{leaves}, {row['holes']:,} of them holes "
         f"({row['hole_probability']:.2%} of the solution's plays)",
         "Payoffs": "\n".join(payoffs),
-        "Model regret": f"{row['model_regret']:.4f}",
+        "Model regret": regret,
         "Restricted regret": f"{interval(row, 'restricted_regret')} "
         "(against the model's strategies)",
     }
 
 
+def figure(row: Metrics, column: str) -> str:
+    """Returns a figure with four decimals, unless the payoffs are tiny or huge."""
+    scale = max(abs(row[name] or 0) for name in row if re.match(r"payoff_\d", name))
+    return (
+        f"{row[column]:.4f}"
+        if 0.001 <= scale < 1e9 or not scale
+        else f"{row[column]:.3g}"
+    )
+
+
 def interval(row: Metrics, column: str) -> str:
     """Returns a column's interval in words."""
-    low, high = row[f"{column}_low"], row[f"{column}_high"]
-    if high is None:
+    if row[f"{column}_high"] is None:
         return "too few plays for an interval"
-    return f"95% interval {low:.4f} to {high:.4f}"
+    low, high = (figure(row, f"{column}_{end}") for end in ("low", "high"))
+    return f"95% interval {low} to {high}"
 
 
 def print_summary(title: str, lines: Mapping[str, str]) -> None:

@@ -39,6 +39,10 @@ def _advice(result: Fit, folder: Path) -> str:
     if not moves:
         return "any plays, as nobody moves"
     lines = [f"{moves[0]['share']:.0%} of the plays with these moves:"]
+    if result.metrics[0]["restricted_regret_high"] == 0:
+        lines.insert(
+            0, "No choice between the logged moves is in doubt. The closest is"
+        )
     lines += [
         f"  {move['player']}: {move['action']} at {move['state']!r}"
         for move in moves[:_SHOWN_MOVES]

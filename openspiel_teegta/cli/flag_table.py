@@ -40,7 +40,7 @@ _FLAGS: dict[str, tuple[Callable[..., Any] | tuple[str, ...], str]] = {
     "model": (MODELS, "The kind of empirical game."),
     "events": (
         _TEXT,
-        "The chance events that the simulator reports, by their position in a play: "
+        "The chance events that are reported, by their position in a play: "
         "all, none, or a list such as 1,2.",
     ),
     "solver": (SOLVERS, "The meta-strategy solver."),

@@ -12,6 +12,7 @@ from ..psro.loop import STOP_REASONS
 from ..report.page import run_title
 from .common import (
     checked_game,
+    figure,
     interval,
     model_lines,
     output_folder,
@@ -74,9 +75,12 @@ def _lines(result: Result, oracle: str | None) -> dict[str, str]:
         "True regret": "unknown",
     }
     if last["regret"] is not None:
-        lines["True regret"] = f"{last['regret']:.4f} (from {first['regret']:.4f})"
-        lines["Payoff error"] = f"{last['payoff_error']:.4f}"
-    if (bound := last["regret_lower_bound"]) is not None:
+        lines["True regret"] = (
+            f"{figure(last, 'regret')} (from {figure(first, 'regret')})"
+        )
+        lines["Payoff error"] = figure(last, "payoff_error")
+    if last["regret_lower_bound"] is not None:
+        bound = figure(last, "regret_lower_bound")
         ends = interval(last, "regret_lower_bound")
-        lines["Lower bound"] = f"{bound:.4f} on the true regret, estimated ({ends})"
+        lines["Lower bound"] = f"{bound} on the true regret, estimated ({ends})"
     return lines

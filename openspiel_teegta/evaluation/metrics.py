@@ -5,6 +5,7 @@ from typing import Any
 
 from ..extensive.true_game import TrueGame
 from ..models.base import Model
+from ..models.intervals import finite
 from ..psro.loop import State, intervals
 from .truth import payoff_error, true_regret
 
@@ -27,8 +28,8 @@ def measure(
         "regret": true_regret(truth, state.solution.profile) if truth else None,
         "model_regret": answer.regret,
         "seconds": seconds,
-        "restricted_regret_low": _finite(regret.low),
-        "restricted_regret_high": _finite(regret.high),
+        "restricted_regret_low": finite(regret.low),
+        "restricted_regret_high": finite(regret.high),
         "strategies": sum(model.population.shape),
         "leaves": len(estimate.game.tree.leaves),
         "holes": model.holes,
@@ -50,8 +51,4 @@ def totals(state: State) -> Metrics:
 
 def _with_ends(name: str, values: Any) -> Metrics:
     names = (name, f"{name}_low", f"{name}_high")
-    return dict(zip(names, map(_finite, values), strict=True))
-
-
-def _finite(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return dict(zip(names, map(finite, values), strict=True))

@@ -9,7 +9,7 @@ from ..models.tree import TreeModel
 from ..oracles.exact import ExactOracle
 from ..psro.budget import Budget
 from ..psro.loop import Psro
-from ..psro.playing import Part
+from ..psro.parts import Part
 from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import GameSimulator
 from .truth import payoff_error

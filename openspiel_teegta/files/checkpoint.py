@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..evaluation.metrics import Metrics
 from ..models.base import Model
 from ..models.intervals import Interval
+from ..psro.fallback import FALLBACK
 from ..psro.loop import State
 from ..solvers.answer import Answer
 from ..solvers.named import Solution
@@ -30,18 +31,20 @@ _FREE = (*LIMITS, "timeout")
 
 
 @dataclasses.dataclass
-class Progress:
+class RunSoFar:
     """A run so far.
 
     Attributes:
         state: The loop's.
         rows: The metrics.
         unsolved: The iterations in which the solver stopped short.
+        taken_back: How the run had ended, if it goes on with other limits.
     """
 
     state: State = dataclasses.field(default_factory=State)
     rows: list[Metrics] = dataclasses.field(default_factory=list)
     unsolved: list[int] = dataclasses.field(default_factory=list)
+    taken_back: State | None = None
 
 
 class Checkpoint:
@@ -61,7 +64,7 @@ class Checkpoint:
         """Returns whether an iteration has been stored."""
         return self._path.exists()
 
-    def write(self, progress: Progress) -> None:
+    def write(self, progress: RunSoFar) -> None:
         """Stores an iteration, or if the run has stopped, adds how it ended."""
         state, stored = progress.state, self.plays.contents()
         if state.stop_reason:
@@ -76,7 +79,7 @@ class Checkpoint:
         write_whole(self._path, packed_json(self._content))
         self.batches.drop(state.iteration)
 
-    def read(self, events: Events, goes_on: bool) -> Progress:
+    def read(self, events: Events, goes_on: bool) -> RunSoFar:
         """Fills the model, and returns the progress. It changes no file.
 
         Args:
@@ -86,11 +89,12 @@ class Checkpoint:
         Raises:
             InputError: A file is missing, damaged or too new.
         """
-        self.batches.check()
+        if goes_on:
+            self.batches.check()
         if not self.exists():
             if any(self._path.parent.glob("traces/0001-*.npz")):
                 raise InputError(f"{self._path} is missing, so the run cannot be read")
-            return Progress()
+            return RunSoFar()
         with damage_in(self._path):
             content = self._content = read_versioned_json(self._path)
             del content["format_version"]
@@ -104,12 +108,12 @@ class Checkpoint:
                 )
             self.plays.restore(content["stored"], events)
             rows, ending = list(content["rows"]), content["ending"]
-            state = self._state(content)
+            state, ended = self._state(content), None
             if ending and not (goes_on and any(before[k] != now[k] for k in LIMITS)):
                 state, rows[-1] = self._state(ending), ending["row"]
             elif ending:
-                _take_back(self._state(ending), state)
-            return Progress(state, rows, list(content["unsolved"]))
+                _take_back(ended := self._state(ending), state)
+            return RunSoFar(state, rows, list(content["unsolved"]), ended)
 
     def _state(self, record: Mapping[str, Any]) -> State:
         model, stored = self._model, record["solution"]
@@ -135,10 +139,8 @@ def _take_back(ending: State, state: State) -> None:
     """Counts the plays that an ending made and that going on will not use again."""
     assert ending.solution
     state.evaluation_plays = ending.evaluation_plays
-    if ending.solution.answer.method == "fallback":
+    if ending.solution.answer.method == FALLBACK:
         state.oracle_episodes = ending.oracle_episodes
-    else:
-        state.lower_bound = ending.lower_bound
 
 
 def _record(state: State) -> dict[str, Any]:

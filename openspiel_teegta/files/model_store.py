@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..models.base import Model
-from ..psro.playing import Part
+from ..psro.parts import Part
 from ..simulation.traces import Traces, joined
 from ..structure.base import GrowingStructure, Strategy
 from ..structure.events import Events
@@ -18,7 +18,11 @@ from .writing import arrays_file, packed_json, write_whole
 
 
 class ModelStore:
-    """Stores what a model is given, as the run goes."""
+    """Stores what a model is given, as the run goes.
+
+    Attributes:
+        lacks_functions: Whether `restore` found only the answers of some strategy.
+    """
 
     def __init__(self, folder: Path, model: Model) -> None:
         self._folder, self._model = folder, model
@@ -26,11 +30,7 @@ class ModelStore:
         self._strategies = [0] * model.structure.num_players
         self._state_files = self._states = 0
         self._functions: list[tuple[int, int]] = []
-
-    @property
-    def lacks_functions(self) -> bool:
-        """Whether some strategy is a function, of which only answers are stored."""
-        return bool(self._functions)
+        self.lacks_functions = False
 
     def write_plays(self, iteration: int, kind: str, part: Part) -> None:
         """Stores some of an iteration's plays."""
@@ -83,9 +83,12 @@ class ModelStore:
                 assert isinstance(structure, GrowingStructure)
                 structure.adopt(read_versioned_json(path), np.zeros((0, 0), int))
         self._state_files, self._states = contents["states"], len(structure.states)
-        self._strategies = list(model.population.shape)
+        given = model.population.shape
+        self._functions = [
+            (p, i) for p, count in enumerate(given) for i in range(count)
+        ]
         for player, count in enumerate(contents["strategies"]):
-            for index in range(self._strategies[player], count):
+            for index in range(given[player], count):
                 model.population.append(player, self._strategy(player, index))
         if list(model.population.shape) != contents["strategies"]:
             raise ValueError("it has other numbers of strategies than were given")
@@ -130,7 +133,7 @@ class ModelStore:
             record = read_versioned_json(path)
             seed = record["default_seed"]
             if seed is None and isinstance(self._model.structure, GrowingStructure):
-                self._functions.append((player, index))
+                self.lacks_functions = True
             return TableStrategy(record["actions"], RandomStrategy(seed or 0))
 
     def _traces_file(self, iteration: int, part: int) -> Path:

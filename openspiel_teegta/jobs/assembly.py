@@ -61,7 +61,6 @@ class Assembly:
         settings = self.settings = settings.completed(
             structure.num_players, self.truth is not None, shares_plays
         )
-        must_bound = self.truth is None and bool(settings.evaluation_samples)
         start = None
         if settings.strategies is not None:
             start = fixed_strategies(settings.strategies, structure)
@@ -70,13 +69,12 @@ class Assembly:
             model,
             settings.solver or "auto",
             self._oracle(model if shares_plays else None),
-            settings.budget(structure.num_players, must_bound),
+            settings.budget(structure.num_players),
             settings.seed or 0,
             Adaptive(shares_plays and not start) if is_adaptive else Uniform(),
             start,
             settings.target_regret,
             settings.evaluation_samples or 0,
-            must_bound,
         )
         self._check_size()
 

@@ -102,7 +102,7 @@ def _fit(
         raise InputError(f"{max(files, key=files.count).name} is given twice")
 
     counted = tally(logs, spec)
-    rules = StepStructure(counted.spec)
+    rules = StepStructure(counted.spec, spec)
     model = TreeModel(rules)
     model.add_totals(list(map(rules.history, counted.rows)), counted.totals)
     solution = solve_model(model, solver, rng)

@@ -11,7 +11,7 @@ from open_spiel.python.policy import Policy
 
 from ..errors import InputError, SolverWarning
 from ..evaluation.metrics import Metrics
-from ..files.checkpoint import Checkpoint, Progress
+from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import SETTINGS, read_settings
 from ..files.reading import damage_in
 from ..models.base import Model
@@ -51,7 +51,7 @@ class Result:
     stop_reason: str | None
 
 
-def result_of(game: pyspiel.Game | None, model: Model, progress: Progress) -> Result:
+def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Result:
     """Returns the result of a run that has a solution."""
     state, structure = progress.state, model.structure
     assert state.solution
@@ -93,11 +93,8 @@ def load(
     elif game is None and is_lost:
         raise InputError(f"the run in {path} was given its game as an object; pass it")
     else:
-        spiel = (
-            from_home(home, lambda: load_game(name))
-            if game is None
-            else load_game(game)
-        )
+        with from_home(home if game is None else None, settings):
+            spiel = load_game(name if game is None else game)
         structure = GameSimulator(spiel).structure
     model = new_model(structure, events, kind, sampling)
     progress = Checkpoint(path, model, settings).read(events, goes_on=False)

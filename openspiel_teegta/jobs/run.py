@@ -11,11 +11,12 @@ import pyspiel
 from ..errors import InputError
 from ..evaluation.metrics import Metrics, measure, totals
 from ..extensive.true_game import TrueGame
-from ..files.checkpoint import Checkpoint, Progress
+from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution, write_structure
 from ..files.writing import csv_text
 from ..oracles.base import Oracle
+from ..psro.fallback import FALLBACK
 from ..report.page import write_report
 from ..simulation.base import Simulator, SimulatorError
 from ..simulation.batches import Dispatcher
@@ -139,7 +140,7 @@ class _Run:
         self, parts: Assembly, folder: OutputFolder | None, settings: dict[str, Any]
     ) -> None:
         self._parts, self._psro, self._folder = parts, parts.psro, folder
-        self.progress = Progress(self._psro.state)
+        self.progress = RunSoFar(self._psro.state)
         self._checkpoint = None
         if folder:
             self._checkpoint = Checkpoint(folder.path, self._psro.model, settings)
@@ -190,7 +191,18 @@ class _Run:
                 tell(rows[-1])
             started = time.perf_counter()
         seconds += time.perf_counter() - started
-        if state.solution and state.solution.answer.method == "fallback":
+        assert state.solution
+        before = self.progress.taken_back
+        if (
+            before
+            and before.solution
+            and before.solution.estimate is state.solution.estimate
+            and (before.solution.answer.mark == state.solution.answer.mark)
+        ):
+            # It has ended as it had, and the last plays came from the folder.
+            state.oracle_episodes = before.oracle_episodes
+            state.evaluation_plays = before.evaluation_plays
+        if state.solution.answer.method == FALLBACK:
             rows[-1] = measure(state, psro.model, self._parts.truth, seconds)
         rows[-1] = rows[-1] | totals(state) | {"seconds": seconds}
         self._store()
@@ -207,28 +219,30 @@ class _Run:
                 for strategy in strategies:
                     psro.model.add_strategy(player, strategy)
         self.progress = checkpoint.read(self._parts.simulator.events, goes_on=True)
-        state = psro.state = self.progress.state
-        if state.stop_reason:
-            return
-        total, problem = psro.budget.total, ""
-        if checkpoint.plays.lacks_functions:
-            problem = "its oracle's strategies are functions, which cannot be stored"
-        elif psro.budget.iterations < state.iteration:
-            problem = f"it has made {state.iteration} iterations already"
-        elif total and total < state.plays:
-            problem = f"it has made {state.plays:,} plays already"
-        elif total != folder.stored["settings"]["total_samples"] and (
-            psro.budget.iterations == state.iteration
+        psro.state = self.progress.state
+        if not psro.state.stop_reason and (
+            problem := self._obstacle(checkpoint, folder)
         ):
-            problem = f"its {state.iteration} iterations are used up; raise those too"
-        elif (
-            total
-            and total == folder.stored["settings"]["total_samples"]
-            and (
-                psro.budget.iterations > folder.stored["settings"]["iterations"]
-                and not psro.budget.allows(0, state.plays)
-            )
-        ):
-            problem = "its total_samples are used up; raise those too"
-        if problem:
             raise InputError(f"cannot resume {folder.path}: {problem}")
+
+    def _obstacle(self, checkpoint: Checkpoint, folder: OutputFolder) -> str | None:
+        """Returns why a restored run cannot go on to its limits, if it cannot."""
+        state, budget, stored = (
+            self._psro.state,
+            self._psro.budget,
+            folder.stored["settings"],
+        )
+        if checkpoint.plays.lacks_functions:
+            return "its oracle's strategies are functions, which cannot be stored"
+        if budget.iterations < state.iteration:
+            return f"it has made {state.iteration} iterations already"
+        if budget.total == stored["total_samples"]:
+            is_longer = budget.iterations > stored["iterations"]
+            if is_longer and budget.is_spent(state.plays):
+                return "its total_samples are used up; raise those too"
+        elif budget.is_spent(state.plays):
+            made = (self.progress.taken_back or state).plays
+            return f"it has made {made:,} plays, and the rest is too little"
+        elif budget.iterations == state.iteration:
+            return f"its {state.iteration} iterations are used up; raise those too"
+        return None

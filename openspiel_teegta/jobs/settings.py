@@ -99,9 +99,7 @@ class Settings:
             if total and not self.samples_per_iteration:
                 responses = players * ((self.iterations or 0) + 1)
                 episodes = max(1, int(_ORACLE_SHARE * total / responses))
-        has_use = oracle not in (None, "exact") and (
-            self.target_regret or not knows_truth
-        )
+        has_use = oracle is not None and not knows_truth
         if samples is None and has_use:
             share = _EVALUATION_SHARE * (total or MOST_SAMPLES) / (players + 1)
             samples = min(lower_bound.DEFAULT_SAMPLES, int(share)) if share >= 2 else 0
@@ -109,18 +107,17 @@ class Settings:
             samples = check_integer("evaluation_samples", samples, 2, 10**8)
             if not has_use:
                 raise InputError(
-                    "evaluation_samples needs an oracle other than exact, and an "
-                    "unknown true regret or a target_regret"
+                    "evaluation_samples needs an oracle, and an unknown true regret"
                 )
         return dataclasses.replace(
             self, oracle=oracle, oracle_episodes=episodes, evaluation_samples=samples
         )
 
-    def budget(self, players: int, must_bound: bool) -> Budget:
+    def budget(self, players: int) -> Budget:
         """Returns the budget of completed settings."""
         responses = players * (self.oracle_episodes or 0)
         bound = (players + 1) * (self.evaluation_samples or 0)
-        reserve = responses + bound if must_bound else 0
+        reserve = responses + bound if bound else 0
         if self.total_samples and self.total_samples <= reserve:
             raise InputError(
                 f"total_samples={self.total_samples} leaves nothing for the model: the "
@@ -147,10 +144,11 @@ class Settings:
             )
 
     def _checked_iterations(self) -> int:
-        # Without an oracle, more iterations only serve to sample towards a target.
-        is_single = self.strategies is not None and self.target_regret is None
-        if self.strategies is not None and (
-            self.oracle or (is_single and self.iterations)
+        # Without an oracle, iterations only serve to spend a total or reach a target.
+        is_fixed = self.strategies is not None
+        is_single = is_fixed and self.target_regret is None
+        if is_fixed and (
+            self.oracle or (is_single and self.iterations and not self.total_samples)
         ):
             raise InputError(
                 "fixed strategies take the place of an oracle and of iterations"

@@ -4,10 +4,11 @@ import contextlib
 import dataclasses
 import json
 import os
+import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pyspiel
 
@@ -24,8 +25,6 @@ from ..structure.spec import Spec, StructureLike, read_spec
 from .assembly import Assembly
 from .settings import Settings
 from .user_code import UserCode
-
-_Found = TypeVar("_Found")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +62,7 @@ def set_up(
         assert isinstance(origin, dict)
         objects, home = list(origin["objects"]), folder.path / origin["home"]
         rules = origin["rules"] and Spec.restored(origin["rules"])
-        values = {name: stored.get(name) for name in vars(source) | vars(settings)}
+        values = {name: stored[name] for name in vars(source) | vars(settings)}
     if missing := [name for name in objects if name not in given]:
         raise InputError(
             f"the run in {folder.path} was given its {missing[0]} as a Python object; "
@@ -78,9 +77,8 @@ def set_up(
     source = Source(**{name: values[name] for name in vars(source)})
     settings = Settings(**{name: values[name] for name in vars(settings)})
     is_named = any(name in given for name in ("game", "simulator", "simulator_command"))
-    setup = from_home(
-        None if is_named else home, lambda: _new(source, settings, None, stack)
-    )
+    with from_home(None if is_named else home, stored):
+        setup = _new(source, settings, None, stack)
     same = _same_game(setup, stored["game"])
     folder.agree(
         {"events": setup.settings["events"]}
@@ -94,12 +92,17 @@ def set_up(
     return Setup(setup.parts, stored | changed, origin)
 
 
-def from_home(home: Path | None, find: Callable[[], _Found]) -> _Found:
-    """Looks for a run's files where it was started, or if it has moved, from here."""
-    if home and home.is_dir() and not home.samefile("."):
-        with contextlib.suppress(InputError), contextlib.chdir(home):
-            return find()
-    return find()
+def from_home(
+    home: Path | None, settings: Mapping[str, Any]
+) -> "contextlib.chdir[Any]":
+    """Changes to where a run was started, unless its files are no longer there."""
+    names = " \n".join(
+        str(settings.get(key)) for key in ("game", "simulator", "strategies")
+    )
+    files = re.findall(r"^(.*\.py):|filename=([^,)]*)", names, re.MULTILINE)
+    if home and home.is_dir() and all((home / "".join(f)).is_file() for f in files):
+        return contextlib.chdir(home)
+    return contextlib.chdir(".")
 
 
 def _new(
@@ -111,7 +114,8 @@ def _new(
     named = (source.game, source.simulator, source.simulator_command)
     if sum(each is not None for each in named) != 1:
         raise InputError("give exactly one of game, simulator and simulator_command")
-    code, spec, described = UserCode(), None, {}
+    code, spec = UserCode(), None
+    described: dict[str, Any] = {"structure": None}
     given = vars(source) | vars(settings)
     if isinstance(settings.strategies, str):
         settings = dataclasses.replace(

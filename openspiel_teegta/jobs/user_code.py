@@ -132,7 +132,7 @@ def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:
     adapt = structure.strategy if isinstance(structure, StepStructure) else lambda f: f
     return [
         [
-            FixedStrategy(adapt(function), f"strategy {index} of {player}")
+            FixedStrategy(adapt(function), f"strategy {index} of {player}", function)
             for index, function in enumerate(each)
         ]
         for player, each in zip(players, lists, strict=True)

@@ -12,13 +12,15 @@ from ..extensive.formats import Labels, efg_text
 from ..simulation.traces import Traces
 from ..structure.base import Profile, Strategy, Structure
 from ..structure.behaviour import Behaviour
-from ..structure.strategies import Population
+from ..structure.steps import StepStructure
+from ..structure.strategies import FixedStrategy, Population, RandomStrategy
 from .estimate import Estimate
 from .intervals import (
     CONFIDENCE,
     Interval,
     chance_intervals,
     check_confidence,
+    finite,
     payoff_interval,
     utility_intervals,
 )
@@ -85,10 +87,13 @@ class Model(abc.ABC):
             self._cached = self._estimate()
         return self._cached
 
-    def payoffs(self, profile: Profile) -> np.ndarray:
-        """Returns the estimated payoffs (players,) of a pure profile."""
-        self._check_profile(profile)
-        return self.payoff_tensor([[strategy] for strategy in profile]).reshape(-1)
+    def payoffs(self, profile: Sequence[Any]) -> np.ndarray:
+        """Returns a profile's estimated payoffs (players,).
+
+        A player's entry is a strategy, or a weight for each of its `strategies`.
+        """
+        realizations = [own[None] for own in self._realized(profile)]
+        return self.estimate().game.payoff_tensor(realizations).reshape(-1)
 
     def payoff_tensor(
         self, strategies: Sequence[Sequence[Strategy]] | None = None
@@ -97,26 +102,17 @@ class Model(abc.ABC):
 
         By default the strategies are the model's own.
         """
+        if not all(strategies or self.population.strategies):
+            raise InputError("the model has no strategies to combine; logs name none")
         realizations = self.realizations(strategies) if strategies else self.played()
         return self.estimate().game.payoff_tensor(realizations)
 
     def payoff_interval(
         self, profile: Sequence[Any], confidence: float = CONFIDENCE
     ) -> Interval:
-        """Returns a profile's `estimate`, `low` and `high` payoffs, each (players,).
-
-        A player's entry is a strategy, or a weight for each of its `strategies`.
-        """
-        self._check_profile(profile)
-        pure = [[each] if callable(each) else [] for each in profile]
-        realizations = [
-            own[0] if callable(each) else self.mixture(player, each) @ known
-            for player, (each, own, known) in enumerate(
-                zip(profile, self.realizations(pure), self.played(), strict=True)
-            )
-        ]
+        """Returns `payoffs` as `estimate`, with the `low` and `high` end of each."""
         confidence = check_confidence(confidence)
-        return payoff_interval(self.estimate(), realizations, confidence)
+        return payoff_interval(self.estimate(), self._realized(profile), confidence)
 
     def intervals(self, confidence: float = CONFIDENCE) -> list[dict[str, Any]]:
         """Returns the rows of intervals.csv: each chance probability and utility."""
@@ -138,7 +134,9 @@ class Model(abc.ABC):
                 labels.players, utility[leaf].tolist(), strict=True
             ):
                 row = "utility", labels.paths[leaf], player, plays[leaf]
-                yield dict(zip(INTERVAL_COLUMNS, (*row, *ends), strict=True))
+                yield dict(
+                    zip(INTERVAL_COLUMNS, (*row, *map(finite, ends)), strict=True)
+                )
 
     def played(self) -> list[np.ndarray]:
         """Returns the `realizations` of the model's own strategies."""
@@ -203,15 +201,42 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def _labels(self) -> Labels: ...
 
+    def _realized(self, profile: Sequence[Any]) -> list[np.ndarray]:
+        """Returns a realization (S + P,) for each entry of a user's profile."""
+        self._check_profile(profile)
+        pure = [
+            [self._adapted(player, each)] if callable(each) else []
+            for player, each in enumerate(profile)
+        ]
+        return [
+            own[0]
+            if len(own)
+            else self.mixture(player, profile[player]) @ self.played()[player]
+            for player, own in enumerate(self.realizations(pure))
+        ]
+
+    def _adapted(self, player: int, given: Any) -> Strategy:
+        """With a structure file, users' strategies take a step and what was seen."""
+        structure, known = self.structure, self.population.strategies[player]
+        if not isinstance(structure, StepStructure) or isinstance(
+            given, RandomStrategy
+        ):
+            return given
+        for strategy in known:
+            if given is strategy or given is getattr(strategy, "source", None):
+                return strategy
+        name = f"the strategy of {structure.player_names[player]}"
+        return FixedStrategy(structure.strategy(given), name, given)
+
     def _register(self, profile: Profile) -> tuple[int, ...]:
         """Adds a profile's strategies, and returns their indices."""
         return tuple(self.population.add(*pair) for pair in enumerate(profile))
 
     def _check_profile(self, profile: Sized) -> None:
-        if len(profile) != self.structure.num_players:
+        size = len(profile) if isinstance(profile, Sized) else f"{profile!r:.60}"
+        if size != self.structure.num_players:
             raise InputError(
-                f"a profile needs {self.structure.num_players} strategies, "
-                f"not {len(profile)}"
+                f"a profile needs {self.structure.num_players} strategies, not {size}"
             )
 
 

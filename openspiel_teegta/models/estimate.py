@@ -67,7 +67,8 @@ class Estimate:
         """(P,) how far utilities without data may be off: as leaves with data vary."""
         between = self.game.utilities[self.is_measured].var(axis=0)
         leaves = np.count_nonzero(self.is_measured)
-        return between * (leaves + 1) / max(leaves - 1, 1) + self._pooled_noise[0]
+        variance = between * (leaves + 1) / max(leaves - 1, 1) + self._pooled_noise[0]
+        return np.where(variance > 0, variance, variance.max())
 
     @cached_property
     def noise(self) -> np.ndarray:

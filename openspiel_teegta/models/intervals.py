@@ -4,8 +4,9 @@ They are posterior intervals. A posterior is conditional on all plays, so it hol
 however those were aimed, and for a solution that was chosen by looking at them.
 """
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -36,11 +37,17 @@ def check_confidence(confidence: object) -> float:
     raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}")
 
 
+def finite(value: Any) -> float | None:
+    """Returns a figure for a table, in which what is not known is None."""
+    return float(value) if math.isfinite(value) else None
+
+
 def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
     """Returns arrays (N, P), of which the rows of leaves count."""
     utilities = estimate.game.utilities
     margins = _quantile(confidence) * np.sqrt(estimate.variance)
-    return _checked(estimate, utilities, utilities - margins, utilities + margins)
+    margins[_is_unknowable(estimate, ~estimate.is_measured)] = np.inf
+    return Interval(utilities, utilities - margins, utilities + margins)
 
 
 def chance_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
@@ -76,7 +83,8 @@ def payoff_interval(
     )
     blocks = draw_sums(estimate, terms, players, _PAYOFF_DRAWS, _generator(estimate))
     payoffs = game.payoff_tensor([own[None] for own in realizations]).reshape(-1)
-    return _around(estimate, payoffs, np.hstack(list(blocks)), confidence)
+    is_unbounded = _is_unknowable(estimate, ~estimate.is_measured[nodes]).any()
+    return _around(payoffs, np.hstack(list(blocks)), confidence, is_unbounded)
 
 
 def solution_intervals(
@@ -102,12 +110,15 @@ def solution_intervals(
     blocks = draw_sums(estimate, values.terms, values.size, draws, _generator(estimate))
     payoffs, best = map(np.hstack, zip(*map(values.payoffs, blocks), strict=True))
     gains = np.maximum(best - payoffs, 0).sum(axis=0) + values.blind_loss
-    _, low, high = _around(estimate, np.array(regret), gains, CONFIDENCE)
+    is_unbounded = _is_unknowable(
+        estimate, ~estimate.is_measured[values.terms.nodes]
+    ).any()
+    _, low, high = _around(np.array(regret), gains, CONFIDENCE, is_unbounded)
     # Noise raises a maximum. The same plays cannot show that their own equilibrium
     # has regret, so the lower end mirrors the upper one.
     low = np.maximum(np.minimum(low, 2 * regret - high), 0)
     return (
-        _around(estimate, estimate.game.payoffs(behaviour), payoffs, CONFIDENCE),
+        _around(estimate.game.payoffs(behaviour), payoffs, CONFIDENCE, is_unbounded),
         Interval(np.array(regret), low, high),
     )
 
@@ -198,7 +209,10 @@ def _can_end(estimate: Estimate) -> np.ndarray:
 
 
 def _around(
-    estimate: Estimate, centre: np.ndarray, draws: np.ndarray, confidence: float
+    centre: np.ndarray,
+    draws: np.ndarray,
+    confidence: float,
+    is_unbounded: bool | np.bool_,
 ) -> Interval:
     """Returns the wider of the draws' quantiles and their normal approximation."""
     ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
@@ -209,16 +223,13 @@ def _around(
     )
     low = np.minimum(np.minimum(ordered[..., tail], mean - margin), centre)
     high = np.maximum(np.maximum(ordered[..., -1 - tail], mean + margin), centre)
-    return _checked(estimate, centre, low, high)
+    slack = np.inf if is_unbounded else 0
+    return Interval(centre, low - slack, high + slack)
 
 
-def _checked(
-    estimate: Estimate, centre: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> Interval:
-    """One play says nothing of how payoffs vary, so it bounds nothing."""
-    if estimate.plays[0] < 2:
-        low, high = np.full_like(low, -np.inf), np.full_like(high, np.inf)
-    return Interval(centre, low, high)
+def _is_unknowable(estimate: Estimate, is_hole: np.ndarray) -> np.ndarray:
+    """One play says nothing of noise, and payoffs all alike say nothing of holes."""
+    return (estimate.plays[0] < 2) | (is_hole & ~estimate.hole_variance.any())
 
 
 def _quantile(confidence: float) -> float:

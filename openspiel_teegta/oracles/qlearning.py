@@ -1,7 +1,6 @@
 """Approximate best responses by OpenSpiel's tabular Q-learning, from plays alone."""
 
 import dataclasses
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..models.tree import TreeModel
 from ..simulation.base import Simulator, playing
 from ..simulation.batches import Dispatcher
 from ..simulation.traces import Traces, joined
+from ..solvers.answer import Answer
 from ..structure.base import Profile, Strategy
 from ..structure.behaviour import Behaviour, drawing
 from ..structure.strategies import amended
@@ -79,7 +79,7 @@ class QLearning:
         profile: Sequence[Behaviour],
         seeds: Sequence[np.random.SeedSequence],
         iteration: int = 0,
-        behaviour: np.ndarray | None = None,
+        answer: Answer | None = None,
     ) -> tuple[Profile, list[Traces]]:
         """Returns each player's greedy strategy after its last episode, and the plays.
 
@@ -88,13 +88,11 @@ class QLearning:
             profile: What to respond to.
             seeds: One for each player.
             iteration: That of the profile, for names.
-            behaviour: The profile in the model, if there is one.
+            answer: The profile in the model, if there is one.
         """
         tables: list[Table] = [{} for _ in profile]
-        if self.model and behaviour is not None:
-            tables = _known_values(self.model, behaviour)
-        # A run that ends on its fallback has two solutions to one iteration.
-        mark = 0 if behaviour is None else zlib.crc32(behaviour.tobytes())
+        if self.model and answer:
+            tables = _known_values(self.model, answer.behaviour)
         slim = [each.trimmed() for each in profile]
         step, batches = dispatcher.batch_size * _BATCHES_A_TASK, []
         for start in range(0, self.episodes, step):
@@ -102,7 +100,7 @@ class QLearning:
                 _Episodes(
                     f"{iteration + 1:04d}-response-{player}-{start // step:04d}",
                     f"player {player}'s response to solution {iteration}",
-                    mark,
+                    answer.mark if answer else 0,
                     player,
                     slim,
                     table,

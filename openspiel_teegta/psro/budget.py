@@ -32,9 +32,9 @@ class Budget:
     per_responses: int = 0
     reserve: int = 0
 
-    def allows(self, iteration: int, spent: int) -> bool:
-        """Returns whether best responses and plays for an iteration are in reach."""
-        return iteration <= self.iterations and self._left(spent) > self.per_responses
+    def is_spent(self, spent: int) -> bool:
+        """Returns whether the total leaves too little for another iteration."""
+        return self._left(spent) <= self.per_responses
 
     def plays(self, iteration: int, spent: int, new_profiles: int, grows: bool) -> int:
         """Returns an iteration's plays for the model, once its responses are paid.

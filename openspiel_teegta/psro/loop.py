@@ -16,23 +16,22 @@ from ..simulation.traces import Traces
 from ..solvers.named import Solution, Solver, solve_model
 from ..structure.base import Profile, Strategy
 from .budget import Budget
-from .fallback import best_answered, safer
+from .fallback import as_solution, best_answered, safer
 from .lower_bound import response_gain
-from .playing import Part, simulate
-from .sampling import Adaptive, Sampling, Situation, Uniform, rests_on_holes
+from .parts import Part, simulate
+from .sampling import Sampling, Situation, Uniform, rests_on_holes
 from .seeds import Stream, generator, seeds, starting_profile
 
 Recorder = Callable[[int, str, Part], None]
-"""Is handed an iteration's plays in parts, with their kind from `KINDS`."""
-
-KINDS = ("samples", "episodes", "unused")
-"""Plays for the model, the oracle's that feed the model, and its others."""
+"""Is handed an iteration's plays in parts, with their kind: "samples" for the model,
+the oracle's "episodes" that feed it too, or the oracle's "unused" ones."""
 
 STOP_REASONS = {
     "no_new_response": "no best response was new",
     "iteration_limit": "the limit on iterations was reached",
     "total_samples": "all plays were spent",
-    "target_regret": "the target regret was reached",
+    "target_regret": "the restricted regret is below the target, and the oracle "
+    "found nothing better",
     "fixed_strategies": "the strategies are fixed",
 }
 
@@ -44,8 +43,8 @@ class State:
     Attributes:
         iteration: The last finished one, counted from 0.
         solution: That iteration's solution.
-        fallback: With adaptive sampling, the best of the earlier solutions, as a
-            behaviour of the same estimate. See `fallback`.
+        fallback: The best of the earlier solutions, as a behaviour of the same
+            estimate, if the run may have use for it. See `fallback`.
         samples: The plays so far that were made for the model.
         oracle_episodes: Those for the oracle.
         evaluation_plays: Those for lower bounds.
@@ -90,8 +89,7 @@ class Psro:
         sampling: Where the plays go.
         start: The first strategies. By default one random one for each player.
         target: The restricted regret to stop at.
-        evaluation_samples: The plays for a lower bound; see `response_gain`.
-        must_bound: Whether the last solution gets a lower bound in any case.
+        evaluation_samples: For the last solution's lower bound, or 0 for none.
         record: Is handed the plays.
         state: Where the run stands.
     """
@@ -106,7 +104,6 @@ class Psro:
     start: Sequence[Sequence[Strategy]] | None = None
     target: float | None = None
     evaluation_samples: int = 0
-    must_bound: bool = False
     record: Recorder | None = None
     state: State = dataclasses.field(default_factory=State)
 
@@ -117,22 +114,13 @@ class Psro:
             first = starting_profile(self.model.structure.num_players, self.seed)
             self._extend(self.start or [[strategy] for strategy in first], [])
             yield state
-        while state.solution:
-            goes_on = self.budget.allows(state.iteration + 1, state.plays)
-            is_close = self._is_within_target(state.solution)
-            if not goes_on and not is_close:
-                state.solution = safer(state.solution, state.fallback)
-            responses: Profile = ()
-            episodes: list[Traces] = []
-            if goes_on or is_close or self.must_bound:
-                responses, episodes = self._respond(state.solution)
-            state.stop_reason = self._stop_reason(responses, goes_on, is_close)
-            if state.stop_reason:
-                if self.must_bound:
-                    self._bound(responses)
-                return
+        while (reason := self._reason_to_stop()) is None:
+            responses, episodes = self._respond()
+            if reason := self._reason_given(responses):
+                return self._end(reason, responses)
             self._extend([[response] for response in responses], episodes)
             yield state
+        self._end(reason, None)
 
     def _extend(
         self, new: Sequence[Sequence[Strategy]], episodes: list[Traces]
@@ -150,9 +138,9 @@ class Psro:
             self._absorb(iteration, kind, [((-1,) * len(old), traces)])
 
         profiles = math.prod(model.population.shape) - math.prod(old)
-        is_adaptive = isinstance(self.sampling, Adaptive)
+        is_adaptive = self.sampling.is_adaptive
         plays = self.budget.plays(iteration, state.plays, profiles, is_adaptive)
-        is_last = not self.budget.allows(0, state.plays + plays)
+        is_last = self.budget.is_spent(state.plays + plays)
         solution, round_, left = state.solution, 0, plays
         if feeds and episodes:
             rng = generator(seed, Stream.SOLVER, iteration, 0, 0)
@@ -168,7 +156,7 @@ class Psro:
             rng = generator(seed, Stream.SOLVER, *path)
             solution = solve_model(model, self.solver, rng, previous=solution)
             round_ += 1
-        if is_adaptive and state.solution:
+        if state.solution and (is_adaptive or self.target):
             state.fallback = best_answered(model, state.solution, state.fallback)
         state.iteration, state.solution, state.lower_bound = iteration, solution, None
         state.samples += plays
@@ -179,8 +167,9 @@ class Psro:
         if kind != "unused":
             self.model.update(*(traces for _, traces in part))
 
-    def _respond(self, solution: Solution) -> tuple[Profile, list[Traces]]:
+    def _respond(self) -> tuple[Profile, list[Traces]]:
         """Returns each player's best response, and the plays that Q-learning made."""
+        solution = self._solution
         oracle, state, simulator = self.oracle, self.state, self.dispatcher.simulator
         if oracle is None:
             return (), []
@@ -192,7 +181,7 @@ class Psro:
                 solution.profile,
                 keys,
                 state.iteration,
-                solution.answer.behaviour,
+                solution.answer,
             )
             state.oracle_episodes += sum(map(len, episodes))
             return responses, episodes
@@ -205,56 +194,72 @@ class Psro:
         state.oracle_episodes += simulator.plays - before
         return tuple(found), []
 
-    def _is_within_target(self, solution: Solution) -> bool:
-        return bool(
-            self.target is not None and intervals(solution)[1].high < self.target
-        )
+    @property
+    def _solution(self) -> Solution:
+        assert self.state.solution
+        return self.state.solution
 
-    def _stop_reason(
-        self, responses: Profile, goes_on: bool, is_close: bool
-    ) -> str | None:
-        budget, state = self.budget, self.state
-        find = self.model.population.find
-        is_new = any(find(*pair) is None for pair in enumerate(responses))
-        if is_close and (not is_new or self._gains_little(responses)):
-            return "target_regret"
-        if self.oracle is None and budget.iterations == 0:
+    def _is_on_target(self, solution: Solution) -> bool:
+        return bool(self.target and intervals(solution)[1].high < self.target)
+
+    def _limit(self, spent: int) -> str | None:
+        """Returns the limit that rules out another iteration, if one does."""
+        if self.oracle is None and not self.budget.iterations:
             return "fixed_strategies"
-        if not goes_on or not budget.allows(
-            state.iteration + 1, state.plays - budget.per_responses
+        if self.budget.is_spent(spent):
+            return "total_samples"
+        is_over = self.state.iteration >= self.budget.iterations
+        return "iteration_limit" if is_over else None
+
+    def _reason_to_stop(self) -> str | None:
+        """Returns why the run ends before the oracle is asked. It may fall back."""
+        state, solution = self.state, self._solution
+        if self.oracle and self.target and state.fallback is not None:
+            # The oracle's responses to an earlier solution are in the model by now.
+            earlier = as_solution(solution, state.fallback)
+            if self._is_on_target(earlier):
+                state.solution = earlier
+                return "target_regret"
+        limit = self._limit(state.plays)
+        can_ask = state.plays + self.budget.per_responses <= (
+            self.budget.total or math.inf
+        )
+        if not limit or (can_ask and self._is_on_target(solution)):
+            return None
+        if self.sampling.is_adaptive:
+            state.solution = safer(solution, state.fallback)
+        return limit
+
+    def _reason_given(self, responses: Profile) -> str | None:
+        """Returns why the run ends, once the oracle has given these responses."""
+        find, solution = self.model.population.find, self._solution
+        is_new = any(find(*pair) is None for pair in enumerate(responses))
+        if not is_new and self._is_on_target(solution):
+            return "target_regret"
+        if limit := self._limit(self.state.plays - self.budget.per_responses):
+            return limit
+        # Adaptive sampling can use more plays without more strategies.
+        if is_new or (
+            self.sampling.is_adaptive
+            and (
+                self.budget.total or self.target or rests_on_holes(solution, responses)
+            )
         ):
-            is_spent = budget.total and not budget.allows(0, state.plays)
-            return "total_samples" if is_spent else "iteration_limit"
-        if is_new or self._wants_more_plays(responses):
             return None
         return "no_new_response" if self.oracle else "fixed_strategies"
 
-    def _wants_more_plays(self, responses: Profile) -> bool:
-        """Adaptive sampling can use more plays without more strategies."""
-        solution = self.state.solution
-        return isinstance(self.sampling, Adaptive) and bool(
-            self.budget.total
-            or self.target is not None
-            or (solution and rests_on_holes(self.model, solution, responses))
-        )
-
-    def _gains_little(self, responses: Profile) -> bool:
-        """Returns whether new responses gain less than the target in fresh plays."""
-        gain = self._bound(responses)
-        return bool(gain and self.target is not None and gain.estimate < self.target)
-
-    def _bound(self, responses: Profile) -> Interval | None:
+    def _end(self, reason: str, responses: Profile | None) -> None:
+        """Bounds the solution's regret if that is wanted, and marks the run as over."""
         state, samples = self.state, self.evaluation_samples
-        plays = samples * (len(responses) + 1)
-        is_affordable = state.plays + plays <= (self.budget.total or math.inf)
-        if samples and state.solution and is_affordable and not state.lower_bound:
+        if samples:
+            responses = responses or self._respond()[0]
             state.lower_bound = response_gain(
                 self.dispatcher,
-                state.solution.profile,
+                self._solution,
                 responses,
                 samples,
                 self.seed,
                 state.iteration,
             )
-            state.evaluation_plays += plays
-        return state.lower_bound
+            state.evaluation_plays += samples * (len(responses) + 1)
+        state.stop_reason = reason

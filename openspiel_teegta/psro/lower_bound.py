@@ -10,6 +10,7 @@ from scipy import special
 from ..models.intervals import CONFIDENCE, Interval
 from ..simulation.base import Simulator, playing
 from ..simulation.batches import Dispatcher
+from ..solvers.named import Solution
 from ..structure.base import Profile
 from ..structure.behaviour import Behaviour, drawing
 from .seeds import Stream, seeds
@@ -22,6 +23,7 @@ class _Switches:
     """A `Task`: plays of a profile, each followed by every player's switch."""
 
     name: str
+    mark: int
     profile: Sequence[Behaviour]
     responses: Profile
     samples: int
@@ -29,7 +31,7 @@ class _Switches:
 
     @property
     def order(self) -> Any:
-        return self.samples
+        return [self.samples, self.mark]
 
     def __call__(self, simulator: Simulator) -> None:
         rng = np.random.default_rng(self.seed)
@@ -46,7 +48,7 @@ class _Switches:
 
 def response_gain(
     dispatcher: Dispatcher,
-    profile: Sequence[Behaviour],
+    solution: Solution,
     responses: Profile,
     samples: int,
     seed: int,
@@ -58,11 +60,12 @@ def response_gain(
     `samples` plays of the profile and as many of each switch. Plays are paired by
     their seeds, which cancels much of the chance and the noise.
     """
-    players = len(profile)
+    profile, players = [each.trimmed() for each in solution.profile], len(responses)
     step = max(1, dispatcher.batch_size // (players + 1))
     tasks = [
         _Switches(
             f"{iteration + 1:04d}-evaluation-{start // step:04d}",
+            solution.answer.mark,
             profile,
             responses,
             min(step, samples - start),

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,6 +61,8 @@ class Situation:
 class Sampling(Protocol):
     """A way to spend an iteration's plays, in rounds with a solution after each."""
 
+    is_adaptive: ClassVar[bool]
+
     def requests(
         self, at: Situation, plays: int, rng: np.random.Generator
     ) -> Iterable[Request]:
@@ -69,6 +71,8 @@ class Sampling(Protocol):
 
 class Uniform:
     """The paper's: all plays go evenly to the profiles that are new."""
+
+    is_adaptive: ClassVar[bool] = False
 
     def requests(
         self, at: Situation, plays: int, rng: np.random.Generator
@@ -89,6 +93,7 @@ class Adaptive:
             else only of its strategies.
     """
 
+    is_adaptive: ClassVar[bool] = True
     recombine: bool
 
     def requests(
@@ -122,9 +127,9 @@ class Adaptive:
         return [_request(model, *pair) for pair in planned]
 
 
-def rests_on_holes(model: Model, solution: Solution, responses: Profile) -> bool:
+def rests_on_holes(solution: Solution, responses: Profile) -> bool:
     """Returns whether a response, against the solution, often meets no data."""
-    estimate = solution.estimate
+    model, estimate = solution.model, solution.estimate
     tree = estimate.game.tree
     others = tree.others_reach(tree.realization(solution.answer.behaviour))
     played = model.realizations([[response] for response in responses])

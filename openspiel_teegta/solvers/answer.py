@@ -1,6 +1,7 @@
 """A candidate equilibrium with its measured regret, and the search for a good one."""
 
 import dataclasses
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -31,6 +32,11 @@ class Answer:
     regret: float
     method: str
     converged: bool
+
+    @property
+    def mark(self) -> int:
+        """A checksum that tells it from another answer in the same model."""
+        return zlib.crc32(self.behaviour.tobytes())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,6 +7,7 @@ wherever it has only ever gone one way.
 """
 
 import dataclasses
+import enum
 import functools
 import json
 import re
@@ -44,6 +45,10 @@ class StepState(InformationState):
 class StepStructure:
     """A `GrowingStructure` made of steps.
 
+    Args:
+        spec: The structure file.
+        declared: The file as it was written, if logs have since filled in its values.
+
     Attributes:
         spec: The structure file.
         vocabularies: Each step's values.
@@ -52,7 +57,7 @@ class StepStructure:
 
     constant_sum: float | None = None
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         self.spec, self.name = spec, spec.name
         self.player_names, self.num_players = spec.players, len(spec.players)
         self.vocabularies = [Vocabulary(step.values) for step in spec.steps]
@@ -60,6 +65,7 @@ class StepStructure:
             CHANCE if step.player is None else spec.players.index(step.player)
             for step in spec.steps
         ]
+        self._listed = [len(step.values) for step in (declared or spec).steps]
         self._index = {step.name: index for index, step in enumerate(spec.steps)}
         self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]
         self._own_earlier = [
@@ -101,7 +107,7 @@ class StepStructure:
     def num_outcomes(self, node: _Node) -> int:
         """Returns how many outcomes an event lists, which may be none."""
         row, is_due = node
-        return len(self.spec.steps[len(row)].values) if is_due else 0
+        return self._listed[len(row)] if is_due else 0
 
     def state(self, node: _Node) -> StepState:
         """Returns what the player who moves at a node knows."""
@@ -143,7 +149,10 @@ class StepStructure:
     def id_of(self, step: int, value: Any) -> int:
         """Returns the id of a step's value, or `SKIPPED` if it is empty."""
         try:
-            found = self.vocabularies[step].id_of(value)
+            vocabulary = self.vocabularies[step]
+            found = vocabulary.id_of(
+                value if vocabulary.is_listed else _storable(value)
+            )
         except InputError as error:
             raise InputError(f"step {self.spec.steps[step].name!r}: {error}") from None
         return SKIPPED if found is None else found
@@ -259,6 +268,17 @@ class StepStructure:
             return rules.id_of(state.step, function(steps[state.step].name, seen))
 
         return strategy
+
+
+def _storable(value: Any) -> Any:
+    """Returns an unlisted value in a form that workers and stored runs give back."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, enum.Enum) and isinstance(value, str | int):
+        return value.value
+    raise InputError(f"{value!r:.60} is neither text nor a number")
 
 
 def _word(name: str) -> str:

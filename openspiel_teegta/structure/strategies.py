@@ -84,32 +84,32 @@ class FixedStrategy:
     """A user's strategy, asked once a state and only where its own moves lead.
 
     Attributes:
-        answers: Its actions so far, by information state string.
+        source: What the user gave, which may have taken other arguments.
     """
 
-    def __init__(self, strategy: Strategy, name: str) -> None:
-        self._strategy, self._name = strategy, name
-        self.answers: dict[str, int] = {}
+    def __init__(self, strategy: Strategy, name: str, source: object = None) -> None:
+        self._strategy, self._name, self.source = strategy, name, source
+        self._answers: dict[str, int] = {}
 
     def __call__(self, state: InformationState) -> int:
         """Returns the strategy's action, or raises `InputError` with its name."""
-        if state.key not in self.answers:
+        if state.key not in self._answers:
             if not self._leads_to(state):
                 return state.actions[0]
             try:
-                self.answers[state.key] = self._strategy(state)
+                self._answers[state.key] = self._strategy(state)
             except Exception as error:
                 cause = error if isinstance(error, InputError) else repr(error)
                 raise InputError(
                     f"{self._name} failed at {state.key!r}: {cause}"
                 ) from error
-        return self.answers[state.key]
+        return self._answers[state.key]
 
     def _leads_to(self, state: InformationState) -> bool:
         if state.previous is None:
             return True
         before, action = state.previous
-        return self(before) == action and before.key in self.answers
+        return self(before) == action and before.key in self._answers
 
 
 class StrategyCache(Generic[_Value]):

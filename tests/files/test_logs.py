@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.files.logs import batch, counter, tally
+from openspiel_teegta.files.logs import chunk, counter, tally
 from openspiel_teegta.structure.spec import read_spec
 
 STRUCTURE = {
@@ -141,7 +141,7 @@ def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
         .agg(["count", "sum", lambda x: x.var(ddof=0) * len(x)])
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "_BLOCK", 20)
+        patch.setattr(chunk, "_BLOCK", 20)
         assert totals(path, structure, squares=True) == {
             key: pytest.approx(list(row), abs=1e-6) for key, row in groups.iterrows()
         }

@@ -27,6 +27,13 @@ def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
     assert main(["reproduce", "--repetitions=2", "--workers=2", f"--out={two}"]) == 0
     for name in ("metrics", "curves", "t_tests", "same_plays", "claims"):
         assert read(one / f"{name}.csv") == read(two / f"{name}.csv")
+    (one / "tasks" / "0003.json.gz").unlink()
+    (one / "claims.csv").unlink()
+    seen = []
+    resumed = teegta.reproduce(out=one, resume=True, progress=lambda *p: seen.append(p))
+    assert (resumed, seen) == (claims, [(11, 12), (12, 12)])
+    with pytest.raises(teegta.InputError, match="started with repetitions=2"):
+        teegta.reproduce(out=one, resume=True, repetitions=3)
     failed = sum(not claim["held"] for claim in claims)
     assert capsys.readouterr().out.count("NOT HELD") == failed > 0
     assert (one / "claims.md").read_text().count("**no**") == failed

@@ -240,6 +240,7 @@ def test_a_damaged_or_missing_file_is_named_and_nothing_changes(
         ),
         ("settings.json", b'"seed": 0', b'"seed": 1', "has been changed"),
         ("settings.json", b'"origin"', b'"or"', "settings.json is damaged"),
+        ("settings.json", b'"total_samples"', b'"total"', "lacks 'total_samples'"),
         ("settings.json", b"}", b"", "settings.json is damaged"),
     ],
 )
@@ -321,3 +322,35 @@ def test_compare_resumes_without_redoing_finished_runs(tmp_path):
     )
     assert seen == [(done, 6) for done in range(3, 7)]
     assert [p["regret"] for p in resumed] == [p["regret"] for p in whole]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_that_ends_again_where_it_had_counts_no_play_twice(
+    seed, tmp_path, no_report
+):
+    simulator = teegta.GameSimulator(helpers.compiled(helpers.GAME2))
+    given = {"out": tmp_path, "resume": True}
+    first = teegta.run_psro(
+        simulator, total_samples=900, iterations=5, seed=seed, **given
+    )
+    again = teegta.run_psro(simulator, target_regret=1e-9, **given)
+    assert simulator.plays == 900
+    assert again.metrics[-1] | {"seconds": 0} == first.metrics[-1] | {"seconds": 0}
+    with pytest.raises(teegta.InputError, match="has made 900 plays"):
+        teegta.run_psro(simulator, total_samples=850, iterations=6, **given)
+
+
+def test_a_fault_in_the_runs_own_simulator_is_not_mended_by_a_namesake(
+    tmp_path, monkeypatch, capsys
+):
+    for name in ("home", "elsewhere"):
+        (tmp_path / name).mkdir()
+        shutil.copy(weather.__file__, tmp_path / name / "sim.py")
+    monkeypatch.chdir(tmp_path / "home")
+    teegta.run_psro(
+        **RUNS["simulator"] | {"simulator": "sim.py:simulate", "iterations": 0},
+        out="run",
+    )
+    Path("sim.py").write_text("def simulate(:")
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    assert_refused(tmp_path / "home" / "run", "SyntaxError", capsys)

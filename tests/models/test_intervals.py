@@ -151,3 +151,36 @@ def test_one_play_gives_no_interval_and_bad_arguments_are_refused(tmp_path):
         result.model.payoff_interval([[1], [1]], 95)
     with pytest.raises(teegta.InputError, match="player 1 needs 1 non-negative"):
         result.model.payoff_interval([[1], [1, 2]])
+
+
+def test_holes_are_unbounded_while_all_payoffs_have_been_alike():
+    structure = {
+        "players": ["a", "b"],
+        "steps": [{"name": "x", "player": "a"}, {"name": "y", "player": "b"}],
+    }
+    rows = [{"x": i % 2, "y": i % 2, "a_payoff": 0, "b_payoff": 0} for i in range(9)]
+    result = teegta.fit(rows, structure)
+    assert result.metrics[0]["restricted_regret_high"] is None
+    assert {(r["plays"] > 0, r["high"]) for r in result.model.intervals()} == {
+        (True, 0),
+        (False, None),
+    }
+
+
+def test_outcomes_that_a_log_happens_to_show_are_not_taken_for_all():
+    structure = {"players": ["p"], "steps": [{"name": "coin"}]}
+    rows = [{"coin": "h", "p_payoff": i} for i in range(10)]
+    probability = teegta.fit(rows, structure).model.intervals()[0]
+    assert probability["low"] == pytest.approx(stats.beta(10.5, 0.5).ppf(0.025))
+
+
+def test_a_structure_files_strategies_are_asked_as_users_write_them():
+    rows = [{"x": x, "p_payoff": len(x) + i % 2} for x in ("a", "bb") for i in range(8)]
+    model = teegta.fit(rows, CHOICE).model
+    assert model.payoff_interval([lambda step, seen: "bb"]).estimate == pytest.approx(
+        [2.5]
+    )
+    with pytest.raises(teegta.InputError, match="no strategies"):
+        model.payoff_tensor()
+    with pytest.raises(teegta.InputError, match="a profile needs"):
+        model.payoffs(None)

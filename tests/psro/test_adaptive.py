@@ -208,3 +208,16 @@ def test_fit_advises_the_profile_that_would_fill_a_hole_that_matters(tmp_path):
 def test_budgets_that_make_no_sense_are_refused(settings, message):
     with pytest.raises(teegta.InputError, match=message):
         teegta.run_psro(teegta.GameSimulator("kuhn_poker"), **settings)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_checking_a_target_never_overdraws_the_total(seed):
+    result = teegta.run_psro(
+        "kuhn_poker",
+        oracle="qlearning",
+        total_samples=900,
+        target_regret=0.2,
+        iterations=3,
+        seed=seed,
+    )
+    assert all_plays(result.metrics[-1]) <= 900

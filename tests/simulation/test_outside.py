@@ -304,3 +304,12 @@ def test_plays_survive_a_failing_fixed_strategy_and_an_interrupt(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         teegta.run_psro(interrupted, structure=PENNIES, out=tmp_path / "2")
     assert stored_plays(tmp_path / "2") == 5
+
+
+def test_an_outcome_that_could_not_be_stored_is_refused():
+    def simulate(strategies, rng):
+        play, payoffs = pennies(strategies, rng)
+        return play | {"secret": Path("heads")}, payoffs
+
+    with pytest.raises(teegta.SimulatorError, match="neither text nor a number"):
+        teegta.run_psro(simulate, structure=PENNIES, **QUICK)

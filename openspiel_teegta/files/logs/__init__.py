@@ -1,1 +1,1 @@
-"""Reads logs of plays, a batch of rows at a time, in memory that stays flat."""
+"""Reads logs of plays, a chunk of rows at a time, in memory that stays flat."""

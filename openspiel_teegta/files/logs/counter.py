@@ -1,4 +1,4 @@
-"""Counts the plays in one log's batches."""
+"""Counts the plays in one log's chunks."""
 
 import contextlib
 import re
@@ -13,7 +13,7 @@ from ...simulation.traces import distinct_rows
 from ...structure.names import Vocabulary, continuous
 from ...structure.spec import Spec
 from ...structure.steps import SKIPPED
-from .batch import Batch, Coded, LogError, converted
+from .chunk import Chunk, Coded, LogError, converted
 from .payoffs import PayoffReader
 
 Totals = dict[tuple[str, ...], np.ndarray]
@@ -44,19 +44,19 @@ class Counter:
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
 
-    def count(self, batches: Iterable[Batch]) -> Totals:
+    def count(self, chunks: Iterable[Chunk]) -> Totals:
         """Returns the totals of each distinct play, by the names of its values."""
         steps, waiting, cells = len(self._spec.steps), [], 0
-        for batch in batches:
-            ids = np.full((len(batch.lines), steps), SKIPPED, np.int16)
+        for chunk in chunks:
+            ids = np.full((len(chunk.lines), steps), SKIPPED, np.int16)
             for step in range(steps):
-                ids[:, step] = self._step_ids(batch, step)
+                ids[:, step] = self._step_ids(chunk, step)
             payoffs = self.payoffs.read(
-                batch, batch.columns[steps:], self._spec.payoffs
+                chunk, chunk.columns[steps:], self._spec.payoffs
             )
             if steps and (blank := ids.max(axis=1) == SKIPPED).any():
                 raise LogError(
-                    batch.lines[blank.argmax()],
+                    chunk.lines[blank.argmax()],
                     "the row has payoffs but no step; is it a total?",
                 )
             waiting.append((ids, payoffs))
@@ -75,8 +75,8 @@ class Counter:
         )
         return dict(zip(keys, self._totals, strict=True))
 
-    def _step_ids(self, batch: Batch, step: int) -> Any:
-        cells, known = batch.columns[step], self._spellings[step]
+    def _step_ids(self, chunk: Chunk, step: int) -> Any:
+        cells, known = chunk.columns[step], self._spellings[step]
 
         def convert(cell: Any) -> int:
             # Only text is remembered, because True and 1 would be one key.
@@ -85,7 +85,7 @@ class Counter:
                 return known[cell]
             has_comma = (
                 is_text
-                and batch.delimiter not in ("", ",")
+                and chunk.delimiter not in ("", ",")
                 and _DECIMAL_COMMA.fullmatch(cell)
             )
             found = self._vocabularies[step].id_of(
@@ -102,7 +102,7 @@ class Counter:
             cells = [cells.values[code] for code in cells.codes]
         with contextlib.suppress(KeyError, TypeError):
             return np.fromiter(map(known.__getitem__, cells), np.int16, len(cells))
-        return converted(cells, convert, batch, self._spec.steps[step].name)
+        return converted(cells, convert, chunk, self._spec.steps[step].name)
 
     def _merge(self, waiting: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
         known = len(self._ids)

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from ...errors import MAX_PAYOFF, InputError
-from .batch import BATCH_ROWS, MAX_LINE, Batch, Coded, LogError, locate, missing
+from .chunk import BATCH_ROWS, MAX_LINE, Chunk, Coded, LogError, locate, missing
 from .payoffs import PayoffReader
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
 
 
-def delimited_batches(
+def delimited_chunks(
     blocks: Iterator[tuple[int, str]],
     wanted: Sequence[str],
     steps: int,
     payoffs: PayoffReader,
-) -> Iterator[Batch]:
+) -> Iterator[Chunk]:
     """Yields the wanted columns of every row below the header that is not empty.
 
     Arrow reads regular blocks. The csv module reads the others, and so finds the line
@@ -32,15 +32,15 @@ def delimited_batches(
         blocks: The text.
         wanted: The columns, of which the first `steps` are steps and the rest payoffs.
         steps: See `wanted`.
-        payoffs: Learns the decimal mark from the batches.
+        payoffs: Learns the decimal mark from the chunks.
     """
     _, first = next(blocks, (1, ""))
     lines = first.split("\n", _TITLE_LINES)
     table = _Table(lines[:-1], wanted)
     below = (table.header_line + 1, "\n".join(lines[table.header_line :]))
     for line, block in itertools.chain([below], blocks):
-        if batch := table.regular(block, line, steps, payoffs.mark):
-            yield batch
+        if chunk := table.regular(block, line, steps, payoffs.mark):
+            yield chunk
         else:
             # A quoted cell may run on into the next block, so csv takes over for good.
             rest = (text for _, text in blocks) if '"' in block else ()
@@ -71,7 +71,7 @@ class _Table:
         # Only the csv module takes a quote after spaces for an opening one.
         self._spaced_quote = re.compile(rf' "(?<![^{re.escape(self._delimiter)}\n ] ")')
 
-    def regular(self, block: str, line: int, steps: int, mark: str) -> Batch | None:
+    def regular(self, block: str, line: int, steps: int, mark: str) -> Chunk | None:
         """Cuts a block in which every line is a whole row, or else returns None."""
         import pyarrow
         from pyarrow import csv as arrow_csv
@@ -114,9 +114,9 @@ class _Table:
         is_sound = np.abs(cells).max() <= MAX_PAYOFF if mark else min(cells[-1]).strip()
         lines = range(line, line + len(table))
         self._row_width = self._width
-        return Batch([*coded, *cells], lines, self._delimiter) if is_sound else None
+        return Chunk([*coded, *cells], lines, self._delimiter) if is_sound else None
 
-    def parse(self, blocks: Iterable[str], line: int) -> Iterator[Batch]:
+    def parse(self, blocks: Iterable[str], line: int) -> Iterator[Chunk]:
         """Cuts any rows."""
         text = itertools.chain.from_iterable(map(io.StringIO, blocks))
         reader = csv.reader(
@@ -133,12 +133,12 @@ class _Table:
                     lines.append(start)
                 start = end
                 if len(rows) == BATCH_ROWS:
-                    yield self._batch(rows, lines)
+                    yield self._chunk(rows, lines)
                     rows, lines = [], []
         except csv.Error as error:
             raise LogError(start, f"{error}; is a quote left open?") from error
         if rows:
-            yield self._batch(rows, lines)
+            yield self._chunk(rows, lines)
 
     def _check(self, row: list[str], line: int) -> None:
         """Refuses a row whose cells may have shifted, or that has swallowed others."""
@@ -159,8 +159,8 @@ class _Table:
         ):
             raise LogError(line, "a quoted cell holds what looks like more rows")
 
-    def _batch(self, rows: list[list[str]], lines: list[int]) -> Batch:
-        return Batch(
+    def _chunk(self, rows: list[list[str]], lines: list[int]) -> Chunk:
+        return Chunk(
             [[row[c] for row in rows] for c in self._columns], lines, self._delimiter
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import MAX_PAYOFF, InputError, check_payoff
-from .batch import Batch, converted
+from .chunk import Chunk, converted
 
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, \u00a0\u202f']\d{3})+(?:\.\d*)?"),
@@ -25,7 +25,7 @@ class PayoffReader:
         self.mark = ""
 
     def read(
-        self, batch: Batch, columns: Sequence[Sequence[Any]], names: Sequence[str]
+        self, chunk: Chunk, columns: Sequence[Sequence[Any]], names: Sequence[str]
     ) -> np.ndarray:
         """Returns (rows, columns) payoffs."""
         if isinstance(columns[0], np.ndarray):
@@ -34,17 +34,17 @@ class PayoffReader:
             texts = [
                 cell.strip().replace("\u2212", "-")
                 for cells in columns
-                for cell in _marked(cells, batch)
+                for cell in _marked(cells, chunk)
             ]
             # Failing clear evidence, 1.234 is a fraction if the mark is the usual one.
-            usual = "," if batch.delimiter == ";" else "."
+            usual = "," if chunk.delimiter == ";" else "."
             fallback = usual if any(usual in text for text in texts) else ""
             self.mark = next(filter(None, map(_shown_mark, texts)), fallback)
         pairs = zip(columns, names, strict=True)
-        return np.stack([self._column(batch, *pair) for pair in pairs], axis=1)
+        return np.stack([self._column(chunk, *pair) for pair in pairs], axis=1)
 
-    def _column(self, batch: Batch, cells: Sequence[Any], name: str) -> np.ndarray:
-        if batch.delimiter and (self.mark or not _marked(cells, batch)):
+    def _column(self, chunk: Chunk, cells: Sequence[Any], name: str) -> np.ndarray:
+        if chunk.delimiter and (self.mark or not _marked(cells, chunk)):
             plain = cells
             if self.mark == ",":
                 # Swapping the marks makes any cell with a point fail the quick way.
@@ -53,7 +53,7 @@ class PayoffReader:
                 values = np.fromiter(map(float, plain), float, len(cells))
                 if len(plain) == len(cells) and np.abs(values).max() <= MAX_PAYOFF:
                     return values
-        return np.array(converted(cells, self._cell, batch, name))
+        return np.array(converted(cells, self._cell, chunk, name))
 
     def _cell(self, cell: Any) -> float:
         if not isinstance(cell, str):
@@ -78,9 +78,9 @@ class PayoffReader:
         return check_payoff(value)
 
 
-def _marked(cells: Sequence[Any], batch: Batch) -> Sequence[str]:
+def _marked(cells: Sequence[Any], chunk: Chunk) -> Sequence[str]:
     """Returns the text cells, or none of them if no cell can hold a mark."""
-    if not batch.delimiter:
+    if not chunk.delimiter:
         return [cell for cell in cells if isinstance(cell, str)]
     joined = "".join(cells)
     return cells if "," in joined or "." in joined else ()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .batch import BATCH_ROWS, Batch, LogError, locate, missing
+from .chunk import BATCH_ROWS, Chunk, LogError, locate, missing
 
 _MAX_LAYOUTS = 10_000
 
@@ -39,9 +39,9 @@ def under_header(
         yield dict(zip(header, row, strict=False))
 
 
-def record_batches(
+def record_chunks(
     records: Iterable[tuple[int, Any]], wanted: Sequence[str]
-) -> Iterator[Batch]:
+) -> Iterator[Chunk]:
     """Yields the wanted columns. A key may be left out, but not from every record."""
     layouts: dict[tuple[Any, ...], list[Any]] = {}
     unseen, first = dict.fromkeys(wanted), None
@@ -74,12 +74,12 @@ def record_batches(
             rows.append([None if key is None else record[key] for key in layouts[keys]])
             lines.append(number)
         if rows:
-            yield Batch(list(zip(*rows, strict=True)), lines)
+            yield Chunk(list(zip(*rows, strict=True)), lines)
     if first and unseen:
         raise missing(next(iter(unseen)), *first)
 
 
-def frame_batches(frame: Any, wanted: Sequence[str]) -> Iterator[Batch]:
+def frame_chunks(frame: Any, wanted: Sequence[str]) -> Iterator[Chunk]:
     """Yields the wanted columns of a pandas DataFrame. Rows are counted from 1."""
     found = locate(list(frame.columns), wanted, 1)
     if None in found:
@@ -89,7 +89,7 @@ def frame_batches(frame: Any, wanted: Sequence[str]) -> Iterator[Batch]:
         kept = np.flatnonzero(part.notna().any(axis=1))
         if len(kept):
             columns = [_cells(part.iloc[kept, i]) for i in found]
-            yield Batch(columns, (start + 1 + kept).tolist())
+            yield Chunk(columns, (start + 1 + kept).tolist())
 
 
 def _cells(column: Any) -> list[Any]:

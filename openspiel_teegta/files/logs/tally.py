@@ -1,5 +1,6 @@
 """Adds logs up to the number of plays and the total payoffs of each distinct play."""
 
+import contextlib
 import dataclasses
 import gzip
 import io
@@ -19,10 +20,10 @@ from ...structure.names import Vocabulary
 from ...structure.spec import Spec
 from ...structure.steps import SKIPPED, Row
 from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
-from .batch import LogError, blocks
+from .chunk import LogError, blocks
 from .counter import Counter, Totals, check_size
-from .delimited import delimited_batches
-from .records import frame_batches, json_records, record_batches, under_header
+from .delimited import delimited_chunks
+from .records import frame_chunks, json_records, record_chunks, under_header
 
 MAX_TREE_CELLS = 20_000_000
 
@@ -70,9 +71,9 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
             if is_file:
                 counted = _count_file(Path(log), spec, wanted)
             elif hasattr(log, "columns") and hasattr(log, "iloc"):
-                counted = Counter(spec).count(frame_batches(log, wanted))
+                counted = Counter(spec).count(frame_chunks(log, wanted))
             else:
-                counted = Counter(spec).count(record_batches(enumerate(log, 1), wanted))
+                counted = Counter(spec).count(record_chunks(enumerate(log, 1), wanted))
             for names, totals in counted.items():
                 if names in merged:
                     totals = moments.combined(merged[names][None], totals[None])[0]
@@ -151,7 +152,8 @@ def _count_text(
     path: Path, spec: Spec, wanted: Sequence[str], encoding: str | None
 ) -> Totals:
     counter = Counter(spec)
-    with path.open("rb") as stored:
+    with contextlib.ExitStack() as stack:
+        stored = stack.enter_context(path.open("rb"))
         raw: Any = (
             gzip.GzipFile(fileobj=stored)
             if stored.peek(2)[:2] == b"\x1f\x8b"
@@ -162,13 +164,14 @@ def _count_text(
             raise InputError(
                 "this is a spreadsheet, an archive or Parquet; export it as CSV"
             )
-        text = blocks(io.TextIOWrapper(raw, encoding or unicode_encoding(start)))
+        decoded = io.TextIOWrapper(raw, encoding or unicode_encoding(start))
+        text = blocks(stack.enter_context(decoded))
         head = list(itertools.islice(text, 1))
         text = itertools.chain(head, text)
         if head and re.match(r"\s*\[\s*\{", head[0][1]):
             raise InputError("this is a JSON array; write one object a line instead")
         if head and head[0][1].lstrip().startswith("{"):
-            return counter.count(record_batches(json_records(text), wanted))
+            return counter.count(record_chunks(json_records(text), wanted))
         return counter.count(
-            delimited_batches(text, wanted, len(spec.steps), counter.payoffs)
+            delimited_chunks(text, wanted, len(spec.steps), counter.payoffs)
         )

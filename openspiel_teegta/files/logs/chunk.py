@@ -23,7 +23,7 @@ class Coded(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Batch:
+class Chunk:
     """Some rows of a log.
 
     Attributes:
@@ -80,11 +80,11 @@ def missing(column: str, header: Sequence[Any], line: int) -> LogError:
 
 
 def converted(
-    cells: Sequence[Any], convert: Callable[[Any], Any], batch: Batch, column: str
+    cells: Sequence[Any], convert: Callable[[Any], Any], chunk: Chunk, column: str
 ) -> list[Any]:
     """Converts cells one by one, so that a failure can be given its line."""
     results = []
-    for line, cell in zip(batch.lines, cells, strict=True):
+    for line, cell in zip(chunk.lines, cells, strict=True):
         try:
             results.append(convert(cell))
         except InputError as error:
