@@ -136,7 +136,7 @@ def large_games(seed: int) -> None:
     """A whole `teegta run` of 10 iterations, with its files, at two totals."""
     games = [f"python_teegta_game3(size={size},seed={seed})" for size in (6, 5)]
     calls = [
-        (g, total, seed) for g in (*games, "bargaining") for total in (8000, 80_000)
+        (g, total, seed) for g in (*games, "bargaining") for total in (5000, 50_000)
     ]
     print_table(
         ["Game", "Plays", "Iterations", "States", "Seconds", "Peak MB", "Lower bound"],

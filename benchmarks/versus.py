@@ -22,7 +22,7 @@ from .common import FAMILIES, ITERATIONS, LEDUC, Family, in_parallel, print_tabl
 FIGURE = Path("runs/leduc_poker.png")
 _PER_PROFILE = 500
 _LEAN = _PER_PROFILE * (ITERATIONS + 1) // 10
-_RUNS = {"Game 1": 10, "Game 2": 10, "Game 3": 4, "Leduc poker": 4}
+_RUNS = {"Game 1": 10, "Game 2": 10, "Game 3": 2, "Leduc poker": 2}
 _Rows = list[dict[str, Any]]
 
 

@@ -242,7 +242,9 @@ class Psro:
         if is_new or (
             self.sampling.is_adaptive
             and (
-                self.budget.total or self.target or rests_on_holes(solution, responses)
+                self.budget.total
+                or self.target
+                or rests_on_holes(solution, responses, self.budget.per_iteration or 1)
             )
         ):
             return None

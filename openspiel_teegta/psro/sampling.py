@@ -23,8 +23,10 @@ _TRIAL_DRAWS = 3
 _SURVEY_SHARE = 0.05
 # A trial should make a strategy's unplayed moves about this often.
 _TRIAL_HITS = 4
-# Moves that would come up less often than this are not worth a trial.
-_NEVER = 3e-3
+# Moves get no trial if all of an iteration's plays would make them less often.
+_LEAST_HITS = 0.2
+# A run may stop while this share of plays meets holes, or this many in an iteration.
+_HOLE_SHARE, _HOLE_PLAYS = 3e-3, 3
 _PROFILES_A_ROUND = 12
 _LAST_ROUNDS = 4
 
@@ -124,20 +126,21 @@ class Adaptive:
             planned = best_profiles(
                 Worth(estimate, behaviour, backed), plays, choose, rng
             )
-        return [_request(model, *pair) for pair in planned]
+        return [_request(at, *pair) for pair in planned]
 
 
-def rests_on_holes(solution: Solution, responses: Profile) -> bool:
+def rests_on_holes(solution: Solution, responses: Profile, plays: int) -> bool:
     """Returns whether a response, against the solution, often meets no data."""
+    limit = min(_HOLE_SHARE, _HOLE_PLAYS / plays)
     model, estimate = solution.model, solution.estimate
     tree = estimate.game.tree
     others = tree.others_reach(tree.realization(solution.answer.behaviour))
     played = model.realizations([[response] for response in responses])
     weights = others * estimate.game.chance_reach * estimate.is_measured
     return any(
-        1 - weights[player] @ own[0, tree.sequences[player]] > _NEVER
+        1 - weights[player] @ own[0, tree.sequences[player]] > limit
         for player, own in enumerate(played)
-    ) or (estimate.hole_probability(solution.answer.behaviour) > _NEVER)
+    ) or (estimate.hole_probability(solution.answer.behaviour) > limit)
 
 
 def best_profiles(
@@ -172,7 +175,10 @@ def _trials(
     rng: np.random.Generator,
 ) -> list[tuple[list[Choice], int]]:
     """Pits strategies with unplayed moves against draws from the solution."""
-    tree, tried = at.model.estimate().game.tree, list(_unfinished(at, behaviour))
+    tree, tried = (
+        at.model.estimate().game.tree,
+        list(_unfinished(at, behaviour, _LEAST_HITS / plays)),
+    )
     least, most = (x * plays / tree.num_players for x in (_LEAST_TRIAL, _MOST_TRIAL))
     wanted = np.clip([_TRIAL_HITS / unknown for *_, unknown in tried], least, most)
     wanted *= min(1, _MOST_TRIAL * plays / max(wanted.sum(), 1))
@@ -205,9 +211,9 @@ def _survey(
 
 
 def _unfinished(
-    at: Situation, behaviour: np.ndarray
+    at: Situation, behaviour: np.ndarray, least: float
 ) -> Iterator[tuple[int, int, float]]:
-    """Yields players and strategies, with how often those leave the model's tree.
+    """Yields players and strategies, with how often those leave the tree, over `least`.
 
     They are each player's response, and an older strategy if its unplayed moves might
     make it better than the solution.
@@ -219,15 +225,15 @@ def _unfinished(
     reach = np.bincount(tree.infoset[nodes], reach * game.chance_reach[nodes])
     for player, played in enumerate(at.model.played()):
         unknown, response = tree.exits(player, played) @ reach, at.responses[player]
-        if unknown[response] > _NEVER:
+        if unknown[response] > least:
             yield player, response, unknown[response]
         unknown[response] = 0
-        if unknown.max() > _NEVER:
+        if unknown.max() > least:
             profile = [realization[None]] * tree.num_players
             profile[player] = played
             hopes = game.payoff_tensor(profile)[..., player].ravel()
             hopes += 2 * np.sqrt(estimate.hole_variance[player]) * unknown
-            index = int(np.where(unknown > _NEVER, hopes, -np.inf).argmax())
+            index = int(np.where(unknown > least, hopes, -np.inf).argmax())
             if hopes[index] > game.payoffs(behaviour)[player]:
                 yield player, index, unknown[index]
 
@@ -240,8 +246,13 @@ def moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
     return made[made < tree.num_sequences]
 
 
-def _request(model: Model, choices: Sequence[Choice], plays: int) -> Request:
-    """Makes up the strategies that are not the model's. Off it, they are the newest."""
+def _request(at: Situation, choices: Sequence[Choice], plays: int) -> Request:
+    """Makes up the strategies that are not the model's.
+
+    Off the model they play like the responses, and so they do wherever a response has
+    a move that no play has made. Rare states get that move without plays of their own.
+    """
+    model = at.model
     cell, strategies = tuple(index for index, _ in choices), model.strategies
     profile = [each[index] for each, index in zip(strategies, cell, strict=True)]
     if min(cell) < 0:
@@ -253,6 +264,13 @@ def _request(model: Model, choices: Sequence[Choice], plays: int) -> Request:
             # A listed strategy may leave the tree, and meet the others anywhere.
             made_up = np.any([own for index, own in choices if index < 0], axis=0)
             sequences = np.flatnonzero(made_up[: tree.num_sequences])
+        pending = np.zeros(len(tree.offsets), bool)
+        for player, index in enumerate(at.responses):
+            pending |= tree.exits(player, model.played()[player][[index]])[0]
+            if cell[player] < 0:
+                profile[player] = strategies[player][index]
+        if max(cell) < 0:
+            sequences = sequences[~pending[tree.sequence_infoset[sequences]]]
         tables: list[dict[str, int]] = [{} for _ in cell]
         for state, action in model.moves(sequences):
             tables[state.player][state.key] = action
