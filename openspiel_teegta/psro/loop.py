@@ -49,7 +49,7 @@ class State:
         oracle_episodes: Those for the oracle.
         evaluation_plays: Those for lower bounds.
         stop_reason: Once the run is over, one of `STOP_REASONS`.
-        lower_bound: On the solution's true regret, if it was estimated.
+        lower_bound: On the last solution's true regret, if it was estimated.
     """
 
     iteration: int = -1
@@ -125,41 +125,52 @@ class Psro:
     def _extend(
         self, new: Sequence[Sequence[Strategy]], episodes: list[Traces]
     ) -> None:
-        """Makes one iteration: adds strategies, and plays and solves round by round."""
-        model, state, seed = self.model, self.state, self.seed
+        """Makes one iteration: adds the strategies, then plays and solves."""
+        model, state, is_adaptive = self.model, self.state, self.sampling.is_adaptive
         iteration, old = state.iteration + 1, model.population.shape
-        newest = tuple(
+        responses = tuple(
             [model.add_strategy(player, strategy) for strategy in each][-1]
             for player, each in enumerate(new or [[s[-1]] for s in model.strategies])
         )
+        solution = state.solution
         feeds = isinstance(self.oracle, QLearning) and self.oracle.model is not None
         for traces in episodes:
             kind = "episodes" if feeds else "unused"
             self._absorb(iteration, kind, [((-1,) * len(old), traces)])
+        if feeds and episodes:
+            solution = self._solve(solution, iteration, 0, 0)
 
         profiles = math.prod(model.population.shape) - math.prod(old)
-        is_adaptive = self.sampling.is_adaptive
         plays = self.budget.plays(iteration, state.plays, profiles, is_adaptive)
         is_last = self.budget.is_spent(state.plays + plays)
-        solution, round_, left = state.solution, 0, plays
-        if feeds and episodes:
-            rng = generator(seed, Stream.SOLVER, iteration, 0, 0)
-            solution = solve_model(model, self.solver, rng, previous=solution)
-        while left:
-            path = (iteration, round_) if round_ else (iteration,)
-            at = Situation(model, old, newest, solution, round_, is_last)
-            rng = generator(seed, Stream.SAMPLING, *path)
-            requests = self.sampling.requests(at, left, rng)
-            for part in simulate(self.dispatcher, requests, seed, iteration, round_):
-                self._absorb(iteration, "samples", part)
-                left -= sum(len(traces) for _, traces in part)
-            rng = generator(seed, Stream.SOLVER, *path)
-            solution = solve_model(model, self.solver, rng, previous=solution)
-            round_ += 1
+        at = Situation(model, old, responses, solution, 0, is_last)
+        solution = self._play_rounds(at, plays, iteration)
+
         if state.solution and (is_adaptive or self.target):
             state.fallback = best_answered(model, state.solution, state.fallback)
-        state.iteration, state.solution, state.lower_bound = iteration, solution, None
+        state.iteration, state.solution = iteration, solution
         state.samples += plays
+
+    def _play_rounds(
+        self, at: Situation, plays: int, iteration: int
+    ) -> Solution | None:
+        """Spends the plays, and returns the solution after the last round."""
+        while plays:
+            path = (iteration, at.round) if at.round else (iteration,)
+            rng = generator(self.seed, Stream.SAMPLING, *path)
+            requests = self.sampling.requests(at, plays, rng)
+            for part in simulate(
+                self.dispatcher, requests, self.seed, iteration, at.round
+            ):
+                self._absorb(iteration, "samples", part)
+                plays -= sum(len(traces) for _, traces in part)
+            solution = self._solve(at.solution, *path)
+            at = dataclasses.replace(at, solution=solution, round=at.round + 1)
+        return at.solution
+
+    def _solve(self, previous: Solution | None, *path: int) -> Solution:
+        rng = generator(self.seed, Stream.SOLVER, *path)
+        return solve_model(self.model, self.solver, rng, previous)
 
     def _absorb(self, iteration: int, kind: str, part: Part) -> None:
         if self.record:

@@ -67,7 +67,8 @@ def _batches(
     """Yields lists of requests for `size` plays in all, and then the rest."""
     batch, room = [], size
     for number, request in enumerate(requests):
-        # A profile of the model's strategies comes up once a round at most.
+        # Seeds go by profile, so that both models get the same plays from one seed.
+        # A made-up profile has no cell, and goes by its place in the round.
         path = (
             request.cell
             if min(request.cell) >= 0

@@ -133,7 +133,7 @@ def _figure_text(value: float | None) -> str:
     return (
         "unknown"
         if value is None
-        else f"{round(value, 9):,.{3 if abs(value) < 100 else 6}g}"
+        else f"{round(value, 9):,.{3 if abs(value) < 10 else 5}g}"
     )
 
 

@@ -119,5 +119,6 @@ def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure"
         each.set_ylim(0, max(each.get_ylim()[1], 1e-3))
         if len(columns) > 1:
             each.set_ylabel("Regret" if "model_regret" in columns else "Count")
-            each.legend(frameon=False)
+            each.set_ylim(top=each.get_ylim()[1] * 1.3)
+            each.legend(frameon=False, loc="upper right")
     return figure
