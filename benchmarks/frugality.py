@@ -146,9 +146,9 @@ def q_learning(seed: int) -> None:
         }.items():
             plays, regrets = np.array([curve[-1] for curve in each]).T
             needed = grid[ceiling <= regrets.mean()].min(initial=np.inf)
-            match = (
-                "" if each is tree else f"{needed:,.0f} (1/{plays.mean() / needed:.1f})"
-            )
+            match = "" if each is tree else "never"
+            if match and np.isfinite(needed):
+                match = f"{needed:,.0f} (1/{plays.mean() / needed:.1f})"
             table.append(
                 [family.title, title, f"{plays.mean():,.0f}", mean_text(regrets), match]
             )

@@ -20,7 +20,7 @@ SAMPLINGS = ("adaptive", "uniform")
 
 _LEAST_TRIAL, _MOST_TRIAL = 0.15, 0.6
 _TRIAL_DRAWS = 3
-_SURVEY_SHARE = 0.05
+_SURVEY_SHARE, _PLAN_SURVEY_SHARE = 0.05, 0.4
 # A trial should make a strategy's unplayed moves about this often.
 _TRIAL_HITS = 4
 # Moves get no trial if all of an iteration's plays would make them less often.
@@ -198,10 +198,16 @@ def _trials(
 def _survey(
     at: Situation, plays: int, rng: np.random.Generator
 ) -> list[tuple[list[Choice], int]]:
-    """Plays some new profiles once, so the tree also learns replies off the path."""
+    """Plays new profiles evenly, so that the model also learns what is off the path.
+
+    Where profiles share every move, once each is enough, and a few of them will do.
+    """
     shape = at.model.population.shape
-    count = min(int(_SURVEY_SHARE * plays), math.prod(shape) - math.prod(at.old))
-    if not count or not isinstance(at.model, TreeModel):
+    new = math.prod(shape) - math.prod(at.old)
+    count = int(_PLAN_SURVEY_SHARE * plays)
+    if at.model.takes_any_play:
+        count = min(int(_SURVEY_SHARE * plays), new)
+    if not count or not new:
         return []
     played = at.model.played()
     return [
