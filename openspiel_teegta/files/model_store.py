@@ -1,12 +1,14 @@
 """traces/, strategies/ and states/: all that it takes to build a run's model again."""
 
 import collections
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..models.base import Model
 from ..psro.parts import Part
 from ..simulation.traces import Traces, joined
@@ -125,8 +127,13 @@ class ModelStore:
         # A user's function cannot be stored, but its answers can.
         if isinstance(structure, GrowingStructure):
             self._functions.append((player, index))
-        states = (state for state in structure.states if state.player == player)
-        return {"actions": {s.key: strategy(s) for s in states}, "default_seed": None}
+        actions = {}
+        for state in structure.states:
+            # Where a function fails, the run says so if it needs the answer.
+            with contextlib.suppress(InputError):
+                if state.player == player:
+                    actions[state.key] = strategy(state)
+        return {"actions": actions, "default_seed": None}
 
     def _strategy(self, player: int, index: int) -> Strategy:
         with damage_in(path := self._strategy_file(player, index)):

@@ -116,7 +116,7 @@ def test_a_game_that_is_never_enumerated_is_solved_too(model):
         teegta.GameSimulator(game, compiled=False),
         model=model,
         iterations=8,
-        samples_per_iteration=2000,
+        samples_per_iteration=5000,
         oracle_episodes=1500,
     )
     assert exploitability.nash_conv(game, result.policy) < 0.15

@@ -169,7 +169,9 @@ def test_on_the_same_plays_more_events_mean_no_more_error(name, ladder):
     simulator = teegta.GameSimulator(true)
     errors = []
     for seed in range(6):
-        strategies = teegta.run_psro(true, iterations=8, seed=seed).model.strategies
+        strategies = teegta.run_psro(
+            true, sampling="uniform", iterations=8, seed=seed
+        ).model.strategies
         rng = np.random.default_rng(seed)
         traces = [simulator.sample(p, 100, rng) for p in itertools.product(*strategies)]
         models = [teegta.NormalFormModel(true.structure)]

@@ -240,7 +240,7 @@ def test_a_failing_program_gets_one_message(failing, fault, cause, tmp_path, cap
     message = capsys.readouterr().err.splitlines()[-1]
     assert cause in message
     assert "with seed" in message
-    assert stored_plays(tmp_path) == min(failing - 1, 20)
+    assert stored_plays(tmp_path) == failing - 1
 
 
 MARKET = f"--structure={EXAMPLES}/market/market.toml"
