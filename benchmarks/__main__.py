@@ -16,6 +16,7 @@ _BENCHMARKS = {
         frugality.adaptive,
         frugality.four_players,
         frugality.q_learning,
+        frugality.q_learning_totals,
         long_runs.kills,
         long_runs.workers,
         long_runs.large_games,

@@ -158,3 +158,21 @@ def q_learning(seed: int) -> None:
     print_table(
         header, (row for case in ((GAME2, 30), (GAME3, 6)) for row in rows(*case))
     )
+
+
+def q_learning_totals(seed: int) -> None:
+    """Final regret with Q-learning, where NF-PSRO's total is three times TE-PSRO's."""
+
+    def row(family: Family, total: int, runs: int) -> list[str]:
+        cells = [family.title, f"{total:,}"]
+        for settings in (
+            {"total_samples": total},
+            {"total_samples": 3 * total, "model": "normal_form"},
+            {"total_samples": 3 * total, "model": "normal_form", "sampling": "uniform"},
+        ):
+            calls = [(family, seed + run, settings) for run in range(runs)]
+            cells.append(mean_text([c[-1][1] for c in in_parallel(_curve, calls)]))
+        return cells
+
+    header = ["Game", "TE-PSRO's total", "TE-PSRO", "NF-PSRO", "NF-PSRO, uniform"]
+    print_table(header, [row(GAME2, 12_000, 30), row(GAME3, 30_000, 6)])

@@ -80,7 +80,7 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
             line = f'p "" {mover + 1} {number} {name} {{ {actions} }} 0'
             infoset_lines[infoset[node]] = line
         lines.append(line)
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, ""])
 
 
 def nfg_text(title: str, names: Sequence[str], payoffs: np.ndarray) -> str:

@@ -18,18 +18,19 @@ def write_solution(
     """Stores the policy, and the model with its intervals."""
     structure = model.structure
     players: list[dict[str, Any]] = [{} for _ in solution.profile]
+    rows: dict[Any, dict[str, float]] = {}  # Equal rows are one, to save memory.
     for state in sorted(structure.states, key=lambda state: state.key):
         played = solution.profile[state.player](state)
         # A large game has too many states to list the actions that are never played.
         actions = (
             sorted(played) if isinstance(structure, LazyStructure) else state.actions
         )
-        players[state.player][state.key] = {
-            structure.action_key(state, action): played.get(action, 0.0)
-            for action in actions
-        }
+        row = tuple(
+            (structure.action_key(state, a), played.get(a, 0.0)) for a in actions
+        )
+        players[state.player][state.key] = rows.setdefault(row, dict(row))
     folder.write("policy.json", versioned_json({"players": players}))
-    del players
+    del players, rows
     folder.write("model.efg", model.as_efg())
     folder.write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
     record = {"stop_reason": stop_reason} | model_record(model, solution)

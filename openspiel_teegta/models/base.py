@@ -248,6 +248,10 @@ def projected(utilities: np.ndarray, total: float | None) -> np.ndarray:
     return utilities - excess / utilities.shape[-1]
 
 
-def leaf_label(name: str, plays: float) -> str:
-    """Returns a leaf's name in an .efg file, with the plays that it rests on."""
-    return f"{name} (n={plays:.0f})" if plays else f"{name} (hole)"
+def leaf_labels(paths: Sequence[str], estimate: Estimate) -> list[str]:
+    """Returns the leaves' names (N,) in an .efg file, with their numbers of plays."""
+    labels = [""] * len(paths)
+    for leaf in estimate.game.tree.leaves.tolist():
+        plays = estimate.plays[leaf]
+        labels[leaf] = f"{paths[leaf]} ({f'n={plays:.0f}' if plays else 'hole'})"
+    return labels

@@ -14,7 +14,7 @@ from ..structure.base import TERMINAL, Strategy, Structure
 from ..structure.behaviour import Behaviour
 from ..structure.tree import Tree
 from . import moments
-from .base import Model, leaf_label, projected
+from .base import Model, leaf_labels, projected
 from .estimate import Estimate
 from .odds import Odds
 
@@ -126,7 +126,7 @@ class NormalFormModel(Model):
             self.structure.player_names,
             ["strategy"] * tree.num_players,
             [f"s{rank}" for rank in tree.rank.tolist()],
-            list(map(leaf_label, paths, estimate.plays.tolist())),
+            leaf_labels(paths, estimate),
             paths=paths,
         )
 

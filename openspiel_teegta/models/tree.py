@@ -16,7 +16,7 @@ from ..structure.events import EventsLike, resolve_events
 from ..structure.steps import StepStructure
 from ..structure.strategies import StrategyCache
 from . import moments
-from .base import Model, leaf_label, projected
+from .base import Model, leaf_labels, projected
 from .estimate import Estimate
 from .tree_estimate import TreeEstimate, estimate_tree
 from .trie import Trie
@@ -165,7 +165,7 @@ class TreeModel(Model):
             self.structure.player_names,
             [trie.states[infoset].key for infoset in estimate.infosets],
             edges,
-            list(map(leaf_label, paths, estimate.plays.tolist())),
+            leaf_labels(paths, estimate),
             steps,
             paths,
         )
