@@ -112,14 +112,19 @@ def test_the_policy_serves_a_simultaneous_game_as_it_is(compiled):
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 def test_a_game_that_is_never_enumerated_is_solved_too(model):
     game = pyspiel.load_game("kuhn_poker")
-    result = teegta.run_psro(
-        teegta.GameSimulator(game, compiled=False),
-        model=model,
-        iterations=8,
-        samples_per_iteration=5000,
-        oracle_episodes=1500,
-    )
-    assert exploitability.nash_conv(game, result.policy) < 0.15
+    results = [
+        teegta.run_psro(
+            teegta.GameSimulator(game, compiled=False),
+            model=model,
+            iterations=8,
+            samples_per_iteration=2000,
+            oracle_episodes=1500,
+            evaluation_samples=0,
+            seed=seed,
+        )
+        for seed in range(4)
+    ]
+    assert np.mean([exploitability.nash_conv(game, r.policy) for r in results]) < 0.15
 
 
 def test_a_users_oracle_may_return_plain_functions(tmp_path):
