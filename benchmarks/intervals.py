@@ -26,7 +26,7 @@ class SkewedSimulator(teegta.GameSimulator):
 
     def _noisy(self, utilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         draws = rng.lognormal(size=utilities.shape) - np.exp(0.5)
-        return utilities + draws / np.sqrt(np.e * (np.e - 1))
+        return utilities + draws / np.sqrt(np.exp(2) - np.exp(1))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -280,6 +280,6 @@ def _request(at: Situation, choices: Sequence[Choice], plays: int) -> Request:
         tables: list[dict[str, int]] = [{} for _ in cell]
         for state, action in model.moves(sequences):
             tables[state.player][state.key] = action
-        for player in np.flatnonzero(np.array(cell) < 0):
+        for player in np.flatnonzero(np.array(cell) < 0).tolist():
             profile[player] = TableStrategy(tables[player], profile[player])
     return Request(tuple(profile), cell, plays)
