@@ -50,6 +50,11 @@ def read_text(path: Path, most: int = MAX_BYTES, guess: bool = False) -> str:
             raise InputError(
                 f"line {line} is not UTF-8; save the file as UTF-8"
             ) from error
-        text = data.decode(CODE_PAGE)
+        try:
+            text = data.decode(CODE_PAGE)
+        except UnicodeDecodeError:
+            raise InputError(
+                f"line {line} is not text in a known encoding; save the file as UTF-8"
+            ) from error
         warn_of_code_page(path)
     return text.replace("\r\n", "\n").replace("\r", "\n")

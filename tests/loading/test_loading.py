@@ -34,12 +34,11 @@ def test_an_efg_file_loads_however_it_was_saved(tmp_path, encoding, newline):
     assert leaves(game) == leaves(pyspiel.load_efg_game(text))
 
 
-def test_an_efg_file_in_a_code_page_gets_its_line_named(tmp_path):
-    (tmp_path / "game.efg").write_bytes(
-        FORGETFUL.replace('"l"', '"é"').encode("cp1252")
-    )
-    with pytest.raises(teegta.InputError, match="line 3 is not UTF-8"):
-        load_game(f"efg_game(filename={tmp_path / 'game.efg'})")
+def test_an_efg_file_in_a_code_page_is_read_with_a_warning(tmp_path):
+    path = tmp_path / "game.efg"
+    path.write_bytes(FORGETFUL.replace('"l"', '"é"').encode("cp1252"))
+    with pytest.warns(UnicodeWarning, match="Windows-1252"):
+        assert load_game(path).new_initial_state().action_to_string(0) == "é"
 
 
 UNNAMED = """EFG 2 R "p '' 9 1" { "a" "b" }
