@@ -27,6 +27,7 @@ setup(
         "numba>=0.60",
         "numpy>=2.0",
         "open_spiel>=2.0.2",
+        "openpyxl>=3.1",
         "pyarrow>=16",
         "quantecon>=0.8",
         "scikit-learn>=1.5",
@@ -34,7 +35,7 @@ setup(
         "tqdm>=4.66",
     ],
     extras_require={
-        "compare": ["cvxpy>=1.5"],
+        "compare": ["cvxpy>=1.6"],
         "dask": ["distributed>=2025.1"],
         "dev": ["hypothesis", "mypy", "pandas", "pytest", "pytest-xdist", "ruff"],
     },

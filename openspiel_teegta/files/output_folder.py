@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .locking import LOCK, locked
 from .reading import StoredFileError, damage_in, read_versioned_json
 from .writing import versioned_json, write_whole
 
@@ -125,17 +126,9 @@ class OutputFolder(contextlib.ExitStack):
         write_whole(self.path / name, content)
 
     def _lock(self, create: bool) -> None:
-        import filelock
-
-        if self._is_locked or not (create or (self.path / ".lock").exists()):
-            return
-        try:
-            self.enter_context(filelock.FileLock(self.path / ".lock", timeout=0))
-        except filelock.Timeout:
-            raise InputError(
-                f"the output folder {self.path} is in use by another process"
-            ) from None
-        self._is_locked = True
+        if not self._is_locked and (create or (self.path / LOCK).exists()):
+            self.enter_context(locked(self.path))
+            self._is_locked = True
 
     def _taken(self) -> list[str]:
         names = [*_CONTENTS[self._job].replace("/", "").split(), SETTINGS]
