@@ -5,34 +5,35 @@ import itertools
 import os
 import re
 import shlex
-import sys
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 
 from ..errors import InputError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
+from ..loading.game_files import is_game_file
 from ..loading.games import load_game
+from ..loading.modules import load_module
+from ..loading.recipes import quietly
 from ..psro.fallback import FALLBACK
 from ..simulation.base import SimulatorError
 
 
-def checked_game(text: str | None) -> str | None:
-    """Returns the value of --game if it loads, without OpenSpiel's own error output."""
+def checked_game(text: str | None, imports: Sequence[str]) -> str | None:
+    """Returns a short name for --game if it loads, without OpenSpiel's error output."""
+    files: dict[Path, ModuleType] = {}
+    for source in imports:
+        load_module(os.path.expanduser(source), os.getcwd(), files)
     if text is None:
         return None
     if not text.strip():
         raise InputError("--game is empty; try --game=leduc_poker")
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with open(os.devnull, "w") as sink:
-            os.dup2(sink.fileno(), 2)
-            load_game(text)
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
+    if is_game_file(text.strip()):
+        return Path(text).stem
+    with quietly():
+        load_game(text)
     return text
 
 

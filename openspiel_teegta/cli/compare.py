@@ -11,6 +11,7 @@ from .progress import progress_bar
 ARGUMENTS = ()
 FLAGS = {
     "game": None,
+    "import": None,
     "events": "all",
     "oracle": "exact",
     "iterations": None,
@@ -28,11 +29,12 @@ FLAGS = {
 def main(game: str | None = None, out: str | None = None, **keywords: Any) -> None:
     """Prints each method's final means."""
     resume = keywords.get("resume", False)
-    if not checked_game(game) and not resume:
+    name = checked_game(game, keywords.pop("import", ()))
+    if not name and not resume:
         raise InputError("--game is required, for example --game=leduc_poker")
     if "scheduler" not in keywords:
         keywords.setdefault("workers", all_cores())
-    folder = output_folder(out, f"compare_{game}", resume)
+    folder = output_folder(out, f"compare_{name}", resume)
     with progress_bar("run") as advance, resumable("compare", folder):
         curves = compare(game, out=folder, progress=advance, **keywords)
     print(f"{'Method':<9}{'Regret':>19}{'Payoff error':>14}{'Plays':>12}{'Seconds':>9}")

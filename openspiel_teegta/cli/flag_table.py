@@ -11,6 +11,9 @@ from ..jobs.source import Source
 
 RUN_SETTINGS = declarations(Source, Settings)
 _FLAGS = RUN_SETTINGS | {
+    "import": Declaration(
+        list, "A module or file.py that registers your own game. It may be repeated."
+    ),
     "quick": Declaration(bool, "Use fewer repetitions, iterations and episodes."),
     "repetitions": Declaration(
         int, "How often to run each method, each time with a new seed."
@@ -30,6 +33,7 @@ _DEFINERS: dict[type, Any] = {
     int: flags.DEFINE_integer,
     float: flags.DEFINE_float,
     bool: flags.DEFINE_bool,
+    list: flags.DEFINE_multi_string,
 }
 OUTPUT = {"out": None, "overwrite": False}
 LONG_JOB = {"scheduler": None, **OUTPUT, "resume": False}

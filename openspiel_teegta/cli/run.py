@@ -22,7 +22,7 @@ from .flag_table import LONG_JOB, RUN_SETTINGS
 from .progress import status_line
 
 ARGUMENTS = ()
-FLAGS = {**dict.fromkeys(RUN_SETTINGS), "workers": 1, **LONG_JOB}
+FLAGS = {**dict.fromkeys(RUN_SETTINGS), "import": None, "workers": 1, **LONG_JOB}
 
 
 def main(game: str | None = None, out: str | None = None, **keywords: Any) -> None:
@@ -30,7 +30,8 @@ def main(game: str | None = None, out: str | None = None, **keywords: Any) -> No
     resume = keywords.get("resume", False)
     if not (game or resume or {"simulator", "simulator_command"} & set(keywords)):
         raise InputError("--game is required, or --simulator or --simulator_command")
-    name = checked_game(game) or Path(keywords.get("structure") or "run").stem
+    name = checked_game(game, keywords.pop("import", ()))
+    name = name or Path(keywords.get("structure") or "run").stem
     folder = output_folder(out, name, resume)
     with status_line(), resumable("run", folder):
         result = run_psro(game, out=folder, **keywords)

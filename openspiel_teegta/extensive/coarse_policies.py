@@ -8,13 +8,14 @@ import pyspiel
 from open_spiel.python import policy as spiel_policy
 
 from ..errors import InputError
+from ..loading.recipes import HoldsGames
 from ..structure.plans import Stage
 from .coarse_tree import CoarseTree
 
 MAX_MAPPED_CHOICES = 500_000
 
 
-class CoarsePolicy(spiel_policy.Policy):
+class CoarsePolicy(HoldsGames, spiel_policy.Policy):
     """Plans by drawing each member's action from a policy of the true game."""
 
     def __init__(

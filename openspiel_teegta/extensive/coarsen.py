@@ -9,6 +9,7 @@ from open_spiel.python.policy import Policy
 
 from ..errors import InputError, check_integer
 from ..loading.games import load_game
+from ..loading.recipes import Portable
 from ..policies.behaviour import Behaviour
 from ..policies.spiel import ProfilePolicy
 from ..structure.enumerated import EnumeratedStructure
@@ -168,7 +169,7 @@ class CoarseGame(pyspiel.Game):
         self.coarseness = int(survives.sum()) / total if total else 1.0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _load, (self.get_parameters(),)
+        return _load, (self.get_parameters(), Portable(self._game))
 
     def to_true_policy(self, policy: Any) -> Policy:
         """Returns the policy of the true game that plays like a policy of this one.
@@ -264,8 +265,8 @@ class _Observer:
         return f"player {player} after plan {node.position.plans[player].digest}"
 
 
-def _load(parameters: dict[str, Any]) -> CoarseGame:
-    """Rebuilds a coarse game from its parameters, when pyspiel deserialises one."""
+def _load(parameters: dict[str, Any], game: pyspiel.Game | None = None) -> CoarseGame:
+    """Rebuilds a coarse game. pyspiel has only its parameters to give."""
     inner = parameters.get("game")
     try:
         parts = [] if parameters["kept"] == "none" else parameters["kept"].split("+")
@@ -277,9 +278,11 @@ def _load(parameters: dict[str, Any]) -> CoarseGame:
     if not inner:
         raise InputError("python_teegta_coarse is made by teegta.coarsen(game, events)")
     merge = {event: outcomes for event, *outcomes in numbers}
-    game = pyspiel.game_parameters_to_string(inner)
     return coarsen(
-        game, list(merge), merge=merge, max_branching=parameters["max_branching"]
+        game or pyspiel.game_parameters_to_string(inner),
+        list(merge),
+        merge=merge,
+        max_branching=parameters["max_branching"],
     )
 
 

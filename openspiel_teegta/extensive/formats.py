@@ -6,6 +6,7 @@ probabilities that add up to exactly one. What is written here suits both.
 
 import collections
 import dataclasses
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -89,7 +90,17 @@ def nfg_text(title: str, names: Sequence[str], payoffs: np.ndarray) -> str:
     # The format lists profiles with the first player's strategy changing fastest.
     rows = payoffs.reshape(-1, players, order="F").tolist()
     header = f"NFG 1 R {_header(title, names)} {{ {' '.join(map(str, shape))} }}"
-    return "\n".join([header, "", *(" ".join(map(_decimal, r)) for r in rows)]) + "\n"
+    lines = (" ".join(map(_decimal, row)) for row in rows)
+    return "\n".join([in_ascii(header), "", *lines, ""])
+
+
+def in_ascii(text: str) -> str:
+    """Returns a file with its other characters spelt out, as Gambit's labels need."""
+    return text if text.isascii() else re.sub(r"[^\0-~]", _spelt, text)
+
+
+def _spelt(character: re.Match[str]) -> str:
+    return f"<U+{ord(character[0]):04X}>"
 
 
 def _header(title: str, players: Sequence[str]) -> str:
@@ -100,7 +111,7 @@ def _quoted(text: str) -> str:
     """Returns text as a label, with what the parsers reject replaced."""
     text = " ".join(text.replace('"', "'").replace("\\", "/").split())
     if not text.isprintable():
-        text = "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
+        text = re.sub(".", lambda c: c[0] if c[0].isprintable() else _spelt(c), text)
     return f'"{text}"'
 
 

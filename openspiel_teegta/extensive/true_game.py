@@ -8,7 +8,13 @@ import pyspiel
 
 from ..activity import announce
 from ..errors import InputError
-from ..loading.games import constant_sum, game_name, load_game, samples_internally
+from ..loading.games import (
+    constant_sum,
+    game_name,
+    key_reader,
+    load_game,
+    samples_internally,
+)
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.lazy import imperfect_recall
 from ..trees.arrays import Tree, breadth_first
@@ -84,7 +90,7 @@ class _Listing:
     """The nodes of a game, in the order of a depth-first walk."""
 
     def __init__(self, game: pyspiel.Game) -> None:
-        self._game = game
+        self._game, self._key = game, key_reader(game)
         self._name = game_name(game)
         self._rows: list[tuple[int, int, int, int, float]] = []
         self._names: list[str] = []
@@ -122,7 +128,7 @@ class _Listing:
                 raise _too_large(self._name)
 
     def _infoset(self, state: pyspiel.State, player: int) -> int:
-        key = state.information_state_string(player)
+        key = self._key(state, player)
         actions = tuple(state.legal_actions())
         infoset = self._infosets.setdefault((player, key), len(self._states))
         if infoset == len(self._states):

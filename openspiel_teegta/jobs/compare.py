@@ -19,15 +19,17 @@ from ..files.output_folder import OutputFolder
 from ..files.writing import csv_text
 from ..interrupts import guarded
 from ..loading.games import load_game
+from ..loading.recipes import Portable
 from ..report import plots
 from ..report.experiments import comparison_figure
-from ..simulation.workers import Workers
+from ..simulation.workers import Workers, pickled
 from ..solvers.named import warm_up
 from ..trees.events import EventsLike
 from .assembly import Assembly
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
 from .settings import BLACK_BOX_ORACLES, ORACLES, Settings
+from .source import import_again, imports_of
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
 DEFAULT_TOTAL_SAMPLES = 10_000
@@ -80,7 +82,8 @@ def compare(
     setting that is None takes its default, or in a resumed comparison its stored value.
 
     Args:
-        game: A pyspiel game, or a string that `pyspiel.load_game` takes.
+        game: A pyspiel game, or a string that `pyspiel.load_game` takes, or an .efg or
+            .nfg file.
         events: The events that TE-PSRO's model gets.
         oracle: "exact", "planner" or "qlearning". By default exact, or with
             `total_samples` the planner.
@@ -106,7 +109,7 @@ def compare(
         None.
     """
     given = {
-        "game": game,
+        "game": os.fspath(game) if isinstance(game, os.PathLike) else game,
         "repetitions": repetitions,
         "events": events,
         "oracle": oracle,
@@ -121,22 +124,25 @@ def compare(
         folder = open_folder(stack, out, "compare", overwrite, resume)
         stored = folder.stored.get("settings", {}) if folder else {}
         values = {k: stored.get(k) if v is None else v for k, v in given.items()}
-        game, settings, described = _checked(values)
+        if folder and stored:
+            import_again(folder)
+        loaded, settings, described = _checked(values)
         if folder:
             folder.agree(described)
         processes = stack.enter_context(Workers(workers, scheduler))
-        if processes.are_others and not isinstance(game, str):
-            game = _loadable_name(game)
+        if processes.are_others:
+            pickled(loaded := Portable(loaded), "the game")
         import_psro_v2()
         count = described["repetitions"]
         methods = (
             _EQUAL_PLAYS_METHODS if settings.total_samples else _PER_PROFILE_METHODS
         )
         tasks = Repetitions(
-            [(game, m, settings, r) for m in methods for r in range(count)], folder
+            [(loaded, m, settings, r) for m in methods for r in range(count)], folder
         )
         if folder:
-            folder.claim(described)
+            imports = imports_of(described["game"], folder)
+            folder.claim(described, origin={"imports": imports})
         rows = [row for run in tasks.run(one_run, processes, progress) for row in run]
         curves = mean_curves(rows)
         if folder:
@@ -150,14 +156,23 @@ def _checked(values: dict[str, Any]) -> tuple[Any, Settings, dict[str, Any]]:
     if (game := values.pop("game", None)) is None:
         raise InputError("a game is required, for example leduc_poker")
     repetitions = check_integer("repetitions", values.pop("repetitions"), 1)
-    true = compile_game(game)
+    loaded = load_game(game)
+    if not loaded.get_type().provides_information_state_string:
+        raise InputError(
+            "OpenSpiel's methods need a game with information state strings"
+        )
+    true = compile_game(loaded)
     if not true.structure.states:
         raise InputError("nobody moves in this game, so there is nothing to compare")
     model = "tree" if "total_samples" in values else "normal_form"
     described = Assembly(true, Settings(model=model, **values)).describe()
     values = {name: described[name] for name in values}
     name = game if isinstance(game, str) else described["game"]
-    return game, Settings(**values), {"game": name, "repetitions": repetitions} | values
+    return (
+        loaded,
+        Settings(**values),
+        {"game": name, "repetitions": repetitions} | values,
+    )
 
 
 def _with_defaults(values: dict[str, Any]) -> dict[str, Any]:
@@ -274,14 +289,3 @@ def mean_curves(rows: Sequence[Row]) -> list[dict[str, Any]]:
         points = mean_curve(runs, ["plays", "seconds", "regret", "payoff_error"], last)
         curves += [{"method": method} | point for point in points]
     return curves
-
-
-def _loadable_name(game: pyspiel.Game) -> str:
-    try:
-        load_game(str(game))
-    except InputError as error:
-        raise InputError(
-            f"other processes cannot load {game} by its name; use workers=1, or pass "
-            "a string such as efg_game(filename=...)"
-        ) from error
-    return str(game)

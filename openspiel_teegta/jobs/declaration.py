@@ -13,7 +13,7 @@ class Declaration(NamedTuple):
     """What users are told about a setting.
 
     Attributes:
-        kind: What its flag takes: str, int, float, bool, or one of some names.
+        kind: What its flag takes: str, int, float, bool, list, or one of some names.
         text: Its meaning and its default.
         python: What else it takes as a keyword.
     """

@@ -49,7 +49,8 @@ def run_psro(
     A setting that is None takes its default, or in a resumed run its stored value.
 
     Args:
-        game: A pyspiel game, a string that `pyspiel.load_game` takes, or a simulator.
+        game: A pyspiel game, a string that `pyspiel.load_game` takes, an .efg or .nfg
+            file, or a simulator.
         **settings: Those that are declared.
         workers: Local processes for the plays; 1 by default. They affect times only.
         scheduler: In place of `workers`: the address of a Dask scheduler.
@@ -65,6 +66,7 @@ def run_psro(
         SimulatorError: The user's simulator failed. `out` has the plays so far.
     """
     started = time.perf_counter()
+    game = os.fspath(game) if isinstance(game, os.PathLike) else game
     is_function = callable(game) and settings.get("simulator") is None
     given: dict[str, Any] = settings | {"simulator" if is_function else "game": game}
     source = Source(**{name: given.pop(name, None) for name in declarations(Source)})

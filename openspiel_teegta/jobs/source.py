@@ -18,7 +18,9 @@ from ..files.checkpoint import LIMITS
 from ..files.output_folder import SETTINGS, OutputFolder
 from ..files.reading import damage_in
 from ..files.writing import plain
-from ..loading.games import game_name, load_game
+from ..loading.games import game_name, identity, imports_for, load_game
+from ..loading.modules import load_module
+from ..loading.recipes import quietly
 from ..loading.spec import Spec, StructureLike, read_spec
 from ..simulation.base import Simulator
 from ..simulation.outside import DEFAULT_TIMEOUT
@@ -34,7 +36,9 @@ class Source:
     """The keywords of `run_psro` that name the game or the simulator."""
 
     game: "pyspiel.Game | str | TrueGame | Simulator | None" = setting(
-        str, "Any string that pyspiel.load_game takes, such as leduc_poker."
+        str,
+        "Any string that pyspiel.load_game takes, such as leduc_poker, or an .efg or "
+        ".nfg file.",
     )
     simulator: str | Callable[..., Any] | None = setting(
         str,
@@ -94,6 +98,7 @@ def set_up(
     source = Source(**{name: values[name] for name in vars(source)})
     settings = Settings(**{name: values[name] for name in vars(settings)})
     is_named = any(name in given for name in ("game", "simulator", "simulator_command"))
+    import_again(folder)
     with from_home(None if is_named else home, stored):
         setup = _new(source, settings, None, stack)
     same = _same_game(setup, stored["game"])
@@ -101,12 +106,35 @@ def set_up(
         {"events": setup.settings["events"]}
         | ({} if same else {"game": setup.settings["game"]})
     )
-    if (setup.origin["rules"] or {}) | {"name": ""} != (origin["rules"] or {}) | {
-        "name": ""
-    }:
+    if _unnamed(setup.origin["rules"]) != _unnamed(origin["rules"]):
         raise InputError(f"cannot resume {folder.path}: it has another structure")
     changed = {name: setup.settings[name] for name in (*LIMITS, "timeout")}
     return Setup(setup.parts, stored | changed, origin)
+
+
+def imports_of(name: str, folder: OutputFolder | None) -> list[list[str]]:
+    """Returns for a folder's settings.json the user's modules that register a game."""
+    if folder:
+        with contextlib.suppress(InputError), quietly():
+            found, start = imports_for(name), folder.path.resolve()
+            return [[source, os.path.relpath(home, start)] for source, home in found]
+    return []
+
+
+def import_again(folder: OutputFolder) -> None:
+    """Loads the stored modules, unless the stored game is registered already."""
+    with damage_in(folder.path / SETTINGS):
+        stored = folder.stored.get("origin", {}).get("imports", [])
+        imports = [(str(source), str(folder.path / home)) for source, home in stored]
+    for source, home in imports:
+        if not _loads(folder.stored["settings"]["game"]):
+            try:
+                load_module(source, os.path.realpath(home), {})
+            except InputError as error:
+                raise InputError(
+                    f"cannot resume {folder.path}: {error}; say with --import where "
+                    "its game is now"
+                ) from error
 
 
 def from_home(
@@ -116,7 +144,7 @@ def from_home(
     names = " \n".join(
         str(settings.get(key)) for key in ("game", "simulator", "strategies")
     )
-    files = re.findall(r"^(.*\.py):|filename=([^,)]*)", names, re.MULTILINE)
+    files = re.findall(r"(?im)^(.*\.py):|filename=([^,)]*)|^(.*\.[en]fg) $", names)
     if home and home.is_dir() and all((home / "".join(f)).is_file() for f in files):
         return contextlib.chdir(home)
     return contextlib.chdir(".")
@@ -163,6 +191,7 @@ def _new(
     origin = {
         "home": os.path.relpath(os.getcwd(), folder.path.resolve()) if folder else ".",
         "objects": [name for name in given if folder and _is_object(name, given[name])],
+        "imports": [] if spec else imports_of(parts.simulator.structure.name, folder),
         "rules": spec
         and json.loads(json.dumps(dataclasses.asdict(spec), default=plain)),
     }
@@ -172,27 +201,32 @@ def _new(
 def _is_object(name: str, value: Any) -> bool:
     """Returns whether a setting's value cannot be had again from its text."""
     if name == "game" and isinstance(value, pyspiel.Game):
-        # OpenSpiel prints its own complaint about an .efg game that has no file.
-        return value.get_type().short_name == "efg_game" or not _loads(game_name(value))
+        again = _loads(game_name(value))
+        return not again or identity(again) != identity(value)
     can_be = name in ("game", "simulator", "strategies", "solver", "oracle")
     return can_be and not isinstance(value, str | None)
 
 
-def _loads(name: str) -> bool:
-    try:
-        return game_name(load_game(name)) == name
-    except InputError:
-        return False
+def _loads(name: str) -> pyspiel.Game | None:
+    """Returns the game of a name, or None without a word."""
+    with contextlib.suppress(InputError), quietly():
+        return load_game(name)
+    return None
 
 
 def _same_game(setup: Setup, stored: str) -> bool:
     """Returns whether the game is the stored one, however its name is spelt."""
-    name = setup.parts.simulator.structure.name
+    name, game = setup.parts.simulator.structure.name, setup.parts.game
     if setup.origin["rules"] or stored in (name, setup.settings["game"]):
         return True
-    with contextlib.suppress(InputError):
-        return game_name(load_game(stored)) == name
-    return False
+    if (again := _loads(stored)) is None:
+        return False
+    return identity(again) == identity(game) if game else game_name(again) == name
+
+
+def _unnamed(rules: Mapping[str, Any] | None) -> Spec | None:
+    """Returns what a stored structure says about plays."""
+    return Spec.restored({**rules, "name": ""}) if rules else None
 
 
 def _text(value: Any) -> Any:

@@ -1,19 +1,14 @@
 """Finds the simulator and the strategies that a user names."""
 
 import functools
-import importlib
-import importlib.util
 import os
-import sys
-import traceback
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from ..errors import InputError, check_non_negative
+from ..loading.modules import load_module
 from ..loading.spec import Spec
 from ..simulation.command import CommandSimulator
 from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
@@ -26,9 +21,7 @@ _MAX_TIMEOUT = 1_000_000
 class UserCode:
     """Loads what a run's settings refer to, each file once, from the current folder."""
 
-    def __init__(
-        self,
-    ) -> None:
+    def __init__(self) -> None:
         self._folder = os.getcwd()
         self._files: dict[Path, ModuleType] = {}
 
@@ -81,42 +74,10 @@ def _load(reference: str, home: str, files: dict[Path, ModuleType]) -> Any:
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise InputError(f"expected module:name or file.py:name, not {reference!r}")
-    is_file, path = source.endswith(".py"), Path(home, source).resolve()
-    if is_file and not path.is_file():
-        raise InputError(f"there is no file {source}")
-    # As for a script, the code may import its neighbours at any time.
-    folder = str(path.parent) if is_file else home
-    if folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        if is_file and path not in files:
-            files[path] = _run_file(path)
-        module = files[path] if is_file else importlib.import_module(source)
-    except (Exception, SystemExit) as error:
-        cause = traceback.format_exception_only(error)[-1].strip()
-        frames = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if f.filename.startswith(folder)
-        ]
-        line = getattr(error, "lineno", None) or (frames and frames[-1].lineno)
-        raise InputError(
-            f"cannot load {source}{f', line {line}' if line else ''}: {cause}"
-        ) from error
+    module = load_module(source, home, files)
     if not hasattr(module, name):
         raise InputError(f"{source} defines no {name!r}")
     return getattr(module, name)
-
-
-def _run_file(path: Path) -> ModuleType:
-    name = f"_teegta_user_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec and spec.loader
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    # Workers cannot import a module of this name, so they are sent its functions.
-    cloudpickle.register_pickle_by_value(module)
-    return module
 
 
 def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:

@@ -8,7 +8,8 @@ import numpy as np
 import pyspiel
 
 from ..errors import InputError
-from ..extensive.formats import Labels, efg_text
+from ..extensive.formats import Labels, efg_text, in_ascii
+from ..loading.recipes import game_from_efg, made
 from ..policies.behaviour import Behaviour
 from ..simulation.traces import Traces
 from ..strategies import FixedStrategy, Population, RandomStrategy
@@ -190,12 +191,13 @@ class Model(abc.ABC):
         return weights / weights.sum()
 
     def as_efg(self) -> str:
-        """Returns the empirical game as the text of an .efg file."""
-        return efg_text(self.estimate().game, self.labels())
+        """Returns the empirical game as the text of an .efg file, in ASCII."""
+        return in_ascii(efg_text(self.estimate().game, self.labels()))
 
     def as_game(self) -> pyspiel.Game:
         """Returns the empirical game as a turn-based C++ game."""
-        return pyspiel.load_efg_game(self.as_efg())
+        text = efg_text(self.estimate().game, self.labels())
+        return made("efg_game", game_from_efg, text)
 
     def labels(self) -> Labels:
         """Returns the names of the estimate's information sets, edges and leaves."""

@@ -1,6 +1,5 @@
 """Two ways to produce noise-free plays of a pyspiel game. They agree in law."""
 
-import importlib
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +9,8 @@ import numpy as np
 import pyspiel
 
 from ..extensive.true_game import TrueGame
-from ..loading.games import load_game, samples_internally
+from ..loading.games import samples_internally
+from ..loading.recipes import Portable
 from ..strategies import StrategyCache, action_rank
 from ..structure.lazy import Cursor, LazyStructure
 from ..trees.base import CHANCE, TERMINAL, Profile, Strategy
@@ -106,12 +106,7 @@ class SteppingEngine:
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # pyspiel's own pickling restores the C++ half of a Python game only.
-        return _stepping_engine, (
-            type(self._game).__module__,
-            str(self._game),
-            self._events,
-        )
+        return _stepping_engine, (Portable(self._game), self._events)
 
     def sample(
         self, profile: Profile, count: int, rng: np.random.Generator
@@ -154,9 +149,7 @@ class SteppingEngine:
         return history, np.array(cursor.spiel.returns())
 
 
-def _stepping_engine(module: str, name: str, events: Events) -> SteppingEngine:
-    importlib.import_module(module)
-    game = load_game(name)
+def _stepping_engine(game: pyspiel.Game, events: Events) -> SteppingEngine:
     return SteppingEngine(game, LazyStructure(game), events)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pyspiel
 
 from ..errors import InputError
-from ..loading.games import constant_sum, game_name
+from ..loading.games import constant_sum, game_name, key_reader
+from ..loading.recipes import HoldsGames
 from ..strategies import content_fingerprint
 from ..trees.base import InformationState, Strategy, Structure, numbered_players
 
@@ -27,13 +28,13 @@ class Cursor:
     """A pyspiel state, with each player's memory of its own moves."""
 
     def __init__(self, game: pyspiel.Game) -> None:
-        self.spiel = game.new_initial_state()
+        self.spiel, self._key = game.new_initial_state(), key_reader(game)
         self._last: dict[int, tuple[InformationState, int]] = {}
 
     def state(self) -> InformationState:
         """Returns what the player who moves now knows."""
         player = self.spiel.current_player()
-        key = self.spiel.information_state_string(player)
+        key = self._key(self.spiel, player)
         actions = tuple(self.spiel.legal_actions())
         return InformationState(player, key, actions, self._last.get(player))
 
@@ -56,7 +57,7 @@ class _Node:
     names: Mapping[int, str] | None = None
 
 
-class LazyStructure(Structure):
+class LazyStructure(HoldsGames, Structure):
     """A `Structure` that learns its nodes from the plays. They hold no pyspiel state.
 
     Stepping the game costs as much as playing it, so that is left for histories that
@@ -71,13 +72,17 @@ class LazyStructure(Structure):
         self.player_names = numbered_players(self.num_players)
         self.constant_sum = constant_sum(game)
         self._game, self._spiel = game, game.new_initial_state()
-        self._root = self._at = _Node(None, -1, int(self._spiel.current_player()))
+        self._root = _Node(None, -1, int(self._spiel.current_player()))
+        self._at: _Node | None = self._root
         self._met: dict[tuple[int, str], InformationState] = {}
         # Many states have the same actions with the same names, and share them.
         self._actions: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._names: dict[tuple[tuple[int, str], ...], dict[int, str]] = {}
         self._state_names: dict[InformationState, Mapping[int, str]] = {}
         self._edges: dict[tuple[_Node, int], _Node] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_spiel": None, "_at": None}
 
     @property
     def states(self) -> list[InformationState]:
@@ -192,8 +197,8 @@ class LazyStructure(Structure):
             raise ValueError(f"{action} is not legal here")
         spiel = self._replay(node)
         spiel.apply_action(action)
-        self._at = self.reached(node, action, spiel.current_player())
-        return self._at
+        self._at = child = self.reached(node, action, spiel.current_player())
+        return child
 
     def player(self, node: _Node) -> int:
         """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
@@ -212,7 +217,7 @@ class LazyStructure(Structure):
             previous = (
                 (self.state(below.parent), below.action) if below.parent else None
             )
-            key = self._replay(node).information_state_string(node.player)
+            key = key_reader(self._game)(self._replay(node), node.player)
             actions = tuple(self._named(node))
             node.state = self.meet(
                 InformationState(node.player, key, actions, previous)

@@ -58,7 +58,7 @@ def test_separate_processes_write_the_same_files():
         ("run --game=python_teegta_game3(size=1)", "size must be"),
         ("run --game=efg_game(filename=missing.efg)", "No such file"),
         ("run --game=liars_dice_ir(dice_sides=3)", "imperfect recall"),
-        ("run --game=pig", "no information state"),
+        ("run --game=coop_box_pushing", "no information state"),
         ("run --game=mfg_garnet", "mean-field"),
         ("run --game=tarok --events=1", "samples its chance events"),
         ("run --game=chess --oracle=exact", "too large to enumerate"),

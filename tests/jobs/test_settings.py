@@ -15,7 +15,7 @@ def test_the_keywords_the_flags_and_the_manual_name_the_same_settings():
     cells = [line.split("|")[1] for line in table.splitlines() if line[:3] == "| `"]
     documented = set(re.findall(r"--(\w+)", " ".join(cells)))
     keywords = set(inspect.signature(teegta.run_psro).parameters)
-    assert documented == set(run.FLAGS) == keywords - {"progress"}
+    assert documented == set(run.FLAGS) == keywords ^ {"progress", "import"}
     assert keywords <= set(re.findall(r"^    (\w+):", teegta.run_psro.__doc__, re.M))
 
 
