@@ -12,12 +12,13 @@ import numpy as np
 from ..errors import InputError, check_integer
 from ..evaluation.metrics import Metrics, measure
 from ..evaluation.verdict import verdict
-from ..files.logs.tally import split_logs, tally
+from ..files.logs.sources import split_logs
+from ..files.logs.tally import tally
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution
 from ..files.writing import csv_text
 from ..interrupts import guarded
-from ..loading.spec import StructureLike, read_spec
+from ..loading.spec_file import StructureLike, read_spec
 from ..models.base import check_estimator
 from ..models.tree import TreeModel
 from ..models.untried import Untried, untried_moves
@@ -43,6 +44,7 @@ class Fit:
         metrics: One dict with the columns of metrics.csv, in a list.
         untried: The rows of untried.csv: the moves that no play made.
         next_plays: The rows of next_plays.csv: the profiles to play next.
+        skipped: How many incomplete plays the structure's `skip_incomplete` left out.
     """
 
     policy: StepPolicy
@@ -50,6 +52,7 @@ class Fit:
     metrics: list[Metrics]
     untried: list[Untried] = dataclasses.field(repr=False)
     next_plays: list[NextPlay] = dataclasses.field(repr=False)
+    skipped: int = 0
 
     @property
     def verdict(self) -> str:
@@ -71,8 +74,8 @@ def fit(
     """Builds a tree model from logged plays, and solves it.
 
     Args:
-        logs: A log or a list of logs, which add up. A log is a CSV, TSV or JSON Lines
-            file, gzipped or not, a pandas DataFrame, or an iterable of rows: dicts,
+        logs: A log or a list of logs, which add up. A log is a CSV, TSV, JSON, .xlsx
+            or Parquet file, a DataFrame or Arrow table, or an iterable of rows: dicts,
             named tuples, or lists under a header.
         structure: A structure file, or its content as a dict.
         events: The events to model, counted in the structure's order. Only an event
@@ -139,6 +142,7 @@ def _fit(
                 "estimator": estimator,
                 "seed": seed,
             }
+            | ({"skipped_plays": counted.skipped} if spec.log.skip_incomplete else {})
         )
         output.write("metrics.csv", csv_text(metrics))
         write_solution(output, solution, None, verdict(metrics[0]))
@@ -147,4 +151,4 @@ def _fit(
         write_report(output.path)
     policy = StepPolicy(rules, solution.profile)
     unsolved = [] if solution.answer.converged else [0]
-    return Fit(policy, model, metrics, untried, advice), unsolved
+    return Fit(policy, model, metrics, untried, advice, counted.skipped), unsolved

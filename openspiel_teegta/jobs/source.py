@@ -21,7 +21,8 @@ from ..files.writing import plain
 from ..loading.games import game_name, identity, imports_for, load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
-from ..loading.spec import Spec, StructureLike, read_spec
+from ..loading.spec import Spec
+from ..loading.spec_file import StructureLike, read_spec
 from ..simulation.base import Simulator
 from ..simulation.outside import DEFAULT_TIMEOUT
 from ..trees.events import describe_events, parse_events

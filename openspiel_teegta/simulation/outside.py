@@ -33,7 +33,7 @@ class OutsideSimulator(abc.ABC):
 
     def __init__(self, spec: Spec, timeout: float) -> None:
         for step in spec.steps:
-            if step.player is not None and not step.values:
+            if step.player is not None and not step.lists_values:
                 raise InputError(
                     f"{spec.name}: step {step.name!r} needs 'actions' for a simulator"
                 )

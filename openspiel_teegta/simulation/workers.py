@@ -145,7 +145,7 @@ def pickled(value: Any, name: str) -> bytes:
         return cloudpickle.dumps(value)
     except Exception as error:
         raise InputError(
-            f"{name} cannot be sent to other processes: {error}; use one worker"
+            f"{name} cannot be sent to other processes: {error}; use workers=1"
         ) from error
 
 

@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..loading.names import Vocabulary
 from ..loading.spec import Spec
 from ..strategies import content_fingerprint
 from ..trees.base import (
@@ -68,14 +67,14 @@ class StepStructure(Structure):
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         self.spec, self.name = spec, spec.name
         self.player_names, self.num_players = spec.players, len(spec.players)
-        self.vocabularies = [Vocabulary(step.values) for step in spec.steps]
+        self.vocabularies = [step.vocabulary() for step in spec.steps]
         self.movers = [
             CHANCE if step.player is None else spec.players.index(step.player)
             for step in spec.steps
         ]
         self._listed = [len(step.values) for step in (declared or spec).steps]
         self.knows_actions = all(
-            step.values for step in (declared or spec).steps if step.player is not None
+            step.lists_values for step in (declared or spec).steps if step.player
         )
         self._index = {step.name: index for index, step in enumerate(spec.steps)}
         self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]

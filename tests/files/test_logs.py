@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.files.logs import chunk, counter, tally
-from openspiel_teegta.loading.spec import read_spec
+from openspiel_teegta.files.logs import counter, delimited, sources, tally
+from openspiel_teegta.loading.spec_file import read_spec
 
 STRUCTURE = {
     "players": ["a", "b"],
@@ -37,7 +37,7 @@ RECORDS = [
 
 
 def totals(log, structure=STRUCTURE, squares=False):
-    counted = tally.tally(tally.split_logs(log), read_spec(structure))
+    counted = tally.tally(sources.split_logs(log), read_spec(structure))
     names = [[*step.values, ""] for step in counted.spec.steps]
     keys = [
         tuple(n[i] for n, i in zip(names, row, strict=True)) for row in counted.rows
@@ -133,7 +133,10 @@ names = st.sampled_from(["a", "b c", "x,y", 'q"', "l\nm", ""])
     st.lists(st.tuples(st.sampled_from("uv"), names, st.integers(-9, 9)), min_size=1)
 )
 def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
-    structure = {"players": ["p"], "steps": [{"name": "s"}, {"name": "t"}]}
+    structure = {
+        "players": ["p"],
+        "steps": [{"name": "s", "outcomes": ["u", "v"]}, {"name": "t"}],
+    }
     path = saved(tmp_path_factory.mktemp("log"), table([["s", "t", "p_payoff"], *rows]))
     groups = (
         pd.DataFrame(rows)
@@ -141,7 +144,8 @@ def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
         .agg(["count", "sum", lambda x: x.var(ddof=0) * len(x)])
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(chunk, "_BLOCK", 20)
+        patch.setattr(delimited, "_BLOCK", 20)
+        patch.setattr(sources, "_START", 20)
         assert totals(path, structure, squares=True) == {
             key: pytest.approx(list(row), abs=1e-6) for key, row in groups.iterrows()
         }
@@ -168,7 +172,6 @@ def test_totals_are_pandas_whatever_the_block_size(tmp_path_factory, rows):
         ("yes,1.5", '"yes,1.5', "line 2: unexpected end of data; is a quote left open"),
         ("yes", '"', "line 2: a quoted cell holds what looks like more rows"),
         ("2.5,0", '"0,125",0', "line 3, column 'a_payoff'"),
-        (CLEAN, '[{"bid": 1}]', "a JSON array"),
         ("rain,,", "rain,NA,", "line 4, column 'the reply': 'NA' is ambiguous"),
         ("2.5,rain,", ",,", "line 4: the row has payoffs but no step"),
         ("rain", "r" * 1_200_000, "line 4: the line is longer than"),

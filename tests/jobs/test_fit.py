@@ -182,7 +182,11 @@ def test_names_stay_text_in_every_file(tmp_path):
     state = pyspiel.load_efg_game(
         (tmp_path / "model.efg").read_text("utf-8")
     ).new_initial_state()
-    assert [state.action_to_string(a) for a in range(3)] == ["say 'hi'", *names[1:]]
+    assert [state.action_to_string(a) for a in range(3)] == [
+        "say 'hi'",
+        "<U+00E9><script>",
+        "=1+1",
+    ]
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "é&lt;script&gt;" in page
     assert "<script" not in page

@@ -11,7 +11,7 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
 
 
 def test_the_keywords_the_flags_and_the_manual_name_the_same_settings():
-    table = MANUAL.partition("## teegta run")[2].partition("## teegta fit")[0]
+    table = MANUAL.partition("## teegta run")[2].partition("## teegta init")[0]
     cells = [line.split("|")[1] for line in table.splitlines() if line[:3] == "| `"]
     documented = set(re.findall(r"--(\w+)", " ".join(cells)))
     keywords = set(inspect.signature(teegta.run_psro).parameters)

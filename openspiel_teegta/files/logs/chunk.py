@@ -1,41 +1,56 @@
 """What every kind of log is turned into."""
 
 import dataclasses
-import difflib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TextIO
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...loading.names import loose
 
 MAX_LINE = 1_000_000
 BATCH_ROWS = 5000
-_BLOCK = 1 << 19  # Shorter than the longest line, so only its last can be too long.
+NO_ROUND = -1
+
+Key = tuple[str, int]
+"""A column as the structure names it, and its round or `NO_ROUND`."""
 
 
 class Coded(NamedTuple):
     """A column whose cell i is `values[codes[i]]`."""
 
-    values: list[str]
+    values: Sequence[Any] | np.ndarray
     codes: np.ndarray
+
+
+Cells = Coded | np.ndarray | Sequence[Any]
+"""A column. An array holds numbers, and NaN for an empty cell."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Chunk:
-    """Some rows of a log.
+    """Some rows of a log, none of them wholly empty.
 
     Attributes:
-        columns: The cells of each wanted column, the steps first. A step may be
-            `Coded`, and a payoff an array that has been checked.
+        columns: The cells of the wanted columns. One that is left out is empty.
         lines: Each row's line in the file, or its number among the rows.
         delimiter: What separates the file's cells, if anything does.
     """
 
-    columns: Sequence[Any]
-    lines: Sequence[int]
+    columns: Mapping[Key, Cells]
+    lines: np.ndarray
     delimiter: str = ""
+
+    @classmethod
+    def of_rows(
+        cls,
+        rows: Sequence[tuple[int, Sequence[Any]]],
+        places: Mapping[Key, int],
+        delimiter: str = "",
+    ) -> "Chunk":
+        """Returns the chunk of rows that each come with their line."""
+        columns = {key: [row[at] for _, row in rows] for key, at in places.items()}
+        return cls(columns, np.array([line for line, _ in rows]), delimiter)
 
 
 class LogError(InputError):
@@ -47,46 +62,62 @@ class LogError(InputError):
         )
 
 
-def blocks(file: TextIO) -> Iterator[tuple[int, str]]:
-    """Yields whole lines, many at a time, with the number of the first of them."""
-    line = 1
-    while block := file.read(_BLOCK):
-        block += file.readline(MAX_LINE + 1)
-        if len(block) - block.rfind("\n", 0, -1) > MAX_LINE + 2:
-            last = line + block.count("\n", 0, -1)
-            raise LogError(last, f"the line is longer than {MAX_LINE:,} characters")
-        yield line, block if block.endswith("\n") else block + "\n"
-        line += block.count("\n")
+@dataclasses.dataclass(frozen=True, eq=False)
+class Column:
+    """Some of a column's cells, with their lines and its name for messages."""
+
+    name: str
+    cells: Cells
+    lines: np.ndarray
+
+    def at(self, rows: np.ndarray | None) -> "Column":
+        """Returns the cells of some rows, or for None of all."""
+        if rows is None:
+            return self
+        cells = self.cells
+        if isinstance(cells, Coded):
+            cells = Coded(cells.values, cells.codes[rows])
+        elif isinstance(cells, np.ndarray):
+            cells = cells[rows]
+        else:
+            cells = [cells[row] for row in rows.tolist()]
+        return Column(self.name, cells, self.lines[rows])
+
+    def coded(self) -> Coded:
+        """Returns the cells with each different one once."""
+        if isinstance(self.cells, Coded):
+            return self.cells
+        places: dict[Any, int] = {}
+        # True equals 1, and a list cannot be a key.
+        keys = (c if type(c) is str else (repr(c),) for c in self.cells)
+        codes = [places.setdefault(key, len(places)) for key in keys]
+        values = list(dict(zip(codes, self.cells, strict=True)).values())
+        return Coded(values, np.array(codes, np.intp))
+
+    def converted(self, convert: Callable[[Any], Any], kind: type) -> np.ndarray:
+        """Converts each different cell once. The first to fail gets its line."""
+        values, codes = self.coded()
+        results: np.ndarray = np.zeros(len(values), kind)
+        faults = {}
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
+            try:
+                results[code] = convert(values[code])
+            except InputError as error:
+                faults[code] = str(error)
+        if faults:
+            row = np.isin(codes, list(faults)).argmax()
+            raise LogError(self.lines[row], faults[codes[row]], self.name)
+        return results[codes]
+
+    def blanks(self) -> np.ndarray:
+        """Returns which cells are empty."""
+        if isinstance(self.cells, np.ndarray):
+            return np.isnan(self.cells)
+        return self.converted(is_blank, bool)
 
 
-def locate(header: Sequence[Any], wanted: Sequence[str], line: int) -> list[int | None]:
-    """Returns where each wanted column is in a header, or None if it is not there."""
-    names = [loose(str(cell)) for cell in header]
-    found: list[int | None] = []
-    for column in wanted:
-        matches = [i for i, name in enumerate(names) if name == loose(column)]
-        if len(matches) > 1:
-            raise LogError(line, "there are two columns of this name", column)
-        found.append(matches[0] if matches else None)
-    return found
-
-
-def missing(column: str, header: Sequence[Any], line: int) -> LogError:
-    """Returns the error for a column that a header lacks."""
-    names = [str(cell).strip()[:40] for cell in header]
-    close = difflib.get_close_matches(column, names, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"the columns are {names[:30]}"
-    return LogError(line, f"there is no such column; {hint}", column)
-
-
-def converted(
-    cells: Sequence[Any], convert: Callable[[Any], Any], chunk: Chunk, column: str
-) -> list[Any]:
-    """Converts cells one by one, so that a failure can be given its line."""
-    results = []
-    for line, cell in zip(chunk.lines, cells, strict=True):
-        try:
-            results.append(convert(cell))
-        except InputError as error:
-            raise LogError(line, str(error), column) from None
-    return results
+def is_blank(cell: Any) -> bool:
+    """Returns whether a cell is empty."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or (isinstance(cell, float | np.floating) and cell != cell)

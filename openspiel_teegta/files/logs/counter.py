@@ -1,28 +1,37 @@
-"""Counts the plays in one log's chunks."""
+"""Counts the plays in one table of a log."""
 
-import contextlib
+import dataclasses
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...errors import InputError
-from ...loading.names import Vocabulary, continuous
+from ...loading.names import continuous
 from ...loading.spec import Spec
 from ...models import moments
 from ...simulation.traces import distinct_rows
 from ...structure.steps import SKIPPED
-from .chunk import Chunk, Coded, LogError, converted
-from .payoffs import PayoffReader
+from .grouping import grouped
+from .rows import Incomplete, RowReader, Rows
+from .sources import Source
+from .summaries import Entries, find_summaries
 
 Totals = dict[tuple[str, ...], np.ndarray]
 """For each distinct play, by the names of its values: its totals, as in `moments`."""
 
 MAX_DISTINCT_PLAYS = 200_000
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+\s*")
-_MAX_SPELLINGS = 100_000
 _CELLS_AT_ONCE = 800_000
+_LAST_ROWS = 6
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Count:
+    """A table's plays, how many incomplete ones were skipped, and what is doubtful."""
+
+    totals: Totals
+    skipped: int
+    doubts: list[str]
 
 
 def check_size(distinct: int) -> None:
@@ -35,94 +44,150 @@ def check_size(distinct: int) -> None:
 
 
 class Counter:
-    """Counts one log."""
+    """Counts one table."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self.payoffs = spec, PayoffReader()
-        self._vocabularies = [Vocabulary(step.values) for step in spec.steps]
-        self._spellings: list[dict[str, int]] = [{} for _ in spec.steps]
+    def __init__(self, spec: Spec, source: Source) -> None:
+        self._spec, self._source = spec, source
+        self._faults = Incomplete(spec.log.skip_incomplete)
+        self._reader = RowReader(spec, source.numbers, self._faults)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
+        self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
+        self._doubts: list[str] = []
 
-    def count(self, chunks: Iterable[Chunk]) -> Totals:
-        """Returns the totals of each distinct play, by the names of its values."""
-        steps, waiting, cells = len(self._spec.steps), [], 0
-        for chunk in chunks:
-            ids = np.full((len(chunk.lines), steps), SKIPPED, np.int16)
-            for step in range(steps):
-                ids[:, step] = self._step_ids(chunk, step)
-            payoffs = self.payoffs.read(
-                chunk, chunk.columns[steps:], self._spec.payoffs
-            )
-            if steps and (blank := ids.max(axis=1) == SKIPPED).any():
-                raise LogError(
-                    chunk.lines[blank.argmax()],
-                    "the row has payoffs but no step; is it a total?",
-                )
-            waiting.append((ids, payoffs))
-            cells += ids.size + len(ids)
+    def count(self) -> Count:
+        """Reads the whole table."""
+        waiting, cells, faults = [], 0, self._faults
+        for plays in filter(len, map(self._complete, self._plays())):
+            waiting.append(plays)
+            cells += plays.ids.size + len(plays)
             if cells >= _CELLS_AT_ONCE:
-                self._merge(waiting)
-                waiting, cells = [], 0
-        if not waiting and not len(self._ids):
-            raise InputError("the log has no plays")
-        self._merge(waiting)
+                waiting, cells = [self._merge_inner(Rows.joined(waiting))], 0
+        if not waiting:
+            but = f" but incomplete ones: {self._source.unit} {faults.first[1]}"
+            raise InputError(f"the log has no plays{but if faults.count else ''}")
+        ends = self._merge_inner(Rows.joined(waiting))
+        if self._spec.log.play:
+            self._merge(ends)
+            self._doubt_dropouts()
+        else:
+            self._merge(self._without_summaries(ends))
         self._check_continuous()
-        names = [[*vocabulary.names, ""] for vocabulary in self._vocabularies]
+        if faults.count:
+            plays_were = "play was" if faults.count == 1 else "plays were"
+            self._doubts.append(
+                f"{self._source.name}: {faults.count:,} incomplete {plays_were} "
+                f"skipped, the first at {self._source.unit} {faults.first[1]}"
+            )
+        names = [[*each.names, ""] for each in self._reader.vocabularies]
         keys = (
             tuple(n[i] for n, i in zip(names, row, strict=True))
             for row in self._ids.tolist()
         )
-        return dict(zip(keys, self._totals, strict=True))
+        totals = dict(zip(keys, self._totals, strict=True))
+        return Count(totals, faults.count, self._doubts)
 
-    def _step_ids(self, chunk: Chunk, step: int) -> Any:
-        cells, known = chunk.columns[step], self._spellings[step]
+    def _plays(self) -> Iterator[Rows]:
+        source, spec = self._source, self._spec
+        rows = (part for chunk in source.chunks for part in self._reader.read(chunk))
+        return grouped(rows, spec, self._faults, source.unit) if spec.log.play else rows
 
-        def convert(cell: Any) -> int:
-            # Only text is remembered, because True and 1 would be one key.
-            is_text = isinstance(cell, str)
-            if is_text and cell in known:
-                return known[cell]
-            has_comma = (
-                is_text
-                and chunk.delimiter not in ("", ",")
-                and _DECIMAL_COMMA.fullmatch(cell)
-            )
-            found = self._vocabularies[step].id_of(
-                cell.replace(",", ".") if has_comma else cell
-            )
-            found = SKIPPED if found is None else found
-            if is_text and len(known) < _MAX_SPELLINGS:
-                known[cell] = found
-            return found
+    def _complete(self, plays: Rows) -> Rows:
+        """Returns the plays that are complete, having reported the others."""
+        steps = self._spec.steps
+        lacks = np.isnan(plays.payoffs.sum(axis=1))
+        self._faults.count += int(lacks.sum())  # The reader has given their cause.
+        if steps:
+            blank = (plays.ids.max(axis=1) == SKIPPED) & ~lacks
+            problem = "the row has payoffs but no step, as a total would"
+            self._faults.add(plays.lines[blank], problem)
+            lacks |= blank
+        for index, step in enumerate(steps):
+            if step.required:
+                blank = (plays.ids[:, index] == SKIPPED) & ~lacks
+                self._faults.add(plays.lines[blank], f"the play has no {step.name!r}")
+                lacks |= blank
+        return plays[~lacks] if lacks.any() else plays
 
-        if isinstance(cells, Coded):
-            with contextlib.suppress(InputError):
-                return np.array(list(map(convert, cells.values)), np.int16)[cells.codes]
-            cells = [cells.values[code] for code in cells.codes]
-        with contextlib.suppress(KeyError, TypeError):
-            return np.fromiter(map(known.__getitem__, cells), np.int16, len(cells))
-        return converted(cells, convert, chunk, self._spec.steps[step].name)
+    def _merge_inner(self, plays: Rows) -> Rows:
+        """Merges plays, but for those of the first and last rows, which it returns."""
+        lines = plays.lines
+        recent = np.unique(lines[lines > lines.max() - 1000])[-_LAST_ROWS:]
+        is_end = (lines == lines.min()) | (lines >= recent[0])
+        self._merge(plays[~is_end])
+        return plays[is_end]
 
-    def _merge(self, waiting: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
+    def _merge(self, plays: Rows) -> None:
+        if not len(plays):
+            return
         known = len(self._ids)
-        ids = np.concatenate([self._ids, *(ids for ids, _ in waiting)])
-        self._ids, inverse = distinct_rows(ids)
+        self._ids, inverse = distinct_rows(np.concatenate([self._ids, plays.ids]))
         check_size(size := len(self._ids))
-        self._totals = moments.grouped(self._totals, inverse[:known], size)
-        if waiting:
-            payoffs = np.concatenate([payoffs for _, payoffs in waiting])
-            new = moments.of_plays(payoffs, inverse[known:], size)
-            self._totals = moments.combined(self._totals, new)
+        self._totals = moments.combined(
+            moments.grouped(self._totals, inverse[:known], size),
+            moments.of_plays(plays.payoffs, inverse[known:], size),
+        )
+        lines = np.concatenate([self._lines, plays.lines])
+        self._lines = np.full(size, lines.max())
+        np.minimum.at(self._lines, inverse, lines)
+
+    def _without_summaries(self, ends: Rows) -> Rows:
+        """Drops rows of totals from the merged plays, and returns the other `ends`."""
+        single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
+        entries = Entries(
+            np.concatenate([self._ids, ends.ids]),
+            np.concatenate([self._totals, single]),
+            np.concatenate([self._lines, ends.lines]),
+            np.unique(ends.lines).tolist(),
+        )
+        sure, likely = find_summaries(entries, self._reader.vocabularies)
+        for found, fate in (
+            (sure, "so it was left out. If it is a play, list its step's values"),
+            (likely, "but it was kept as a play. Delete it, or list its step's values"),
+        ):
+            if found.any():
+                self._doubt(
+                    np.unique(entries.lines[found]).tolist(),
+                    f"{self._named(entries.ids[found][0])} looks like a total or a "
+                    f"mean of other rows, {fate} in the structure",
+                )
+        kept = ~sure[: len(self._ids)]
+        self._ids, self._totals = self._ids[kept], self._totals[kept]
+        self._lines = self._lines[kept]
+        return ends[~sure[len(kept) :]]
+
+    def _doubt_dropouts(self) -> None:
+        """Doubts a move that is empty after a history at which other plays have it."""
+        ids = self._ids
+        differs = ids[:-1] != ids[1:]
+        for row, index in enumerate(differs.argmax(axis=1) if ids.size else ()):
+            step = self._spec.steps[index]
+            if ids[row, index] == SKIPPED and step.player and step.required is None:
+                self._doubt(
+                    [self._lines[row]],
+                    f"the play has no {step.name!r}, which others have at that point. "
+                    "If the player dropped out, give the step required = true; if it "
+                    "may be skipped, required = false",
+                )
+                return
+
+    def _doubt(self, lines: Sequence[int], problem: str) -> None:
+        unit, more = self._source.unit, ", ".join(map(str, lines[1:6]))
+        more = f" (and {more}{', ...' * (len(lines) > 6)})" if more else ""
+        self._doubts.append(f"{self._source.name}, {unit} {lines[0]}{more}: {problem}")
+
+    def _named(self, ids: np.ndarray) -> str:
+        pairs = zip(self._reader.vocabularies, ids.tolist(), strict=True)
+        names = (each.names[index] for each, index in pairs if index != SKIPPED)
+        return repr(", ".join(names)[:60])
 
     def _check_continuous(self) -> None:
         """Catches measurements in a log that is too short for the limit on values."""
         plays = self._totals[:, 0].sum()
-        for step, vocabulary in zip(self._spec.steps, self._vocabularies, strict=True):
-            fractions = sum(
-                bool(re.fullmatch(r"-?\d+\.\d+", n)) for n in vocabulary.names
-            )
-            if not vocabulary.is_listed and fractions > max(10, plays / 2):
-                raise InputError(
-                    f"column {step.name!r}: {continuous(str(len(vocabulary.names)))}"
-                )
+        for step, known in zip(
+            self._spec.steps, self._reader.vocabularies, strict=True
+        ):
+            fractions = sum(bool(re.fullmatch(r"-?\d+\.\d+", n)) for n in known.names)
+            if not known.is_listed and fractions > max(10, plays / 2):
+                cause = continuous(str(len(known.names)))
+                raise InputError(f"column {step.log_column!r}: {cause}")

@@ -5,23 +5,23 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TextIO
 
 import numpy as np
 
-from ...errors import MAX_PAYOFF, InputError
-from .chunk import BATCH_ROWS, MAX_LINE, Chunk, Coded, LogError, locate, missing
-from .payoffs import PayoffReader
+from .arrow import cells_of
+from .chunk import BATCH_ROWS, MAX_LINE, Chunk, LogError
+from .numbers import NumberReader
+from .records import record_chunks
+from .wanted import TITLE_LINES, Wanted
+from .ztree import is_ztree, subject_records
 
 _DELIMITERS = ",;\t|"
-_TITLE_LINES = 50
+_BLOCK = 1 << 19  # Shorter than the longest line, so only its last can be too long.
 
 
 def delimited_chunks(
-    blocks: Iterator[tuple[int, str]],
-    wanted: Sequence[str],
-    steps: int,
-    payoffs: PayoffReader,
+    start: str, file: TextIO, wanted: Wanted, numbers: NumberReader
 ) -> Iterator[Chunk]:
     """Yields the wanted columns of every row below the header that is not empty.
 
@@ -29,17 +29,26 @@ def delimited_chunks(
     of any fault.
 
     Args:
-        blocks: The text.
-        wanted: The columns, of which the first `steps` are steps and the rest payoffs.
-        steps: See `wanted`.
-        payoffs: Learns the decimal mark from the chunks.
+        start: What has been read of the text.
+        file: The rest of it.
+        wanted: The columns.
+        numbers: Learns the decimal mark from the chunks.
     """
-    _, first = next(blocks, (1, ""))
-    lines = first.split("\n", _TITLE_LINES)
+    blocks = _blocks(start, file)
+    first = next(blocks, (1, ""))
+    lines = first[1].split("\n", TITLE_LINES)
+    if is_ztree(line.split("\t") for line in lines[:-1]):
+        rows = (
+            (number, text.split("\t"))
+            for line, block in itertools.chain([first], blocks)
+            for number, text in enumerate(block.split("\n"), line)
+        )
+        yield from record_chunks(subject_records(rows), wanted)
+        return
     table = _Table(lines[:-1], wanted)
     below = (table.header_line + 1, "\n".join(lines[table.header_line :]))
     for line, block in itertools.chain([below], blocks):
-        if chunk := table.regular(block, line, steps, payoffs.mark):
+        if chunk := table.regular(block, line, numbers.mark):
             yield chunk
         else:
             # A quoted cell may run on into the next block, so csv takes over for good.
@@ -47,40 +56,59 @@ def delimited_chunks(
             yield from table.parse(itertools.chain([block], rest), line)
 
 
+def _blocks(start: str, file: TextIO) -> Iterator[tuple[int, str]]:
+    """Yields whole lines, many at a time, with the number of the first of them."""
+    line, block = 1, start + file.read(max(_BLOCK - len(start), 0))
+    while block:
+        block += file.readline(MAX_LINE + 1)
+        if len(block) - block.rfind("\n", 0, -1) > MAX_LINE + 2:
+            last = line + block.count("\n", 0, -1)
+            raise LogError(last, f"the line is longer than {MAX_LINE:,} characters")
+        yield line, block if block.endswith("\n") else block + "\n"
+        line, block = line + block.count("\n"), file.read(_BLOCK)
+
+
 class _Table:
     """Finds the header among the first lines, and cuts rows accordingly."""
 
-    def __init__(self, lines: Sequence[str], wanted: Sequence[str]) -> None:
+    def __init__(self, lines: Sequence[str], wanted: Wanted) -> None:
+        # NumPy and gnuplot write the header as a comment.
         candidates = [
-            (locate(cells, wanted, number), number, delimiter, cells)
+            (number, cells, delimiter)
             for number, line in enumerate(lines, 1)
+            for text in dict.fromkeys([line, line.lstrip("# ")])
             for delimiter in _DELIMITERS
-            if line.strip()
-            for cells in _cells(line, delimiter)
+            if text.strip()
+            for cells in _cells(text, delimiter)
         ]
-        if not candidates:
-            raise InputError("the log is empty")
-        found, self.header_line, self._delimiter, header = min(
-            candidates, key=lambda each: (each[0].count(None), -len(each[3]))
-        )
-        if None in found:
-            raise missing(wanted[found.index(None)], header, self.header_line)
-        self._columns = [column for column in found if column is not None]
+        self.header_line, header = wanted.header_among(c[:2] for c in candidates)
+        self._delimiter = next(d for _, cells, d in candidates if cells is header)
+        self._places, self._wanted = wanted.require(header, self.header_line), wanted
+        self._header_text = lines[self.header_line - 1]
+        self._header = _cells(self._header_text, self._delimiter)[0]
         self._width = len(header)
         self._row_width = 0
+        delimiter = re.escape(self._delimiter)
         # Only the csv module takes a quote after spaces for an opening one.
-        self._spaced_quote = re.compile(rf' "(?<![^{re.escape(self._delimiter)}\n ] ")')
+        self._spaced_quote = re.compile(rf' "(?<![^{delimiter}\n ] ")')
+        self._empty_row = re.compile(rf'\n[{delimiter}" \t]*+\n')
 
-    def regular(self, block: str, line: int, steps: int, mark: str) -> Chunk | None:
+    def regular(self, block: str, line: int, mark: str) -> Chunk | None:
         """Cuts a block in which every line is a whole row, or else returns None."""
         import pyarrow
         from pyarrow import csv as arrow_csv
 
         if '"' in block and (block.count('"') % 2 or self._spaced_quote.search(block)):
             return None
-        names = list(map(str, self._columns))
-        step_type = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-        payoff_type = pyarrow.float64() if mark else pyarrow.string()
+        if self._header_text in block or self._empty_row.search("\n" + block):
+            return None
+        is_sure = mark or not any(each in block for each in {*".,"} - {self._delimiter})
+        number = pyarrow.float64() if is_sure else pyarrow.string()
+        text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
+        types = {
+            str(place): number if self._wanted.is_number(key) else text
+            for key, place in self._places.items()
+        }
         try:
             table = arrow_csv.read_csv(
                 pyarrow.py_buffer(block.encode()),
@@ -91,10 +119,9 @@ class _Table:
                 ),
                 arrow_csv.ParseOptions(delimiter=self._delimiter),
                 arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(names[:steps], step_type)
-                    | dict.fromkeys(names[steps:], payoff_type),
-                    include_columns=list(dict.fromkeys(names)),
-                    null_values=[],
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=[""],
                     decimal_point=mark or ".",
                 ),
             )
@@ -102,19 +129,12 @@ class _Table:
             return None
         if not len(table) or len(table) != block.count("\n"):
             return None
-        arrays = [table[name].combine_chunks() for name in names]
-        coded = [
-            Coded(a.dictionary.to_pylist(), np.from_dlpack(a.indices))
-            for a in arrays[:steps]
-        ]
-        cells: list[Any] = [
-            np.from_dlpack(a) if mark else a.to_pylist() for a in arrays[steps:]
-        ]
-        # If a payoff is blank, its whole row may be.
-        is_sound = np.abs(cells).max() <= MAX_PAYOFF if mark else min(cells[-1]).strip()
-        lines = range(line, line + len(table))
         self._row_width = self._width
-        return Chunk([*coded, *cells], lines, self._delimiter) if is_sound else None
+        columns = {
+            key: cells_of(table[str(at)].combine_chunks(), self._wanted.is_number(key))
+            for key, at in self._places.items()
+        }
+        return Chunk(columns, np.arange(line, line + len(table)), self._delimiter)
 
     def parse(self, blocks: Iterable[str], line: int) -> Iterator[Chunk]:
         """Cuts any rows."""
@@ -122,23 +142,27 @@ class _Table:
         reader = csv.reader(
             text, delimiter=self._delimiter, skipinitialspace=True, strict=True
         )
-        rows, lines, start = [], [], line
+        rows, start = [], line
         try:
             for row in reader:
                 end = line + reader.line_num
-                if "".join(row).strip():
+                # Files that were joined have their header more than once.
+                if "".join(row).strip() and not self._is_header(row):
                     if len(row) != self._row_width or end > start + 1:
                         self._check(row, start)
-                    rows.append(row)
-                    lines.append(start)
+                    rows.append((start, row))
                 start = end
                 if len(rows) == BATCH_ROWS:
-                    yield self._chunk(rows, lines)
-                    rows, lines = [], []
+                    yield Chunk.of_rows(rows, self._places, self._delimiter)
+                    rows = []
         except csv.Error as error:
             raise LogError(start, f"{error}; is a quote left open?") from error
         if rows:
-            yield self._chunk(rows, lines)
+            yield Chunk.of_rows(rows, self._places, self._delimiter)
+
+    def _is_header(self, row: list[str]) -> bool:
+        first = row[0].lstrip("\ufeff")
+        return first == self._header[0] and row[1:] == self._header[1:]
 
     def _check(self, row: list[str], line: int) -> None:
         """Refuses a row whose cells may have shifted, or that has swallowed others."""
@@ -158,11 +182,6 @@ class _Table:
             for cell in row
         ):
             raise LogError(line, "a quoted cell holds what looks like more rows")
-
-    def _chunk(self, rows: list[list[str]], lines: list[int]) -> Chunk:
-        return Chunk(
-            [[row[c] for row in rows] for c in self._columns], lines, self._delimiter
-        )
 
 
 def _cells(line: str, delimiter: str) -> list[list[str]]:

@@ -1,36 +1,27 @@
-"""Logs whose rows are mappings: JSON Lines, DataFrames and Python iterables."""
+"""Logs whose rows are mappings, or are made into them, and pandas DataFrames."""
 
 import itertools
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .chunk import BATCH_ROWS, Chunk, LogError, locate, missing
+from ...loading.names import loose
+from .chunk import BATCH_ROWS, Chunk, Key, LogError
+from .wanted import Wanted, missing
 
+SHAPE = "a log is a list with an object for each play (in pandas, orient='records')"
 _MAX_LAYOUTS = 10_000
-
-
-def json_records(blocks: Iterable[tuple[int, str]]) -> Iterator[tuple[int, Any]]:
-    """Yields the number and the value of each line that is not empty."""
-    for first, block in blocks:
-        for number, line in enumerate(block.split("\n"), first):
-            if line.strip():
-                try:
-                    yield number, json.loads(line)
-                except (ValueError, RecursionError) as error:
-                    problem = getattr(error, "msg", error)
-                    raise LogError(
-                        number, f"the line is not JSON: {problem}"
-                    ) from error
 
 
 def under_header(
     header: Sequence[str], rows: Iterable[Any]
 ) -> Iterator[dict[str, Any]]:
     """Yields lists, such as a csv.reader's, as records. Rows are counted from 1."""
-    locate(header, [name for name in header if name.strip()], 1)
+    names = [loose(name) for name in header]
+    for name, short in zip(header, names, strict=True):
+        if short and names.count(short) > 1:
+            raise LogError(1, "there are two columns of this name", name)
     for number, row in enumerate(rows, 1):
         if not hasattr(row, "__len__") or len(row) not in (0, len(header)):
             raise LogError(
@@ -40,56 +31,64 @@ def under_header(
 
 
 def record_chunks(
-    records: Iterable[tuple[int, Any]], wanted: Sequence[str]
+    records: Iterable[tuple[int, Any]], wanted: Wanted
 ) -> Iterator[Chunk]:
     """Yields the wanted columns. A key may be left out, but not from every record."""
-    layouts: dict[tuple[Any, ...], list[Any]] = {}
-    unseen, first = dict.fromkeys(wanted), None
-    records = iter(records)
-    while part := list(itertools.islice(records, BATCH_ROWS)):
-        rows, lines = [], []
-        for number, record in part:
-            record = record._asdict() if hasattr(record, "_asdict") else record
-            if not isinstance(record, Mapping):
-                raise LogError(
-                    number, f"a play must map columns to values, not be {record!r:.60}"
-                )
-            if None in record:
-                raise LogError(number, "the row has more cells than the header")
-            if all(
-                isinstance(cell, str | None) and not cell for cell in record.values()
-            ):
-                continue
-            keys = tuple(record)
-            if keys not in layouts:
-                if len(layouts) == _MAX_LAYOUTS:
-                    layouts.clear()
-                found = locate(keys, wanted, number)
-                layouts[keys] = [None if i is None else keys[i] for i in found]
-                for column in itertools.compress(
-                    wanted, (i is not None for i in found)
-                ):
-                    unseen.pop(column, None)
-                first = first or (keys, number)
-            rows.append([None if key is None else record[key] for key in layouts[keys]])
-            lines.append(number)
-        if rows:
-            yield Chunk(list(zip(*rows, strict=True)), lines)
-    if first and unseen:
-        raise missing(next(iter(unseen)), *first)
+    layouts: dict[tuple[Any, ...], dict[Key, Any]] = {}
+    seen: dict[Key, None] = {}
+    first, rows, lines = None, [], []
+    for number, record in records:
+        record = record._asdict() if hasattr(record, "_asdict") else record
+        if not isinstance(record, Mapping):
+            raise LogError(
+                number, f"a play must map columns to values, not be {record!r:.60}"
+            )
+        if None in record:
+            raise LogError(number, "the row has more cells than the header")
+        if all(isinstance(cell, str | None) and not cell for cell in record.values()):
+            continue
+        if (names := tuple(record)) not in layouts:
+            if len(layouts) == _MAX_LAYOUTS:
+                layouts.clear()
+            found = wanted.locate(names, number)
+            layouts[names] = {key: names[at] for key, at in found.items()}
+            seen |= dict.fromkeys(found)
+        rows.append({key: record[name] for key, name in layouts[names].items()})
+        lines.append(number)
+        if not first:
+            first = names, number
+            _check_single(record, rows[0], number)
+        if len(rows) == BATCH_ROWS:
+            yield _chunk(rows, lines)
+            rows, lines = [], []
+    if first and (lacking := wanted.lacking(seen)):
+        raise missing(lacking[0], *first)
+    if rows:
+        yield _chunk(rows, lines)
 
 
-def frame_chunks(frame: Any, wanted: Sequence[str]) -> Iterator[Chunk]:
+def frame_chunks(frame: Any, wanted: Wanted) -> Iterator[Chunk]:
     """Yields the wanted columns of a pandas DataFrame. Rows are counted from 1."""
-    found = locate(list(frame.columns), wanted, 1)
-    if None in found:
-        raise missing(wanted[found.index(None)], list(frame.columns), 1)
+    places = wanted.require(list(frame.columns), 1)
     for start in range(0, len(frame), BATCH_ROWS):
         part = frame.iloc[start : start + BATCH_ROWS]
         kept = np.flatnonzero(part.notna().any(axis=1))
         if len(kept):
-            columns = [_cells(part.iloc[kept, i]) for i in found]
-            yield Chunk(columns, (start + 1 + kept).tolist())
+            columns = {key: _cells(part.iloc[kept, at]) for key, at in places.items()}
+            yield Chunk(columns, start + 1 + kept)
+
+
+def _check_single(record: Mapping[Any, Any], row: Mapping[Key, Any], line: int) -> None:
+    """Refuses a table of columns, or an object that is wrapped around the plays."""
+    cells = row.values() if row else record.values()
+    nested = [isinstance(cell, list | dict) for cell in cells]
+    if all(nested) if row else any(nested):
+        raise LogError(line, f"this object has the plays within it, but {SHAPE}")
+
+
+def _chunk(rows: Sequence[Mapping[Key, Any]], lines: Sequence[int]) -> Chunk:
+    keys = dict.fromkeys(itertools.chain.from_iterable(rows))
+    return Chunk({key: [row.get(key) for row in rows] for key in keys}, np.array(lines))
 
 
 def _cells(column: Any) -> list[Any]:

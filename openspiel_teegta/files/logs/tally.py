@@ -1,29 +1,23 @@
 """Adds logs up to the number of plays and the total payoffs of each distinct play."""
 
-import contextlib
 import dataclasses
-import gzip
-import io
-import itertools
-import os
+import json
 import re
-import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...loading.names import Vocabulary
-from ...loading.spec import Spec
+from ...loading.names import loose
+from ...loading.spec import Spec, StepSpec
 from ...models import moments
 from ...structure.steps import SKIPPED, Row
-from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
-from .chunk import LogError, blocks
 from .counter import Counter, Totals, check_size
-from .delimited import delimited_chunks
-from .records import frame_chunks, json_records, record_chunks, under_header
+from .sources import read_log
+from .wanted import Wanted
 
 MAX_TREE_CELLS = 20_000_000
 
@@ -36,69 +30,36 @@ class Tally:
         spec: The structure, with the values that the logs have shown listed in it.
         rows: The distinct plays, sorted.
         totals: Their totals, as in `moments`.
+        skipped: The number of incomplete plays that were left out.
     """
 
     spec: Spec
     rows: list[Row]
     totals: np.ndarray
-
-
-def split_logs(logs: Any) -> list[Any]:
-    """Returns `logs` as a list of files, DataFrames and iterables of rows."""
-    if isinstance(logs, str | os.PathLike) or hasattr(logs, "columns"):
-        return [logs]
-    if isinstance(logs, Mapping) or not isinstance(logs, Iterable):
-        raise InputError(
-            f"a log is a file, a DataFrame or an iterable of rows, not {logs!r:.60}"
-        )
-    items = iter(logs)
-    head = list(itertools.islice(items, 1))
-    if not head or isinstance(head[0], Mapping) or hasattr(head[0], "_asdict"):
-        return [itertools.chain(head, items)]
-    if isinstance(head[0], list | tuple) and all(isinstance(x, str) for x in head[0]):
-        return [under_header(head[0], items)]
-    return [log for each in (*head, *items) for log in split_logs(each)]
+    skipped: int
 
 
 def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     """Reads logs, or raises `InputError` with the file, the line and the column."""
-    wanted = [*(step.name for step in spec.steps), *spec.payoffs]
     merged: Totals = {}
+    wanted, skipped, doubts = Wanted(spec), 0, list(_shared_payoffs(spec))
     for number, log in enumerate(logs, 1):
-        is_file = isinstance(log, str | os.PathLike)
-        name = os.fspath(log) if is_file else f"log {number}"
-        try:
-            if is_file:
-                counted = _count_file(Path(log), spec, wanted)
-            elif hasattr(log, "columns") and hasattr(log, "iloc"):
-                counted = Counter(spec).count(frame_chunks(log, wanted))
-            else:
-                counted = Counter(spec).count(record_chunks(enumerate(log, 1), wanted))
-            for names, totals in counted.items():
+        for count in read_log(log, number, wanted, lambda s: Counter(spec, s).count()):
+            for names, totals in count.totals.items():
                 if names in merged:
                     totals = moments.combined(merged[names][None], totals[None])[0]
                 merged[names] = totals
             check_size(len(merged))
-        except LogError as error:
-            raise InputError(
-                f"{name}, {'line' if is_file else 'row'} {error}"
-            ) from None
-        except (InputError, OSError, EOFError, zlib.error) as error:
-            raise InputError(
-                f"{name}: {getattr(error, 'strerror', None) or error}"
-            ) from error
+            skipped, doubts = skipped + count.skipped, doubts + count.doubts
 
     steps = []
     for step, shown in zip(spec.steps, zip(*merged, strict=True), strict=False):
-        steps.append(
-            dataclasses.replace(
-                step,
-                values=step.values or tuple(sorted(set(shown) - {""}, key=_natural)),
-            )
-        )
-    ids = [
-        {n: i for i, n in enumerate(Vocabulary(step.values).names)} for step in steps
-    ]
+        values = step.values or tuple(sorted(set(shown) - {""}, key=_natural))
+        doubts += [] if step.values else _look_alikes(step, values)
+        steps.append(dataclasses.replace(step, values=values))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=4)
+    ids = [{n: i for i, n in enumerate(step.vocabulary().names)} for step in steps]
     rows = {
         tuple(
             each.get(name, SKIPPED) for each, name in zip(ids, names, strict=True)
@@ -111,7 +72,41 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
         dataclasses.replace(spec, steps=tuple(steps)),
         order,
         np.array([rows[r] for r in order]),
+        skipped,
     )
+
+
+def _shared_payoffs(spec: Spec) -> Iterator[str]:
+    """Yields a doubt for players whose payoff is one cell."""
+    owners: dict[str, str] = {}
+    for player, column in zip(spec.players, spec.payoffs, strict=True):
+        other = owners.setdefault(loose(column), player)
+        if other != player and not spec.log.play:
+            yield (
+                f"{spec.name}: {other!r} and {player!r} both get the payoff "
+                f"{column!r}. If one's gain is the other's loss, put a minus before "
+                "it; if each has a row, say so with 'play' under [log]"
+            )
+            return
+
+
+def _look_alikes(step: StepSpec, names: Iterable[str]) -> list[str]:
+    """Returns a doubt for values that differ in case, spacing, width or a last stop."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        plain = re.sub(r"[\s\u200b\ufeff]+", "", plain).rstrip(".\u3002") or plain
+        groups.setdefault(plain, []).append(name)
+    if not (alike := [group for group in groups.values() if len(group) > 1]):
+        return []
+    listed = "; ".join(" and ".join(map(repr, group)) for group in alike[:10])
+    old, new = (json.dumps(alike[0][at], ensure_ascii=False) for at in (0, -1))
+    key = "actions" if step.player else "outcomes"
+    return [
+        f"step {step.name!r} has values that look alike, and count as different: "
+        f"{listed}. To merge them, give the step rename = {{ {old} = {new} }}; to keep "
+        f"them apart, list its {key}"
+    ]
 
 
 def _check_tree(rows: Sequence[Row]) -> None:
@@ -128,50 +123,3 @@ def _check_tree(rows: Sequence[Row]) -> None:
 def _natural(name: str) -> tuple[list[str], str]:
     """Sorts x2 before x10."""
     return [part.zfill(30) for part in re.split(r"(\d+)", name)], name
-
-
-def _count_file(path: Path, spec: Spec, wanted: Sequence[str]) -> Totals:
-    try:
-        return _count_text(path, spec, wanted, None)
-    except UnicodeError as error:
-        if not path.is_file():
-            raise InputError(
-                "a log that is read from a pipe has to be Unicode"
-            ) from error
-    try:
-        counted = _count_text(path, spec, wanted, CODE_PAGE)
-    except UnicodeError as error:
-        raise InputError(
-            "the file is not text in a known encoding; save it as UTF-8"
-        ) from error
-    warn_of_code_page(path)
-    return counted
-
-
-def _count_text(
-    path: Path, spec: Spec, wanted: Sequence[str], encoding: str | None
-) -> Totals:
-    counter = Counter(spec)
-    with contextlib.ExitStack() as stack:
-        stored = stack.enter_context(path.open("rb"))
-        raw: Any = (
-            gzip.GzipFile(fileobj=stored)
-            if stored.peek(2)[:2] == b"\x1f\x8b"
-            else stored
-        )
-        start = raw.peek(4)[:4]
-        if start in (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                "this is a spreadsheet, an archive or Parquet; export it as CSV"
-            )
-        decoded = io.TextIOWrapper(raw, encoding or unicode_encoding(start))
-        text = blocks(stack.enter_context(decoded))
-        head = list(itertools.islice(text, 1))
-        text = itertools.chain(head, text)
-        if head and re.match(r"\s*\[\s*\{", head[0][1]):
-            raise InputError("this is a JSON array; write one object a line instead")
-        if head and head[0][1].lstrip().startswith("{"):
-            return counter.count(record_chunks(json_records(text), wanted))
-        return counter.count(
-            delimited_chunks(text, wanted, len(spec.steps), counter.payoffs)
-        )

@@ -1,0 +1,158 @@
+"""Parquet files, and tables in memory that speak Arrow."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ...errors import InputError
+from .chunk import Cells, Chunk, Coded, Column, Key, LogError
+from .wanted import Wanted, spelt
+
+MAX_CELL = 131_072
+_MOST_ROWS, _BATCH_BYTES = 1 << 16, 1 << 24
+# A column of a row group may unpack to more than this only if it is not packed tightly.
+_MOST_UNPACKED, _MOST_PACKING = 200_000_000, 50
+
+
+def parquet_chunks(file: BinaryIO, wanted: Wanted) -> Iterator[Chunk]:
+    """Yields the wanted columns. Rows are counted from 1."""
+    from pyarrow import parquet
+
+    with _arrows_faults("Parquet file"):
+        described = parquet.ParquetFile(file)
+        header = described.schema_arrow.names
+        names = {key: header[at] for key, at in wanted.require(header, 1).items()}
+        columns = list(dict.fromkeys(names.values()))
+        _check_flat(described.schema_arrow, names)
+        source = parquet.ParquetFile(
+            file,
+            metadata=described.metadata,
+            read_dictionary=columns,
+            buffer_size=1 << 20,
+            pre_buffer=False,
+        )
+        size = _batch_size(described.metadata, columns)
+        batches = source.iter_batches(size, columns=columns, use_threads=False)
+        yield from _chunks(batches, names, wanted, len(columns) == len(header))
+
+
+def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
+    """Yields the wanted columns of a table from pyarrow, Polars or the like."""
+    import pyarrow
+
+    with _arrows_faults("table"):
+        reader = pyarrow.RecordBatchReader.from_stream(table)
+        header = reader.schema.names
+        names = {key: header[at] for key, at in wanted.require(header, 1).items()}
+        _check_flat(reader.schema, names)
+        parts = (
+            batch.slice(start, _MOST_ROWS)
+            for batch in reader
+            for start in range(0, len(batch), _MOST_ROWS)
+        )
+        yield from _chunks(
+            parts, names, wanted, len(set(names.values())) == len(header)
+        )
+
+
+def cells_of(array: Any, is_number: bool) -> Cells:
+    """Returns the cells of an Arrow array."""
+    import pyarrow
+
+    types, kind = pyarrow.types, array.type
+    if is_number and (types.is_floating(kind) or types.is_integer(kind)):
+        numbers = array if kind == pyarrow.float64() else array.cast("f8", safe=False)
+        return np.from_dlpack(
+            numbers.fill_null(np.nan) if array.null_count else numbers
+        )
+    if is_number and types.is_string(kind):
+        return array.to_pylist()
+    if types.is_null(kind):
+        return [None] * len(array)
+    if not types.is_dictionary(kind):
+        array = array.dictionary_encode()
+    values, codes = array.dictionary, array.indices
+    if len(values) > len(codes):
+        # A row group's dictionary comes with each of its batches.
+        codes = codes.dictionary_encode()
+        values, codes = values.take(codes.dictionary), codes.indices
+    if types.is_integer(values.type) and not array.null_count:
+        return Coded(np.from_dlpack(values), np.from_dlpack(codes))
+    # Widening a single-precision 0.1 would change its name.
+    is_single = types.is_float32(values.type)
+    listed = list(np.from_dlpack(values)) if is_single else values.to_pylist()
+    if array.null_count:
+        codes = codes.cast("i8").fill_null(len(listed))
+        listed.append(None)
+    return Coded(listed, np.from_dlpack(codes))
+
+
+def _chunks(
+    batches: Iterable[Any], names: Mapping[Key, str], wanted: Wanted, is_all: bool
+) -> Iterator[Chunk]:
+    """Yields chunks. A row without a wanted cell is empty if that `is_all` it has."""
+    line = 1
+    for batch in filter(len, batches):
+        lines, line = np.arange(line, line + len(batch)), line + len(batch)
+        columns = {}
+        for key, name in names.items():
+            _check_lengths(batch[name], name, lines[0])
+            cells = cells_of(batch[name], wanted.is_number(key))
+            columns[key] = Column(name, cells, lines)
+        kept = None
+        if is_all and all(batch[name].null_count for name in names.values()):
+            blanks = [column.blanks() for column in columns.values()]
+            kept = np.flatnonzero(~np.all(blanks, axis=0))
+            lines = lines[kept]
+        if len(lines):
+            yield Chunk({key: c.at(kept).cells for key, c in columns.items()}, lines)
+
+
+def _check_flat(schema: Any, names: Mapping[Key, str]) -> None:
+    for key, name in names.items():
+        if (kind := schema.field(name).type).num_fields:
+            problem = f"its cells are of the type {kind!s:.60}, not text or numbers"
+            raise LogError(1, problem, spelt(key))
+
+
+def _check_lengths(array: Any, name: str, line: int) -> None:
+    from pyarrow import compute, types
+
+    values = array.dictionary if types.is_dictionary(array.type) else array
+    is_text = types.is_string(values.type) or types.is_large_string(values.type)
+    if is_text and (compute.max(compute.binary_length(values)).as_py() or 0) > MAX_CELL:
+        problem = f"a cell here or below is longer than {MAX_CELL:,} bytes, the limit"
+        raise LogError(line, problem, name)
+
+
+def _batch_size(metadata: Any, columns: list[str]) -> int:
+    """Returns how many rows to read at once, or refuses what would not fit."""
+    widest = 1.0
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        parts = map(group.column, range(group.num_columns))
+        row = 0.0
+        for part in (each for each in parts if each.path_in_schema in columns):
+            size, rows = part.total_uncompressed_size, max(group.num_rows, 1)
+            is_tight = size > _MOST_PACKING * part.total_compressed_size
+            if size > (rows + 1) * MAX_CELL or (size > _MOST_UNPACKED and is_tight):
+                raise InputError(
+                    f"column {part.path_in_schema!r} unpacks to {size:,} bytes in one "
+                    f"row group; the limits are {MAX_CELL:,} a cell and "
+                    f"{_MOST_UNPACKED:,} a group"
+                )
+            row += size / rows
+        widest = max(widest, row, 8.0 * len(columns))
+    return int(np.clip(_BATCH_BYTES / widest, 1, _MOST_ROWS))
+
+
+@contextlib.contextmanager
+def _arrows_faults(kind: str) -> Iterator[None]:
+    import pyarrow
+
+    try:
+        yield
+    except (pyarrow.ArrowException, UnicodeError) as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"the {kind} cannot be read: {cause}") from error
