@@ -45,6 +45,7 @@ _BENCHMARKS = {
         scaling.more_plays,
         own_simulators.rewritten_game,
         own_simulators.large_log,
+        own_simulators.row_for_each_player,
         versus.sampling,
         versus.psro_v2,
         versus.psro_v2_speed,

@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -10,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow
 import pyspiel
 from open_spiel.python.algorithms import exploitability
 from open_spiel.python.policy import Policy
+from pyarrow import csv as arrow_csv
+from pyarrow import parquet
 
 import openspiel_teegta as teegta
 
@@ -29,6 +33,14 @@ steps = [
   { name = "first", player = "one" },
   { name = "e1" },
   { name = "reply", player = "two", sees = ["e1"] },
+]
+"""
+_ROWS_STRUCTURE = """players = ["one", "two"]
+log = { play = ["match"], player = "seat" }
+payoffs = { one = "score", two = "score" }
+steps = [
+  { name = "first", player = "one", column = "move" },
+  { name = "second", player = "two", column = "move" },
 ]
 """
 
@@ -100,11 +112,8 @@ def large_log(seed: int) -> None:
             started = time.perf_counter()
             with log.open(newline="") as file:
                 collections.deque(csv.reader(file, delimiter=delimiter), maxlen=0)
-            halfway = time.perf_counter()
-            command = [sys.executable, "-c", _FIT, "fit", str(log)]
-            command += [f"--structure={structure}", f"--out={name}/out"]
-            megabytes = int(subprocess.check_output(command).split()[-1])
-            reading, fitting = np.diff([started, halfway, time.perf_counter()])
+            reading = time.perf_counter() - started
+            fitting, megabytes = _timed_fit(log, structure)
         return [
             title,
             f"{reading:.1f}",
@@ -121,6 +130,55 @@ def large_log(seed: int) -> None:
     ]
     header = ["Log", "csv module, seconds", "Fit, seconds", "Ratio", "Peak MB"]
     print_table(header, (row(*case) for case in cases))
+
+
+def row_for_each_player(seed: int) -> None:
+    """The same with two rows a play, in order, as CSV and as Parquet."""
+    with tempfile.TemporaryDirectory() as name:
+        logs = [Path(name, "log.csv"), Path(name, "log.parquet")]
+        (structure := Path(name, "game.toml")).write_text(_ROWS_STRUCTURE)
+        rng, size = np.random.default_rng(seed), 1_000_000
+        tables = (_rows(start, size, rng) for start in range(0, _LOG_PLAYS, size))
+        first = next(tables)
+        plain = arrow_csv.WriteOptions(quoting_style="none")
+        with (
+            arrow_csv.CSVWriter(logs[0], first.schema, write_options=plain) as text,
+            parquet.ParquetWriter(logs[1], first.schema) as packed,
+        ):
+            for table in itertools.chain([first], tables):
+                text.write_table(table)
+                packed.write_table(table)
+        measured = [_timed_fit(log, structure) for log in logs]
+    print_table(
+        ["Log", "Fit, seconds", "Ratio", "Peak MB"],
+        (
+            [title, f"{seconds:.1f}", f"{seconds / measured[0][0]:.2f}", str(megabytes)]
+            for title, (seconds, megabytes) in zip(
+                ["CSV", "Parquet"], measured, strict=True
+            )
+        ),
+    )
+
+
+def _rows(start: int, plays: int, rng: np.random.Generator) -> pyarrow.Table:
+    moves = rng.integers(10, size=2 * plays)
+    return pyarrow.table(
+        {
+            "match": np.arange(start, start + plays).repeat(2),
+            "seat": np.tile(["one", "two"], plays),
+            "move": np.char.add("x", moves.astype(str)),
+            "score": rng.normal(moves / 2, 0.3).round(3),
+        }
+    )
+
+
+def _timed_fit(log: Path, structure: Path) -> tuple[float, int]:
+    """Returns the seconds and the peak megabytes of the whole command."""
+    command = [sys.executable, "-c", _FIT, "fit", str(log)]
+    command += [f"--structure={structure}", f"--out={log}.out"]
+    started = time.perf_counter()
+    megabytes = int(subprocess.check_output(command).split()[-1])
+    return time.perf_counter() - started, megabytes
 
 
 def _write_log(

@@ -1,5 +1,6 @@
 """Build a tree model from logged plays, and solve it."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +26,19 @@ def main(
 ) -> None:
     """Prints a summary."""
     if not structure:
-        raise InputError("--structure is required: it says who moves when")
+        raise InputError(
+            "--structure is required: it says who moves when. For a file to start "
+            f"from, run: teegta init {shlex.quote(logs[0])}"
+        )
     folder = output_folder(out, f"fit_{Path(structure).stem}")
     result = fit(list(logs), structure, out=folder, **keywords)
     row = result.metrics[0]
     untried = f"{len(result.untried):,} moves, listed in {folder / 'untried.csv'}"
+    skipped = (
+        f", and {result.skipped:,} skipped as incomplete" if result.skipped else ""
+    )
     lines = {
-        "Plays": f"{row['samples']:,}",
+        "Plays": f"{row['samples']:,}{skipped}",
         **model_lines(row, result.model.structure.player_names),
         "Never tried": untried if result.untried else "nothing",
         "Play next": _advice(result, folder),

@@ -43,10 +43,13 @@ def define(defaults: Mapping[str, Any]) -> flags.FlagValues:
     """Returns the named flags with these defaults, apart from absl's global ones.
 
     The defaults are for the help. A command is handed only the flags that were given.
+    A `Declaration` in place of a default gives a flag another meaning.
     """
     values = flags.FlagValues()
     for name, default in defaults.items():
-        kind, text, _ = _FLAGS[name]
+        is_own = isinstance(default, Declaration)
+        kind, text, _ = default if is_own else _FLAGS[name]
+        default = None if is_own else default
         if default is not None:
             text = text.partition(" Default:")[0]
         if isinstance(kind, tuple):

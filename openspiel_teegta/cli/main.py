@@ -12,10 +12,11 @@ from absl import flags
 from ..errors import InputError, SolverWarning
 from ..interrupts import Terminated, guarded
 from ..simulation.base import SimulatorError
-from . import compare, fit, flag_table, report, reproduce, run
+from . import compare, fit, flag_table, init, report, reproduce, run
 
 _COMMANDS: dict[str, ModuleType] = {
     "run": run,
+    "init": init,
     "fit": fit,
     "compare": compare,
     "reproduce": reproduce,

@@ -1,0 +1,37 @@
+"""Write a structure file to start from, with guesses from a log."""
+
+import os
+import shlex
+from pathlib import Path
+
+from ..errors import InputError
+from ..files.logs.draft import draft
+from ..files.logs.guess import guess
+from ..files.writing import write_whole
+from ..jobs.declaration import Declaration
+
+ARGUMENTS = ("LOG",)
+FLAGS = {
+    "out": Declaration(str, "The file to write. Default: the log's name with .toml."),
+    "overwrite": Declaration(bool, "Replace that file if it exists."),
+}
+
+
+def main(log: str, out: str | None = None, overwrite: bool = False) -> None:
+    """Writes the file, and says how to go on."""
+    default = f"{Path(Path(log).name.removesuffix('.gz')).stem}.toml"
+    path = Path(os.path.expanduser(default if out is None else out))
+    text = draft(guess(log), Path(log).name)
+    if path.is_dir() or (path.exists() and path.samefile(log)):
+        raise InputError(f"--out has to name a new file, not {path}")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another --out, or set --overwrite")
+    try:
+        write_whole(path, text)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    print(
+        f"Wrote {path}. A log does not show who knew what, so check each line that is "
+        f"marked GUESS. Then:\n  teegta fit {shlex.quote(log)} "
+        f"--structure={shlex.quote(str(path))}"
+    )
