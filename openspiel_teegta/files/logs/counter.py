@@ -1,6 +1,7 @@
 """Counts the plays in one table of a log."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -95,10 +96,10 @@ class Counter:
     def _complete(self, plays: Rows) -> Rows:
         """Returns the plays that are complete, having reported the others."""
         steps = self._spec.steps
-        lacks = np.isnan(plays.payoffs.sum(axis=1))
+        lacks = functools.reduce(np.logical_or, np.isnan(plays.payoffs).T)
         self._faults.count += int(lacks.sum())  # The reader has given their cause.
         if steps:
-            blank = (plays.ids.max(axis=1) == SKIPPED) & ~lacks
+            blank = (functools.reduce(np.maximum, plays.ids.T) == SKIPPED) & ~lacks
             problem = "the row has payoffs but no step, as a total would"
             self._faults.add(plays.lines[blank], problem)
             lacks |= blank

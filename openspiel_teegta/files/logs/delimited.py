@@ -84,14 +84,15 @@ class _Table:
         self.header_line, header = wanted.header_among(c[:2] for c in candidates)
         self._delimiter = next(d for _, cells, d in candidates if cells is header)
         self._places, self._wanted = wanted.require(header, self.header_line), wanted
-        self._header_text = lines[self.header_line - 1]
-        self._header = _cells(self._header_text, self._delimiter)[0]
+        header_text = lines[self.header_line - 1]
+        self._header = _cells(header_text, self._delimiter)[0]
         self._width = len(header)
         self._row_width = 0
         delimiter = re.escape(self._delimiter)
         # Only the csv module takes a quote after spaces for an opening one.
         self._spaced_quote = re.compile(rf' "(?<![^{delimiter}\n ] ")')
-        self._empty_row = re.compile(rf'\n[{delimiter}" \t]*+\n')
+        again = re.escape(header_text)
+        self._no_play = re.compile(rf'\n(?:[{delimiter}" \t]*+\n|\ufeff?{again})')
 
     def regular(self, block: str, line: int, mark: str) -> Chunk | None:
         """Cuts a block in which every line is a whole row, or else returns None."""
@@ -100,7 +101,7 @@ class _Table:
 
         if '"' in block and (block.count('"') % 2 or self._spaced_quote.search(block)):
             return None
-        if self._header_text in block or self._empty_row.search("\n" + block):
+        if self._no_play.search("\n" + block):
             return None
         is_sure = mark or not any(each in block for each in {*".,"} - {self._delimiter})
         number = pyarrow.float64() if is_sure else pyarrow.string()

@@ -29,8 +29,8 @@ class Rows:
         ids: (n, steps) each step's value, or `SKIPPED`.
         payoffs: (n, players), or (n, 1) for parts. NaN where there is none.
         lines: (n,) where each starts.
-        plays: (n,) for parts, a hash of what identifies the play.
-        seats: (n,) for parts, the player.
+        plays: (n,) for parts alone, a hash of what identifies the play.
+        seats: (n,) for parts alone, the player.
     """
 
     ids: np.ndarray
@@ -42,7 +42,7 @@ class Rows:
     @classmethod
     def whole(cls, ids: np.ndarray, payoffs: np.ndarray, lines: np.ndarray) -> "Rows":
         """Returns whole plays."""
-        nothing = np.zeros((len(lines), 0), np.int8)
+        nothing = np.zeros(len(lines), np.int8)
         return cls(ids, payoffs, lines, nothing, nothing)
 
     @classmethod
@@ -54,8 +54,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, rows: Any) -> "Rows":
-        return Rows(*(field[rows] for field in vars(self).values()))
+    def __getitem__(self, kept: np.ndarray) -> "Rows":
+        rows = np.flatnonzero(kept)
+        return Rows(*(field.take(rows, axis=0) for field in vars(self).values()))
 
 
 class Incomplete:
@@ -137,7 +138,7 @@ class RowReader:
         for rows, name in zip(own, self._spec.payoffs, strict=True):
             payoffs[rows, 0] = self._payoffs(view, name, rows)
         parts = Rows(ids, payoffs, view.lines, plays, seats)
-        return parts if len(seated) == len(seats) else parts[seated]
+        return parts if len(seated) == len(seats) else parts[seats != NOBODY]
 
     def _places(self, view: "_Round") -> tuple[np.ndarray, np.ndarray]:
         """Returns each row's play, and its player or `NOBODY`."""
