@@ -62,7 +62,7 @@ def guess(log: str) -> Guess:
     columns = [c for c in sample if c not in taken and _is_step(c, sample[c])]
     if not (columns := columns[:_MOST_STEPS]):
         raise InputError(
-            f"{log}: no column beside the payoffs {payoffs} looks like a move; the "
+            f"{log}: no column beside the payoffs looks like a move; the "
             f"columns are {list(sample)[:30]}"
         )
     if len(players) == 1 and sum(not _EVENT.search(_short(c)) for c in columns) > 1:

@@ -9,7 +9,7 @@ from ...errors import InputError
 from .chunk import MAX_LINE, LogError
 from .records import SHAPE
 
-_BETWEEN = r"(?:[\s,]++|(?:#|//)[^\n]*+|/\*.*?\*/)*+"
+_BETWEEN = r"(?:[\s,]++|(?:#|//|```)[^\n]*+|/\*.*?\*/)*+"
 _GAP = re.compile(_BETWEEN, re.DOTALL)
 _START = re.compile(_BETWEEN + r"(?:\{|\[" + _BETWEEN + r"(?:[{\[\]]|\Z))", re.DOTALL)
 _SIDE_BY_SIDE = re.compile(r"\}[ ,]*\{")

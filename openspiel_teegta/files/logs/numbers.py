@@ -12,6 +12,7 @@ from ...errors import MAX_PAYOFF, InputError, check_payoff
 from ...loading.names import MISSING
 from .chunk import Cells, Coded, Column, is_blank
 
+_PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(11, 26)}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, \u00a0\u202f']\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. \u00a0\u202f']\d{3})+(?:,\d*)?"),
@@ -37,7 +38,7 @@ class NumberReader:
             if not isinstance(cells, np.ndarray)
             for cell in (cells.values if isinstance(cells, Coded) else cells)
             if isinstance(cell, str) and ("," in cell or "." in cell)
-            if NUMERIC.fullmatch(text := cell.strip().replace("\u2212", "-"))
+            if NUMERIC.fullmatch(text := _plainly(cell))
         ]
         # Failing clear evidence, 1.234 is a fraction if the mark is the usual one.
         usual = "," if delimiter == ";" else "."
@@ -69,7 +70,7 @@ class NumberReader:
             return math.nan
         if not isinstance(cell, str):
             return check_payoff(cell)
-        text = cell.strip().replace("\u2212", "-")
+        text = _plainly(cell)
         mark = self.mark or "."
         if not self.mark and _EITHER.fullmatch(text):
             raise InputError(
@@ -87,6 +88,10 @@ class NumberReader:
         except ValueError:
             raise InputError(f"the payoff {text[:60]!r} is not a number") from None
         return check_payoff(value)
+
+
+def _plainly(cell: str) -> str:
+    return cell.strip().translate(_PLAIN)
 
 
 def _shown_mark(text: str) -> str:

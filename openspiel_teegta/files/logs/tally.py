@@ -95,7 +95,10 @@ def _look_alikes(step: StepSpec, names: Iterable[str]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for name in names:
         plain = unicodedata.normalize("NFKC", name).casefold()
-        plain = re.sub(r"[\s\u200b\ufeff]+", "", plain).rstrip(".\u3002") or plain
+        plain = (
+            re.sub(r"[\s\0\u200b\ufeff]|\x1b\[[\d;]*m", "", plain).rstrip(".\u3002")
+            or plain
+        )
         groups.setdefault(plain, []).append(name)
     if not (alike := [group for group in groups.values() if len(group) > 1]):
         return []
