@@ -32,7 +32,7 @@ from .settings import SAMPLINGS, Settings
 from .user_code import fixed_strategies
 
 # A table holds a state for nearly every move of every episode of a longer game.
-MAX_LEARNED_PLAY_LENGTH = 100
+MAX_LEARNED_PLAY_LENGTH = 200
 
 
 class Assembly:

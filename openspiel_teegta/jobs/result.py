@@ -26,7 +26,7 @@ from ..structure.steps import StepStructure
 from ..trees.base import Structure
 from ..trees.events import parse_events
 from .assembly import new_model
-from .source import from_home
+from .source import check_unchanged, from_home
 
 _MOST_HOLES = 0.05
 
@@ -100,6 +100,7 @@ def load(
     else:
         with from_home(home if game is None else None, settings):
             spiel = load_game(name if game is None else game)
+        check_unchanged(spiel, origin, path)
         structure = GameSimulator(spiel).structure
     with damage_in(path / SETTINGS):
         model = new_model(structure, events, settings)

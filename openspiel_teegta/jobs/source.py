@@ -18,7 +18,7 @@ from ..files.checkpoint import LIMITS
 from ..files.output_folder import SETTINGS, OutputFolder
 from ..files.reading import damage_in
 from ..files.writing import plain
-from ..loading.games import game_name, identity, imports_for, load_game
+from ..loading.games import checksum, game_name, identity, imports_for, load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
 from ..loading.spec import Spec
@@ -107,10 +107,22 @@ def set_up(
         {"events": setup.settings["events"]}
         | ({} if same else {"game": setup.settings["game"]})
     )
+    check_unchanged(setup.parts.game, origin, folder.path)
     if _unnamed(setup.origin["rules"]) != _unnamed(origin["rules"]):
         raise InputError(f"cannot resume {folder.path}: it has another structure")
     changed = {name: setup.settings[name] for name in (*LIMITS, "timeout")}
     return Setup(setup.parts, stored | changed, origin)
+
+
+def check_unchanged(
+    game: pyspiel.Game | None, origin: Mapping[str, Any], folder: Path
+) -> None:
+    """Refuses a game whose file differs from what a stored run was made with."""
+    sums = {origin.get("checksum"), checksum(game)}
+    if game and len(sums - {None}) > 1:
+        raise InputError(
+            f"{game_name(game)} has changed since the run in {folder} was made with it"
+        )
 
 
 def imports_of(name: str, folder: OutputFolder | None) -> list[list[str]]:
@@ -193,6 +205,7 @@ def _new(
         "home": os.path.relpath(os.getcwd(), folder.path.resolve()) if folder else ".",
         "objects": [name for name in given if folder and _is_object(name, given[name])],
         "imports": [] if spec else imports_of(parts.simulator.structure.name, folder),
+        "checksum": checksum(parts.game),
         "rules": spec
         and json.loads(json.dumps(dataclasses.asdict(spec), default=plain)),
     }

@@ -4,6 +4,7 @@ import difflib
 import importlib
 import os
 import re
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -95,6 +96,12 @@ def identity(game: pyspiel.Game) -> object:
     return re.sub(r"filename=[^,)]*", "", str(game)), recipe.arguments[0]
 
 
+def checksum(game: pyspiel.Game | None) -> int | None:
+    """Returns a number that changes with a game's files, if it has any."""
+    known = game and identity(game)
+    return zlib.crc32(repr(known).encode()) if isinstance(known, tuple) else None
+
+
 def imports_for(name: str) -> list[Import]:
     """Returns the users' modules that register a game's string, which has to load."""
     found = [] if is_game_file(name) else registrations(_parameters(name))
@@ -118,7 +125,8 @@ def _history_before_round(state: pyspiel.State, player: int) -> str:
 def _history_is_known(game: pyspiel.Game) -> bool:
     kind = game.get_type()
     if kind.short_name == _WRAPPER:
-        kind = game.new_initial_state().simultaneous_game_state().get_game().get_type()
+        state = game.new_initial_state()  # The inner state lives only as long as this.
+        kind = state.simultaneous_game_state().get_game().get_type()
     is_open = kind.information == _Type.Information.PERFECT_INFORMATION
     return is_open and not samples_internally(game)
 

@@ -172,11 +172,11 @@ def parameters_of(game: pyspiel.Game) -> dict[str, Any] | None:
         given = pyspiel.game_parameters_from_string(str(game))
         # A name does not show that "1" was text, and the parameters add the defaults.
         parameters = {key: typed.get(key, value) for key, value in given.items()}
-        is_lost = any(
-            each["name"] in FILE_GAMES and not os.path.isfile(str(each.get("filename")))
-            for each in nested(parameters)
-        )
-        if not is_lost and from_parameters(parameters):
+        files = [each for each in nested(parameters) if each["name"] in FILE_GAMES]
+        for each in files:
+            each["filename"] = os.path.abspath(str(each.get("filename")))
+        is_there = all(os.path.isfile(each["filename"]) for each in files)
+        if is_there and from_parameters(parameters):
             return parameters
     return None
 

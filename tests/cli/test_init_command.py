@@ -7,6 +7,7 @@ import pytest
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
 from tests.files.test_exports import FORMATS, KICKS, PARTS, PLAYS, ZTREE
+from tests.files.test_logs import VARIANTS
 from tests.test_docs import ROOT, saved_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,10 +53,10 @@ def test_the_draft_solves_a_usual_export_as_it_is(content, plays, payoffs):
 
 
 @pytest.mark.parametrize(
-    "name", ["workbook with more", "parquet", "csv with a comment"]
+    "name", ["workbook with more", "parquet", "csv with a comment", "pandas"]
 )
 def test_any_format_is_drafted(name):
-    structure, _ = drafted(FORMATS[name])
+    structure, _ = drafted((FORMATS | VARIANTS)[name])
     assert [step["name"] for step in structure["steps"]] == [
         "bid",
         "météo",

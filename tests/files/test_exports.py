@@ -205,7 +205,8 @@ def test_rows_in_any_order_give_the_plays(tmp_path_factory, plays, random, kind)
             patch.setattr(module, name, 40)
         patch.setattr(grouping, "_CELLS_AT_ONCE", 1)
         log = rows if kind == "records" else saved(folder, content)
-        assert totals(log, changed(DILEMMA, play=["session", "match"])) == expected
+        listed = changed(changed(DILEMMA, 0, actions=[*"CDE"]), 1, actions=[*"CDE"])
+        assert totals(log, changed(listed, play=["session", "match"])) == expected
 
 
 def test_without_a_column_for_the_player_the_order_of_rows_decides(tmp_path):
@@ -310,7 +311,7 @@ def test_z_trees_own_file_is_read(tmp_path):
     )
     structure["payoffs"] = dict.fromkeys("ab", "Profit")
     rows = [line.split("\t") for line in ZTREE.splitlines()]
-    for content in (ZTREE, book(rows)):
+    for content in (ZTREE, ZTREE.replace("\t", ";"), book(rows)):
         assert totals(saved(tmp_path, content), structure) == PAIRS
 
 
@@ -409,6 +410,44 @@ def test_a_total_is_known_by_its_size_where_its_label_is_in_no_step(tmp_path):
     structure = {"players": ["p"], "steps": [{"name": "v", "bins": [3]}]}
     with pytest.warns(UserWarning, match="row 41.*left out"):
         assert totals([*rows, ["Σ", 111, 140]], structure) == totals(rows, structure)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_total_takes_the_mean_beside_it_along(order):
+    rows = [
+        ["v", "a_payoff", "b_payoff"],
+        *([v, 100 - v, v] for v in (20, 30, 60, 70) * 3),
+    ]
+    structure = {"players": ["a", "b"], "steps": [{"name": "v", "bins": [50]}]}
+    more = [[540, 660, 540], [45, 55, 45]][::order]
+    with pytest.warns(UserWarning, match=r"row 13 \(and 14\).*left out"):
+        assert totals(rows + more, structure) == totals(rows, structure)
+
+
+def test_totals_with_a_row_for_each_player_are_no_play(tmp_path):
+    rows = "".join(f"{n},1,{n % 2},2\n{n},2,1,3\n" for n in range(20))
+    path = saved(tmp_path, f"match,seat,move,score\n{rows}Sum,1,10,40\nSum,2,20,60")
+    with pytest.warns(UserWarning, match="line 42.*left out"):
+        assert set(totals(path, DILEMMA)) == {("0", "1"), ("1", "1")}
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "in,fight,-2,2 in,share,4,4 out,,0,10 lump_sum,,6,5",
+        "U,L,1,1 U,R,0,0 M,L,0,0 M,R,1,1 D,L,2,2",
+    ],
+)
+def test_one_coincidence_drops_no_play(rows, tmp_path):
+    text = PLAYS.split()[0] + "\n" + rows.replace(" ", "\n").replace("_", " ")
+    with pytest.warns(UserWarning, match="was kept"):
+        assert len(totals(saved(tmp_path, text), ENTRY)) == len(rows.split())
+
+
+def test_a_single_precision_number_falls_in_the_bin_that_it_reads_as(tmp_path):
+    frame = pd.DataFrame({"v": np.float32([0.7]), "p_payoff": [1]})
+    structure = {"players": ["p"], "steps": [{"name": "v", "bins": [0.7]}]}
+    assert list(totals(saved(tmp_path, columns(frame)), structure)) == [("0.7 and up",)]
 
 
 def test_a_listed_value_is_a_play_whatever_it_is_called(tmp_path):

@@ -95,6 +95,13 @@ def test_a_game_without_information_states_uses_its_history():
         teegta.compare(game)
 
 
+def test_so_does_a_simultaneous_one():
+    game = pyspiel.load_game("repeated_game(stage_game=matrix_pd(),num_repetitions=2)")
+    policy = teegta.run_psro(game, noise_variance=0).policy
+    value = expected_game_score.policy_value(game.new_initial_state(), policy)
+    assert value == pytest.approx([2, 2])
+
+
 @pytest.mark.parametrize("name", ["breakthrough(rows=5,columns=3)", "pig(winscore=5)"])
 def test_such_a_game_may_be_too_large_to_list(name):
     policy = teegta.run_psro(name, **FEW).policy
@@ -156,6 +163,9 @@ def test_a_run_on_a_file_resumes_from_elsewhere_and_not_on_another_file(monkeypa
     Path("h.efg").write_text(EFG.replace("{ 2 0 }", "{ 3 0 }"), "utf-8")
     with pytest.raises(teegta.InputError, match="cannot resume"):
         teegta.run_psro("h.efg", out="runs/g-1", resume=True)
+    shutil.copy("h.efg", "g.efg")
+    with pytest.raises(teegta.InputError, match="has changed since"):
+        teegta.run_psro(out="runs/g-1", resume=True)
 
 
 def test_a_run_that_succeeds_prints_no_exception(capfd):

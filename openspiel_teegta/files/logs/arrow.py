@@ -63,7 +63,10 @@ def cells_of(array: Any, is_number: bool) -> Cells:
 
     types, kind = pyarrow.types, array.type
     if is_number and (types.is_floating(kind) or types.is_integer(kind)):
-        numbers = array if kind == pyarrow.float64() else array.cast("f8", safe=False)
+        # A single-precision 0.7 is 0.7 as text, and less than that when widened.
+        numbers = array.cast("string") if types.is_float32(kind) else array
+        if kind != pyarrow.float64():
+            numbers = numbers.cast("f8", safe=False)
         return np.from_dlpack(
             numbers.fill_null(np.nan) if array.null_count else numbers
         )

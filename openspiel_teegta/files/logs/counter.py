@@ -68,11 +68,9 @@ class Counter:
             but = f" but incomplete ones: {self._source.unit} {faults.first[1]}"
             raise InputError(f"the log has no plays{but if faults.count else ''}")
         ends = self._merge_inner(Rows.joined(waiting))
+        self._merge(self._without_summaries(ends))
         if self._spec.log.play:
-            self._merge(ends)
             self._doubt_dropouts()
-        else:
-            self._merge(self._without_summaries(ends))
         self._check_continuous()
         if faults.count:
             plays_were = "play was" if faults.count == 1 else "plays were"
@@ -144,7 +142,10 @@ class Counter:
         sure, likely = find_summaries(entries, self._reader.vocabularies)
         for found, fate in (
             (sure, "so it was left out. If it is a play, list its step's values"),
-            (likely, "but it was kept as a play. Delete it, or list its step's values"),
+            (
+                likely,
+                "but it was kept as a play. Delete any such rows, or list the values",
+            ),
         ):
             if found.any():
                 self._doubt(

@@ -37,11 +37,14 @@ def delimited_chunks(
     blocks = _blocks(start, file)
     first = next(blocks, (1, ""))
     lines = first[1].split("\n", TITLE_LINES)
-    if is_ztree(line.split("\t") for line in lines[:-1]):
+    for delimiter in _DELIMITERS:
+        if not is_ztree(line.split(delimiter) for line in lines[:-1]):
+            continue
         rows = (
-            (number, text.split("\t"))
+            (number, cells)
             for line, block in itertools.chain([first], blocks)
             for number, text in enumerate(block.split("\n"), line)
+            for cells in _cells(text, delimiter)
         )
         yield from record_chunks(subject_records(rows), wanted)
         return

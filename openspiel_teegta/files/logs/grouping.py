@@ -71,7 +71,10 @@ class _Table:
         if len(rest):
             present = rest.seats[rest.plays == rest.plays[rest.lines.argmin()]]
             absent = (n for p, n in enumerate(self._spec.players) if p not in present)
-            faults.add(rest.lines[first], f"the play has no row for {next(absent)!r}")
+            faults.add(
+                rest.lines[first],
+                f"the play has no row for {next(absent)!r} in this log",
+            )
 
     def _remember(self, keys: np.ndarray, lines: np.ndarray) -> None:
         small = np.min_scalar_type(lines.max(initial=0))

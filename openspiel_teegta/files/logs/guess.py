@@ -60,6 +60,8 @@ def guess(log: str) -> Guess:
         players = _distinct([_player_of(c, n) for n, c in enumerate(payoffs, 1)])
     taken = {*payoffs, *layout.play, layout.player}
     columns = [c for c in sample if c not in taken and _is_step(c, sample[c])]
+    if {"Interaction index", "Player name"} <= set(sample):
+        columns = ["Player name"]  # Axelrod's other columns follow from the strategies.
     if not (columns := columns[:_MOST_STEPS]):
         raise InputError(
             f"{log}: no column beside the payoffs looks like a move; the "

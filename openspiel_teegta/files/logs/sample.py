@@ -25,9 +25,14 @@ def read_sample(log: str) -> Sample:
     parts = [match for match in map(_OTREE.fullmatch, sample) if match]
     if not parts:
         return sample
-    # Of several apps, the game is likely the one with the most cells.
+    # Of several apps, the game is likely the largest whose payoffs vary.
     apps = [match[1] for match in parts]
-    app = max(dict.fromkeys(apps), key=apps.count)
+    paying = {
+        m[1]
+        for m in parts
+        if m[3] == "player.payoff" and len({*sample[m[0]]} - {""}) > 1
+    }
+    app = max(dict.fromkeys(apps), key=lambda name: (name in paying, apps.count(name)))
     rounds = dict.fromkeys(match[2] for match in parts if match[1] == app)
     blank = [""] * len(next(iter(sample.values())))
     stacked = {"session.code": sample.get("session.code", blank) * len(rounds)}

@@ -105,6 +105,8 @@ def _named(name: str, unit: str) -> Iterator[None]:
 def _read_file(
     name: str, wanted: Wanted, read: Callable[[Source], _Result]
 ) -> list[_Result]:
+    if Path(name).is_dir():
+        raise InputError("this is a folder; give the files in it, each as a log")
     try:
         return _read_as(name, None, wanted, read)
     except UnicodeError as error:

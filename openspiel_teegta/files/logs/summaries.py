@@ -57,42 +57,45 @@ class _Clues:
     sums: int  # For how many players they have the others' sum, if they do for all.
     means: int
     towers: bool  # Each is far larger than any other row.
+    is_half: bool  # As a total is of the plays and their subtotals.
 
     def is_sure(self, is_at_end: bool) -> bool:
         if self.sums and self.towers:
             return self.is_new or is_at_end
         if self.has_word:
-            return bool(self.sums or (is_at_end and self.has_blank))
-        # One player's small whole numbers may agree by chance.
+            is_stale = is_at_end and self.has_blank and self.towers
+            return bool(self.sums or self.means or is_stale)
+        # Small whole numbers may agree by chance, above all for one player.
         least = 1 if self.is_bare else 2
-        sums = self.sums >= least and self.others >= 3
-        means = self.means >= least and self.others >= 5 and self.has_blank
+        sums = self.sums >= least and self.others >= 3 and self.has_blank
+        means = self.means >= least and self.others >= (5 if self.has_blank else 10)
         return self.is_new and is_at_end and (sums or means)
 
     def is_likely(self, is_at_end: bool) -> bool:
         if self.has_word:
-            return bool(self.has_blank or self.towers or self.means)
+            return self.has_blank or self.towers
         if not is_at_end:
             return bool(self.is_new and self.sums and self.has_blank)
-        stands_out = self.others >= 5 and (self.means or self.towers)
-        return self.is_new and bool(self.sums or stands_out)
+        if not self.is_new:
+            return self.others >= 10 and (self.means >= 2 or self.is_half)
+        return bool(self.sums or (self.others >= 5 and (self.means or self.towers)))
 
 
 def find_summaries(
     entries: Entries, vocabularies: Sequence[Vocabulary]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns which entries are surely summaries, and which others may be."""
-    judge, lines = _Judge(entries, vocabularies), entries.lines
-    sure, likely = np.zeros((2, len(lines)), bool)
-    for suspects, below, is_at_end in judge.suspects():
+    judge = _Judge(entries, vocabularies)
+    sure, likely = np.zeros((2, len(entries.lines)), bool)
+    for suspects, block, is_at_end in judge.suspects():
         if (suspects := suspects & ~sure).any():
-            clues = judge.clues(suspects, ~(suspects | below | sure))
-            # Below a total may come any other statistic.
-            above = np.isin(lines, entries.ends[1:]) & (lines < lines[suspects].min())
-            is_below = is_at_end and clues.is_new and (sure & above).any()
-            if is_below or clues.is_sure(is_at_end):
-                sure |= suspects
-            elif clues.is_likely(is_at_end):
+            clues = judge.clues(suspects, ~(block | sure))
+            # Only a sum shows that the rows around it are no part of the table.
+            is_alone = not (block & ~suspects & ~sure).any()
+            is_total = clues.sums and (clues.towers or clues.has_word)
+            if (is_alone or is_total) and clues.is_sure(is_at_end):
+                sure |= block
+            elif is_alone and clues.is_likely(is_at_end):
                 likely |= suspects
     return sure, likely & ~sure
 
@@ -113,20 +116,14 @@ class _Judge:
             self._has_word |= words[self._ids[:, step]]
 
     def suspects(self) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
-        """Yields rows, those not to compare them with, and whether at an end."""
-        lines, ends, words = self._entries.lines, self._entries.ends, self._has_word
-        nothing = below = np.zeros(len(lines), bool)
-        yield words, nothing, False
-        trailing = []
-        for line in ends[:0:-1]:
-            here = lines == line
-            trailing.append((here, below, True))
-            if not self._is_new(here, ~here):
-                break
-            below = below | here
-        yield from trailing[::-1]
-        yield lines == ends[0], nothing, True
-        yield from ((group, nothing, False) for group in self._subtotals())
+        """Yields rows, those that go with them, and whether they are at an end."""
+        lines, ends = self._entries.lines, self._entries.ends
+        yield self._has_word, self._has_word, False
+        for start in range(len(ends) - 1, 0, -1):
+            block = np.isin(lines, ends[start:])
+            yield from ((lines == line, block, True) for line in ends[start:])
+        yield lines == ends[0], lines == ends[0], True
+        yield from ((group, group, False) for group in self._subtotals())
 
     def clues(self, suspects: np.ndarray, others: np.ndarray) -> _Clues:
         count, mean, _ = self._moments(suspects)
@@ -152,6 +149,8 @@ class _Judge:
             is_bare=not (shape.all() or (shapes[others] == shape).all(axis=1).any()),
             sums=int((np.abs(whole) > leeway).sum()) if is_few and adds_up else 0,
             means=int((spread > 0).sum()) if averages else 0,
+            is_half=bool((np.abs(2 * total - whole) <= leeway).all())
+            and bool((np.abs(total) > 2 * spread).any()),
             towers=bool((total**2 / rows > 4 * (squares + size * usual**2)).any()),
         )
 

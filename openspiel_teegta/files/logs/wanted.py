@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from ...errors import InputError
-from ...loading.names import loose
+from ...loading.names import is_number, loose
 from ...loading.spec import ROUND, Spec
 from .chunk import NO_ROUND, Key, LogError
 
@@ -82,7 +82,9 @@ class Wanted:
     def fit_of(self, line: int, header: Sequence[Any]) -> tuple[int, int]:
         """Returns what is least for the row that is most like the header."""
         found = self.locate(header, line)
-        return -len(found), -len(header) * bool(self._names)
+        if self._names:
+            return -len(found), -len(header)
+        return -sum(not is_number(name) for name, _ in found), 0
 
     def header_among(
         self, rows: Iterable[tuple[int, Sequence[Any]]]

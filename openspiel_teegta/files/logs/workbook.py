@@ -89,7 +89,7 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
         places = wanted.require(header, start)
         for key, place in places.items():
             if (line := flaws.merged.get(place, 0)) > start:
-                problem = "it is merged with another cell; give each row its own"
+                problem = "it is merged with the cell above; give each row its own"
                 raise LogError(line, problem, spelt(key))
             if (line := flaws.formulas.get(place, 0)) > start:
                 problem = "its formula has no result; open the workbook and save it"
@@ -150,7 +150,7 @@ def _scan(part: IO[bytes]) -> _Flaws:
             )
         for left, top, right, bottom in _MERGED.findall(text):
             first, last = _place(left), _place(right)
-            for place in range(first + (top == bottom), min(last + 1, first + 100)):
+            for place in range(first, min(last + 1, first + 100) * (top != bottom)):
                 flaws.merged[place] = max(int(bottom), flaws.merged.get(place, 0))
         for letters, line in _NO_RESULT.findall(text) if b"<f" in text else ():
             flaws.formulas[_place(letters)] = int(line)

@@ -10,9 +10,9 @@ _TABLE, _FIRST_COLUMN = "subjects", "Period"
 
 
 def is_ztree(rows: Iterable[Sequence[Any]]) -> bool:
-    """Returns whether some rows have z-Tree's table of subjects beside others."""
+    """Returns whether some rows have z-Tree's table of subjects as it writes that."""
     tables = {row[2] for row in rows if len(row) > 3 and row[3] == _FIRST_COLUMN}
-    return _TABLE in tables and len(tables) > 1
+    return _TABLE in tables
 
 
 def subject_records(
