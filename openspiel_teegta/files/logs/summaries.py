@@ -92,7 +92,8 @@ def find_summaries(
             clues = judge.clues(suspects, ~(block | sure))
             # Only a sum shows that the rows around it are no part of the table.
             is_alone = not (block & ~suspects & ~sure).any()
-            is_total = clues.sums and (clues.towers or clues.has_word)
+            is_total = clues.sums and clues.others >= 5
+            is_total = is_total and (clues.towers or clues.has_word)
             if (is_alone or is_total) and clues.is_sure(is_at_end):
                 sure |= block
             elif is_alone and clues.is_likely(is_at_end):
