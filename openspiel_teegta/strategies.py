@@ -1,11 +1,13 @@
 """Strategies, and the sets of them that PSRO grows."""
 
+import bisect
 import dataclasses
 import hashlib
+import itertools
 import math
 import numbers
 import weakref
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from .errors import InputError
@@ -42,6 +44,19 @@ class TableStrategy:
         return self.default(state) if action is None else action
 
 
+class Lottery(dict[int, float]):
+    """A move's probabilities, known to be sound and quick to draw from."""
+
+    def __init__(self, pairs: Iterable[tuple[int, float]] = ()) -> None:
+        super().__init__(pair for pair in pairs if pair[1] > 0)
+        self._actions = list(self)
+        self._ends = list(itertools.accumulate(self.values()))[:-1]
+
+    def drawn(self, luck: float) -> int:
+        """Returns the action that a uniform number picks."""
+        return self._actions[bisect.bisect(self._ends, luck)]
+
+
 def amended(strategy: Strategy, actions: Mapping[str, int]) -> TableStrategy:
     """Returns a strategy that plays `actions`, and like `strategy` elsewhere."""
     if isinstance(strategy, TableStrategy):
@@ -71,6 +86,8 @@ def action_rank(
 
     From probabilities it draws one, by a uniform number that `luck` returns.
     """
+    if luck and isinstance(move, Lottery):
+        move = move.drawn(luck())
     try:
         return state.actions.index(move)
     except ValueError:

@@ -41,7 +41,11 @@ def read_text(path: Path, most: int = MAX_BYTES, guess: bool = False) -> str:
     """
     if path.stat().st_size > most:
         raise InputError(f"the file is larger than {most:,} bytes")
-    data = path.read_bytes()
+    return decoded(path.read_bytes(), path, guess)
+
+
+def decoded(data: bytes, path: Path, guess: bool) -> str:
+    """Returns the content of a file as `read_text` does."""
     try:
         text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:

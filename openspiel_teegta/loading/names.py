@@ -48,6 +48,12 @@ def loose(name: str) -> str:
     return "-" * name.startswith("-") + "_".join(filter(None, words))
 
 
+def natural(name: str) -> tuple[float, list[str], str]:
+    """Sorts numbers by size and before other names, and x2 before x10."""
+    parts = [part.zfill(30) for part in re.split(r"(\d+)", name)]
+    return float(name) if is_number(name) else math.inf, parts, name
+
+
 def bin_names(bins: Sequence[float]) -> tuple[str, ...]:
     """Returns a name for each bin. One holds its lower end, and not its upper one."""
     if not (cuts := list(map(name_of, bins))):

@@ -2,13 +2,15 @@
 
 import collections
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
 from ..trees.events import EventsLike, parse_events
 from .names import Vocabulary, bin_names, loose
 
+MAX_PLAYERS = 100
+MAX_MEMBERS = 10_000
 ROUND = "{round}"
 """Stands in a column's name for the number of each round."""
 
@@ -27,6 +29,7 @@ class StepSpec:
         column: In a log, if it is not the step's name.
         row: The player whose row of a log has the value, if the file says so.
         required: Whether a logged play is incomplete without it, if the file says so.
+        each: The role for each of whose members the event is drawn, if there is one.
     """
 
     name: str
@@ -38,6 +41,7 @@ class StepSpec:
     column: str | None = None
     row: str | None = None
     required: bool | None = None
+    each: str | None = None
 
     @property
     def log_column(self) -> str:
@@ -86,6 +90,7 @@ class Spec:
         payoffs: For each player, the column of a log that holds its payoff.
         unreported: The events that have been taken out of `steps`.
         log: How logs are laid out.
+        counts: The players that are roles, each with its number of members.
     """
 
     name: str
@@ -94,6 +99,7 @@ class Spec:
     payoffs: tuple[str, ...]
     unreported: tuple[str, ...] = ()
     log: LogSpec = LogSpec()
+    counts: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Spec":
@@ -102,6 +108,35 @@ class Spec:
         log = LogSpec(**_frozen(stored.get("log", {})))
         return cls(**_frozen(stored) | {"steps": steps, "log": log})
 
+    @classmethod
+    def of_table(
+        cls, name: str, roles: Sequence[tuple[str, int, Sequence[str]]]
+    ) -> "Spec":
+        """Returns the game in which each member of some roles picks a strategy."""
+        return cls(
+            name,
+            tuple(role for role, _, _ in roles),
+            tuple(StepSpec(role, role, (), tuple(own)) for role, _, own in roles),
+            tuple(f"{role}_payoff" for role, _, _ in roles),
+            counts=tuple((role, count) for role, count, _ in roles),
+        )
+
+    @property
+    def sizes(self) -> list[int]:
+        """Each player's number of members."""
+        return [dict(self.counts).get(player, 1) for player in self.players]
+
+    @property
+    def widths(self) -> list[int]:
+        """Each step's number of values in a play."""
+        return [
+            dict(self.counts).get(self.role_of(step) or "", 1) for step in self.steps
+        ]
+
+    def role_of(self, step: StepSpec) -> str | None:
+        """Returns the role whose members each have their own value at a step."""
+        return step.each or (step.player if step.player in dict(self.counts) else None)
+
     def holders(self) -> list[str | None]:
         """Returns whose row of a log has each step, or None where any row may."""
         if not self.log.play:
@@ -109,7 +144,7 @@ class Spec:
         uses = collections.Counter(loose(step.log_column) for step in self.steps)
         holders = []
         for step in self.steps:
-            holder = step.row or step.player
+            holder = step.row or step.player or step.each
             if not holder and uses[loose(step.log_column)] > 1:
                 seers = {each.player for each in self.steps if step.name in each.sees}
                 holder = seers.pop() if len(seers) == 1 else None

@@ -13,15 +13,15 @@ from typing import Any
 
 from ..errors import MAX_PAYOFF, InputError
 from ..text import read_text
+from .egta import game_spec, is_game_json, read_json
 from .names import MAX_VALUES, bin_names, is_number, loose
-from .spec import ROUND, LogSpec, Spec, StepSpec
+from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, LogSpec, Spec, StepSpec
 from .table import Table, hint
 
 MAX_STEPS = 500
-MAX_PLAYERS = 100
 _MAX_BYTES = 5_000_000
 _MAX_ROUNDS = 100_000
-_STEP_KEYS = ["name", "player", "sees", "actions", "outcomes", "bins"]
+_STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins"]
 _LOGGED_STEP_KEYS = ["rename", "column", "row", "required"]
 
 StructureLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -29,6 +29,9 @@ StructureLike = str | os.PathLike[str] | Mapping[str, Any]
 
 def read_spec(source: StructureLike) -> Spec:
     """Returns a checked structure, or raises `InputError` with file, line and key."""
+    if is_game_json(source):
+        name = "structure" if isinstance(source, Mapping) else os.fspath(source)
+        return game_spec(read_json(source), name)
     if isinstance(source, Mapping):
         return _spec(Table(source, "structure"), "structure")
     if not isinstance(source, str | os.PathLike):
@@ -45,18 +48,21 @@ def read_spec(source: StructureLike) -> Spec:
 
 
 def _spec(file: Table, name: str) -> Spec:
-    file.allow(["players", "steps", "payoffs", "log"])
+    file.allow(["players", "counts", "steps", "payoffs", "log"])
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
+    counts = _counts(file, players)
     tables = file.several("steps", MAX_STEPS)
     everything = [table.content.get("name") for table in tables]
     steps: dict[str, StepSpec] = {}
     for table in tables:
-        step = _step(table, players, steps, everything)
+        step = _step(table, players, counts, steps, everything)
         steps[step.name] = step
     payoffs = _payoffs(file, players, steps.values())
     log = _log(log_table := file.inner("log", "that describes the logs"), players)
-    spec = Spec(name, players, tuple(steps.values()), payoffs, log=log)
+    spec = Spec(
+        name, players, tuple(steps.values()), payoffs, (), log, tuple(counts.items())
+    )
     _check_columns(spec, tables)
     columns = [*(step.log_column for step in spec.steps), *payoffs]
     if log.rounds and not any(ROUND in column for column in columns):
@@ -64,10 +70,25 @@ def _spec(file: Table, name: str) -> Spec:
     return spec
 
 
+def _counts(file: Table, players: Sequence[str]) -> dict[str, int]:
+    table = file.inner("counts", "with the number of members of each role")
+    table.allow(players)
+    for role, count in table.content.items():
+        is_whole = isinstance(count, numbers.Integral) and not isinstance(count, bool)
+        if not is_whole or count < 1:
+            table.fail(role, f"must be a number of members, not {count!r:.60}")
+    if (total := sum(table.content.values())) > MAX_MEMBERS:
+        file.fail(
+            "counts", f"add up to {total:,}; the limit is {MAX_MEMBERS:,} members"
+        )
+    return {role: int(table.content[role]) for role in players if role in table.content}
+
+
 def _step(
     table: Table,
     players: Sequence[str],
-    earlier: Collection[str],
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
     everything: Sequence[Any],
 ) -> StepSpec:
     table.allow(_STEP_KEYS + _LOGGED_STEP_KEYS)
@@ -75,15 +96,14 @@ def _step(
     if loose(name) in map(loose, earlier):
         table.fail("name", f"repeats {name!r}; case and spacing do not count")
     player = table.optional_name("player", players)
-    for key in ["sees", "actions"] if player is None else ["outcomes"]:
+    for key in ["sees", "actions"] if player is None else ["outcomes", "each"]:
         if key in table.content:
             kind = "a move" if player else "a chance event, as it has no player"
             table.fail(key, f"does not apply to {name!r}, which is {kind}")
-    sees = table.names("sees", MAX_STEPS)
-    for seen in sees:
-        if seen not in earlier:
-            fault = "does not come earlier" if seen in everything else "is no step"
-            table.fail("sees", f"names {seen!r}, which {fault}{hint(seen, earlier)}")
+    each = table.optional_name("each", players)
+    if each and each not in roles:
+        table.fail("each", f"is {each!r}, which has no number under [counts]")
+    sees = _sees(table, player, roles, earlier, everything)
     key = "outcomes" if player is None else "actions"
     names = table.names(key, MAX_VALUES, numbers=True)
     bins = _bins(table, key, names)
@@ -97,7 +117,33 @@ def _step(
         table.optional_name("column"),
         table.optional_name("row", players),
         table.flag("required"),
+        each,
     )
+
+
+def _sees(
+    table: Table,
+    player: str | None,
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
+    everything: Sequence[Any],
+) -> tuple[str, ...]:
+    owners = {name: step.each or step.player for name, step in earlier.items()}
+    hidden = {n: who for n, who in owners.items() if who in roles and who != player}
+    if table.content.get("sees") == "all":
+        return tuple(name for name in earlier if name not in hidden)
+    sees = table.names("sees", MAX_STEPS)
+    for seen in sees:
+        if seen not in earlier:
+            fault = "does not come earlier" if seen in everything else "is no step"
+            table.fail("sees", f"names {seen!r}, which {fault}{hint(seen, earlier)}")
+        if seen in hidden:
+            table.fail(
+                "sees",
+                f"names {seen!r}, which is private to each member of {hidden[seen]!r}; "
+                f"add a public event that sums up what {player!r} learns of it",
+            )
+    return sees
 
 
 def _bins(table: Table, key: str, names: Sequence[str]) -> tuple[float, ...]:

@@ -15,7 +15,6 @@ from ..errors import InputError
 from ..loading.spec import Spec
 from ..trees.base import Profile
 from .outside import OutsideSimulator
-from .referee import Referee
 
 PROTOCOL_VERSION = 1
 MAX_LINE_BYTES = 1_000_000
@@ -71,16 +70,13 @@ class CommandSimulator(OutsideSimulator):
         self._deadline = time.monotonic() + self._timeout
         self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)})
         for seed in seeds:
-            referee = Referee(self._steps, profile, seed)
+            referee = self._referee(profile, seed)
             while "payoffs" not in (message := self._receive()):
-                observations = message.get("observations", {})
-                self._send(
-                    {
-                        "action": referee.move(
-                            message["step"], observations, message.get("legal")
-                        )
-                    }
-                )
+                if "step" not in message:
+                    raise InputError(
+                        f"it wrote the keys {list(message)}, not 'step' or 'payoffs'"
+                    )
+                self._send({"action": referee.answer(message)})
             yield referee.finish(message.get("observations", {}), message["payoffs"])
             self._deadline = time.monotonic() + self._timeout
 
@@ -104,10 +100,6 @@ class CommandSimulator(OutsideSimulator):
             message = json.loads(line)
         except (ValueError, RecursionError):
             message = None
-        if isinstance(message, dict) and not {"step", "payoffs"} & set(message):
-            raise InputError(
-                f"it wrote the keys {list(message)}, not 'step' or 'payoffs'"
-            )
         if not isinstance(message, dict):
             raise InputError(
                 f"it wrote {line[:100].decode(errors='replace')!r}, which is not a "

@@ -13,11 +13,12 @@ import numpy as np
 
 from ..errors import InputError, check_integer
 from ..loading.spec import Spec
-from ..structure.steps import StepStructure
+from ..structure.roles import RoleStructure, structure_of
 from ..trees.base import Profile, Structure
 from ..trees.events import Events
 from .base import Play, Seed, SimulatorError
 from .referee import Referee
+from .role_referee import RoleReferee
 from .traces import Traces, padded
 
 DEFAULT_TIMEOUT = 300.0
@@ -37,7 +38,7 @@ class OutsideSimulator(abc.ABC):
                 raise InputError(
                     f"{spec.name}: step {step.name!r} needs 'actions' for a simulator"
                 )
-        self._steps = StepStructure(spec)
+        self._steps = structure_of(spec)
         self.structure: Structure = self._steps
         self.plays = 0
         self._timeout = timeout
@@ -60,6 +61,11 @@ class OutsideSimulator(abc.ABC):
     @abc.abstractmethod
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[_Play]:
         """Yields a play for each seed."""
+
+    def _referee(self, profile: Profile, seed: int) -> Referee | RoleReferee:
+        if isinstance(self._steps, RoleStructure):
+            return RoleReferee(self._steps, profile, seed)
+        return Referee(self._steps, profile, seed)
 
     def _play_all(self, profile: Profile, seeds: Sequence[int]) -> list[_Play]:
         done: list[_Play] = []
@@ -109,11 +115,8 @@ class CallableSimulator(OutsideSimulator):
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[_Play]:
         with _alarm() as start_clock:
             for seed in seeds:
-                referee = Referee(self._steps, profile, seed)
-                strategies = {
-                    name: functools.partial(referee.move, player=player)
-                    for player, name in enumerate(self._steps.player_names)
-                }
+                referee = self._referee(profile, seed)
+                strategies = referee.strategies()
                 start_clock(self._timeout)
                 result = self._function(strategies, np.random.default_rng(seed))
                 start_clock(0)

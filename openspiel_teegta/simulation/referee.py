@@ -1,6 +1,7 @@
 """Follows one play of a user's simulator, and checks all that it says."""
 
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,16 @@ class Referee:
         self._structure, self._profile, self._seed = structure, profile, seed
         self._moves: dict[int, tuple[StepState, int]] = {}
         self._last: dict[int, int] = {}
+
+    def strategies(self) -> dict[str, Any]:
+        """Returns what a Python simulator is given to ask for moves."""
+        names = enumerate(self._structure.player_names)
+        return {name: partial(self.move, player=player) for player, name in names}
+
+    def answer(self, question: Mapping[str, Any]) -> Any:
+        """Returns the action that a program asks for."""
+        observations, legal = question.get("observations", {}), question.get("legal")
+        return self.move(question["step"], observations, legal)
 
     def move(
         self, name: Any, observations: Any, legal: Any = None, player: int | None = None

@@ -269,14 +269,19 @@ class StepStructure(Structure):
                     own_id(step, value)
         rows = observations.tolist() if any(values) else []
         for history in rows:
-            for at in range(1, history.index(-1) if -1 in history else len(history), 2):
-                history[at] = own_id(history[at - 1], history[at])
+            for at, step in self._places(history):
+                history[at] = own_id(step, history[at])
         for step, seen, legal in described["states"]:
             row = [SKIPPED] * len(self.movers)
             for known, value in seen:
                 row[known] = own_id(known, value)
             self.offered(step, row, tuple(legal))
         return np.array(rows, observations.dtype) if rows else observations
+
+    def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
+        """Returns where a row of observations has values, each with its step."""
+        end = history.index(-1) if -1 in history else len(history)
+        return ((at, history[at - 1]) for at in range(1, end, 2))
 
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
