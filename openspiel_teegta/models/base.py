@@ -199,6 +199,10 @@ class Model(abc.ABC):
         text = efg_text(self.estimate().game, self.labels())
         return made("efg_game", game_from_efg, text)
 
+    def doubts(self) -> list[str]:
+        """Returns how the plays contradict what the model assumes, if they do."""
+        return []
+
     def labels(self) -> Labels:
         """Returns the names of the estimate's information sets, edges and leaves."""
         if self._named is None or self._named[0] is not self.estimate():

@@ -1,0 +1,244 @@
+"""A member's payoff at each leaf, as a function of what the others did.
+
+It is a Bayesian regression on the `Features`, plus each cell's own *quirk*: what the
+regression misses there. A quirk can be told from noise where a cell was played again.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .cells import Cells
+from .features import Features, Kind
+from .tree import RoleTree
+
+MAX_QUIRKS = 30_000
+_PILOT_LEAVES, _PILOT_CELLS, _PILOT_ROUNDS = 12, 2500, 8
+_BLOCK = 20_000
+_KEPT_NUMBERS = 12_000_000
+_WIDE, _LEAST_NOISE = 100.0, 1e-7
+
+
+@dataclasses.dataclass
+class Scales:
+    """What is learnt about a player's payoffs as a whole. Variances are in `unit`s.
+
+    Attributes:
+        centre: Their mean.
+        unit: Their standard deviation, or 0 if all were alike.
+        noise: The variance of a group of weight 1, around its cell's value.
+        quirk: That of a cell's value around the regression.
+        prior: (kinds,) that of a coefficient.
+    """
+
+    centre: float
+    unit: float
+    noise: float = 1.0
+    quirk: float = 0.0
+    prior: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(len(Kind)))
+
+
+class _Sums(NamedTuple):
+    """What a regression needs of a leaf's cells, which are weighted."""
+
+    kinds: np.ndarray
+    gram: np.ndarray
+    moments: np.ndarray
+    squares: float
+    cells: int
+
+
+class Payoffs:
+    """Is fitted on creation.
+
+    Attributes:
+        scales: Each player's.
+        coefficients: (L, D) the real part of their product with the features is the
+            regression.
+        residuals: (C,) each cell's mean less the regression.
+        trust: (C,) the share of that which counts as its quirk.
+        weights: (C,) each cell's in the regression.
+        leverage: (C,) about how far the regression follows each cell.
+    """
+
+    def __init__(
+        self, tree: RoleTree, cells: Cells, features: Features, trusts_cells: bool
+    ) -> None:
+        self._tree, self._cells, self._features = tree, cells, features
+        self.coefficients = np.zeros((len(tree), features.logs.shape[1]), np.complex128)
+        self.residuals, self.trust, self.leverage = np.zeros((3, len(cells.leaf)))
+        self.weights = cells.total.astype(float)
+        self._factors: dict[int, np.ndarray] = {}
+        self.scales = [
+            self._fit(player) for player in range(tree.structure.num_players)
+        ]
+        if trusts_cells:
+            self.trust[:] = 1
+            for scales in self.scales:
+                scales.quirk = scales.quirk or scales.noise / self.weights.mean()
+        elif np.count_nonzero(self.trust) > MAX_QUIRKS:
+            self.trust[np.argsort(-self.trust, kind="stable")[MAX_QUIRKS:]] = 0
+
+    def blocks(self, leaf: int, step: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yields every `step`th cell of a leaf, some at a time, with their columns."""
+        cells, span = self._cells, self._cells.at(leaf)
+        for start in range(span.start, span.stop, _BLOCK * step):
+            part = slice(start, min(start + _BLOCK * step, span.stop), step)
+            counts = cells.counts[cells.example[part]]
+            yield part, self._features.design(self._tree.course[leaf], counts)
+
+    def solved(self, leaf: int, values: np.ndarray) -> np.ndarray:
+        """Returns the posterior covariance of a leaf's coefficients times values."""
+        scales = self.scales[self._tree.player[leaf]]
+        factor = self._factors.get(leaf)
+        if factor is None:
+            factor = _factor(self._sums(leaf, scales), scales)
+        return scales.noise * linalg.cho_solve(
+            (factor, True), values, check_finite=False
+        )
+
+    def _fit(self, player: int) -> Scales:
+        cells = self._cells
+        own = np.flatnonzero(self._tree.player[cells.leaf] == player)
+        leaves = np.unique(cells.leaf[own])
+        scales = _first_scales(cells, own)
+        self.coefficients[self._tree.player == player, 0] = scales.centre
+        if not scales.unit:
+            return scales
+        self._learn(leaves, scales)
+        self._regress(leaves, scales)
+        noise, quirk = self._noise_and_quirk(own, scales)
+        if quirk:
+            self.weights[own] = 1 / (quirk + noise / cells.total[own])
+            self.weights[own] /= self.weights[own].mean()
+            self._learn(leaves, scales)
+            self._regress(leaves, scales)
+            # What the second regression leaves of the quirks is known no better.
+            scales.quirk = quirk = max(self._noise_and_quirk(own, scales)[1], quirk / 4)
+            self.trust[own] = quirk / (quirk + noise / cells.total[own])
+        return scales
+
+    def _noise_and_quirk(self, own: np.ndarray, scales: Scales) -> tuple[float, float]:
+        """Returns two variances from the cells that were played again."""
+        cells = self._cells
+        if len(again := own[cells.size[own] > 1]) < 4:
+            return 0.0, 0.0
+        noises = cells.squares[again] / (cells.size[again] - 1) / scales.unit**2
+        excess = (self.residuals[again] / scales.unit) ** 2 - noises / cells.total[
+            again
+        ]
+        weights = np.minimum(cells.size[again] - 1, 30) ** 1.5
+        quirk = np.average(excess, weights=weights)
+        error = np.linalg.norm(weights * (excess - quirk)) / weights.sum()
+        is_real = quirk > max(2 * error, 10 * _LEAST_NOISE)
+        return np.average(
+            noises, weights=cells.size[again] - 1
+        ), quirk if is_real else 0.0
+
+    def _learn(self, leaves: np.ndarray, scales: Scales) -> None:
+        """Finds the variances under which a sample of the cells is most likely."""
+        ranked = leaves[np.argsort(-self._cells.visits[leaves], kind="stable")]
+        # The leaves that are played most, and some of the others.
+        first, rest = np.split(ranked, [_PILOT_LEAVES // 2])
+        chosen = [
+            *first,
+            *rest[:: max(len(rest) // _PILOT_LEAVES, 1)][: _PILOT_LEAVES // 2],
+        ]
+        sums = [self._sums(leaf, scales, _PILOT_CELLS) for leaf in chosen]
+        kinds = np.concatenate([each.kinds for each in sums])
+        sizes = np.maximum(np.bincount(kinds, minlength=len(Kind)) / len(sums), 1)
+        cells = sum(each.cells for each in sums)
+        mass = sum(each.gram[0, 0] for each in sums) / cells
+        scales.noise, scales.prior = 0.3 * mass, 0.3 / sizes
+        scales.prior[Kind.CONSTANT] = _WIDE
+        for _ in range(_PILOT_ROUNDS):
+            used, squares, misfit = *np.zeros((2, len(Kind))), 0.0
+            for each in sums:
+                inverse = linalg.lapack.dpotri(_factor(each, scales), lower=True)[0]
+                spread = np.diag(inverse).copy()
+                fitted = (
+                    inverse @ each.moments
+                    + inverse.T @ each.moments
+                    - spread * each.moments
+                )
+                shares = 1 - _ridge(each, scales) * spread
+                used += np.bincount(each.kinds, np.maximum(shares, 0), len(Kind))
+                squares += np.bincount(each.kinds, fitted**2, len(Kind))
+                misfit += each.squares - fitted @ (
+                    2 * each.moments - each.gram @ fitted
+                )
+            # MacKay's updates. Little evidence leaves a variance where it started.
+            noise = (max(misfit, 0) + 0.3 * mass) / (max(cells - used.sum(), 0) + 1)
+            scales.noise = max(noise, _LEAST_NOISE * mass)
+            # An effect that the sample is just too small to show may still be there.
+            least = scales.noise / mass * len(sums) / cells / sizes
+            scales.prior = np.clip(
+                (squares + 0.1 * scales.prior) / (used + 0.1), least, 1e3
+            )
+            scales.prior[Kind.CONSTANT] = _WIDE
+
+    def _regress(self, leaves: np.ndarray, scales: Scales) -> None:
+        for leaf in leaves.tolist():
+            span = self._cells.at(leaf)
+            blocks = (
+                list(self.blocks(leaf)) if span.stop - span.start <= _BLOCK else None
+            )
+            sums = self._sums(leaf, scales, blocks=blocks)
+            factor = _factor(sums, scales)
+            if (
+                leaf in self._factors
+                or len(self._factors) * factor.size < _KEPT_NUMBERS
+            ):
+                self._factors[leaf] = factor
+            spread = np.diag(linalg.lapack.dpotri(factor, lower=True)[0])
+            used = (1 - _ridge(sums, scales) * spread).sum()
+            self.leverage[span] = min(used / sums.cells, 1)
+            fitted = scales.unit * linalg.cho_solve((factor, True), sums.moments)
+            fitted[0] += scales.centre
+            columns = self._features.columns(self._tree.course[leaf])
+            self.coefficients[leaf, columns.features] = columns.complex(fitted)
+            for part, design in blocks or self.blocks(leaf):
+                self.residuals[part] = self._cells.mean[part] - design @ fitted
+
+    def _sums(
+        self,
+        leaf: int,
+        scales: Scales,
+        most: int | None = None,
+        blocks: list[tuple[slice, np.ndarray]] | None = None,
+    ) -> _Sums:
+        kinds = self._features.columns(self._tree.course[leaf]).kinds
+        span = self._cells.at(leaf)
+        step = -((span.start - span.stop) // most) if most else 1
+        gram, moments = np.zeros((len(kinds), len(kinds))), np.zeros(len(kinds))
+        squares, count = 0.0, 0
+        for part, design in blocks or self.blocks(leaf, step):
+            roots = np.sqrt(self.weights[part])
+            targets = roots * (self._cells.mean[part] - scales.centre) / scales.unit
+            design = design * roots[:, None]
+            gram += design.T @ design
+            moments += targets @ design
+            squares, count = squares + float(targets @ targets), count + len(targets)
+        return _Sums(kinds, gram, moments, squares, count)
+
+
+def _first_scales(cells: Cells, own: np.ndarray) -> Scales:
+    if not len(own):
+        return Scales(0.0, 0.0)
+    centre = np.average(cells.mean[own], weights=cells.total[own])
+    squares = cells.squares[own] + cells.total[own] * (cells.mean[own] - centre) ** 2
+    unit = np.sqrt(squares.sum() / cells.total[own].sum())
+    return Scales(centre, unit if unit > 1e-13 * abs(centre) else 0.0)
+
+
+def _factor(sums: _Sums, scales: Scales) -> np.ndarray:
+    """Returns the lower Cholesky factor of a leaf's precision, times the noise."""
+    precision = sums.gram + np.diag(_ridge(sums, scales))
+    return linalg.cholesky(precision, lower=True, check_finite=False)
+
+
+def _ridge(sums: _Sums, scales: Scales) -> np.ndarray:
+    return np.maximum(scales.noise / scales.prior[sums.kinds], 1e-11 * sums.gram[0, 0])

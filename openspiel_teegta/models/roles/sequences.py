@@ -1,0 +1,117 @@
+"""All players' information states and actions, and backward passes over them.
+
+A *sequence* is an action at a state. Arrays may have any leading axes, so that one pass
+serves many behaviours or many draws.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ...structure.steps import StepState
+
+_Move = tuple[StepState, int]
+
+
+class Sequences:
+    """The states in order of their steps. Past the S sequences comes a root a player.
+
+    Attributes:
+        states: (I,).
+        starts: (I,) each state's first sequence.
+        state: (S,) each sequence's.
+        parent: (I,) the sequence before each state.
+        player: (I,).
+    """
+
+    def __init__(
+        self, players: int, owners: Sequence[int], moves: Sequence[Sequence[_Move]]
+    ) -> None:
+        before = {
+            state: own[at - 1] if at else None
+            for own in moves
+            for at, (state, _) in enumerate(own)
+        }
+        self.states = sorted(before, key=lambda state: state.step)
+        sizes = np.array([len(state.actions) for state in self.states], np.intp)
+        self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
+        self._first = dict(zip(self.states, self.starts.tolist(), strict=True))
+        self.state = np.arange(len(sizes)).repeat(sizes)
+        self.player = np.array([state.player for state in self.states], np.intp)
+        self.parent = np.array(
+            [
+                self.number(*move) if (move := before[s]) else self.size + s.player
+                for s in self.states
+            ],
+            np.intp,
+        )
+        pairs = zip(owners, moves, strict=True)
+        last = [self.number(*own[-1]) if own else self.size + p for p, own in pairs]
+        self._gather = _adder(np.array(last), self.size + players)
+        steps = np.array([state.step for state in self.states])
+        self._levels = [
+            (at, slice(self.starts[at[0]], self.starts[at[-1]] + sizes[at[-1]]))
+            for at in (np.flatnonzero(steps == step) for step in np.unique(steps))
+        ]
+        self._lifts = [
+            _adder(self.parent[at], self.size + players) for at, _ in self._levels
+        ]
+
+    def number(self, state: StepState, action: int) -> int:
+        """Returns the sequence of an action at a state."""
+        return self._first[state] + state.actions.index(action)
+
+    def span(self, state: int) -> slice:
+        """Returns a state's sequences."""
+        start = self.starts[state]
+        return slice(start, start + len(self.states[state].actions))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Returns (..., I) the sum at each state of values (..., S)."""
+        return np.add.reduceat(values, self.starts, axis=-1) if self.size else values
+
+    def tops(self, values: np.ndarray) -> np.ndarray:
+        """Returns (..., I) the largest instead."""
+        return (
+            np.maximum.reduceat(values, self.starts, axis=-1) if self.size else values
+        )
+
+    def normalised(self, weights: np.ndarray) -> np.ndarray:
+        """Returns weights (..., S) as a behaviour."""
+        return weights / self.sums(weights)[..., self.state]
+
+    def backed_up(
+        self,
+        leaves: np.ndarray,
+        behaviour: np.ndarray | None = None,
+        allowed: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Returns (B, S + P) the sum of values (B, L) below each sequence.
+
+        Later moves follow the behaviour (B, S), or else are the best `allowed` (S,).
+        """
+        values = (self._gather @ leaves.T).T
+        for (at, span), lift in zip(self._levels[::-1], self._lifts[::-1], strict=True):
+            own, starts = values[:, span], self.starts[at] - span.start
+            if behaviour is not None:
+                below = np.add.reduceat(own * behaviour[:, span], starts, axis=1)
+            else:
+                own = own if allowed is None else np.where(allowed[span], own, -np.inf)
+                below = np.maximum.reduceat(own, starts, axis=1)
+            values += (lift @ below.T).T
+        return values
+
+    def realization(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns (..., S) how often a player's own moves include each sequence."""
+        roots = np.ones((*behaviour.shape[:-1], self._gather.shape[0] - self.size))
+        result = np.concatenate([behaviour, roots], axis=-1)
+        for _, span in self._levels:
+            result[..., span] *= result[..., self.parent[self.state[span]]]
+        return result[..., : self.size]
+
+
+def _adder(targets: np.ndarray, size: int) -> sparse.csr_array:
+    """Returns the matrix that adds each entry of a vector to its target."""
+    entries = np.ones(len(targets)), (targets, np.arange(len(targets)))
+    return sparse.csr_array(entries, shape=(size, len(targets)))

@@ -1,0 +1,155 @@
+"""The odds of public events, which may depend on what the members did before them.
+
+An event's probabilities are a short sum of features, so that their product with a
+payoff's features is a sum of such features too.
+"""
+
+import dataclasses
+import math
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from .cells import Cells
+from .features import Features
+from .tree import Event, RoleTree
+
+_MOST_TERMS, _MOST_PRODUCTS = 10, 450
+_MOST_PLAYS, _LEAST_PLAYS = 20_000, 12
+_WAVES = np.geomspace(0.25, 24, 22)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Signal:
+    """An event's probabilities: `coefficients` (M, outcomes) times the terms' values.
+
+    Attributes:
+        logs: (X, M) each term, as in `Features`.
+        coefficients: Complex. Conjugate terms come in pairs, so the sum is real.
+        spread: (M, R) times normal numbers (R, outcomes), it draws their errors,
+        mixing: (outcomes, outcomes) after these have been multiplied by this.
+        plays: How many it has had.
+    """
+
+    logs: np.ndarray
+    coefficients: np.ndarray
+    spread: np.ndarray
+    mixing: np.ndarray
+    plays: int
+
+    def drawn(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Returns (draws, M, outcomes) coefficients from their posterior."""
+        shape = draws, self.spread.shape[1], len(self.mixing)
+        return self.coefficients + self.spread @ (rng.normal(size=shape) @ self.mixing)
+
+
+def fit_signals(
+    tree: RoleTree, cells: Cells, features: Features
+) -> dict[Event, Signal]:
+    """Returns the odds of each public event."""
+    events = list({event: None for each in tree.path_events for event, _ in each})
+    first = features.last_step[features.last_step >= 0].min(initial=len(tree.ranks))
+    deepest = max(
+        sum(len(event.outcomes) > 1 and event.step > first for event, _ in each)
+        for each in tree.path_events
+    )
+    terms = min(_MOST_TERMS, int((_MOST_PRODUCTS ** (1 / max(deepest, 1)) - 1) / 2))
+    return {event: _fit(event, tree, cells, features, terms) for event in events}
+
+
+def _fit(
+    event: Event, tree: RoleTree, cells: Cells, features: Features, most: int
+) -> Signal:
+    outcome_of = np.full(len(tree.paths), -1)
+    outcome_of[list(event.members)] = list(event.members.values())
+    plays = np.flatnonzero(outcome_of[cells.paths] >= 0)
+    earlier = features.common[1:][features.last_step[features.common[1:]] < event.step]
+    logs = np.zeros((len(tree.courses), 1), complex)
+    if len(event.outcomes) > 1 and len(earlier) and len(plays) >= _LEAST_PLAYS:
+        plays = plays[:: math.ceil(len(plays) / (10 * _MOST_PLAYS))]
+        some = plays[:: math.ceil(len(plays) / _MOST_PLAYS)]
+        counts, outcomes = cells.counts[some], outcome_of[cells.paths[some]]
+        waves = _index_waves(tree, event.step, counts, outcomes)
+        candidates = np.hstack([features.logs[:, earlier], waves])
+        chosen = _chosen(_values(counts, candidates), outcomes, most)
+        logs = np.hstack([logs, candidates[:, chosen]])
+    targets = np.eye(len(event.outcomes))[outcome_of[cells.paths[plays]]]
+    is_wave = logs.imag.any(axis=0)
+    values = _values(cells.counts[plays], logs)
+    design = np.hstack([values.real, values.imag[:, is_wave]]).astype(float)
+    ridge = np.diag([0, *[0.05] * (design.shape[1] - 1)])
+    covariance = np.linalg.inv(design.T @ design + ridge)
+    fitted = covariance @ (design.T @ targets)
+    # Half a play of each outcome keeps a rare one from seeming certain.
+    doubt = np.eye(len(event.outcomes)) - 1 / len(event.outcomes)
+    misses = np.vstack([targets - design @ fitted, doubt * math.sqrt(0.5)])
+    sizes, axes = np.linalg.eigh(
+        misses.T @ misses / max(len(plays) - design.shape[1], 1)
+    )
+    # A cosine and a sine are each made of a wave and its conjugate.
+    eye, waves = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_wave]
+    terms = np.block(
+        [[eye - waves @ waves.T / 2, waves / 2j], [waves.T / 2, -waves.T @ waves / 2j]]
+    )
+    return Signal(
+        np.hstack([logs, logs[:, is_wave].conj()]),
+        terms @ fitted,
+        terms @ np.linalg.cholesky(covariance),
+        (axes * np.sqrt(np.maximum(sizes, 0))).T,
+        len(plays),
+    )
+
+
+def _values(counts: sparse.csr_array, logs: np.ndarray) -> np.ndarray:
+    exponents = counts @ logs
+    return np.exp(
+        (np.maximum(exponents.real, -60) + 1j * exponents.imag).astype(np.complex64)
+    )
+
+
+def _index_waves(
+    tree: RoleTree, step: int, counts: sparse.csr_array, outcomes: np.ndarray
+) -> np.ndarray:
+    """Returns waves in the weighted counts that best tell the outcomes apart."""
+    from sklearn.linear_model import LogisticRegression
+
+    if len(set(outcomes.tolist())) < 2:
+        return np.zeros((len(tree.courses), 0))
+    rows = np.column_stack([tree.course_player, tree.courses[:, :step]])
+    starts = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    merge = np.eye(starts.max() + 1)[starts]
+    table = counts @ merge
+    table -= table.mean(axis=0)
+    with warnings.catch_warnings(action="ignore"):  # A rough direction will do.
+        fitted = LogisticRegression(C=10, max_iter=60).fit(
+            table / (table.std() or 1), outcomes
+        )
+    sizes, directions = np.linalg.svd(fitted.coef_, full_matrices=False)[1:]
+    waves = [np.zeros((len(tree.courses), 0))]
+    for direction in directions[:2][sizes[:2] > 0.2 * sizes[0]]:
+        if (spread := (table @ direction).std()) > 1e-9:
+            waves.append(1j * np.outer(merge @ direction / spread, _WAVES / 2))
+    return np.hstack(waves)
+
+
+def _chosen(values: np.ndarray, outcomes: np.ndarray, most: int) -> list[int]:
+    """Returns the features that explain the outcomes, picked greedily."""
+    count, size = values.shape
+    design = np.hstack([values.real, values.imag, np.eye(outcomes.max() + 1)[outcomes]])
+    design -= design.mean(axis=0)
+    gram, chosen = design.T @ design, list[int]()
+    pairs = np.arange(size)[:, None] + [0, size]
+    for _ in range(most):
+        blocks = gram[pairs[:, :, None], pairs[:, None, :]] + 0.05 * np.eye(2)
+        moments = gram[pairs, 2 * size :]
+        gains = (moments * np.linalg.solve(blocks, moments)).sum(axis=(1, 2))
+        gains[chosen] = 0
+        best, left = int(gains.argmax()), np.trace(gram[2 * size :, 2 * size :])
+        if gains[best] <= max(left, 0.1) / count * 2 * math.log(2 * size):
+            break
+        chosen.append(best)
+        gram = gram - gram[:, pairs[best]] @ np.linalg.solve(
+            blocks[best], gram[pairs[best]]
+        )
+    return chosen

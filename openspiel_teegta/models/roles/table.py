@@ -1,0 +1,101 @@
+"""The payoff table of a game in which each member makes one move, seeing nothing."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ...structure.roles import spans
+from ...structure.steps import SKIPPED
+from .game import RoleGame
+
+
+class PayoffTable:
+    """Its profiles are arrays (n, S): how many members make each move.
+
+    Attributes:
+        spans: Each player's moves.
+    """
+
+    def __init__(self, game: RoleGame) -> None:
+        self._game, tree, sequences = game, game.tree, game.sequences
+        order = np.argsort(sequences.player, kind="stable")
+        every = spans([len(state.actions) for state in sequences.states])
+        self.spans = [every[state] for state in order]
+        self._move = tree.own_moves[:, 0]
+        self._is_role = np.array([tree.structure.is_role(p) for p in tree.player])
+        # A path is told by the single players' moves on it, and a course by its move.
+        self._on_path = np.zeros((len(tree.paths), sequences.size), int)
+        self._on_path[tree.path[~self._is_role], self._move[~self._is_role]] = 1
+        self._courses = np.zeros((sequences.size, len(tree.courses)))
+        self._courses[self._move, tree.course] = 1
+
+    @staticmethod
+    def suits(game: RoleGame) -> bool:
+        """Returns whether a game is just a table."""
+        structure, states = game.tree.structure, game.sequences.states
+        players = list(range(structure.num_players))
+        return (
+            sorted(structure.movers) == players
+            and sorted(state.player for state in states) == players
+            and game.tree.own_moves.min(initial=0) != SKIPPED
+        )
+
+    def size(self) -> int:
+        """Returns the number of all profiles."""
+        pairs = zip(self._game.sizes.tolist(), self.spans, strict=True)
+        return math.prod(math.comb(n + s.stop - s.start - 1, n) for n, s in pairs)
+
+    def all_profiles(self) -> np.ndarray:
+        """Returns all profiles."""
+        pairs = zip(self._game.sizes.tolist(), self.spans, strict=True)
+        each = [list(_partitions(n, span.stop - span.start)) for n, span in pairs]
+        profiles = np.zeros((self.size(), self._game.sequences.size), int)
+        for row, parts in zip(profiles, itertools.product(*each), strict=True):
+            for span, part in zip(self.spans, parts, strict=True):
+                row[span] = part
+        return profiles
+
+    def played(self) -> collections.Counter[tuple[int, ...]]:
+        """Returns the number of plays of each profile that has had any."""
+        return collections.Counter(map(tuple, self._of_plays(slice(None)).tolist()))
+
+    def payoffs(self, profiles: np.ndarray, guesses: bool) -> np.ndarray:
+        """Returns (n, S) each move's payoff. Unplayed ones are `guesses`, or NaN."""
+        game, tree, cells = self._game, self._game.tree, self._game.cells
+        counts = sparse.csr_array(profiles @ self._courses)
+        is_single = self._on_path.any(axis=0)
+        result = np.full(profiles.shape, np.nan)
+        amounts = game.payoffs.trust * game.payoffs.residuals
+        for leaf, (move, course) in enumerate(
+            zip(self._move, tree.course, strict=True)
+        ):
+            is_on = (profiles * is_single == self._on_path[tree.path[leaf]]).all(axis=1)
+            if not len(rows := np.flatnonzero(is_on & (profiles[:, move] > 0))):
+                continue
+            span, columns = cells.at(leaf), game.features.columns(course)
+            own = game.payoffs.coefficients[leaf].conj()
+            known = map(tuple, self._of_plays(cells.example[span]).tolist())
+            quirks = dict(zip(known, amounts[span].tolist(), strict=True))
+            unplayed = 0.0 if guesses else math.nan
+            result[rows, move] = game.features.design(
+                course, counts[rows]
+            ) @ columns.real(own)
+            result[rows, move] += [
+                quirks.get(tuple(p), unplayed) for p in profiles[rows].tolist()
+            ]
+        return result
+
+    def _of_plays(self, plays: np.ndarray | slice) -> np.ndarray:
+        cells, is_single = self._game.cells, self._on_path.max(axis=0) > 0
+        own = cells.counts[plays] @ (self._courses * ~is_single[:, None]).T
+        return own.astype(int) + self._on_path[cells.paths[plays]]
+
+
+def _partitions(members: int, moves: int) -> Iterator[Sequence[int]]:
+    """Yields all ways in which some members can share out some moves."""
+    for bars in itertools.combinations(range(members + moves - 1), moves - 1):
+        yield np.diff([-1, *bars, members + moves - 1]) - 1
