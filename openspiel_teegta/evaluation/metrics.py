@@ -1,12 +1,14 @@
 """The figures that are recorded after each iteration."""
 
 import math
+from functools import singledispatch
 from typing import Any
 
 from ..extensive.true_game import TrueGame
 from ..models.base import Model
 from ..models.intervals import finite
 from ..psro.state import State
+from ..solvers.named import Solution
 from .truth import payoff_error, true_regret
 from .verdict import verdict_columns
 
@@ -19,7 +21,7 @@ def measure(
 ) -> Metrics:
     """Returns an iteration's row. A figure that cannot be known is None."""
     assert state.solution
-    estimate, answer = state.solution.estimate, state.solution.answer
+    answer = state.solution.answer
     payoffs, regret = state.solution.payoffs(), state.solution.regrets.restricted
     row: Metrics = {
         "iteration": state.iteration,
@@ -31,15 +33,24 @@ def measure(
         "seconds": seconds,
         "restricted_regret_low": finite(regret.low),
         "restricted_regret_high": finite(regret.high),
-        "strategies": sum(model.population.shape),
-        "leaves": len(estimate.game.tree.leaves),
-        "holes": model.holes,
-        "hole_probability": estimate.hole_probability(answer.behaviour),
+        **size_columns(state.solution),
         "solved_by": answer.method,
     } | totals(state)
     for player, ends in enumerate(zip(*payoffs, strict=True)):
         row |= _with_ends(f"payoff_{player}", ends)
     return row | verdict_columns(state)
+
+
+@singledispatch
+def size_columns(solution: Solution) -> Metrics:
+    """Returns the figures on the size of a solution's model, and on its holes."""
+    model, estimate = solution.model, solution.estimate
+    return {
+        "strategies": sum(model.population.shape),
+        "leaves": len(estimate.game.tree.leaves),
+        "holes": model.holes,
+        "hole_probability": estimate.hole_probability(solution.answer.behaviour),
+    }
 
 
 def totals(state: State) -> Metrics:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ def verdict_columns(state: State) -> dict[str, Any]:
     solution = state.solution
     assert solution
     _, low, high = map(float, solution.regrets.true)
-    if math.isfinite(high):
-        cells = [low, high, " ".join([_narrowing(solution), *_caveats(solution)])]
-    else:
-        cells = [low, None, _obstacle(solution)]
+    cells: list[Any] = [
+        low,
+        high if math.isfinite(high) else None,
+        regret_note(solution),
+    ]
     if state.lower_bound and (gain := float(state.lower_bound.low)) > low:
         if gain > high:
             cells[1:] = (
@@ -34,6 +36,14 @@ def verdict_columns(state: State) -> dict[str, Any]:
         if cells[1] is None:
             cells[0] = gain
     return dict(zip(VERDICT_COLUMNS, cells, strict=True))
+
+
+@singledispatch
+def regret_note(solution: Solution) -> str:
+    """Returns what limits the interval on the true regret, or rules one out."""
+    if math.isfinite(solution.regrets.true.high):
+        return " ".join([_narrowing(solution), *_caveats(solution)])
+    return _obstacle(solution)
 
 
 def verdict(row: Mapping[str, Any]) -> str:

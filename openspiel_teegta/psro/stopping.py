@@ -44,6 +44,7 @@ class Stopping:
         has_oracle: Whether new strategies can turn up.
         is_exact: Whether the oracle's responses are the true best ones. Once the model
             holds them, no untried move can be better.
+        falls_back: Whether it may end on an earlier solution.
     """
 
     budget: Budget
@@ -51,10 +52,12 @@ class Stopping:
     target: float | None = None
     has_oracle: bool = True
     is_exact: bool = False
+    falls_back: bool = True
 
     def remember(self, state: State) -> None:
         """Keeps the best of the solutions so far, before a new one replaces them."""
-        if state.solution and (self.sampling.can_replay or self.target):
+        has_use = self.sampling.can_replay or self.target
+        if state.solution and has_use and self.falls_back:
             model = state.solution.model
             state.fallback = best_answered(model, state.solution, state.fallback)
 
@@ -72,7 +75,7 @@ class Stopping:
         limit = self._limit(state.iteration, state.plays)
         if not limit or self._is_on_target(self._answered(solution)):
             return None
-        if self.sampling.can_replay:
+        if self.sampling.can_replay and self.falls_back:
             solution = safer(solution, state.fallback)
         return Ending(limit, solution)
 

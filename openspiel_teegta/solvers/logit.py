@@ -9,7 +9,7 @@ The path starts at the prior, with precision 0. It may turn back, but for almost
 prior it goes on to an infinite precision, and regret falls as 1 / precision.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -90,7 +90,7 @@ def logit_path(
         # Without the noise, a symmetric game's path would fork.
         weights = weights * rng.uniform(0.5, 1, len(weights))
         prior, due = np.log(tree.behaviour(weights, weights)), _FIRST_PRECISION
-        for point in _trace(equations, prior, steps // _PRIORS):
+        for point in trace(equations.linearised, prior, steps // _PRIORS):
             if point[-1] >= due:
                 due, behaviour = 10 * point[-1], np.exp(point[:-1])
                 for dust in _DUST:
@@ -98,8 +98,10 @@ def logit_path(
         weights = rng.standard_exponential(len(weights))
 
 
-def _trace(
-    equations: _Equations, prior: np.ndarray, steps: int
+def trace(
+    linearised: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+    prior: np.ndarray,
+    steps: int,
 ) -> Iterator[np.ndarray]:
     """Yields points of the path: a stride along its tangent, then Newton's method."""
     point, stride = np.append(prior, 0.0), 0.0
@@ -112,7 +114,7 @@ def _trace(
         for corrections in range(_CORRECTIONS):  # noqa: B007
             steps -= 1
             with np.errstate(all="ignore"):
-                residuals, matrix = equations.linearised(trial, prior)
+                residuals, matrix = linearised(trial, prior)
                 matrix *= units
                 matrix[-1] = heading
                 sides = np.column_stack([residuals, last])

@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import math
 from collections.abc import Sequence, Sized
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any, Protocol
 
 import numpy as np
@@ -152,6 +152,15 @@ def solve_game(
     return by_subgames(game, attempts, CFR, start, rng)
 
 
+@singledispatch
+def solution_from(model: Model, answer: Answer, weights: Any = None) -> Solution:
+    """Returns a stored answer as a solution of the model as it stands."""
+    if len(answer.behaviour) != model.estimate().game.tree.num_sequences:
+        raise ValueError("its solution does not fit the stored plays")
+    return Solution(model, model.estimate(), answer, weights)
+
+
+@singledispatch
 def solve_model(
     model: Model,
     solver: str | Solver,
