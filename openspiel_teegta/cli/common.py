@@ -13,12 +13,15 @@ from types import ModuleType
 from ..errors import InputError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
+from ..jobs.result import WithRoles
 from ..loading.game_files import is_game_file
 from ..loading.games import load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
 from ..psro.fallback import FALLBACK
 from ..simulation.base import SimulatorError
+
+_SHOWN_MOVES = 12
 
 
 def checked_game(text: str | None, imports: Sequence[str]) -> str | None:
@@ -91,6 +94,24 @@ def model_lines(row: Metrics, players: Sequence[str]) -> dict[str, str]:
         "Model regret": regret,
         "Restricted regret": f"{interval(row, 'restricted_regret')} "
         "(against the model's strategies)",
+    }
+
+
+def role_lines(result: WithRoles) -> dict[str, str]:
+    """Returns a summary's lines about the equilibria of a game with roles."""
+    if not hasattr(result, "equilibria"):
+        return {}
+    first, count = result.equilibria[0], len(result.equilibria)
+    moves = [f"{name} = {p:.4f}" for name, p in first.items() if name[:2] == "P(" and p]
+    if len(moves) > _SHOWN_MOVES:
+        moves[_SHOWN_MOVES:] = [
+            f"and {len(moves) - _SHOWN_MOVES:,} more in policy.json"
+        ]
+    found = (
+        "no other was found" if count == 1 else f"{count - 1} more in equilibria.csv"
+    )
+    return {
+        "Equilibrium": "\n".join([*moves, f"welfare {first['welfare']:.6g}; {found}"])
     }
 
 

@@ -1,12 +1,13 @@
-"""Build a tree model from logged plays, and solve it."""
+"""Build a model from logged plays or from EGTAOnline's JSON, and solve it."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..jobs.declaration import Declaration
 from ..jobs.fit import Fit, fit
-from .common import model_lines, output_folder, print_summary
+from ..models.base import ESTIMATORS
+from ..report.page import fit_title
+from .common import model_lines, output_folder, print_summary, role_lines
 from .flag_table import OUTPUT
 
 ARGUMENTS = ("LOG...",)
@@ -14,7 +15,11 @@ FLAGS = {
     "structure": None,
     "events": "all",
     "solver": "auto",
-    "estimator": "mean",
+    "estimator": Declaration(
+        ESTIMATORS,
+        "mean takes each leaf or profile by itself. With learned, they borrow from "
+        "similar ones. Default: mean, or learned for a structure with roles.",
+    ),
     "seed": 0,
     **OUTPUT,
 }
@@ -25,13 +30,8 @@ def main(
     *logs: str, structure: str | None = None, out: str | None = None, **keywords: Any
 ) -> None:
     """Prints a summary."""
-    if not structure:
-        raise InputError(
-            "--structure is required: it says who moves when. For a file to start "
-            f"from, run: teegta init {shlex.quote(logs[0])}"
-        )
-    folder = output_folder(out, f"fit_{Path(structure).stem}")
-    result = fit(list(logs), structure, out=folder, **keywords)
+    folder = output_folder(out, f"fit_{Path(structure or logs[0]).stem}")
+    result = fit(list(logs), structure or None, out=folder, **keywords)
     row = result.metrics[0]
     untried = f"{len(result.untried):,} moves, listed in {folder / 'untried.csv'}"
     skipped = (
@@ -40,11 +40,16 @@ def main(
     lines = {
         "Plays": f"{row['samples']:,}{skipped}",
         **model_lines(row, result.model.structure.player_names),
+        **role_lines(result),
         "Never tried": untried if result.untried else "nothing",
         "Play next": _advice(result, folder),
         "Report": str(folder / "report.html"),
     }
-    print_summary(f"Tree model of {', '.join(logs)}", result.verdict, lines)
+    print_summary(
+        f"{fit_title(hasattr(result, 'equilibria'))} of {', '.join(logs)}",
+        result.verdict,
+        lines,
+    )
 
 
 def _advice(result: Fit, folder: Path) -> str:
@@ -59,6 +64,7 @@ def _advice(result: Fit, folder: Path) -> str:
         )
     lines += [
         f"  {move['player']}: {move['action']} at {move['state']!r}"
+        + (f", by {move['members']:g} of them" if "members" in move else "")
         for move in moves[:_SHOWN_MOVES]
     ]
     return "\n".join([*lines, f"All moves and profiles: {folder / 'next_plays.csv'}"])

@@ -17,6 +17,7 @@ from .common import (
     output_folder,
     print_summary,
     resumable,
+    role_lines,
 )
 from .flag_table import LONG_JOB, RUN_SETTINGS
 from .progress import status_line
@@ -54,6 +55,7 @@ def _lines(result: Result, oracle: str | None) -> dict[str, str]:
         "Iterations": f"{last['iteration']} ({reason}), in {last['seconds']:.1f} s",
         "Plays": ", ".join(plays),
         **model_lines(last, result.model.structure.player_names),
+        **role_lines(result),
     }
     if last["regret"] is not None:
         lines["True regret"] = (

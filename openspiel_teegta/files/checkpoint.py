@@ -18,7 +18,7 @@ from ..models.intervals import Interval
 from ..psro.fallback import FALLBACK
 from ..psro.state import State
 from ..solvers.answer import Answer
-from ..solvers.named import Solution
+from ..solvers.named import solution_from
 from ..trees.events import Events
 from .batch_store import BatchStore
 from .model_store import ModelStore
@@ -29,6 +29,7 @@ CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")
 """The settings that may change when a run goes on."""
 _FREE = (*LIMITS, "timeout")
+_MOST_SEQUENCES = 100_000_000
 
 
 @dataclasses.dataclass
@@ -120,7 +121,7 @@ class Checkpoint:
 
     def _state(self, record: Mapping[str, Any]) -> State:
         model, stored = self._model, record["solution"]
-        size = model.estimate().game.tree.num_sequences
+        size = stored["behaviour"]["size"]
         behaviour = _dense(stored["behaviour"], size)
         answer = Answer(
             behaviour, stored["regret"], stored["method"], stored["converged"]
@@ -129,7 +130,7 @@ class Checkpoint:
         fallback, bound = record["fallback"], record["lower_bound"]
         return State(
             **{name: record[name] for name in _PLAIN},
-            solution=Solution(model, model.estimate(), answer, weights),
+            solution=solution_from(model, answer, weights),
             fallback=_dense(fallback, size) if fallback else None,
             lower_bound=Interval(*bound) if bound else None,
         )
@@ -166,7 +167,7 @@ def _sparse(behaviour: np.ndarray) -> dict[str, Any]:
 
 
 def _dense(record: Mapping[str, Any], size: int) -> np.ndarray:
-    if record["size"] != size:
+    if not record["size"] == size <= _MOST_SEQUENCES:
         raise ValueError("its solution does not fit the stored plays")
     behaviour = np.zeros(size)
     behaviour[record["at"]] = record["values"]

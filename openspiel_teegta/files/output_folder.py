@@ -29,13 +29,15 @@ _PACKAGES = (
 # it. Folders end with a slash.
 _CONTENTS = {
     "run": "checkpoint.json.gz metrics.csv policy.json model.efg model.nfg model.json "
-    "intervals.csv report.html structure.json traces/ strategies/ states/ batches/",
+    "intervals.csv report.html structure.json equilibria.csv ranking.csv game.json "
+    "traces/ strategies/ states/ batches/",
     "fit": "metrics.csv policy.json model.efg model.json intervals.csv report.html "
-    "structure.json untried.csv next_plays.csv",
+    "structure.json untried.csv next_plays.csv equilibria.csv ranking.csv game.json",
     "compare": "metrics.csv curves.csv comparison.png comparison.pdf tasks/",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/ tasks/",
 }
+_ROLES_FILES = ("equilibria.csv", "ranking.csv", "game.json")
 _NUMBERED_FILE = re.compile(r"\d+(-[a-z]+)?(-\d+)*(-unfinished)?\.(npz|json\.gz)")
 
 
@@ -185,7 +187,7 @@ def _wanted(name: str, settings: Mapping[str, Any]) -> bool:
     optional = {
         "model.nfg": settings.get("model") == "normal_form",
         "structure.json": bool(settings.get("structure")),
-    }
+    } | dict.fromkeys(_ROLES_FILES, bool(settings.get("roles")))
     return optional.get(name, True)
 
 

@@ -1,5 +1,6 @@
 """The files that hold a solution and its model, for people and other programs."""
 
+from functools import singledispatch
 from typing import Any
 
 from ..models.base import INTERVAL_COLUMNS, Model
@@ -28,14 +29,20 @@ def write_solution(
         players[state.player][state.key] = rows.setdefault(row, dict(row))
     folder.write("policy.json", versioned_json({"players": players}))
     del players, rows
+    record = {"stop_reason": stop_reason, "verdict": verdict}
+    folder.write("model.json", versioned_json(record | write_model(solution, folder)))
+    write_structure(folder, model)
+
+
+@singledispatch
+def write_model(solution: Solution, folder: OutputFolder) -> dict[str, Any]:
+    """Stores a solution's model in other programs' formats, and returns model.json."""
+    model = solution.model
     folder.write("model.efg", model.as_efg())
     folder.write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
-    record = {"stop_reason": stop_reason, "verdict": verdict}
-    record |= model_record(model, solution)
-    folder.write("model.json", versioned_json(record))
     if isinstance(model, NormalFormModel) and folder.wants("model.nfg"):
         folder.write("model.nfg", model.as_nfg())
-    write_structure(folder, model)
+    return model_record(model, solution)
 
 
 def write_structure(folder: OutputFolder, model: Model) -> None:
@@ -47,5 +54,8 @@ def write_structure(folder: OutputFolder, model: Model) -> None:
             {"name": s.name, "player": s.player, "sees": s.sees, "values": v.names}
             for s, v in pairs
         ]
-        content = {"players": structure.player_names, "steps": steps}
+        content: dict[str, Any] = {"players": structure.player_names, "steps": steps}
+        content |= (
+            {"counts": dict(structure.spec.counts)} if structure.spec.counts else {}
+        )
         folder.write("structure.json", versioned_json(content, indent=2))

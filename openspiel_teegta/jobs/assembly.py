@@ -13,6 +13,7 @@ from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..loading.games import load_game
 from ..models.base import Model
 from ..models.normal_form import MAX_TENSOR_CELLS, NormalFormModel
+from ..models.roles.model import RoleModel
 from ..models.tree import PlanningModel, TreeModel
 from ..oracles.base import InTurn, NoOracle, Responder
 from ..oracles.exact import ExactOracle
@@ -26,6 +27,7 @@ from ..simulation.base import Simulator
 from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE, GameSimulator
 from ..solvers.named import check_solver
+from ..structure.roles import RoleStructure
 from ..trees.base import Structure
 from ..trees.events import Events, describe_events, parse_events
 from .settings import SAMPLINGS, Settings
@@ -180,6 +182,8 @@ def new_model(
     structure: Structure, events: Events, settings: Mapping[str, Any]
 ) -> Model:
     """Returns an empty model. A tree without events is the normal form."""
+    if isinstance(structure, RoleStructure):
+        return RoleModel(structure, settings["estimator"])
     has_no_plans = events == () and not structure.is_listed
     if settings["model"] == "normal_form" or has_no_plans:
         return NormalFormModel(structure, estimator=settings["estimator"])

@@ -1,15 +1,18 @@
 """What a run found, and `load`, which reads that back from its folder."""
 
 import dataclasses
+import functools
 import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pyspiel
 from open_spiel.python.policy import Policy
 
 from ..errors import InputError, SolverWarning
+from ..evaluation import roles
 from ..evaluation.metrics import Metrics
 from ..evaluation.verdict import verdict
 from ..files.checkpoint import Checkpoint, RunSoFar
@@ -22,6 +25,8 @@ from ..policies.spiel import ProfilePolicy
 from ..policies.steps import StepPolicy
 from ..simulation.base import Simulator
 from ..simulation.game_simulator import GameSimulator
+from ..solvers.role_solution import RoleSolution
+from ..structure.roles import RoleStructure, structure_of
 from ..structure.steps import StepStructure
 from ..trees.base import Structure
 from ..trees.events import parse_events
@@ -32,7 +37,31 @@ _MOST_HOLES = 0.05
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Result:
+class WithRoles:
+    """What a result has if its game has roles. Each is worked out on first use."""
+
+    _roles: RoleSolution | None = dataclasses.field(
+        default=None, repr=False, kw_only=True
+    )
+
+    @functools.cached_property
+    def equilibria(self) -> list[dict[str, Any]]:
+        """The rows of equilibria.csv. The first is the policy's."""
+        return roles.equilibria(self._solution("equilibria"))
+
+    @functools.cached_property
+    def ranking(self) -> list[dict[str, Any]]:
+        """The rows of ranking.csv."""
+        return roles.ranking(self._solution("ranking"))
+
+    def _solution(self, name: str) -> RoleSolution:
+        if self._roles is None:
+            raise AttributeError(f"only a game with roles has {name!r}")
+        return self._roles
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Result(WithRoles):
     """What a run found.
 
     Attributes:
@@ -66,7 +95,8 @@ def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Re
         if isinstance(structure, StepStructure)
         else ProfilePolicy(game, structure, state.solution.profile)
     )
-    return Result(policy, model, progress.rows, state.stop_reason)
+    own = state.solution if isinstance(state.solution, RoleSolution) else None
+    return Result(policy, model, progress.rows, state.stop_reason, _roles=own)
 
 
 def load(
@@ -88,11 +118,14 @@ def load(
         settings, origin = stored["settings"], stored["origin"]
         name, events = settings["game"], parse_events(settings["events"])
         rules = origin["rules"] and Spec.restored(origin["rules"]).reporting(events)
+        table = origin.get("table") and Spec.restored(origin["table"])
         is_lost, home = "game" in origin["objects"], path / origin["home"]
     structure: Structure
     spiel = None
     if rules:
-        structure, events = StepStructure(rules), None
+        structure, events = structure_of(table or rules), None
+        if table and isinstance(structure, RoleStructure):
+            structure.is_table = True
     elif isinstance(game, Simulator):
         structure = game.structure
     elif game is None and is_lost:
@@ -110,8 +143,12 @@ def load(
     return result_of(spiel, model, progress)
 
 
-def warn_of_doubts(rows: Sequence[Metrics], unsolved: Sequence[int]) -> None:
+def warn_of_doubts(
+    model: Model, rows: Sequence[Metrics], unsolved: Sequence[int]
+) -> None:
     """Warns if the solution rests on holes, or the solver stopped short in any rows."""
+    for doubt in model.doubts():
+        warnings.warn(doubt, stacklevel=3)
     if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
         warnings.warn(
             f"{share:.0%} of the solution's plays end in holes: leaves that no play "

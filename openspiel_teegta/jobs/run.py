@@ -83,9 +83,10 @@ def run_psro(
         if folder:
             folder.claim(setup.settings, origin=setup.origin)
         run.finish(started, progress)
-    warn_of_doubts(run.progress.rows, run.progress.unsolved)
+    warn_of_doubts(setup.parts.model, run.progress.rows, run.progress.unsolved)
     last = run.progress.rows[-1]
-    if setup.settings["oracle"] and last["regret"] is last["regret_high"] is None:
+    is_open = setup.settings["oracle"] and not setup.settings["strategies"]
+    if is_open and last["regret"] is last["regret_high"] is None:
         warnings.warn(verdict(last), stacklevel=2)
     return result_of(setup.parts.game, setup.parts.model, run.progress)
 
@@ -183,7 +184,7 @@ class _Run:
 
     def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
         psro = self._psro
-        if checkpoint.exists() and not psro.stopping.has_oracle:
+        if checkpoint.exists() and self._parts.settings.strategies is not None:
             for player, strategies in enumerate(psro.start):
                 for strategy in strategies:
                     self._parts.model.add_strategy(player, strategy)

@@ -18,6 +18,7 @@ from ..files.checkpoint import LIMITS
 from ..files.output_folder import SETTINGS, OutputFolder
 from ..files.reading import damage_in
 from ..files.writing import plain
+from ..loading.egta import read_json
 from ..loading.games import checksum, game_name, identity, imports_for, load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
@@ -25,11 +26,16 @@ from ..loading.spec import Spec
 from ..loading.spec_file import StructureLike, read_spec
 from ..simulation.base import Simulator
 from ..simulation.outside import DEFAULT_TIMEOUT
+from ..structure.roles import RoleStructure
 from ..trees.events import describe_events, parse_events
 from .assembly import Assembly
 from .declaration import setting
+from .role_assembly import RoleAssembly, described_roles
 from .settings import Settings
-from .user_code import UserCode
+from .user_code import PROTOCOLS, UserCode
+
+# Settings that version 1 did not store.
+_LATER = {"protocol": None, "configuration": None}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +58,16 @@ class Source:
     structure: StructureLike | Spec | None = setting(
         str,
         "A TOML file that says who moves when, seeing what.",
+        "Or its content as a dict.",
+    )
+    protocol: str | None = setting(
+        PROTOCOLS,
+        "What simulator_command speaks. egta is that of egtaonline's tool, whose game "
+        "in JSON is then the structure. Default: teegta.",
+    )
+    configuration: Any = setting(
+        str,
+        "For the egta protocol: a JSON file that the program gets with each play.",
         "Or its content as a dict.",
     )
     timeout: float | None = setting(
@@ -84,14 +100,19 @@ def set_up(
         assert isinstance(origin, dict)
         objects, home = list(origin["objects"]), folder.path / origin["home"]
         rules = origin["rules"] and Spec.restored(origin["rules"])
-        values = {name: stored[name] for name in vars(source) | vars(settings)}
+        values = {
+            name: (_LATER | stored)[name] for name in vars(source) | vars(settings)
+        }
     if missing := [name for name in objects if name not in given]:
         raise InputError(
             f"the run in {folder.path} was given its {missing[0]} as a Python object; "
             "resume it from Python, and pass that again"
         )
     texts = {key: _text(value) for key, value in given.items()}
-    folder.agree(texts, (*LIMITS, "timeout", "game", "events", "structure", *objects))
+    folder.agree(
+        texts,
+        (*LIMITS, "timeout", "game", "events", "structure", "configuration", *objects),
+    )
     values |= {"structure": rules} | ({"game": None} if rules else {})
     if isinstance(given.get("game"), Simulator):
         values |= {"events": None, "noise_variance": None}
@@ -104,11 +125,14 @@ def set_up(
         setup = _new(source, settings, None, stack)
     same = _same_game(setup, stored["game"])
     folder.agree(
-        {"events": setup.settings["events"]}
+        {name: setup.settings[name] for name in ("events", "configuration")}
         | ({} if same else {"game": setup.settings["game"]})
     )
     check_unchanged(setup.parts.game, origin, folder.path)
-    if _unnamed(setup.origin["rules"]) != _unnamed(origin["rules"]):
+    if any(
+        _unnamed(setup.origin.get(k)) != _unnamed(origin.get(k))
+        for k in ("rules", "table")
+    ):
         raise InputError(f"cannot resume {folder.path}: it has another structure")
     changed = {name: setup.settings[name] for name in (*LIMITS, "timeout")}
     return Setup(setup.parts, stored | changed, origin)
@@ -172,7 +196,14 @@ def _new(
     named = (source.game, source.simulator, source.simulator_command)
     if sum(each is not None for each in named) != 1:
         raise InputError("give exactly one of game, simulator and simulator_command")
+    if source.simulator_command is None and source.protocol is not None:
+        raise InputError("protocol is for a simulator_command")
+    if source.protocol != "egta" and source.configuration is not None:
+        raise InputError("configuration is for protocol=egta")
     code, spec = UserCode(), None
+    configuration = (
+        None if source.configuration is None else read_json(source.configuration)
+    )
     described: dict[str, Any] = {"structure": None}
     given = vars(source) | vars(settings)
     if isinstance(settings.strategies, str):
@@ -186,19 +217,24 @@ def _new(
     else:
         if source.structure is None:
             raise InputError("a simulator needs a structure, which says who moves when")
-        rules, events = source.structure, parse_events(settings.events)
-        spec = rules if isinstance(rules, Spec) else read_spec(rules)
+        file, events = source.structure, parse_events(settings.events)
+        spec = file if isinstance(file, Spec) else read_spec(file)
         simulator = code.simulator(
             source.simulator,
             source.simulator_command,
             spec.reporting(events),
             source.timeout,
+            source.protocol,
+            configuration,
         )
         stack.callback(simulator.close)
-        parts = Assembly(simulator, dataclasses.replace(settings, events=None))
+        assemble = RoleAssembly if spec.counts else Assembly
+        parts = assemble(simulator, dataclasses.replace(settings, events=None))
         described = {"structure": spec.name, "events": describe_events(events)}
-    names = ("simulator", "simulator_command", "strategies", "timeout")
+        described |= described_roles(spec)
+    names = ("simulator", "simulator_command", "strategies", "timeout", "protocol")
     described |= {name: _text(given[name]) for name in names}
+    described["configuration"] = _plain(configuration)
     if isinstance(source.game, str):
         described["game"] = source.game
     origin = {
@@ -206,10 +242,16 @@ def _new(
         "objects": [name for name in given if folder and _is_object(name, given[name])],
         "imports": [] if spec else imports_of(parts.simulator.structure.name, folder),
         "checksum": checksum(parts.game),
-        "rules": spec
-        and json.loads(json.dumps(dataclasses.asdict(spec), default=plain)),
+        "rules": spec and _plain(dataclasses.asdict(spec)),
     }
+    rules = parts.simulator.structure
+    if isinstance(rules, RoleStructure) and rules.is_table:
+        origin["table"] = _plain(dataclasses.asdict(rules.spec))
     return Setup(parts, parts.describe() | described, origin)
+
+
+def _plain(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=plain))
 
 
 def _is_object(name: str, value: Any) -> bool:

@@ -12,9 +12,11 @@ from ..loading.modules import load_module
 from ..loading.spec import Spec
 from ..simulation.command import CommandSimulator
 from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
+from ..simulation.tables import EgtaSimulator
 from ..strategies import FixedStrategy
 from ..trees.base import Strategy, Structure, by_player
 
+PROTOCOLS = ("teegta", "egta")
 _MAX_TIMEOUT = 1_000_000
 
 
@@ -35,6 +37,8 @@ class UserCode:
         command: str | Sequence[str] | None,
         spec: Spec,
         timeout: float | None,
+        protocol: str | None = None,
+        configuration: Any = None,
     ) -> OutsideSimulator:
         """Returns the simulator of a function or a command. Close it after use."""
         timeout = check_non_negative(
@@ -43,6 +47,12 @@ class UserCode:
         if not 0 < timeout <= _MAX_TIMEOUT:
             raise InputError(
                 f"timeout must be above 0 and at most {_MAX_TIMEOUT:,} seconds"
+            )
+        if protocol not in (*PROTOCOLS, None):
+            raise InputError(f"protocol must be teegta or egta, not {protocol!r}")
+        if command is not None and protocol == "egta":
+            return EgtaSimulator(
+                command, spec, timeout, self._folder, configuration or {}
             )
         if command is not None:
             return CommandSimulator(command, spec, timeout, self._folder)

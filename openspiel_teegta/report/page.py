@@ -1,6 +1,5 @@
 """report.html: one page, drawn from a run's folder, that needs no other file."""
 
-import base64
 import html
 from collections.abc import Mapping, Sequence
 from importlib import resources
@@ -15,6 +14,7 @@ from ..files.reading import damage_in, read_numbers, read_versioned_json
 from ..files.writing import write_whole
 from ..psro.stopping import stop_text
 from . import plots
+from .roles import role_sections
 from .tree_drawing import TreeDrawing, chip, number, share
 
 _COLUMNS = [
@@ -52,12 +52,17 @@ def run_title(settings: Mapping[str, Any]) -> str:
     return f"{model}-{'PSRO' if settings['oracle'] else 'EGTA'} on {subject}"
 
 
+def fit_title(has_roles: bool) -> str:
+    """Returns what kind of model a fit has made."""
+    return "Model with roles" if has_roles else "Tree model"
+
+
 def _page(
     stored: Mapping[str, Any], rows: Sequence[Row], record: Mapping[str, Any]
 ) -> str:
     settings = stored["settings"]
     if stored["job"] == "fit":
-        title = f"Tree model of {', '.join(settings['logs'])}"
+        title = f"{fit_title('roles' in settings)} of {', '.join(settings['logs'])}"
     else:
         title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
@@ -70,15 +75,22 @@ def _page(
 <p class="verdict">{html.escape(record.get("verdict") or verdict(rows[-1]))}</p>
 {_summary(rows[-1], record["stop_reason"], bool(settings.get("oracle")))}
 {curves}
-<h2>Solution</h2>
-{_solution(record, rows[-1])}
-{growth}
-<h2>Empirical game</h2>
-{_tree(record)}
+{_findings(record, rows[-1], growth)}
 <h2>What was run</h2>
 {_settings(stored)}
 </body></html>
 """
+
+
+def _findings(record: Mapping[str, Any], last: Row, growth: str) -> str:
+    if "roles" in record:
+        players = range(len(record["players"]))
+        return role_sections(record, [_ends(last, f"payoff_{p}") for p in players])
+    return f"""<h2>Solution</h2>
+{_solution(record, last)}
+{growth}
+<h2>Empirical game</h2>
+{_tree(record)}"""
 
 
 def _curves(rows: Sequence[Row]) -> tuple[str, str]:
@@ -148,10 +160,7 @@ def _figure_text(value: float | None) -> str:
 def _figure(
     rows: Sequence[Row], groups: Sequence[Sequence[str]], description: str
 ) -> str:
-    svg = base64.b64encode(
-        plots.rendered(plots.run_curves(rows, groups), "svg")
-    ).decode()
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{svg}">'
+    return plots.image(plots.run_curves(rows, groups), description)
 
 
 def _solution(record: Mapping[str, Any], last: Row) -> str:

@@ -1,5 +1,6 @@
 """Figures. matplotlib is imported on first use, and its global state is left alone."""
 
+import base64
 import io
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -98,6 +99,12 @@ def rendered(figure: "Figure", kind: str) -> bytes:
             content, format=kind, dpi=130, metadata=dict.fromkeys(stamps.get(kind, []))
         )
     return content.getvalue()
+
+
+def image(figure: "Figure", description: str) -> str:
+    """Returns a figure as an element of a page."""
+    svg = base64.b64encode(rendered(figure, "svg")).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{svg}">'
 
 
 def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure":

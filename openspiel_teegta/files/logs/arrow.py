@@ -25,7 +25,7 @@ def parquet_chunks(file: BinaryIO, wanted: Wanted) -> Iterator[Chunk]:
         header = described.schema_arrow.names
         names = {key: header[at] for key, at in wanted.require(header, 1).items()}
         columns = list(dict.fromkeys(names.values()))
-        _check_flat(described.schema_arrow, names)
+        _check_flat(described.schema_arrow, names, wanted)
         source = parquet.ParquetFile(
             file,
             metadata=described.metadata,
@@ -46,7 +46,7 @@ def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
         reader = pyarrow.RecordBatchReader.from_stream(table)
         header = reader.schema.names
         names = {key: header[at] for key, at in wanted.require(header, 1).items()}
-        _check_flat(reader.schema, names)
+        _check_flat(reader.schema, names, wanted)
         parts = (
             batch.slice(start, _MOST_ROWS)
             for batch in reader
@@ -70,7 +70,7 @@ def cells_of(array: Any, is_number: bool) -> Cells:
         return np.from_dlpack(
             numbers.fill_null(np.nan) if array.null_count else numbers
         )
-    if is_number and types.is_string(kind):
+    if kind.num_fields or (is_number and types.is_string(kind)):
         return array.to_pylist()
     if types.is_null(kind):
         return [None] * len(array)
@@ -113,9 +113,9 @@ def _chunks(
             yield Chunk({key: c.at(kept).cells for key, c in columns.items()}, lines)
 
 
-def _check_flat(schema: Any, names: Mapping[Key, str]) -> None:
+def _check_flat(schema: Any, names: Mapping[Key, str], wanted: Wanted) -> None:
     for key, name in names.items():
-        if (kind := schema.field(name).type).num_fields:
+        if (kind := schema.field(name).type).num_fields > wanted.has_lists:
             problem = f"its cells are of the type {kind!s:.60}, not text or numbers"
             raise LogError(1, problem, spelt(key))
 
@@ -136,7 +136,12 @@ def _batch_size(metadata: Any, columns: list[str]) -> int:
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         parts = map(group.column, range(group.num_columns))
         row = 0.0
-        for part in (each for each in parts if each.path_in_schema in columns):
+        for part in (
+            each
+            for each in parts
+            if {each.path_in_schema, each.path_in_schema.partition(".list.")[0]}
+            & {*columns}
+        ):
             size, rows = part.total_uncompressed_size, max(group.num_rows, 1)
             is_tight = size > _MOST_PACKING * part.total_compressed_size
             if size > (rows + 1) * MAX_CELL or (size > _MOST_UNPACKED and is_tight):

@@ -1,6 +1,8 @@
 """What every kind of log is turned into."""
 
+import contextlib
 import dataclasses
+import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -89,7 +91,7 @@ class Column:
             return self.cells
         places: dict[Any, int] = {}
         # True equals 1, and a list cannot be a key.
-        keys = (c if type(c) is str else (repr(c),) for c in self.cells)
+        keys = (c if type(c) is str else _key(c) for c in self.cells)
         codes = [places.setdefault(key, len(places)) for key in keys]
         values = list(dict(zip(codes, self.cells, strict=True)).values())
         return Coded(values, np.array(codes, np.intp))
@@ -109,11 +111,34 @@ class Column:
             raise LogError(self.lines[row], faults[codes[row]], self.name)
         return results[codes]
 
+    def unpacked(self, size: int, role: str) -> "Column":
+        """Returns a cell for each entry of the cells, which are lists of one size."""
+        values, codes = self.coded()
+        cells: list[Any] = []
+        for line, cell in zip(self.lines, map(values.__getitem__, codes), strict=True):
+            if isinstance(cell, str) and cell.lstrip().startswith("["):
+                with contextlib.suppress(ValueError, RecursionError):
+                    cell = json.loads(cell if '"' in cell else cell.replace("'", '"'))
+            is_list = isinstance(cell, list | tuple | np.ndarray)
+            if not (len(cell) == size if is_list else is_blank(cell)):
+                given = f"a list of {len(cell)}" if is_list else f"{cell!s:.40}"
+                problem = (
+                    f"it has {given}, and needs a list for the {size} members of {role!r}. "
+                    "If each member has a row, say so with 'play' under [log]"
+                )
+                raise LogError(line, problem, self.name)
+            cells.extend(cell if is_list else [None] * size)
+        return Column(self.name, cells, self.lines.repeat(size))
+
     def blanks(self) -> np.ndarray:
         """Returns which cells are empty."""
         if isinstance(self.cells, np.ndarray):
             return np.isnan(self.cells)
         return self.converted(is_blank, bool)
+
+
+def _key(cell: Any) -> tuple[Any, ...]:
+    return (id(cell),) if isinstance(cell, list | tuple | np.ndarray) else (repr(cell),)
 
 
 def is_blank(cell: Any) -> bool:

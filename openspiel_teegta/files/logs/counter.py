@@ -1,9 +1,8 @@
 """Counts the plays in one table of a log."""
 
 import dataclasses
-import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from ...loading.spec import Spec
 from ...models import moments
 from ...simulation.traces import distinct_rows
 from ...structure.steps import SKIPPED
-from .grouping import grouped
-from .rows import Incomplete, RowReader, Rows
+from .plays import PlayReader
+from .rows import Rows
 from .sources import Source
 from .summaries import Entries, find_summaries
 
@@ -49,8 +48,7 @@ class Counter:
 
     def __init__(self, spec: Spec, source: Source) -> None:
         self._spec, self._source = spec, source
-        self._faults = Incomplete(spec.log.skip_incomplete)
-        self._reader = RowReader(spec, source.numbers, self._faults)
+        self._reader = PlayReader(spec, source)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
@@ -58,55 +56,26 @@ class Counter:
 
     def count(self) -> Count:
         """Reads the whole table."""
-        waiting, cells, faults = [], 0, self._faults
-        for plays in filter(len, map(self._complete, self._plays())):
+        waiting, cells = [], 0
+        for plays in self._reader:
             waiting.append(plays)
             cells += plays.ids.size + len(plays)
             if cells >= _CELLS_AT_ONCE:
                 waiting, cells = [self._merge_inner(Rows.joined(waiting))], 0
-        if not waiting:
-            but = f" but incomplete ones: {self._source.unit} {faults.first[1]}"
-            raise InputError(f"the log has no plays{but if faults.count else ''}")
         ends = self._merge_inner(Rows.joined(waiting))
         self._merge(self._without_summaries(ends))
         if self._spec.log.play:
             self._doubt_dropouts()
         self._check_continuous()
-        if faults.count:
-            plays_were = "play was" if faults.count == 1 else "plays were"
-            self._doubts.append(
-                f"{self._source.name}: {faults.count:,} incomplete {plays_were} "
-                f"skipped, the first at {self._source.unit} {faults.first[1]}"
-            )
         names = [[*each.names, ""] for each in self._reader.vocabularies]
         keys = (
             tuple(n[i] for n, i in zip(names, row, strict=True))
             for row in self._ids.tolist()
         )
         totals = dict(zip(keys, self._totals, strict=True))
-        return Count(totals, faults.count, self._doubts)
-
-    def _plays(self) -> Iterator[Rows]:
-        source, spec = self._source, self._spec
-        rows = (part for chunk in source.chunks for part in self._reader.read(chunk))
-        return grouped(rows, spec, self._faults, source.unit) if spec.log.play else rows
-
-    def _complete(self, plays: Rows) -> Rows:
-        """Returns the plays that are complete, having reported the others."""
-        steps = self._spec.steps
-        lacks = functools.reduce(np.logical_or, np.isnan(plays.payoffs).T)
-        self._faults.count += int(lacks.sum())  # The reader has given their cause.
-        if steps:
-            blank = (functools.reduce(np.maximum, plays.ids.T) == SKIPPED) & ~lacks
-            problem = "the row has payoffs but no step, as a total would"
-            self._faults.add(plays.lines[blank], problem)
-            lacks |= blank
-        for index, step in enumerate(steps):
-            if step.required:
-                blank = (plays.ids[:, index] == SKIPPED) & ~lacks
-                self._faults.add(plays.lines[blank], f"the play has no {step.name!r}")
-                lacks |= blank
-        return plays[~lacks] if lacks.any() else plays
+        return Count(
+            totals, self._reader.faults.count, self._doubts + self._reader.doubts()
+        )
 
     def _merge_inner(self, plays: Rows) -> Rows:
         """Merges plays, but for those of the first and last rows, which it returns."""

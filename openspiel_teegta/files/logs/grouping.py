@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...loading.spec import Spec
+from ...structure.roles import spans
 from ...structure.steps import SKIPPED
 from .chunk import LogError
 from .rows import Incomplete, Rows
@@ -35,30 +36,49 @@ def grouped(
 class _Table:
     def __init__(self, spec: Spec, unit: str) -> None:
         self._spec, self._unit = spec, unit
+        self._spans = spans(spec.sizes)
         self._finished: list[tuple[np.ndarray, np.ndarray]] = []
 
     def finish(self, rows: Rows) -> tuple[Rows, Rows]:
         """Returns the plays that have all their rows, and the other rows."""
-        keys, play = np.unique(rows.plays, return_inverse=True)
-        members = np.full((len(keys), len(self._spec.players)), -1)
-        numbers = np.arange(len(rows))
-        members[play, rows.seats] = numbers
-        if len(again := np.flatnonzero(members[play, rows.seats] != numbers)):
+        keys, play, sizes = np.unique(
+            rows.plays, return_inverse=True, return_counts=True
+        )
+        if len(keys) * sum(self._spec.sizes) > 8 * len(rows):
+            # A table of all these plays' members would be mostly empty.
+            is_due = sizes[play] >= sum(self._spec.sizes)
+            plays, rest = self.finish(rows[is_due])
+            return plays, Rows.joined([rows[~is_due], rest])
+        seats, numbers = self._seats(rows, play), np.arange(len(rows))
+        members = np.full((len(keys), sum(self._spec.sizes)), -1, np.int32)
+        members[play, seats] = numbers
+        if len(again := np.flatnonzero(members[play, seats] != numbers)):
             same = (play == play[again[0]]) & (rows.seats == rows.seats[again[0]])
-            raise self._twice(*np.sort(rows.lines[same])[:2])
+            lines = np.sort(rows.lines[same])
+            raise self._twice(lines[0], lines[self._spec.sizes[rows.seats[again[0]]]])
         is_whole = members.min(axis=1) >= 0
         first = members[is_whole].min(axis=1)
         self._remember(keys[is_whole], rows.lines[first])
         members = members[is_whole][np.argsort(first)]
         ids, lines = rows.ids[members], rows.lines[members]
         values = ids.max(axis=1)
-        for at, seat, step in np.argwhere((ids != values[:, None]) & (ids != SKIPPED)):
+        is_public = np.array(
+            [not self._spec.role_of(s) for s in self._spec.steps], bool
+        )
+        differs = (ids != values[:, None]) & (ids != SKIPPED) & is_public
+        for at, seat, step in np.argwhere(differs):
             raise LogError(
                 lines[at, seat],
                 f"it differs from {self._unit} {lines[at, ids[at, :, step].argmax()]} "
                 "of the same play; if each player has its own, give each a step, and "
                 "say with 'row' whose it is",
                 self._spec.steps[step].log_column,
+            )
+        if not is_public.all():
+            own = dict(zip(self._spec.players, self._spans, strict=True))
+            roles = enumerate(map(self._spec.role_of, self._spec.steps))
+            values = np.hstack(
+                [ids[:, own[r], s] if r else values[:, [s]] for s, r in roles]
             )
         plays = Rows.whole(values, rows.payoffs[members, 0], lines.min(axis=1))
         return plays, rows[~is_whole[play]]
@@ -70,11 +90,23 @@ class _Table:
         self._check_distinct()
         if len(rest):
             present = rest.seats[rest.plays == rest.plays[rest.lines.argmin()]]
-            absent = (n for p, n in enumerate(self._spec.players) if p not in present)
-            faults.add(
-                rest.lines[first],
-                f"the play has no row for {next(absent)!r} in this log",
-            )
+            found = np.bincount(present, minlength=len(self._spans))
+            player = (found < self._spec.sizes).argmax()
+            name, size = self._spec.players[player], self._spec.sizes[player]
+            problem = f"the play has no row for {name!r} in this log"
+            if size > 1:
+                problem = f"the play has {found[player]} rows for the {size} members of {name!r}"
+            faults.add(rest.lines[first], problem)
+
+    def _seats(self, rows: Rows, play: np.ndarray) -> np.ndarray:
+        """Returns each row's place among all members. A role's fill up in order."""
+        if not self._spec.counts:
+            return rows.seats
+        keys = play * len(self._spans) + rows.seats
+        order, ranks = np.argsort(keys, kind="stable"), np.empty(len(keys), np.intp)
+        ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+        starts, ends = np.array([(each.start, each.stop) for each in self._spans]).T
+        return np.minimum(starts[rows.seats] + ranks, ends[rows.seats] - 1)
 
     def _remember(self, keys: np.ndarray, lines: np.ndarray) -> None:
         small = np.min_scalar_type(lines.max(initial=0))
@@ -98,9 +130,12 @@ class _Table:
             raise self._twice(*np.sort(lines[keys == keys[lines.argmin()]])[:2])
 
     def _twice(self, earlier: int, line: int) -> LogError:
+        rows = "this player's row"
+        if self._spec.counts:
+            rows = f"the rows for its counts {dict(self._spec.counts)}"
         return LogError(
             line,
-            f"the play of {self._unit} {earlier} has this player's row already; add "
+            f"the play of {self._unit} {earlier} has {rows} already; add "
             f"to play = {list(self._spec.log.play)} what tells the two plays apart, "
             "such as the round or the session",
         )

@@ -57,7 +57,8 @@ def record_chunks(
         lines.append(number)
         if not first:
             first = names, number
-            _check_single(record, rows[0], number)
+            if not (wanted.has_lists and rows[0]):
+                _check_single(record, rows[0], number)
         if len(rows) == BATCH_ROWS:
             yield _chunk(rows, lines)
             rows, lines = [], []

@@ -26,8 +26,8 @@ class Rows:
     """Plays, or rows that are each a player's part of a play.
 
     Attributes:
-        ids: (n, steps) each step's value, or `SKIPPED`.
-        payoffs: (n, players), or (n, 1) for parts. NaN where there is none.
+        ids: (n, steps) each step's value, or `SKIPPED`. Roles make wide rows.
+        payoffs: (n, members), or (n, 1) for parts. NaN where there is none.
         lines: (n,) where each starts.
         plays: (n,) for parts alone, a hash of what identifies the play.
         seats: (n,) for parts alone, the player.
@@ -106,6 +106,7 @@ class RowReader:
         ]
         pairs = spec.log.players or [(name_of(name), name) for name in spec.players]
         self._seats = {value: spec.players.index(name) for value, name in pairs}
+        self._order = np.arange(len(spec.players)).repeat(spec.sizes).tolist()
         self._taken: dict[int, int] = {}  # For each unfinished play, its rows so far.
 
     def read(self, chunk: Chunk) -> Iterator[Rows]:
@@ -120,11 +121,23 @@ class RowReader:
             yield self._parts(view) if spec.log.play else self._plays(view)
 
     def _plays(self, view: "_Round") -> Rows:
-        ids = np.zeros((len(view.lines), len(self._spec.steps)), np.int16)
-        for step in range(ids.shape[1]):
-            ids[:, step] = self._ids(view, step, None)
-        payoffs = [self._payoffs(view, name, None) for name in self._spec.payoffs]
-        return Rows.whole(ids, np.stack(payoffs, axis=1), view.lines)
+        spec, size = self._spec, len(view.lines)
+        ids = [
+            self._ids(view, index, None, spec.role_of(step)).reshape(size, width)
+            for index, (step, width) in enumerate(
+                zip(spec.steps, spec.widths, strict=True)
+            )
+        ]
+        payoffs = [
+            self._payoffs(view, name, None, player).reshape(size, width)
+            for name, player, width in zip(
+                spec.payoffs, spec.players, spec.sizes, strict=True
+            )
+        ]
+        ids.append(np.zeros((size, 0), np.int16))
+        return Rows.whole(
+            np.hstack(ids, dtype=np.int16), np.hstack(payoffs), view.lines
+        )
 
     def _parts(self, view: "_Round") -> Rows:
         plays, seats = self._places(view)
@@ -151,7 +164,9 @@ class RowReader:
             self._faults.add(view.lines[blank], "the play is not named", column.name)
             plays, is_lost = _mixed(_mixed(plays) ^ hashes), is_lost | blank
         seats, rows = np.full(size, NOBODY, np.int16), np.flatnonzero(~is_lost)
-        if log.player is None:
+        if len(self._spec.players) == 1 and not log.players:
+            seats[rows] = 0
+        elif log.player is None:
             seats[rows] = list(map(self._next_seat, plays[rows].tolist()))
         else:
             column = view.column(log.player).at(rows)
@@ -162,9 +177,9 @@ class RowReader:
 
     def _next_seat(self, play: int) -> int:
         seat = self._taken.pop(play, 0)
-        if seat + 1 < len(self._spec.players):
+        if seat + 1 < len(self._order):
             self._taken[play] = seat + 1
-        return seat
+        return self._order[seat]
 
     def _seat(self, cell: Any) -> int:
         if not (name := name_of(cell)):
@@ -177,9 +192,20 @@ class RowReader:
             )
         return self._seats[name] if name in self._seats else alike[0]
 
-    def _ids(self, view: "_Round", step: int, rows: np.ndarray | None) -> np.ndarray:
+    def _listed(self, column: Column, player: str | None) -> Column:
+        """Returns a role's column with a cell for each member, from a list a play."""
+        size = dict(self._spec.counts).get(player or "")
+        return column if size is None else column.unpacked(size, str(player))
+
+    def _ids(
+        self,
+        view: "_Round",
+        step: int,
+        rows: np.ndarray | None,
+        role: str | None = None,
+    ) -> np.ndarray:
         described, known = self._spec.steps[step], self._spellings[step]
-        column = view.column(described.log_column).at(rows)
+        column = self._listed(view.column(described.log_column).at(rows), role)
         if isinstance(cells := column.cells, np.ndarray):
             bins = np.searchsorted(described.bins, cells, side="right")
             return np.where(np.isnan(cells), SKIPPED, bins)
@@ -202,11 +228,15 @@ class RowReader:
         return column.converted(convert, np.int16)
 
     def _payoffs(
-        self, view: "_Round", name: str, rows: np.ndarray | None
+        self,
+        view: "_Round",
+        name: str,
+        rows: np.ndarray | None,
+        role: str | None = None,
     ) -> np.ndarray:
         is_negated = unsigned(name) != name and not view.has(name)
         column = view.column(unsigned(name) if is_negated else name).at(rows)
-        values = self._numbers.payoffs(column)
+        values = self._numbers.payoffs(column := self._listed(column, role))
         if (lacks := np.isnan(values)).any():
             first = column.at(lacks.argmax(keepdims=True))
             cells, codes = first.coded()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...loading.names import loose
+from ...loading.names import loose, natural
 from ...loading.spec import Spec, StepSpec
 from ...models import moments
 from ...structure.steps import SKIPPED, Row
@@ -52,14 +52,10 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
             check_size(len(merged))
             skipped, doubts = skipped + count.skipped, doubts + count.doubts
 
-    steps = []
-    for step, shown in zip(spec.steps, zip(*merged, strict=True), strict=False):
-        values = step.values or tuple(sorted(set(shown) - {""}, key=_natural))
-        doubts += [] if step.values else _look_alikes(step, values)
-        steps.append(dataclasses.replace(step, values=values))
-    for doubt in doubts:
+    listed, alike = with_values(spec, list(map(set, zip(*merged, strict=True))))
+    for doubt in doubts + alike:
         warnings.warn(doubt, stacklevel=4)
-    ids = [{n: i for i, n in enumerate(step.vocabulary().names)} for step in steps]
+    ids = [{n: i for i, n in enumerate(s.vocabulary().names)} for s in listed.steps]
     rows = {
         tuple(
             each.get(name, SKIPPED) for each, name in zip(ids, names, strict=True)
@@ -68,12 +64,17 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     }
     order = sorted(rows)
     _check_tree(order)
-    return Tally(
-        dataclasses.replace(spec, steps=tuple(steps)),
-        order,
-        np.array([rows[r] for r in order]),
-        skipped,
-    )
+    return Tally(listed, order, np.array([rows[row] for row in order]), skipped)
+
+
+def with_values(spec: Spec, shown: Sequence[set[str]]) -> tuple[Spec, list[str]]:
+    """Returns a structure that lists the values shown, and doubts about those."""
+    steps, doubts = [], []
+    for step, names in zip(spec.steps, shown, strict=True):
+        values = step.values or tuple(sorted(names - {""}, key=natural))
+        doubts += [] if step.values else _look_alikes(step, values)
+        steps.append(dataclasses.replace(step, values=values))
+    return dataclasses.replace(spec, steps=tuple(steps)), doubts
 
 
 def _shared_payoffs(spec: Spec) -> Iterator[str]:
@@ -121,8 +122,3 @@ def _check_tree(rows: Sequence[Row]) -> None:
             f"the logs make a tree of {nodes:,} nodes and {table.shape[1]} steps, and "
             f"the limit on their product is {MAX_TREE_CELLS:,}; use fewer steps"
         )
-
-
-def _natural(name: str) -> tuple[list[str], str]:
-    """Sorts x2 before x10."""
-    return [part.zfill(30) for part in re.split(r"(\d+)", name)], name

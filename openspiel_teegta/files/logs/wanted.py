@@ -18,6 +18,7 @@ class Wanted:
 
     Attributes:
         sheets: Those of a workbook that the structure names.
+        has_lists: Whether a cell may be a list, with a value for each member of a role.
     """
 
     def __init__(self, spec: Spec | None = None) -> None:
@@ -26,6 +27,7 @@ class Wanted:
         self._numbers: set[str] = set()
         self._rounds: Sequence[int] = spec.log.rounds if spec else ()
         self.sheets: Sequence[str] = spec.log.sheets if spec else ()
+        self.has_lists = bool(spec and spec.counts and not spec.log.play)
         if spec:
             texts = [*spec.log.play, *filter(None, [spec.log.player])]
             columns = [step.log_column for step in spec.steps]
@@ -37,7 +39,7 @@ class Wanted:
 
     def is_number(self, key: Key) -> bool:
         """Returns whether a column is needed as numbers alone."""
-        return key[0] in self._numbers
+        return key[0] in self._numbers and not self.has_lists
 
     def locate(self, header: Sequence[Any], line: int) -> dict[Key, int]:
         """Returns the places of the wanted columns that a header has."""
