@@ -55,7 +55,8 @@ def _regret_note(solution: RoleSolution) -> str:
         )
     if found.untried:
         notes.append(
-            f"It assumes that there is no jackpot behind {found.untried:,} rare untried moves."
+            f"It assumes that there is no jackpot behind {found.untried:,} rare "
+            "untried moves."
         )
     if not structure.knows_actions:
         notes.append("It takes the logged actions for the only legal ones.")

@@ -104,8 +104,8 @@ def game_spec(content: Any, name: str) -> Spec:
             names = set(map(name_of, own)) - {""} if is_text else set()
             if not 0 < len(names) == len(own) <= MAX_VALUES:
                 raise InputError(
-                    f"role {role!r} needs a list of 1 to {MAX_VALUES:,} different names "
-                    "of strategies"
+                    f"role {role!r} needs a list of 1 to {MAX_VALUES:,} different "
+                    "names of strategies"
                 )
         if not 0 < len({role for role, _, _ in roles}) == len(roles) <= MAX_PLAYERS:
             raise InputError(f"it needs 1 to {MAX_PLAYERS} roles of different names")
@@ -126,7 +126,8 @@ def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]
                 check_integer(f"the count of {group.strategy!r}", group.count, 1)
                 if (group.role, group.strategy) not in known:
                     raise InputError(
-                        f"{group.role!r} is no role with the strategy {group.strategy!r}"
+                        f"{group.role!r} is no role with the strategy "
+                        f"{group.strategy!r}"
                     )
             for role, size in spec.counts:
                 if (total := sum(g.count for g in groups if g.role == role)) != size:

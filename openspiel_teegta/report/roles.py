@@ -29,9 +29,10 @@ def role_sections(record: _Record, intervals: Sequence[str]) -> str:
     for player, name in enumerate(record["players"]):
         count = roles["counts"][player]
         parts.append(
-            f"<h3>{html.escape(name)}{f' ({count:,} members)' * (count > 1)}: estimated "
-            f"payoff {number(roles['payoffs'][player])}{' each' * (count > 1)} "
-            f"(95% interval {intervals[player]})</h3>"
+            f"<h3>{html.escape(name)}{f' ({count:,} members)' * (count > 1)}: "
+            "estimated payoff "
+            f"{number(roles['payoffs'][player])}{' each' * (count > 1)} (95% interval "
+            f"{intervals[player]})</h3>"
         )
         own = [state for state in roles["states"] if state["player"] == player]
         for _, states in itertools.groupby(own, lambda state: state["step"]):
@@ -58,7 +59,8 @@ def _heat_map(states: Sequence[_Record]) -> str:
         )
     heads = "".join(f"<th>{html.escape(action)}</th>" for action in actions)
     return (
-        f'<div class="scroll"><table class="heat"><tr><th>{html.escape(states[0]["step"])}, '
+        '<div class="scroll"><table class="heat"><tr><th>'
+        f"{html.escape(states[0]['step'])}, "
         f"knowing</th><th>arises</th>{heads}</tr>{''.join(rows)}</table></div>"
     )
 
@@ -74,17 +76,19 @@ def _ranking(record: _Record) -> str:
             for row in state["ranking"]
         )
         tables.append(
-            f'<table class="ranking"><tr><th>{html.escape(_title(state))}</th><th>Played</th>'
-            "<th>Payoff</th><th>Regret</th><th>95% interval</th><th>&alpha;-rank</th></tr>"
-            f"{rows}</table>"
+            f'<table class="ranking"><tr><th>{html.escape(_title(state))}</th><th>'
+            "Played</th>"
+            "<th>Payoff</th><th>Regret</th><th>95% interval</th><th>&alpha;-rank</th>"
+            f"</tr>{rows}</table>"
         )
     body = "".join(tables)
     if len(tables) > _RANKED_STATES:
         body = f"<details><summary>{len(tables)} states</summary>{body}</details>"
     return (
-        '<h2>Ranking</h2><p class="note">A strategy\'s regret is what one member loses by '
-        "it while all others play the solution. Its &alpha;-rank is the share of time that "
-        f"an evolving population spends on it.</p>{body}"
+        '<h2>Ranking</h2><p class="note">A strategy\'s regret is what one member loses '
+        "by "
+        "it while all others play the solution. Its &alpha;-rank is the share of time "
+        f"that an evolving population spends on it.</p>{body}"
     )
 
 
@@ -114,9 +118,9 @@ def _dynamics(roles: _Record) -> str:
         axes.set_axis_off()
     return (
         '<h2>Replicator dynamics</h2><p class="note">Each point is a mixture of three '
-        "strategies, and its arrow points to those that do better there. All else is as in "
-        "the solution, which is the full dot. Far from it the model has fewer plays.</p>"
-        + plots.image(figure, "Replicator dynamics")
+        "strategies, and its arrow points to those that do better there. All else is "
+        "as in the solution, which is the full dot. Far from it the model has fewer "
+        "plays.</p>" + plots.image(figure, "Replicator dynamics")
     )
 
 
@@ -129,9 +133,11 @@ def _equilibria(record: _Record) -> str:
         for at, row in enumerate(record["roles"]["equilibria"], 1)
     )
     return (
-        '<h2>Equilibria</h2><p class="note">Those that several starts led to; there may be '
+        '<h2>Equilibria</h2><p class="note">Those that several starts led to; there '
+        "may be "
         "more. The first is the solution, and equilibria.csv has the moves of each.</p>"
-        f"<table><tr><th></th><th>Welfare</th>{names}<th>Regret at most</th></tr>{rows}</table>"
+        f"<table><tr><th></th><th>Welfare</th>{names}<th>Regret at most</th></tr>"
+        f"{rows}</table>"
     )
 
 

@@ -123,8 +123,9 @@ class Column:
             if not (len(cell) == size if is_list else is_blank(cell)):
                 given = f"a list of {len(cell)}" if is_list else f"{cell!s:.40}"
                 problem = (
-                    f"it has {given}, and needs a list for the {size} members of {role!r}. "
-                    "If each member has a row, say so with 'play' under [log]"
+                    f"it has {given}, and needs a list for the {size} members of "
+                    f"{role!r}. If each member has a row, say so with 'play' under "
+                    "[log]"
                 )
                 raise LogError(line, problem, self.name)
             cells.extend(cell if is_list else [None] * size)

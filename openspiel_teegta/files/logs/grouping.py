@@ -95,7 +95,10 @@ class _Table:
             name, size = self._spec.players[player], self._spec.sizes[player]
             problem = f"the play has no row for {name!r} in this log"
             if size > 1:
-                problem = f"the play has {found[player]} rows for the {size} members of {name!r}"
+                problem = (
+                    f"the play has {found[player]} rows for the {size} members of "
+                    f"{name!r}"
+                )
             faults.add(rest.lines[first], problem)
 
     def _seats(self, rows: Rows, play: np.ndarray) -> np.ndarray:

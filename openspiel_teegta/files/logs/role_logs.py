@@ -98,7 +98,8 @@ def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:
     for other, spec in specs:
         if dict(spec.counts) != dict(first.counts):
             raise InputError(
-                f"{other} has the roles {dict(spec.counts)}, and {name} has {dict(first.counts)}"
+                f"{other} has the roles {dict(spec.counts)}, and {name} has "
+                f"{dict(first.counts)}"
             )
     for step in first.steps:
         every = (

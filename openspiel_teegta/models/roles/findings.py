@@ -116,24 +116,32 @@ class Findings:
                 "them as exact; for an interval, give the observations."
             )
         if self._is_unknowable:
-            return "All payoffs so far were alike, which says nothing of others. Make more plays."
+            return (
+                "All payoffs so far were alike, which says nothing of others. Make "
+                "more plays."
+            )
         if event := game.dependent_event:
             name = self._model.structure.spec.steps[event.step].name
-            return f"The members' values of {name!r} are not independent, as the model needs."
+            return (
+                f"The members' values of {name!r} are not independent, as the model "
+                "needs."
+            )
         if not sequences.size:
             return ""
         reach = self._reach[sequences.state] * self._has_choice
         if (untried := reach * ~game.tried).max() >= _UNTRIED:
             return (
-                f"No play has tried {self.move_name(int(untried.argmax()))}, where a member "
-                f"can get in {min(untried.max(), 1):.0%} of its plays. Make plays of such moves."
+                f"No play has tried {self.move_name(int(untried.argmax()))}, where a "
+                f"member can get in {min(untried.max(), 1):.0%} of its plays. Make "
+                "plays of such moves."
             )
         unknown = sequences.backed_up(self._unknown[None], self._behaviour[None])
         unknown = unknown[0, : sequences.size] * self._has_choice
         if unknown.max() >= (_UNPLAYED if self._model.trusts_cells else 0.5):
             return (
-                f"With {self.move_name(int(unknown.argmax()))}, {min(unknown.max(), 1):.0%} of "
-                "a member's plays would be of profiles that have no payoffs. Run those."
+                f"With {self.move_name(int(unknown.argmax()))}, "
+                f"{min(unknown.max(), 1):.0%} of a member's plays would be of profiles "
+                "that have no payoffs. Run those."
             )
         visits = sequences.backed_up(
             game.cells.visits[None] * 1.0, np.ones((1, sequences.size))
@@ -141,8 +149,8 @@ class Findings:
         thin = reach * (visits[0, : sequences.size] < _FEW_PLAYS)
         if thin.max() >= 0.5:
             return (
-                f"Fewer than {_FEW_PLAYS} plays have tried {self.move_name(int(thin.argmax()))}. "
-                "Make more plays."
+                f"Fewer than {_FEW_PLAYS} plays have tried "
+                f"{self.move_name(int(thin.argmax()))}. Make more plays."
             )
         return ""
 
@@ -158,7 +166,10 @@ class Findings:
         index = sequences.state[sequence]
         state = sequences.states[index]
         action = state.actions[sequence - sequences.starts[index]]
-        return f"{self._model.structure.action_key(state, action)!r} at {state.key[:200]!r}"
+        return (
+            f"{self._model.structure.action_key(state, action)!r} at "
+            f"{state.key[:200]!r}"
+        )
 
     @property
     def _has_choice(self) -> np.ndarray:

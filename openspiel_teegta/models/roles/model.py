@@ -85,8 +85,9 @@ class RoleModel(Model):
         if odd := self.record.odd_member(self.played_alike):
             found.append(
                 f"the members of {structure.player_names[odd[0]]!r} are not "
-                f"interchangeable: the payoffs of member {odd[1]}, counted from 0, differ "
-                "from the others'. The solution takes each member's seat for a random one"
+                f"interchangeable: the payoffs of member {odd[1]}, counted from 0, "
+                "differ from the others'. The solution takes each member's seat for a "
+                "random one"
             )
         if event := self.game().dependent_event:
             found.append(

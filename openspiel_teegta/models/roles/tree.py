@@ -171,9 +171,9 @@ class RoleTree:
                 grown += self._children(owner, step, branch)
                 if len(grown) > most:
                     raise InputError(
-                        f"{self.structure.name} is too large: with roles the limits are "
-                        f"{MAX_PATHS:,} public histories, and {MAX_LEAVES:,} with a "
-                        "member's own steps; use fewer steps or coarser values"
+                        f"{self.structure.name} is too large: with roles the limits "
+                        f"are {MAX_PATHS:,} public histories, and {MAX_LEAVES:,} with "
+                        "a member's own steps; use fewer steps or coarser values"
                     )
             branches = grown
         return branches
