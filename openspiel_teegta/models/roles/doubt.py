@@ -48,8 +48,8 @@ def draw_doubt(
     # The quirks that the estimate does not follow, and those of unplayed profiles.
     misses = np.bincount(cells.leaf, (chances - shares) ** 2, len(reach))
     misses += unplayed * np.minimum(unplayed, modes)
-    scales = [game.payoffs.scales[player] for player in game.tree.player]
-    variance += misses * [each.quirk * each.unit**2 for each in scales]
+    quirks = np.array([each.quirk for each in game.payoffs.scales])[game.tree.player]
+    variance += misses * quirks * game.payoffs.units**2
     noise, lacking = _noise(game, shares, draws, rng)
     errors = noise + np.sqrt(variance + lacking) * rng.normal(size=noise.shape)
     drawn = game.worth(behaviour[None], game.drawn_odds(draws, rng))
@@ -105,7 +105,7 @@ def _regression_doubt(
     pull = payoffs.solved(leaf, asked)
     for part, design in payoffs.blocks(leaf):
         shares[part] += design @ pull * payoffs.weights[part] / scales.noise
-    return scales.unit**2 * (pull**2 / scales.prior[columns.kinds]).sum()
+    return payoffs.units[leaf] ** 2 * (pull**2 / scales.prior[columns.kinds]).sum()
 
 
 def _noise(

@@ -19,12 +19,15 @@ MAX_QUIRKS = 30_000
 _PILOT_LEAVES, _PILOT_CELLS, _PILOT_ROUNDS = 12, 2500, 8
 _BLOCK = 20_000
 _KEPT_NUMBERS = 12_000_000
+_PRIOR_PLAYS = 10
 _WIDE, _LEAST_NOISE = 100.0, 1e-7
 
 
 @dataclasses.dataclass
 class Scales:
-    """What is learnt about a player's payoffs as a whole. Variances are in `unit`s.
+    """What is learnt about a player's payoffs as a whole.
+
+    Its variances are shares of each leaf's own, as some leaves are far noisier.
 
     Attributes:
         centre: Their mean.
@@ -56,6 +59,7 @@ class Payoffs:
 
     Attributes:
         scales: Each player's.
+        units: (L,) the standard deviation of each leaf's payoffs.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
         residuals: (C,) each cell's mean less the regression.
@@ -71,6 +75,7 @@ class Payoffs:
         self.coefficients = np.zeros((len(tree), features.logs.shape[1]), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(cells.leaf)))
         self.weights = cells.total.astype(float)
+        self._centres, self.units = np.zeros((2, len(tree)))
         self._factors: dict[int, np.ndarray] = {}
         self.scales = [
             self._fit(player) for player in range(tree.structure.num_players)
@@ -95,7 +100,7 @@ class Payoffs:
         scales = self.scales[self._tree.player[leaf]]
         factor = self._factors.get(leaf)
         if factor is None:
-            factor = _factor(self._sums(leaf, scales), scales)
+            factor = _factor(self._sums(leaf), scales)
         return scales.noise * linalg.cho_solve(
             (factor, True), values, check_finite=False
         )
@@ -108,28 +113,46 @@ class Payoffs:
         self.coefficients[self._tree.player == player, 0] = scales.centre
         if not scales.unit:
             return scales
+        self._standardise(own, leaves, scales)
         self._learn(leaves, scales)
         self._regress(leaves, scales)
-        noise, quirk = self._noise_and_quirk(own, scales)
+        noise, quirk = self._noise_and_quirk(own)
         if quirk:
             self.weights[own] = 1 / (quirk + noise / cells.total[own])
             self.weights[own] /= self.weights[own].mean()
             self._learn(leaves, scales)
             self._regress(leaves, scales)
             # What the second regression leaves of the quirks is known no better.
-            scales.quirk = quirk = max(self._noise_and_quirk(own, scales)[1], quirk / 4)
+            scales.quirk = quirk = max(self._noise_and_quirk(own)[1], quirk / 4)
             self.trust[own] = quirk / (quirk + noise / cells.total[own])
         return scales
 
-    def _noise_and_quirk(self, own: np.ndarray, scales: Scales) -> tuple[float, float]:
+    def _standardise(self, own: np.ndarray, leaves: np.ndarray, scales: Scales) -> None:
+        """Finds the leaves' means, and their spreads, drawn towards the usual one."""
+        cells, size = self._cells, len(self._tree)
+        leaf, total = cells.leaf[own], cells.total[own]
+        mass = np.bincount(leaf, total, size)[leaves]
+        self._centres[leaves] = (
+            np.bincount(leaf, total * cells.mean[own], size)[leaves] / mass
+        )
+        squares = (
+            cells.squares[own] + total * (cells.mean[own] - self._centres[leaf]) ** 2
+        )
+        visits = cells.visits[leaves]
+        squares = np.bincount(leaf, squares, size)[leaves] / mass * visits
+        usual = (squares.sum() + scales.unit**2) / (visits.sum() - len(leaves) + 1)
+        self.units[leaves] = np.sqrt(
+            (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
+        )
+
+    def _noise_and_quirk(self, own: np.ndarray) -> tuple[float, float]:
         """Returns two variances from the cells that were played again."""
         cells = self._cells
         if len(again := own[cells.size[own] > 1]) < 4:
             return 0.0, 0.0
-        noises = cells.squares[again] / (cells.size[again] - 1) / scales.unit**2
-        excess = (self.residuals[again] / scales.unit) ** 2 - noises / cells.total[
-            again
-        ]
+        units = self.units[cells.leaf[again]]
+        noises = cells.squares[again] / (cells.size[again] - 1) / units**2
+        excess = (self.residuals[again] / units) ** 2 - noises / cells.total[again]
         weights = np.minimum(cells.size[again] - 1, 30) ** 1.5
         quirk = np.average(excess, weights=weights)
         error = np.linalg.norm(weights * (excess - quirk)) / weights.sum()
@@ -147,7 +170,7 @@ class Payoffs:
             *first,
             *rest[:: max(len(rest) // _PILOT_LEAVES, 1)][: _PILOT_LEAVES // 2],
         ]
-        sums = [self._sums(leaf, scales, _PILOT_CELLS) for leaf in chosen]
+        sums = [self._sums(leaf, _PILOT_CELLS) for leaf in chosen]
         kinds = np.concatenate([each.kinds for each in sums])
         sizes = np.maximum(np.bincount(kinds, minlength=len(Kind)) / len(sums), 1)
         cells = sum(each.cells for each in sums)
@@ -186,7 +209,7 @@ class Payoffs:
             blocks = (
                 list(self.blocks(leaf)) if span.stop - span.start <= _BLOCK else None
             )
-            sums = self._sums(leaf, scales, blocks=blocks)
+            sums = self._sums(leaf, blocks=blocks)
             factor = _factor(sums, scales)
             if (
                 leaf in self._factors
@@ -196,8 +219,8 @@ class Payoffs:
             spread = np.diag(linalg.lapack.dpotri(factor, lower=True)[0])
             used = (1 - _ridge(sums, scales) * spread).sum()
             self.leverage[span] = min(used / sums.cells, 1)
-            fitted = scales.unit * linalg.cho_solve((factor, True), sums.moments)
-            fitted[0] += scales.centre
+            fitted = self.units[leaf] * linalg.cho_solve((factor, True), sums.moments)
+            fitted[0] += self._centres[leaf]
             columns = self._features.columns(self._tree.course[leaf])
             self.coefficients[leaf, columns.features] = columns.complex(fitted)
             for part, design in blocks or self.blocks(leaf):
@@ -206,7 +229,6 @@ class Payoffs:
     def _sums(
         self,
         leaf: int,
-        scales: Scales,
         most: int | None = None,
         blocks: list[tuple[slice, np.ndarray]] | None = None,
     ) -> _Sums:
@@ -217,7 +239,11 @@ class Payoffs:
         squares, count = 0.0, 0
         for part, design in blocks or self.blocks(leaf, step):
             roots = np.sqrt(self.weights[part])
-            targets = roots * (self._cells.mean[part] - scales.centre) / scales.unit
+            targets = (
+                roots
+                * (self._cells.mean[part] - self._centres[leaf])
+                / self.units[leaf]
+            )
             design = design * roots[:, None]
             gram += design.T @ design
             moments += targets @ design
