@@ -22,14 +22,15 @@ def parquet_chunks(file: BinaryIO, wanted: Wanted) -> Iterator[Chunk]:
 
     with _arrows_faults("Parquet file"):
         described = parquet.ParquetFile(file)
-        header = described.schema_arrow.names
+        schema = described.schema_arrow
+        header = schema.names
         names = {key: header[at] for key, at in wanted.require(header, 1).items()}
         columns = list(dict.fromkeys(names.values()))
-        _check_flat(described.schema_arrow, names, wanted)
+        _check_flat(schema, names, wanted)
         source = parquet.ParquetFile(
             file,
             metadata=described.metadata,
-            read_dictionary=columns,
+            read_dictionary=[c for c in columns if not schema.field(c).type.num_fields],
             buffer_size=1 << 20,
             pre_buffer=False,
         )

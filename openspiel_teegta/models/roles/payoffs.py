@@ -52,6 +52,8 @@ class _Sums(NamedTuple):
     moments: np.ndarray
     squares: float
     cells: int
+    within: float  # The squared deviations within cells, and their degrees of freedom.
+    repeats: int
 
 
 class Payoffs:
@@ -114,13 +116,13 @@ class Payoffs:
         if not scales.unit:
             return scales
         self._standardise(own, leaves, scales)
-        self._learn(leaves, scales)
+        self._learn(leaves, scales, False)
         self._regress(leaves, scales)
         noise, quirk = self._noise_and_quirk(own)
         if quirk:
             self.weights[own] = 1 / (quirk + noise / cells.total[own])
             self.weights[own] /= self.weights[own].mean()
-            self._learn(leaves, scales)
+            self._learn(leaves, scales, True)
             self._regress(leaves, scales)
             # What the second regression leaves of the quirks is known no better.
             scales.quirk = quirk = max(self._noise_and_quirk(own)[1], quirk / 4)
@@ -156,13 +158,18 @@ class Payoffs:
         weights = np.minimum(cells.size[again] - 1, 30) ** 1.5
         quirk = np.average(excess, weights=weights)
         error = np.linalg.norm(weights * (excess - quirk)) / weights.sum()
+        noise = np.average(noises, weights=cells.size[again] - 1)
+        # A few quirks vary too much to show by that test, unless the noise is small.
+        by_noise = np.maximum(noises, noise) / cells.total[again] * weights
+        error = min(error, 4 * np.linalg.norm(by_noise) / weights.sum())
         is_real = quirk > max(2 * error, 10 * _LEAST_NOISE)
-        return np.average(
-            noises, weights=cells.size[again] - 1
-        ), quirk if is_real else 0.0
+        return noise, quirk if is_real else 0.0
 
-    def _learn(self, leaves: np.ndarray, scales: Scales) -> None:
-        """Finds the variances under which a sample of the cells is most likely."""
+    def _learn(self, leaves: np.ndarray, scales: Scales, has_quirks: bool) -> None:
+        """Finds the variances under which a sample of the cells is most likely.
+
+        Without quirks, a cell that was played again shows the noise directly.
+        """
         ranked = leaves[np.argsort(-self._cells.visits[leaves], kind="stable")]
         # The leaves that are played most, and some of the others.
         first, rest = np.split(ranked, [_PILOT_LEAVES // 2])
@@ -175,7 +182,10 @@ class Payoffs:
         sizes = np.maximum(np.bincount(kinds, minlength=len(Kind)) / len(sums), 1)
         cells = sum(each.cells for each in sums)
         mass = sum(each.gram[0, 0] for each in sums) / cells
-        scales.noise, scales.prior = 0.3 * mass, 0.3 / sizes
+        within = 0 if has_quirks else sum(each.within for each in sums)
+        repeats = 0 if has_quirks else sum(each.repeats for each in sums)
+        start = 0.3 * mass * cells / (cells + repeats)
+        scales.noise, scales.prior = start, 0.3 / sizes
         scales.prior[Kind.CONSTANT] = _WIDE
         for _ in range(_PILOT_ROUNDS):
             used, squares, misfit = *np.zeros((2, len(Kind))), 0.0
@@ -194,7 +204,8 @@ class Payoffs:
                     2 * each.moments - each.gram @ fitted
                 )
             # MacKay's updates. Little evidence leaves a variance where it started.
-            noise = (max(misfit, 0) + 0.3 * mass) / (max(cells - used.sum(), 0) + 1)
+            freedom = max(cells - used.sum(), 0) + repeats
+            noise = (max(misfit, 0) + within + start) / (freedom + 1)
             scales.noise = max(noise, _LEAST_NOISE * mass)
             # An effect that the sample is just too small to show may still be there.
             least = scales.noise / mass * len(sums) / cells / sizes
@@ -236,7 +247,7 @@ class Payoffs:
         span = self._cells.at(leaf)
         step = -((span.start - span.stop) // most) if most else 1
         gram, moments = np.zeros((len(kinds), len(kinds))), np.zeros(len(kinds))
-        squares, count = 0.0, 0
+        squares, count, within, repeats = 0.0, 0, 0.0, 0
         for part, design in blocks or self.blocks(leaf, step):
             roots = np.sqrt(self.weights[part])
             targets = (
@@ -248,7 +259,9 @@ class Payoffs:
             gram += design.T @ design
             moments += targets @ design
             squares, count = squares + float(targets @ targets), count + len(targets)
-        return _Sums(kinds, gram, moments, squares, count)
+            within += self._cells.squares[part].sum() / self.units[leaf] ** 2
+            repeats += self._cells.size[part].sum() - len(targets)
+        return _Sums(kinds, gram, moments, squares, count, within, repeats)
 
 
 def _first_scales(cells: Cells, own: np.ndarray) -> Scales:
