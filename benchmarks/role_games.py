@@ -1,11 +1,12 @@
 """Games with roles whose true regret has a closed form."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 _Play = tuple[dict[str, Any], dict[str, Any]]
 
@@ -88,24 +89,26 @@ class Congestion:
             "steps": [weather, road],
         }
 
-    def __post_init__(self) -> None:
-        rng, load = (
-            np.random.default_rng(self.seed),
-            np.arange(self.members + 1) / self.members,
+    @functools.cached_property
+    def _table(self) -> np.ndarray:
+        """Each road's payoff, by the weather and its load."""
+        load = np.arange(self.members + 1) / self.members
+        base, linear, square = np.random.default_rng(self.seed).uniform(
+            0, 2, (3, 2, 4, 1)
         )
-        base, linear, square = rng.uniform(0, 2, (3, 2, 4, 1))
-        table = base - linear * load - 2 * square * load**2 - self.cliff * (load > 0.3)
-        vars(self).update(_table=table, _rain=rng.uniform(0.2, 0.8))
+        return base - linear * load - 2 * square * load**2 - self.cliff * (load > 0.3)
+
+    @functools.cached_property
+    def _rain(self) -> float:
+        return np.random.default_rng([self.seed, 1]).uniform(0.2, 0.8)
 
     def __call__(
         self, strategies: Mapping[str, Any], rng: np.random.Generator
     ) -> _Play:
         """Plays once."""
-        seen = {"weather": int(rng.random() < vars(self)["_rain"])}
+        seen = {"weather": int(rng.random() < self._rain)}
         roads = np.array([driver("road", seen) for driver in strategies["driver"]])
-        payoffs = vars(self)["_table"][
-            seen["weather"], roads, np.bincount(roads)[roads]
-        ]
+        payoffs = self._table[seen["weather"], roads, np.bincount(roads)[roads]]
         return seen, {
             "driver": payoffs
             + rng.normal(rng.normal(0, self.shock), self.noise, len(roads))
@@ -114,15 +117,13 @@ class Congestion:
     def judge(self, policy: Any) -> tuple[float, float]:
         """Returns a member's payoff and its regret."""
         payoff = best = 0.0
-        for weather, chance in enumerate(
-            [1 - vars(self)["_rain"], vars(self)["_rain"]]
-        ):
+        for weather, chance in enumerate([1 - self._rain, self._rain]):
             row = policy("road", {"weather": weather})
             shares = np.clip([row[road] for road in range(4)], 0, 1)
             others = stats.binom.pmf(
                 range(self.members), self.members - 1, shares[:, None].round(12)
             )
-            gains = (others * vars(self)["_table"][weather, :, 1:]).sum(axis=1)
+            gains = (others * self._table[weather, :, 1:]).sum(axis=1)
             payoff, best = payoff + chance * shares @ gains, best + chance * gains.max()
         return payoff, best - payoff
 
@@ -151,14 +152,15 @@ class Rush:
             "steps": steps,
         }
 
-    def __post_init__(self) -> None:
-        vars(self)["_terms"] = np.random.default_rng(self.seed).uniform(0.8, 1.2, 3)
+    @functools.cached_property
+    def _terms(self) -> np.ndarray:
+        return np.random.default_rng(self.seed).uniform(0.8, 1.2, 3)
 
     def _crowded(self, early: Any) -> Any:
         return 0.05 + 0.9 * (early > 0.35 * self.members)
 
     def _gains(self, early: Any, late: Any) -> tuple[Any, Any]:
-        first, second, crowding = vars(self)["_terms"]
+        first, second, crowding = self._terms
         load = crowding * (early + late) / self.members
         return (
             1.6 * first - 1.5 * load - 1.5 * early / self.members,
@@ -200,6 +202,50 @@ class Rush:
             waiting, best = waiting + follows * later, best + max(later, 0)
         payoff = goes * going + (1 - goes) * waiting
         return payoff, max(going, best) - payoff
+
+
+@dataclasses.dataclass(frozen=True)
+class Rugged:
+    """Three actions, with payoffs drawn afresh for each block of like profiles."""
+
+    seed: int
+    members: int = 8
+    block: int = 1
+    noise: float = 0.5
+
+    @property
+    def structure(self) -> dict[str, Any]:
+        """Its structure file."""
+        steps = [{"name": "move", "player": "agent", "actions": range(3)}]
+        return {"players": ["agent"], "counts": {"agent": self.members}, "steps": steps}
+
+    @functools.cached_property
+    def _table(self) -> np.ndarray:
+        """The payoff of each action, by how many play the first two."""
+        size, at = self.members + 1, np.arange(self.members + 1) // self.block
+        return np.random.default_rng(self.seed).normal(size=(3, size, size))[:, at][
+            ..., at
+        ]
+
+    def __call__(
+        self, strategies: Mapping[str, Any], rng: np.random.Generator
+    ) -> _Play:
+        """Plays once."""
+        moves = np.array([agent("move", {}) for agent in strategies["agent"]])
+        first, second, _ = np.bincount(moves, minlength=3)
+        return {}, {"agent": rng.normal(self._table[moves, first, second], self.noise)}
+
+    def judge(self, policy: Any) -> tuple[float, float]:
+        """Returns a member's payoff and its regret."""
+        shares, n = np.array(list(policy("move", {}).values())), self.members - 1
+        a, b = np.array([(a, b) for a in range(n + 1) for b in range(n + 1 - a)]).T
+        counts = np.stack([a, b, n - a - b], axis=1)
+        ways = special.gammaln(n + 1) - special.gammaln(counts + 1).sum(axis=1)
+        odds = np.exp(ways + special.xlogy(counts, shares).sum(axis=1))
+        gains = np.array(
+            [odds @ self._table[k, a + (k == 0), b + (k == 1)] for k in range(3)]
+        )
+        return shares @ gains, gains.max() - shares @ gains
 
 
 def uniform_regret(game: Congestion) -> float:
