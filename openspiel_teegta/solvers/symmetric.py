@@ -22,7 +22,7 @@ _STEPS, _NEWTON_STEPS, _PATH_STEPS = 150, 25, 600
 # Newton's method takes an evaluation for each move. These bound its work by size.
 _MOST_NEWTON_MOVES, _MOST_PATH_MOVES, _START_MOVES = 700, 150, 600
 _LEAST_STARTS, _MOST_STARTS = 4, 40
-_NUDGE, _DUST, _SAME = 1e-6, 1e-9, 0.02
+_NUDGE, _DUST, _SAME, _LIVE = 1e-6, 1e-9, 0.02, 1e-6
 
 
 class SymmetricSolver:
@@ -206,8 +206,14 @@ class SymmetricSolver:
         for _ in range(steps):
             if least <= TOLERANCE / 1e4:
                 break
-            means, slopes = self._slopes(behaviours(point[None])[0], free)
+            # Slopes are dear, and matter only between moves that stay in play.
             misses, by_share, by_loss = equations(point, means)
+            is_live = by_loss > _LIVE
+            is_live &= states @ (is_live @ states) > 1
+            slopes = np.zeros((sequences.size, len(free)))
+            slopes[:, is_live] = self._slopes(
+                behaviours(point[None])[0], free[is_live]
+            )[1]
             jacobian = np.block(
                 [
                     [
@@ -230,16 +236,15 @@ class SymmetricSolver:
             )
             trials[:, : len(free)] = np.maximum(trials[:, : len(free)], 0)
             tried = behaviours(trials)
-            means, regrets = self._evaluated(tried)
+            tried_means, regrets = self._evaluated(tried)
             if regrets.min() < least:
                 best, least = tried[regrets.argmin()], regrets.min()
-            errors = np.square(equations(trials, means)[0]).sum(axis=1)
+            errors = np.square(equations(trials, tried_means)[0]).sum(axis=1)
             if errors.min() > 0.995 * (misses @ misses):
                 break
-            point, damping = (
-                trials[errors.argmin()],
-                np.clip(dampings[errors.argmin()], 1e-2, 1e3),
-            )
+            chosen = errors.argmin()
+            point, means = trials[chosen], tried_means[chosen]
+            damping = np.clip(dampings[chosen], 1e-2, 1e3)
         return best
 
     def _logit_path(

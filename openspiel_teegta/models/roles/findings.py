@@ -126,6 +126,11 @@ class Findings:
                 f"The members' values of {name!r} are not independent, as the model "
                 "needs."
             )
+        if any(signal.is_cut for signal in game.signals.values()):
+            return (
+                "The model has room for three signals in a play that depend on the "
+                "members, and follows more only roughly. Report fewer of them."
+            )
         if not sequences.size:
             return ""
         reach = self._reach[sequences.state] * self._has_choice

@@ -15,7 +15,8 @@ from .cells import Cells
 from .features import Features
 from .tree import Event, RoleTree
 
-_MOST_TERMS, _MOST_PRODUCTS = 10, 450
+# The work grows with the product of the numbers of terms along a path.
+_MOST_TERMS, _ENOUGH_TERMS, _MOST_PRODUCTS = 10, 3, 350
 _MOST_PLAYS, _LEAST_PLAYS = 20_000, 12
 _WAVES = np.geomspace(0.25, 24, 22)
 
@@ -30,6 +31,7 @@ class Signal:
         spread: (M, R) times normal numbers (R, outcomes), it draws their errors,
         mixing: (outcomes, outcomes) after these have been multiplied by this.
         plays: How many it has had.
+        is_cut: Whether it lacks terms that matter, for want of room.
     """
 
     logs: np.ndarray
@@ -37,6 +39,7 @@ class Signal:
     spread: np.ndarray
     mixing: np.ndarray
     plays: int
+    is_cut: bool = False
 
     def drawn(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Returns (draws, M, outcomes) coefficients from their posterior."""
@@ -48,44 +51,71 @@ def fit_signals(
     tree: RoleTree, cells: Cells, features: Features
 ) -> dict[Event, Signal]:
     """Returns the odds of each public event."""
-    events = list({event: None for each in tree.path_events for event, _ in each})
-    first = features.last_step[features.last_step >= 0].min(initial=len(tree.ranks))
-    deepest = max(
-        sum(len(event.outcomes) > 1 and event.step > first for event, _ in each)
-        for each in tree.path_events
-    )
-    terms = min(_MOST_TERMS, int((_MOST_PRODUCTS ** (1 / max(deepest, 1)) - 1) / 2))
-    return {event: _fit(event, tree, cells, features, terms) for event in events}
+    events = {event: None for each in tree.path_events for event, _ in each}
+    plays = {event: _plays(event, tree, cells) for event in events}
+    terms = {e: _terms(e, tree, features, *plays[e]) for e in events}
+
+    def products(most: int) -> int:
+        return max(
+            math.prod(1 + 2 * min(terms[event].shape[1], most) for event, _ in each)
+            for each in tree.path_events
+        )
+
+    most = max(n for n in range(_MOST_TERMS + 1) if products(n) <= _MOST_PRODUCTS)
+    return {
+        event: dataclasses.replace(
+            _fit(len(event.outcomes), logs[:, :most], *plays[event]),
+            is_cut=most < min(logs.shape[1], _ENOUGH_TERMS),
+        )
+        for event, logs in terms.items()
+    }
 
 
-def _fit(
-    event: Event, tree: RoleTree, cells: Cells, features: Features, most: int
-) -> Signal:
+def _plays(
+    event: Event, tree: RoleTree, cells: Cells
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Returns the counts (n, X) and the outcome (n,) of an event's plays."""
     outcome_of = np.full(len(tree.paths), -1)
     outcome_of[list(event.members)] = list(event.members.values())
     plays = np.flatnonzero(outcome_of[cells.paths] >= 0)
+    plays = plays[:: math.ceil(len(plays) / (10 * _MOST_PLAYS)) or 1]
+    return cells.counts[plays], outcome_of[cells.paths[plays]]
+
+
+def _terms(
+    event: Event,
+    tree: RoleTree,
+    features: Features,
+    counts: sparse.csr_array,
+    outcomes: np.ndarray,
+) -> np.ndarray:
+    """Returns (X, m) the features that an event depends on, the weightiest first."""
     earlier = features.common[1:][features.last_step[features.common[1:]] < event.step]
-    logs = np.zeros((len(tree.courses), 1), complex)
-    if len(event.outcomes) > 1 and len(earlier) and len(plays) >= _LEAST_PLAYS:
-        plays = plays[:: math.ceil(len(plays) / (10 * _MOST_PLAYS))]
-        some = plays[:: math.ceil(len(plays) / _MOST_PLAYS)]
-        counts, outcomes = cells.counts[some], outcome_of[cells.paths[some]]
-        waves = _index_waves(tree, event.step, counts, outcomes)
-        candidates = np.hstack([features.logs[:, earlier], waves])
-        chosen = _chosen(_values(counts, candidates), outcomes, most)
-        logs = np.hstack([logs, candidates[:, chosen]])
-    targets = np.eye(len(event.outcomes))[outcome_of[cells.paths[plays]]]
+    if len(event.outcomes) < 2 or not len(earlier) or len(outcomes) < _LEAST_PLAYS:
+        return np.zeros((len(tree.courses), 0), complex)
+    some = slice(None, None, math.ceil(len(outcomes) / _MOST_PLAYS))
+    counts, outcomes = counts[some], outcomes[some]
+    waves = _index_waves(tree, event.step, counts, outcomes)
+    candidates = np.hstack([features.logs[:, earlier], waves])
+    return candidates[:, _chosen(_values(counts, candidates), outcomes)]
+
+
+def _fit(
+    size: int, logs: np.ndarray, counts: sparse.csr_array, outcomes: np.ndarray
+) -> Signal:
+    logs = np.hstack([np.zeros((len(logs), 1)), logs])
+    targets = np.eye(size)[outcomes]
     is_wave = logs.imag.any(axis=0)
-    values = _values(cells.counts[plays], logs)
+    values = _values(counts, logs)
     design = np.hstack([values.real, values.imag[:, is_wave]]).astype(float)
     ridge = np.diag([0, *[0.05] * (design.shape[1] - 1)])
     covariance = np.linalg.inv(design.T @ design + ridge)
     fitted = covariance @ (design.T @ targets)
     # Half a play of each outcome keeps a rare one from seeming certain.
-    doubt = np.eye(len(event.outcomes)) - 1 / len(event.outcomes)
+    doubt = np.eye(size) - 1 / size
     misses = np.vstack([targets - design @ fitted, doubt * math.sqrt(0.5)])
     sizes, axes = np.linalg.eigh(
-        misses.T @ misses / max(len(plays) - design.shape[1], 1)
+        misses.T @ misses / max(len(outcomes) - design.shape[1], 1)
     )
     # A cosine and a sine are each made of a wave and its conjugate.
     eye, waves = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_wave]
@@ -97,7 +127,7 @@ def _fit(
         terms @ fitted,
         terms @ np.linalg.cholesky(covariance),
         (axes * np.sqrt(np.maximum(sizes, 0))).T,
-        len(plays),
+        len(outcomes),
     )
 
 
@@ -133,14 +163,14 @@ def _index_waves(
     return np.hstack(waves)
 
 
-def _chosen(values: np.ndarray, outcomes: np.ndarray, most: int) -> list[int]:
+def _chosen(values: np.ndarray, outcomes: np.ndarray) -> list[int]:
     """Returns the features that explain the outcomes, picked greedily."""
     count, size = values.shape
     design = np.hstack([values.real, values.imag, np.eye(outcomes.max() + 1)[outcomes]])
     design -= design.mean(axis=0)
     gram, chosen = design.T @ design, list[int]()
     pairs = np.arange(size)[:, None] + [0, size]
-    for _ in range(most):
+    for _ in range(_MOST_TERMS):
         blocks = gram[pairs[:, :, None], pairs[:, None, :]] + 0.05 * np.eye(2)
         moments = gram[pairs, 2 * size :]
         gains = (moments * np.linalg.solve(blocks, moments)).sum(axis=(1, 2))
