@@ -13,7 +13,7 @@ import numpy as np
 import openspiel_teegta as teegta
 
 from .common import in_parallel, mean_text, print_table
-from .role_games import Auction, Congestion, Rush, uniform_regret
+from .role_games import Auction, Congestion, Rugged, Rush, uniform_regret
 
 _SIZED = """import sys
 from benchmarks import common, roles
@@ -127,6 +127,7 @@ def role_intervals(seed: int) -> None:
         ),
         ("The same, 40 members, a shock", lambda s: Rush(s, 40, 0.1, 0.3), 1000, 80),
         ("Auction with noise and a shock", lambda _: Auction(5, 0.1, 0.3), 1500, 40),
+        ("Payoffs drawn afresh for each profile, 8 members", Rugged, 1000, 100),
     ]
     header = ["Game", "Plays", "Runs", "Payoff held", "Had an upper end", "It held"]
     print_table([*header, "Upper end / regret"], (row(*case) for case in cases))

@@ -19,6 +19,10 @@ EXAMPLES = {
         ["--game=kuhn_poker", "--iterations=2"],
         "psro_v2: regret",
     ),
+    "double_auction_gain": (
+        ["--total_samples=150", "--reference=20", "--repetitions=1"],
+        "tree: a trader's regret",
+    ),
     "estimate_payoffs": ([], "TreeModel: mean payoff error"),
     "market_gain": (["--reference=100", "--repetitions=2"], "tree: mean payoff error"),
     "play_game": ([], "returns:"),
@@ -68,6 +72,8 @@ def test_the_tutorial_shows_the_examples_own_files():
     assert len(files) == 3
     for name, text in files.items():
         assert text == (ROOT / "examples" / "market" / name).read_text()
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    assert (ROOT / "examples" / "double_auction" / "market.toml").read_text() in page
 
 
 def test_links_lead_somewhere_and_the_reference_names_the_whole_api():

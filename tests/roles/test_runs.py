@@ -4,6 +4,7 @@ import csv
 import json
 import pickle
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -191,6 +192,22 @@ def with_step(index, **keys):
 def test_a_faulty_structure_or_setting_gets_its_cause(settings, cause):
     with pytest.raises(teegta.InputError, match=cause):
         teegta.run_psro(**CROWD | settings)
+
+
+@pytest.mark.parametrize("dependent", [3, 6])
+def test_only_signals_that_depend_on_the_members_use_up_the_room(dependent):
+    def simulate(strategies, rng):
+        moves = [member("m", {}) for member in strategies["p"]]
+        odds = [np.mean(moves)] * dependent + [0.5] * (6 - dependent)
+        signals = {f"s{i}": int(rng.random() < p) for i, p in enumerate(odds)}
+        return signals, {"p": rng.normal(moves)}
+
+    steps = [{"name": "m", "player": "p", "actions": [0, 1]}]
+    steps += [{"name": f"s{i}"} for i in range(6)]
+    structure = {"players": ["p"], "counts": {"p": 2}, "steps": steps}
+    with warnings.catch_warnings(action="ignore"):
+        result = teegta.run_psro(simulate, structure=structure, iterations=0)
+    assert ("room for three signals" in result.verdict) == (dependent > 3)
 
 
 def test_members_who_differ_get_a_warning():
