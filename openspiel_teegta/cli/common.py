@@ -128,7 +128,7 @@ def figure(row: Metrics, column: str) -> str:
 def interval(row: Metrics, column: str) -> str:
     """Returns a column's interval in words."""
     if row[f"{column}_high"] is None:
-        return "too few plays for an interval"
+        return "too little data for an interval"
     low, high = (figure(row, f"{column}_{end}") for end in ("low", "high"))
     return f"95% interval {low} to {high}"
 

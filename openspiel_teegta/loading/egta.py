@@ -78,7 +78,10 @@ def is_game_json(source: Any) -> bool:
         start = (gzip.GzipFile(fileobj=file) if is_packed else file).read(1 << 20)
         start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         keys = rb'"(roles|strategies|profiles|symmetry_groups)"\s*:\s*[\[{]'
-        return start.startswith(b"{") and bool(re.search(keys, start))
+        # Also after a comment or a fence, so that the fault is named as JSON's.
+        return start.startswith((b"{", b"/", b"#", b"`")) and bool(
+            re.search(keys, start)
+        )
     return False
 
 
@@ -96,6 +99,7 @@ def game_spec(content: Any, name: str) -> Spec:
         else:
             counts = content["players"]
             roles = [(r, counts[r], own) for r, own in content["strategies"].items()]
+        roles = [(role, _whole(count), own) for role, count, own in roles]
         for role, count, own in roles:
             check_integer(f"the count of {role!r}", count, 1, MAX_MEMBERS)
             is_text = isinstance(own, list) and all(
@@ -166,17 +170,17 @@ def simulated_groups(
 def _observed(profile: Mapping[str, Any]) -> Observed:
     if "symmetry_groups" not in profile:
         groups = [
-            Group(role, strategy, count, _payoffs(given))
+            Group(role, strategy, _whole(count), _payoffs(given))
             for role, own in profile.items()
             for strategy, count, given in own
         ]
         return Observed(groups, max(len(group.payoffs) for group in groups))
     described, observations = profile["symmetry_groups"], profile.get("observations")
     if observations is None:
-        plays = profile.get("observations_count")
+        plays = _whole(profile.get("observations_count"))
         groups = [
             Group(
-                *(each["role"], each["strategy"], each["count"]),
+                *(each["role"], each["strategy"], _whole(each["count"])),
                 _payoffs(each["payoff"]),
                 abs(_payoffs(each.get("payoff_sd"))[0]) if plays else math.nan,
             )
@@ -185,7 +189,12 @@ def _observed(profile: Mapping[str, Any]) -> Observed:
         return Observed(groups, check_integer("observations_count", plays or 1, 1))
     means = list(map(_group_means, observations))
     groups = [
-        Group(g["role"], g["strategy"], g["count"], [each[g["id"]] for each in means])
+        Group(
+            g["role"],
+            g["strategy"],
+            _whole(g["count"]),
+            [each[g["id"]] for each in means],
+        )
         for g in described
     ]
     return Observed(groups, len(observations))
@@ -199,6 +208,11 @@ def _group_means(observation: Mapping[str, Any]) -> dict[Any, float]:
     for player in observation["players"]:
         payoffs.setdefault(player["sid"], []).extend(_payoffs(player["p"]))
     return {key: math.fsum(own) / len(own) for key, own in payoffs.items()}
+
+
+def _whole(count: Any) -> Any:
+    """Returns a count that was saved as 2.0 as an integer, and all else as it is."""
+    return int(count) if isinstance(count, float) and count.is_integer() else count
 
 
 def _payoffs(given: Any) -> list[float]:

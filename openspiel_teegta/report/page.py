@@ -15,7 +15,7 @@ from ..files.writing import write_whole
 from ..psro.stopping import stop_text
 from . import plots
 from .roles import role_sections
-from .tree_drawing import TreeDrawing, chip, number, share
+from .tree_drawing import TreeDrawing, chip, figure_text, number, share
 
 _COLUMNS = [
     "iteration", "samples", "oracle_episodes", "payoff_error", "regret", "model_regret",
@@ -114,16 +114,16 @@ def _curves(rows: Sequence[Row]) -> tuple[str, str]:
 def _summary(last: Row, stop_reason: str | None, has_oracle: bool) -> str:
     tiles = {"true regret from plays alone, 95% interval": _ends(last, "regret")}
     if last["regret"] is not None:
-        tiles["regret in the true game"] = _figure_text(last["regret"])
+        tiles["regret in the true game"] = figure_text(last["regret"])
     if last["regret_lower_bound"] is not None:
         ends = _ends(last, "regret_lower_bound")
         name = f"estimated lower bound on the true regret (95% interval {ends})"
-        tiles[name] = _figure_text(last["regret_lower_bound"])
-    tiles["regret in the model"] = _figure_text(last["model_regret"])
+        tiles[name] = figure_text(last["regret_lower_bound"])
+    tiles["regret in the model"] = figure_text(last["model_regret"])
     name = "restricted regret: against the model's strategies, 95% interval"
     tiles[name] = _ends(last, "restricted_regret")
     if last["payoff_error"] is not None:
-        tiles["mean payoff error"] = _figure_text(last["payoff_error"])
+        tiles["mean payoff error"] = figure_text(last["payoff_error"])
     tiles["plays for the model"] = f"{last['samples']:,.0f}"
     if last["oracle_episodes"]:
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
@@ -146,15 +146,7 @@ def _summary(last: Row, stop_reason: str | None, has_oracle: bool) -> str:
 
 def _ends(row: Row, column: str) -> str:
     low, high = row[f"{column}_low"], row[f"{column}_high"]
-    return "unknown" if high is None else f"{_figure_text(low)} to {_figure_text(high)}"
-
-
-def _figure_text(value: float | None) -> str:
-    return (
-        "unknown"
-        if value is None
-        else f"{round(value, 9):,.{3 if abs(value) < 10 else 5}g}"
-    )
+    return "unknown" if high is None else f"{figure_text(low)} to {figure_text(high)}"
 
 
 def _figure(

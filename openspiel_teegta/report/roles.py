@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import plots
-from .tree_drawing import chip, number, share
+from .tree_drawing import chip, figure_text, share
 
 _Record = Mapping[str, Any]
 _RANKED_STATES = 6
@@ -28,11 +28,10 @@ def role_sections(record: _Record, intervals: Sequence[str]) -> str:
         )
     for player, name in enumerate(record["players"]):
         count = roles["counts"][player]
+        payoff = figure_text(roles["payoffs"][player]) + " each" * (count > 1)
         parts.append(
             f"<h3>{html.escape(name)}{f' ({count:,} members)' * (count > 1)}: "
-            "estimated payoff "
-            f"{number(roles['payoffs'][player])}{' each' * (count > 1)} (95% interval "
-            f"{intervals[player]})</h3>"
+            f"estimated payoff {payoff} (95% interval {intervals[player]})</h3>"
         )
         own = [state for state in roles["states"] if state["player"] == player]
         for _, states in itertools.groupby(own, lambda state: state["step"]):
@@ -60,8 +59,8 @@ def _heat_map(states: Sequence[_Record]) -> str:
     heads = "".join(f"<th>{html.escape(action)}</th>" for action in actions)
     return (
         '<div class="scroll"><table class="heat"><tr><th>'
-        f"{html.escape(states[0]['step'])}, "
-        f"knowing</th><th>arises</th>{heads}</tr>{''.join(rows)}</table></div>"
+        f"{html.escape(states[0]['step'])}, knowing</th><th>arises</th>{heads}</tr>"
+        f"{''.join(rows)}</table></div>"
     )
 
 
@@ -69,26 +68,25 @@ def _ranking(record: _Record) -> str:
     tables = []
     for state in record["roles"]["states"]:
         rows = "".join(
-            f"<tr><td>{html.escape(row['strategy'])}</td><td>{share(row['probability'])}</td>"
-            f"<td>{_text(row['payoff'])}</td><td>{_text(row['regret'])}</td>"
-            f"<td>{_text(row['regret_low'])} to {_text(row['regret_high'])}</td>"
+            f"<tr><td>{html.escape(row['strategy'])}</td>"
+            f"<td>{share(row['probability'])}</td><td>{figure_text(row['payoff'])}</td>"
+            f"<td>{figure_text(row['regret'])}</td><td>{figure_text(row['regret_low'])}"
+            f" to {figure_text(row['regret_high'])}</td>"
             f"<td>{_mass(row['alpha_rank'])}</td></tr>"
             for row in state["ranking"]
         )
         tables.append(
-            f'<table class="ranking"><tr><th>{html.escape(_title(state))}</th><th>'
-            "Played</th>"
-            "<th>Payoff</th><th>Regret</th><th>95% interval</th><th>&alpha;-rank</th>"
-            f"</tr>{rows}</table>"
+            f'<table class="ranking"><tr><th>{html.escape(_title(state))}</th>'
+            "<th>Played</th><th>Payoff</th><th>Regret</th><th>95% interval</th>"
+            f"<th>&alpha;-rank</th></tr>{rows}</table>"
         )
     body = "".join(tables)
     if len(tables) > _RANKED_STATES:
         body = f"<details><summary>{len(tables)} states</summary>{body}</details>"
     return (
         '<h2>Ranking</h2><p class="note">A strategy\'s regret is what one member loses '
-        "by "
-        "it while all others play the solution. Its &alpha;-rank is the share of time "
-        f"that an evolving population spends on it.</p>{body}"
+        "by it while all others play the solution. Its &alpha;-rank is the share of "
+        f"time that an evolving population spends on it.</p>{body}"
     )
 
 
@@ -127,15 +125,15 @@ def _dynamics(roles: _Record) -> str:
 def _equilibria(record: _Record) -> str:
     names = "".join(f"<th>{html.escape(name)}</th>" for name in record["players"])
     rows = "".join(
-        f"<tr><td>{at}</td><td>{number(row['welfare'])}</td>"
-        + "".join(f"<td>{number(payoff)}</td>" for payoff in row["payoffs"])
-        + f"<td>{_text(row['regret_high'])}</td></tr>"
+        f"<tr><td>{at}</td><td>{figure_text(row['welfare'])}</td>"
+        + "".join(f"<td>{figure_text(payoff)}</td>" for payoff in row["payoffs"])
+        + f"<td>{figure_text(row['regret_high'])}</td></tr>"
         for at, row in enumerate(record["roles"]["equilibria"], 1)
     )
     return (
         '<h2>Equilibria</h2><p class="note">Those that several starts led to; there '
-        "may be "
-        "more. The first is the solution, and equilibria.csv has the moves of each.</p>"
+        "may be more. The first is the solution, and equilibria.csv has the moves of "
+        "each.</p>"
         f"<table><tr><th></th><th>Welfare</th>{names}<th>Regret at most</th></tr>"
         f"{rows}</table>"
     )
@@ -147,7 +145,3 @@ def _title(state: _Record) -> str:
 
 def _mass(value: float | None) -> str:
     return "" if value is None else share(round(value, 6))
-
-
-def _text(value: float | None) -> str:
-    return "unknown" if value is None else number(round(value, 7))

@@ -129,6 +129,13 @@ def _cells(texts: Sequence[str]) -> str:
     return "".join(f"<span>{text}</span>" for text in texts)
 
 
+def figure_text(value: float | None) -> str:
+    """Returns a measured figure with at least three digits."""
+    if value is None:
+        return "unknown"
+    return f"{round(value, 9):,.{3 if abs(value) < 10 else 5}g}"
+
+
 def number(value: float) -> str:
     """Returns a payoff with two decimals, or with an exponent if it is tiny or huge."""
     if abs(value) < 1e-12:

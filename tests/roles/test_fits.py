@@ -165,6 +165,15 @@ def test_every_form_gives_the_same_game(name, tmp_path):
     assert teegta.fit(written).policy("bird", {})["dove"] == pytest.approx(0.25)
 
 
+def test_counts_may_be_saved_with_a_point_and_a_comment_gets_its_line(tmp_path):
+    for form in FORMS.values():
+        pointed = json.loads(json.dumps(form), parse_int=float)
+        assert teegta.fit(pointed).policy("bird", {})["dove"] == pytest.approx(0.25)
+    (path := tmp_path / "g.json").write_text(f"// birds\n{json.dumps(form)}")
+    with pytest.raises(teegta.InputError, match="line 1 column 1"):
+        teegta.fit(path)
+
+
 def test_an_incomplete_game_says_which_profile_to_run(tmp_path, capsys):
     game = FORMS["samplegame"]
     lacking = [
@@ -248,6 +257,24 @@ def test_logs_with_lists_or_with_a_row_for_each_member_read_alike(tmp_path):
     for log, structure in [*logs, (tmp_path / "rows.csv", BY_ROWS)]:
         row = teegta.fit(log, structure).metrics[0]
         assert row["payoff_0"] == pytest.approx(first.metrics[0]["payoff_0"], rel=1e-4)
+
+
+def test_a_log_of_one_role_needs_no_column_for_the_player():
+    structure = {
+        "players": ["bird"],
+        "counts": {"bird": 3},
+        "steps": [{"name": "move", "player": "bird"}],
+        "log": {"play": "play"},
+        "payoffs": {"bird": "got"},
+    }
+    moves = np.random.default_rng(0).choice(["peck", "wait"], (40, 3)).tolist()
+    rows = [
+        {"play": play, "move": move, "got": (move == "peck") + own.count("wait") / 10}
+        for play, own in enumerate(moves)
+        for move in own
+    ]
+    result = teegta.fit(rows, structure)
+    assert result.model.plays == 40 and result.policy("move", {})["peck"] == 1
 
 
 def test_counts_that_do_not_add_up_get_their_row():
