@@ -11,7 +11,7 @@ from absl import app, flags
 import openspiel_teegta as teegta
 
 _FOLDER = Path(__file__).with_name("double_auction")
-_MARKET = runpy.run_path(str(_FOLDER / "market.py"))
+_MARKET = runpy.run_path(str(_FOLDER / "traders.py"))
 _SESSIONS, _HEURISTICS = list(_MARKET["SESSIONS"]), list(_MARKET["HEURISTICS"])
 _PLAYS = flags.DEFINE_integer("total_samples", 2000, "Plays for each solution.")
 _JUDGED = flags.DEFINE_integer("reference", 3000, "Fresh plays to judge a session by.")
@@ -27,8 +27,8 @@ def solve(is_table: bool, seed: int) -> np.ndarray:
         for name, plan in _PLANS.items()
     }
     policy: Any = teegta.run_psro(
-        simulator=f"{_FOLDER / 'market.py'}:simulate",
-        structure=_FOLDER / "market.toml",
+        simulator=f"{_FOLDER / 'traders.py'}:simulate",
+        structure=_FOLDER / "traders.toml",
         strategies={"trader": plans} if is_table else None,
         total_samples=_PLAYS.value,
         iterations=10,

@@ -73,7 +73,7 @@ def test_the_tutorial_shows_the_examples_own_files():
     for name, text in files.items():
         assert text == (ROOT / "examples" / "market" / name).read_text()
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    assert (ROOT / "examples" / "double_auction" / "market.toml").read_text() in page
+    assert (ROOT / "examples" / "double_auction" / "traders.toml").read_text() in page
 
 
 def test_links_lead_somewhere_and_the_reference_names_the_whole_api():

@@ -86,7 +86,7 @@ def model_lines(row: Metrics, players: Sequence[str]) -> dict[str, str]:
         regret += " (an earlier solution, which the oracle has answered)"
     return {
         "Model": f"{leaves}, {row['holes']:,} of them holes "
-        f"({row['hole_probability']:.2%} of the solution's plays)",
+        f"({row['hole_probability']:.2%} of the solution's plays rest on guesses)",
         "Payoffs": "\n".join(payoffs),
         "True regret": "unknown"
         if row["regret_high"] is None

@@ -51,13 +51,19 @@ def _regret_note(solution: RoleSolution) -> str:
     ]
     if high > 2 * solution.answer.regret:
         notes.append(
-            "Most of it is for noise. Four times the plays would about halve it."
+            "Most of it is for noise, and for profiles with few plays or none. More "
+            "plays near the solution would narrow it."
         )
     if found.untried:
         notes.append(
             f"It assumes that there is no jackpot behind {found.untried:,} rare "
             "untried moves."
         )
+    notes += [
+        f"It assumes that the others' moves do not change the odds of {step.name!r}."
+        for at, step in enumerate(structure.spec.steps)
+        if structure.follows_members(at) and structure.is_modelled(at)
+    ]
     if not structure.knows_actions:
         notes.append("It takes the logged actions for the only legal ones.")
     return " ".join(notes)

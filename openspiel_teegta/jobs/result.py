@@ -151,8 +151,9 @@ def warn_of_doubts(
         warnings.warn(doubt, stacklevel=3)
     if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
         warnings.warn(
-            f"{share:.0%} of the solution's plays end in holes: leaves that no play "
-            "has reached, whose payoffs are guesses. It needs more plays",
+            f"{share:.0%} of the solution's plays end in holes: leaves or profiles "
+            "that no play has reached, whose payoffs are guesses. It needs more "
+            "plays",
             stacklevel=3,
         )
     if unsolved:

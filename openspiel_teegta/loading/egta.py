@@ -133,6 +133,13 @@ def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]
                         f"{group.role!r} is no role with the strategy "
                         f"{group.strategy!r}"
                     )
+            if len({(g.role, g.strategy) for g in groups}) < len(groups):
+                raise InputError("it lists a strategy twice")
+            if len(sizes := {len(group.payoffs) for group in groups}) > 1:
+                raise InputError(
+                    f"its strategies have different numbers of payoffs, {sorted(sizes)}"
+                    "; write null for one that is missing"
+                )
             for role, size in spec.counts:
                 if (total := sum(g.count for g in groups if g.role == role)) != size:
                     raise InputError(

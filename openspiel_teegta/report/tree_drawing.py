@@ -133,7 +133,7 @@ def figure_text(value: float | None) -> str:
     """Returns a measured figure with at least three digits."""
     if value is None:
         return "unknown"
-    return f"{round(value, 9):,.{3 if abs(value) < 10 else 5}g}"
+    return f"{round(value, 9) + 0.0:,.{3 if abs(value) < 10 else 5}g}"
 
 
 def number(value: float) -> str:

@@ -45,14 +45,16 @@ class RoleReferee:
         structure, name = self._structure, question["step"]
         player = max(structure.movers[structure.step_of(name)], 0)
         size, member = structure.sizes[player], question.get("member")
-        rest = name, question.get("observations", {}), question.get("legal")
+        seen, legal = question.get("observations", {}), question.get("legal")
         if member is None and structure.is_role(player):
-            return [self.move(player, each, *rest) for each in range(size)]
+            is_own = isinstance(legal, list) and list(map(type, legal)) == [list] * size
+            offers = enumerate(legal if is_own else [legal] * size)  # type: ignore[arg-type]
+            return [self.move(player, each, name, seen, own) for each, own in offers]
         if member is not None and (type(member) is not int or not 0 <= member < size):
             raise InputError(
                 f"'member' must be from 0 to {size - 1}, not {member!r:.60}"
             )
-        return self.move(player, member or 0, *rest)
+        return self.move(player, member or 0, name, seen, legal)
 
     def move(
         self, player: int, member: int, name: Any, observations: Any, legal: Any = None
@@ -68,7 +70,7 @@ class RoleReferee:
         if (made := self._moves[seat]) and step <= max(made):
             raise InputError(
                 f"it asked for {name!r} twice, or after a later step; each member has "
-                "its own function"
+                "its own function, or in a program its own 'member'"
             )
         row = self._view(player, member, observations)
         for earlier, action in self._public.items():

@@ -18,6 +18,8 @@ from .rough import Accuracy
 from .symmetric import SymmetricSolver
 
 MAX_EQUILIBRIA = 20
+# After so many plays a run moves to the surest equilibrium. Later plays then test it.
+_LOOKS = (100, 300, 1000)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -116,5 +118,9 @@ def solve_roles(
                 shares = previous.answer.behaviour[old.span(at)]
                 known = dict(zip(old.states[at].actions, shares, strict=True))
                 guess[sequences.span(index)] = [known.get(a, 0) for a in state.actions]
-    answer = symmetric.near(guess, accuracy, rng)
-    return solution_from_roles(model, answer)
+    solution = solution_from_roles(model, symmetric.near(guess, accuracy, rng))
+    before = len(previous.game.cells.paths) if previous else 0
+    looks_round = any(before < plays <= model.plays for plays in _LOOKS)
+    if looks_round and accuracy in (Accuracy.ROUND, Accuracy.ITERATION):
+        return solution_from_roles(model, solution.surest().answer)
+    return solution

@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 from ..loading.spec import Spec
+from ..trees.base import CHANCE
 from .steps import SKIPPED, StepStructure
 
 PUBLIC = -1
@@ -41,6 +42,22 @@ class RoleStructure(StepStructure):
     def is_role(self, player: int) -> bool:
         """Returns whether a player's values and payoffs come as lists."""
         return self.player_names[player] in dict(self.spec.counts)
+
+    def follows_members(self, step: int) -> bool:
+        """Returns whether a step is a private event after some role's move."""
+        private = [s for s in range(step + 1) if self.owners[s] != PUBLIC]
+        moves = [s for s in private if self.movers[s] != CHANCE]
+        return step in private and step not in moves and bool(moves)
+
+    def is_modelled(self, step: int) -> bool:
+        """Returns False for such an event if nobody sees it.
+
+        Its odds may depend on the others' moves, as payoffs may, so it is left to them.
+        """
+        later = range(step + 1, len(self.owners))
+        moves = (s for s in later if self.movers[s] != CHANCE)
+        is_seen = any(step in self.knowable(move) for move in moves)
+        return is_seen or not self.follows_members(step)
 
     def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
         places = enumerate(self._steps_at)

@@ -204,6 +204,11 @@ def test_an_incomplete_game_says_which_profile_to_run(tmp_path, capsys):
         ({"profiles": [{"bird": [["owl", 4, 1]]}]}, "no role with the strategy 'owl'"),
         ({"profiles": [{"bird": [["dove", 4, "much"]]}]}, "'much' is not a number"),
         ({"profiles": [{"bird": 4}]}, "not in the JSON of EGTAOnline"),
+        ({"profiles": [{"bird": [["dove", 2, 1]] * 2}]}, "a strategy twice"),
+        (
+            {"profiles": [{"bird": [["dove", 2, [1]], ["hawk", 2, [1, 2]]]}]},
+            "different numbers of payoffs",
+        ),
         ({"profiles": []}, "no payoffs yet"),
         ({"players": {"bird": 10**9}}, "from 1 to 10,000"),
         ({"type": "aggfn.3"}, "convert it to game.1"),

@@ -230,3 +230,76 @@ def test_private_events_with_a_hidden_cause_get_a_warning_and_no_bound():
     with pytest.warns(UserWarning, match="values of 'v' are not independent"):
         result = teegta.run_psro(simulate, structure=structure, iterations=0)
     assert result.metrics[-1]["regret_high"] is None
+
+
+def going(members, *steps):
+    move = {"name": "m", "player": "p", "actions": [0, 1]}
+    return {"players": ["p"], "counts": {"p": members}, "steps": [move, *steps]}
+
+
+def moves(strategies):
+    return np.array([each("m", {}) for each in strategies["p"]])
+
+
+def test_a_private_event_that_nobody_sees_may_depend_on_the_others():
+    def simulate(strategies, rng):
+        went = moves(strategies)
+        jammed = rng.random(20) < went.mean()
+        return {"jam": jammed.tolist()}, {"p": went * (1 - 2.0 * jammed)}
+
+    structure = going(20, {"name": "jam", "each": "p"})
+    result = teegta.run_psro(simulate, structure=structure, iterations=1)
+    # Going pays 0.9 - 1.9 p. Its error is under 1 / sqrt(5000), from ten goers a play.
+    expected = pytest.approx(9 / 19, abs=4.5 / 5000**0.5 / 1.9)
+    assert result.policy("m", {})[1] == expected and result.metrics[-1]["regret_high"]
+
+
+@pytest.mark.parametrize("depends", [False, True])
+def test_one_that_is_seen_may_not(depends):
+    def simulate(strategies, rng):
+        went = moves(strategies)
+        won = (
+            went * rng.random(4) > 1 - 1 / (went.sum() + 1 if depends else 2)
+        ).tolist()
+        used = [s("u", {"won": w}) for s, w in zip(strategies["p"], won, strict=True)]
+        return {"won": won}, {"p": 2.0 * np.multiply(won, used) - 0.8 * went}
+
+    use = {"name": "u", "player": "p", "sees": ["won"], "actions": [0, 1]}
+    structure = going(4, {"name": "won", "each": "p"}, use)
+    with warnings.catch_warnings(action="ignore"):
+        result = teegta.run_psro(simulate, structure=structure, iterations=1)
+    assert (result.metrics[-1]["regret_high"] is None) == depends
+    assert ("odds of 'won' depend on the other" in result.verdict) == depends
+
+
+def test_a_run_leaves_the_unstable_equilibrium_of_a_stag_hunt():
+    def simulate(strategies, rng):
+        went = moves(strategies)
+        return {}, {
+            "p": np.where(went, (went.sum() - 1) / 3, 1) + rng.normal(0, 0.3, 10)
+        }
+
+    result = teegta.run_psro(simulate, structure=going(10), iterations=1)
+    assert result.policy("m", {})[1] == 1
+
+
+def test_members_with_opposite_tastes_get_a_warning():
+    def simulate(strategies, rng):
+        return {}, {"p": (2 * moves(strategies) - 1) * np.array([1, -1] * 3)}
+
+    with pytest.warns(UserWarning, match="not interchangeable"):
+        teegta.run_psro(simulate, structure=going(6), iterations=0, sampling="uniform")
+
+
+def test_a_solution_beyond_the_logged_counts_gets_no_interval():
+    rng = np.random.default_rng(0)
+    rows = [
+        {"m": went.tolist(), "p_payoff": (went + rng.normal(0, 0.3, 30)).tolist()}
+        for went in rng.binomial(1, 0.4, (200, 30))
+    ]
+    with pytest.warns(UserWarning, match="100% of the solution's plays end in holes"):
+        result = teegta.fit(rows, going(30))
+    assert (
+        result.metrics[0]["regret_high"] is result.metrics[0]["payoff_0_high"] is None
+    )
+    assert "more or fewer members" in result.verdict

@@ -124,8 +124,8 @@ class Column:
                 given = f"a list of {len(cell)}" if is_list else f"{cell!s:.40}"
                 problem = (
                     f"it has {given}, and needs a list for the {size} members of "
-                    f"{role!r}. If each member has a row, say so with 'play' under "
-                    "[log]"
+                    f"{role!r}, with any names in quotes. If each member has a row, "
+                    "say so with 'play' under [log]"
                 )
                 raise LogError(line, problem, self.name)
             cells.extend(cell if is_list else [None] * size)

@@ -51,7 +51,7 @@ def guess(log: str) -> Guess:
     if not payoffs:
         raise InputError(
             f"{log}: no column has just numbers, so none can be a payoff; the columns "
-            f"are {list(sample)[:30]}"
+            f"are {list(sample)[:30]}. For cells that hold lists, see docs/roles.md"
         )
     layout, seats, players = _layout(sample, payoffs)
     if layout.play:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ..intervals import CONFIDENCE, Interval, around
+from .assumptions import beyond_plays
 from .doubt import draw_doubt
 from .model import RoleModel
 
@@ -50,9 +51,8 @@ class Findings:
         centre = sequences.backed_up(doubt.estimate.value, self._behaviour[None])
         draws = sequences.backed_up(doubt.draws.value, self._drawn)
         roots = slice(sequences.size, None)
-        return around(
-            centre[0, roots], draws[:, roots].T, CONFIDENCE, self._is_unknowable
-        )
+        is_guess = self._is_unknowable or self._beyond >= _UNPLAYED
+        return around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
 
     @functools.cached_property
     def regret(self) -> Interval:
@@ -100,11 +100,9 @@ class Findings:
     @functools.cached_property
     def hole_probability(self) -> float:
         """The largest share of a player's plays for which there are no payoffs."""
-        game, sequences = self._game, self._game.sequences
+        sequences = self._game.sequences
         totals = sequences.backed_up(self._unknown[None], self._behaviour[None])
-        return (
-            float(min(totals[0, sequences.size :].max(), 1)) if len(game.tree) else 0.0
-        )
+        return float(min(totals[0, sequences.size :].max(initial=self._beyond), 1))
 
     @functools.cached_property
     def obstacle(self) -> str:
@@ -120,12 +118,8 @@ class Findings:
                 "All payoffs so far were alike, which says nothing of others. Make "
                 "more plays."
             )
-        if event := game.dependent_event:
-            name = self._model.structure.spec.steps[event.step].name
-            return (
-                f"The members' values of {name!r} are not independent, as the model "
-                "needs."
-            )
+        if game.violation:
+            return f"{game.violation[0].upper()}{game.violation[1:]}."
         if any(signal.is_cut for signal in game.signals.values()):
             return (
                 "The model has room for three signals in a play that depend on the "
@@ -147,6 +141,11 @@ class Findings:
                 f"With {self.move_name(int(unknown.argmax()))}, "
                 f"{min(unknown.max(), 1):.0%} of a member's plays would be of profiles "
                 "that have no payoffs. Run those."
+            )
+        if self._beyond >= _UNPLAYED:
+            return (
+                f"In {self._beyond:.0%} of the solution's plays, more or fewer members "
+                "make some move than in any play so far. Make plays near the solution."
             )
         visits = sequences.backed_up(
             game.cells.visits[None] * 1.0, np.ones((1, sequences.size))
@@ -175,6 +174,16 @@ class Findings:
             f"{self._model.structure.action_key(state, action)!r} at "
             f"{state.key[:200]!r}"
         )
+
+    @functools.cached_property
+    def _beyond(self) -> float:
+        game, tree = self._game, self._game.tree
+        shares = game.shares(self._behaviour[None])
+        mixtures = np.vstack([game.mixture(p, shares) for p in range(len(tree.paths))])
+        own = np.append(self._behaviour, 1)[tree.own_moves].prod(axis=1)
+        reach = self._doubt.estimate.reach[0] * own * (tree.player == 0)
+        chances = np.bincount(tree.path, reach, len(tree.paths))
+        return beyond_plays(tree, game.cells, mixtures, chances)
 
     @property
     def _has_choice(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from .assumptions import violation
 from .cells import Cells
 from .features import Features
 from .payoffs import Payoffs
@@ -20,7 +21,6 @@ from .signals import fit_signals
 from .tree import Event, RoleTree
 
 _NUMBERS_AT_ONCE = 2_000_000
-_MOST_TESTED, _SURE_SCORE = 50, 4.5
 
 
 class Odds(NamedTuple):
@@ -219,24 +219,9 @@ class RoleGame:
         )
 
     @functools.cached_property
-    def dependent_event(self) -> Event | None:
-        """A private event on which members agree more or less than by chance."""
-        pairs = zip(self.tree.events, self.counts, strict=True)
-        tested = [(e, n) for e, n in pairs if len(n) > 1 and not e.is_pooled]
-        tested.sort(key=lambda pair: -pair[1].sum())
-        for event, counts in tested[:_MOST_TESTED]:
-            chances, outcomes = counts / counts.sum(), list(event.members.values())
-            met = (
-                self.cells.by_leaf[:, list(event.members)]
-                @ np.eye(len(counts))[outcomes]
-            )
-            sizes = met.sum(axis=1)
-            couples = sizes * (sizes - 1)
-            excess = (met * (met - 1)) @ (1 / chances) - couples
-            variance = max(2 * (len(counts) - 1) * couples.sum(), excess @ excess)
-            if abs(excess.sum()) > _SURE_SCORE * np.sqrt(variance):
-                return event
-        return None
+    def violation(self) -> str:
+        """How the plays contradict what is assumed of private events, or else ""."""
+        return violation(self.tree, self.cells, self.counts)
 
     @functools.cached_property
     def _centres(self) -> np.ndarray:

@@ -86,15 +86,11 @@ class RoleModel(Model):
             found.append(
                 f"the members of {structure.player_names[odd[0]]!r} are not "
                 f"interchangeable: the payoffs of member {odd[1]}, counted from 0, "
-                "differ from the others'. The solution takes each member's seat for a "
-                "random one"
+                "differ from the others', or the members are sorted by payoff. The "
+                "solution takes each member's seat for a random one"
             )
-        if event := self.game().dependent_event:
-            found.append(
-                f"the members' values of {structure.spec.steps[event.step].name!r} are "
-                "not independent, as the model takes them to be. Add what they have in "
-                "common as a public event, which nobody needs to see"
-            )
+        if violation := self.game().violation:
+            found.append(violation)
         return found
 
     def estimate(self) -> NoReturn:

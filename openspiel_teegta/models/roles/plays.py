@@ -9,9 +9,10 @@ from scipy import special
 from ...errors import InputError
 from ...simulation.traces import distinct_rows
 from ...structure.roles import PUBLIC, RoleStructure
+from ...structure.steps import SKIPPED
 
 MAX_GROUPS = 20_000_000
-_FALSE_ALARMS = 1e-4
+_FALSE_ALARMS, _SIGNS = 1e-4, 3
 
 Values = tuple[int, ...]
 """The ids of the values at the public steps, or at one role's own."""
@@ -28,10 +29,15 @@ class Groups(NamedTuple):
 
 @dataclasses.dataclass
 class _Seats:
-    """Sums for each member of a role: of its payoff's lead, and of that squared."""
+    """Sums for each member of a role: of its payoff's lead, and of that squared.
+
+    The `signed` ones (K, 2, members) give some courses a minus, as a member who likes
+    one move more and another less has no lead on the whole.
+    """
 
     over_role: np.ndarray
     over_group: np.ndarray
+    signed: np.ndarray
 
 
 class Plays:
@@ -49,7 +55,10 @@ class Plays:
         self.courses: dict[tuple[int, Values], int] = {}
         self._paths: list[np.ndarray] = []
         self._groups: list[Groups] = []
-        self._seats = [_Seats(*np.zeros((2, 2, size))) for size in structure.sizes]
+        self._seats = [
+            _Seats(np.zeros((2, n)), np.zeros((2, n)), np.zeros((_SIGNS, 2, n)))
+            for n in structure.sizes
+        ]
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
         """Adds wide rows (n, width) with the payoffs (n, members)."""
@@ -82,7 +91,13 @@ class Plays:
             )
             seats = self._seats[player]
             seats.over_role += _leads(paid, paid.mean(axis=1, keepdims=True))
-            seats.over_group += _leads(paid, means[group].reshape(paid.shape))
+            usual = means[group].reshape(paid.shape)
+            seats.over_group += _leads(paid, usual)
+            for bit, sums in enumerate(seats.signed):
+                signs = 1 - 2 * (
+                    np.array(numbers)[course].reshape(paid.shape) >> bit & 1
+                )
+                sums += _leads(paid * signs, usual * signs)
         self.size += count
         if sum(len(part.play) for part in self._groups) > MAX_GROUPS:
             raise InputError(
@@ -103,17 +118,23 @@ class Plays:
         if all are known to have `played_alike`, with their whole role.
         """
         for player, seats in enumerate(self._seats):
-            for sums, squares in [seats.over_group, *[seats.over_role] * played_alike]:
+            tests = [seats.over_group, *seats.signed, *[seats.over_role] * played_alike]
+            for sums, squares in tests:
                 scores = np.abs(sums) / np.sqrt(squares + 1e-300)
-                if scores.max() > -special.ndtri(_FALSE_ALARMS / len(scores) / 2):
+                if scores.max() > -special.ndtri(
+                    _FALSE_ALARMS / scores.size / len(tests)
+                ):
                     return player, int(scores.argmax())
         return None
 
     def _steps_of(self, rows: np.ndarray, owner: int, size: int) -> np.ndarray:
         """Returns (n, size, steps) the values at the steps that have this owner."""
         structure = self._structure
-        pairs = zip(structure.columns, structure.owners, strict=True)
-        own = [rows[:, span, None] for span, each in pairs if each == owner]
+        own = [
+            np.where(structure.is_modelled(step), rows[:, span, None], SKIPPED)
+            for step, span in enumerate(structure.columns)
+            if structure.owners[step] == owner
+        ]
         return np.concatenate(
             [np.zeros((len(rows), size, 0), rows.dtype), *own], axis=2
         )

@@ -176,7 +176,9 @@ def _chosen(values: np.ndarray, outcomes: np.ndarray) -> list[int]:
         gains = (moments * np.linalg.solve(blocks, moments)).sum(axis=(1, 2))
         gains[chosen] = 0
         best, left = int(gains.argmax()), np.trace(gram[2 * size :, 2 * size :])
-        if gains[best] <= max(left, 0.1) / count * 2 * math.log(2 * size):
+        # Odds that need many terms are rugged, and have more that are hard to see.
+        bar = 2 * math.log(2 * size) if len(chosen) < _ENOUGH_TERMS else 0.01
+        if gains[best] <= max(left, 0.1) / count * bar:
             break
         chosen.append(best)
         gram = gram - gram[:, pairs[best]] @ np.linalg.solve(
