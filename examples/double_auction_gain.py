@@ -38,7 +38,8 @@ def solve(is_table: bool, seed: int) -> np.ndarray:
         rows = (policy("heuristic", {"session": session}) for session in _SESSIONS)
         return np.array([list(row.values()) for row in rows])
     weights = policy("trader", {})
-    return sum(w * np.equal.outer(_PLANS[n], _HEURISTICS) for n, w in weights.items())
+    picks = [np.equal.outer(_PLANS[name], _HEURISTICS) for name in weights]
+    return np.average(picks, axis=0, weights=list(weights.values()))
 
 
 def regret(shares: np.ndarray) -> float:
@@ -49,10 +50,8 @@ def regret(shares: np.ndarray) -> float:
         for seed in range(_JUDGED.value):
             others = rng.choice(_HEURISTICS, 19, p=own).tolist()
             for index, heuristic in enumerate(_HEURISTICS):
-                luck = np.random.default_rng(seed)
-                payoffs[index] += _MARKET["trade"](session, [heuristic, *others], luck)[
-                    0
-                ]
+                traders, luck = [heuristic, *others], np.random.default_rng(seed)
+                payoffs[index] += _MARKET["trade"](session, traders, luck)[0]
         gains.append((payoffs.max() - own @ payoffs) / _JUDGED.value)
     return float(np.mean(gains))
 
