@@ -31,7 +31,8 @@ def judged(game: Any, plays: int, seed: int, **settings: Any) -> list[float]:
     seconds, last = time.perf_counter() - started, result.metrics[-1]
     payoff, regret = game.judge(result.policy)
     high = np.nan if last["regret_high"] is None else last["regret_high"]
-    holds = last["payoff_0_low"] <= payoff <= last["payoff_0_high"]
+    ends = last["payoff_0_low"], last["payoff_0_high"]
+    holds = np.nan if None in ends else ends[0] <= payoff <= ends[1]
     return [regret * game.members, high, holds, seconds]
 
 
@@ -95,7 +96,8 @@ def role_intervals(seed: int) -> None:
         regret, high, holds, _ = np.array(in_parallel(_quickly_judged, calls)).T
         has_end = ~np.isnan(high)
         held = regret[has_end] <= high[has_end] + 1e-12
-        figures = [f"{share.mean():.1%}" for share in (holds, has_end, held)]
+        shares = ~np.isnan(holds), holds[~np.isnan(holds)], has_end, held
+        figures = [f"{share.mean():.1%}" for share in shares]
         looseness = high[has_end].mean() / regret[has_end].mean()
         return [title, f"{plays:,}", str(runs), *figures, f"{looseness:.1f}"]
 
@@ -129,8 +131,8 @@ def role_intervals(seed: int) -> None:
         ("Auction with noise and a shock", lambda _: Auction(5, 0.1, 0.3), 1500, 40),
         ("Payoffs drawn afresh for each profile, 8 members", Rugged, 1000, 100),
     ]
-    header = ["Game", "Plays", "Runs", "Payoff held", "Had an upper end", "It held"]
-    print_table([*header, "Upper end / regret"], (row(*case) for case in cases))
+    header = ["Game", "Plays", "Runs", "Payoff: given", "Held", "Upper end: given"]
+    print_table([*header, "Held", "Upper end / regret"], (row(*case) for case in cases))
 
 
 def _quickly_judged(game: Any, plays: int, seed: int) -> list[float]:
