@@ -16,11 +16,11 @@ from open_spiel.python.algorithms.outcome_sampling_mccfr import OutcomeSamplingS
 
 from ..errors import InputError, check_integer, check_non_negative
 from ..extensive.true_game import compile_game
+from ..global_seeds import seeded_globals
 from ..loading.games import load_game
 from ..models.estimate import projected
 from ..policies.behaviour import Behaviour
 from .curves import rival_row
-from .global_seeds import seeded_globals
 from .truth import true_regret
 
 

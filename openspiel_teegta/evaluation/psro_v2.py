@@ -21,6 +21,7 @@ from open_spiel.python.policy import Policy
 
 from ..errors import InputError
 from ..extensive.true_game import TrueGame
+from ..global_seeds import seeded_globals
 from ..models.estimate import projected
 from ..models.normal_form import tensor_game
 from ..oracles.base import Oracle
@@ -32,7 +33,6 @@ from ..simulation.game_simulator import GameSimulator
 from ..solvers.named import first_guess, solve_game
 from ..strategies import TableStrategy, chances
 from ..trees.base import Strategy
-from .global_seeds import seeded_globals
 from .truth import true_payoffs, true_regret
 
 

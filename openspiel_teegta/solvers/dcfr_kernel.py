@@ -1,20 +1,11 @@
 """The inner loops of discounted CFR, compiled by numba. Import it only when needed."""
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # No folder takes the cache, so each process compiles anew.
-        return numba.njit(error_model="numpy")(function)
+from ..compiling import compiled
 
 
-@_compiled
+@compiled
 def iterate(
     sets: np.ndarray,
     bounds: np.ndarray,

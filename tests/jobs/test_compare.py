@@ -10,11 +10,11 @@ from open_spiel.python.algorithms.psro_v2 import psro_v2, utils
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.evaluation.global_seeds import seeded_globals
 from openspiel_teegta.evaluation.mccfr import NoisySolver, mccfr_regrets
 from openspiel_teegta.evaluation.psro_v2 import Baseline
 from openspiel_teegta.evaluation.psro_v2_split import split_total
 from openspiel_teegta.evaluation.random_plays import random_play_rows
+from openspiel_teegta.global_seeds import seeded_globals
 from tests import helpers
 
 AT_EQUAL_PLAYS = ["TE-PSRO", "MCCFR", "random", "psro_v2"]
