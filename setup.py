@@ -32,12 +32,14 @@ setup(
         "quantecon>=0.8",
         "scikit-learn>=1.5",
         "scipy>=1.13",
+        "threadpoolctl>=3.1",
         "tqdm>=4.66",
     ],
     extras_require={
         "compare": ["cvxpy>=1.6"],
         "dask": ["distributed>=2025.1"],
         "dev": ["hypothesis", "mypy", "pandas", "pytest", "pytest-xdist", "ruff"],
+        "dqn": ["dm-tree>=0.1.8", "torch>=2.4"],
     },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
 )

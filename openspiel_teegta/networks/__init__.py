@@ -1,0 +1,1 @@
+"""Policies that generalise over states, and the regressions that learn them."""
