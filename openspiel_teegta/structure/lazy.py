@@ -36,7 +36,8 @@ class Cursor:
         player = self.spiel.current_player()
         key = self._key(self.spiel, player)
         actions = tuple(self.spiel.legal_actions())
-        return InformationState(player, key, actions, self._last.get(player))
+        previous, history = self._last.get(player), tuple(self.spiel.history())
+        return InformationState(player, key, actions, previous, history=history)
 
     def apply(self, action: int, state: InformationState | None = None) -> None:
         """Takes one step. Passing the current `state` saves computing it again."""
@@ -71,7 +72,7 @@ class LazyStructure(HoldsGames, Structure):
         self.num_players: int = game.num_players()
         self.player_names = numbered_players(self.num_players)
         self.constant_sum = constant_sum(game)
-        self._game, self._spiel = game, game.new_initial_state()
+        self.game, self._spiel = game, game.new_initial_state()
         self._root = _Node(None, -1, int(self._spiel.current_player()))
         self._at: _Node | None = self._root
         self._met: dict[tuple[int, str], InformationState] = {}
@@ -100,6 +101,8 @@ class LazyStructure(HoldsGames, Structure):
             state.actions = self._actions.setdefault(state.actions, state.actions)
         elif _last_move(known) != _last_move(state):
             raise imperfect_recall(self.name, state.player, state.key)
+        elif known.history is None:
+            known.history = state.history
         return known
 
     def passed(
@@ -121,11 +124,11 @@ class LazyStructure(HoldsGames, Structure):
 
     def length_over(self, limit: int) -> float | None:
         """Makes random plays only if the game allows long ones, and while they are."""
-        if 0 < self._game.max_game_length() <= limit:
+        if 0 < self.game.max_game_length() <= limit:
             return None
         rng, plays, steps = np.random.default_rng(0), 0, 0
         while steps < _PROBE_STEPS:
-            spiel, plays = self._game.new_initial_state(), plays + 1
+            spiel, plays = self.game.new_initial_state(), plays + 1
             while steps < _PROBE_STEPS and (actions := spiel.legal_actions()):
                 spiel.apply_action(actions[rng.integers(len(actions))])
                 steps += 1
@@ -217,7 +220,7 @@ class LazyStructure(HoldsGames, Structure):
             previous = (
                 (self.state(below.parent), below.action) if below.parent else None
             )
-            key = key_reader(self._game)(self._replay(node), node.player)
+            key = key_reader(self.game)(self._replay(node), node.player)
             actions = tuple(self._named(node))
             node.state = self.meet(
                 InformationState(node.player, key, actions, previous)
@@ -252,7 +255,7 @@ class LazyStructure(HoldsGames, Structure):
     def _replay(self, node: _Node) -> pyspiel.State:
         # Models ask for nodes along one play, so the last state usually goes on.
         if node is not self._at:
-            self._spiel, self._at, history = self._game.new_initial_state(), node, []
+            self._spiel, self._at, history = self.game.new_initial_state(), node, []
             while node.parent:
                 history.append(node.action)
                 node = node.parent

@@ -21,6 +21,7 @@ class InformationState:
         key: The information state string, unique among that player's states.
         actions: The legal actions.
         previous: The player's last state and the action taken there, if any.
+        history: The steps of one play that leads there, if the game is stepped.
     """
 
     player: int
@@ -28,6 +29,9 @@ class InformationState:
     actions: tuple[int, ...]
     previous: "tuple[InformationState, int] | None" = dataclasses.field(
         default=None, repr=False
+    )
+    history: tuple[int, ...] | None = dataclasses.field(
+        default=None, repr=False, kw_only=True
     )
 
 

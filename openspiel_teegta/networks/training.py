@@ -1,0 +1,132 @@
+"""Fits a critic and an actor to all stored plays.
+
+The critic regresses on what each action taken would be worth under today's policies.
+The actor regresses on the critic's advantages, from the mover's own tensor alone. Its
+softmax is today's policy, so that each step is a smoothed best response.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from .critic import Glance, Layout
+from .network import Adam, Network
+from .policy import LearnedPolicy, softmax, trembling
+from .replay import Replay
+
+# Each network's learning rate and weight decay.
+_ACTOR, _CRITIC = (1e-3, 0.1), (2e-3, 0.2)
+# Retrace's lambda, and how much of a play's own surprise reaches the actor directly.
+_TRACE, _SURPRISE = 0.7, 0.3
+_MOST_WEIGHT = 3
+_LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.5, 3
+
+
+class Judgement(NamedTuple):
+    """What the networks make of r turns.
+
+    Attributes:
+        values: (r, P, A) the critic's worth of each action.
+        odds: (r, A) the mover's policy.
+        errors: (r, P) the action's worth by the rest of its play, less the critic's.
+        weights: (r,) how much likelier the others have become to lead there.
+    """
+
+    values: np.ndarray
+    odds: np.ndarray
+    errors: np.ndarray
+    weights: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Training:
+    """One iteration's learning.
+
+    Attributes:
+        layout: The game's.
+        replay: The plays.
+        temperature: Of the actor's softmax.
+        rivals: What each player responds to. By default the others learn too.
+    """
+
+    layout: Layout
+    replay: Replay
+    temperature: float
+    rivals: LearnedPolicy | None = None
+
+    @property
+    def tremble(self) -> float:
+        """How often the others are taken to move at random.
+
+        In a constant-sum game that favours, among equally safe moves, those that punish
+        mistakes, and it fades as plays come to know the states. In any other game it
+        would change what is worth waiting for.
+        """
+        if self.rivals or not self.layout.is_constant_sum:
+            return _LEAST_TREMBLE
+        tremble = _TREMBLE_PER_NOVELTY * self.replay.novelty
+        return min(max(tremble, _LEAST_TREMBLE), _MOST_TREMBLE)
+
+    def fitted(
+        self,
+        actor: Network,
+        critic: Network,
+        steps: int,
+        rng: np.random.Generator,
+        keeps_actor: bool = False,
+    ) -> tuple[Network, Network]:
+        """Returns the actor and the critic after some more steps."""
+        layout, turns = self.layout, self.replay.turns
+        is_one = layout.is_open and not keeps_actor
+        acting, judging = Adam(actor, *_ACTOR), Adam(critic, *_CRITIC)
+        for plays in self.replay.batches(steps, rng):
+            glance = layout.glance(self.replay, plays)
+            if not (count := len(glance.rows)):
+                continue
+            movers, actions = glance.sights.players, turns.actions[glance.rows]
+            judged = judging.network.activations(glance.inputs)
+            acted = None if is_one else acting.network.activations(glance.own)
+            scores = acted[-1] if acted else judged[-1][:, 1 : 1 + layout.actions]
+            found = self.judge(glance, judged[-1], scores)
+            judging.step(judged, layout.slope(found.errors / -count, movers, actions))
+            if acted and not keeps_actor:
+                acting.step(acted, _actor_slope(glance, actions, scores, found) / count)
+        critic = judging.averaged()
+        return layout.as_actor(critic) if is_one else acting.averaged(), critic
+
+    def judge(
+        self, glance: Glance, outputs: np.ndarray, scores: np.ndarray
+    ) -> Judgement:
+        """Returns a judgement, given the critic's outputs and the actor's."""
+        from .kernels import retrace
+
+        turns, sights = self.replay.turns, glance.sights
+        values = self.layout.values(outputs, sights.players)
+        actions = turns.actions[glance.rows]
+        odds = softmax(scores, sights.legal, self.temperature)
+        others = self.rivals.probabilities(sights) if self.rivals else odds
+        worth, weights = retrace(
+            *(turns.lengths[glance.plays], sights.players, actions),
+            *(turns.odds[glance.rows], self.replay.scores[glance.plays], values),
+            *(odds, trembling(others, sights.legal, self.tremble), _TRACE),
+        )
+        errors = worth - values[np.arange(len(actions)), :, actions]
+        return Judgement(values, odds, errors, weights)
+
+
+def _actor_slope(
+    glance: Glance, actions: np.ndarray, scores: np.ndarray, found: Judgement
+) -> np.ndarray:
+    """Returns the slope (r, A) of the actor's squared error in the advantages."""
+    rows, movers = np.arange(len(actions)), glance.sights.players
+    misses = scores - found.values[rows, movers]
+    # Actions that the policy avoids have to be scored too, or it would never return.
+    weights = trembling(found.odds, glance.sights.legal, 0.5)
+    misses -= (weights * misses).sum(axis=1, keepdims=True)
+    slope = weights * misses
+    # The critic may have missed something that the play itself shows.
+    shown = _SURPRISE * found.errors[rows, movers]
+    slope[rows, actions] -= shown
+    slope += found.odds * shown[:, None]
+    return slope * np.minimum(found.weights, _MOST_WEIGHT)[:, None]
