@@ -1,0 +1,198 @@
+"""The tree of the histories that plays have met twice, solved on top of the networks.
+
+A node is a history at which a player moves. Where plays leave the tree, an edge is
+worth what the critic says, corrected by those plays as far as such corrections repeat.
+"""
+
+import numpy as np
+
+from .network import Network
+from .policy import NO_TABLE, Table, features, softmax, trembling
+from .training import Training
+
+# The most numbers in the tree, and the most of the latest turns that it is built from.
+_MOST_CELLS, _MOST_TURNS = 3_000_000, 600_000
+_CHUNK_CELLS = 1_000_000
+_STEPS = 60
+# The power of a state's share of turns in the tree, and the least trust worth a row.
+_STRICTNESS, _LEAST_TRUST = 6, 0.2
+# Exploring plays hope for so many standard deviations.
+_HOPE = 2
+
+
+class Evidence:
+    """The tree for one iteration's networks. Nodes come after their parents."""
+
+    def __init__(self, training: Training, actor: Network, critic: Network) -> None:
+        self._training, self._actor, self._critic = training, actor, critic
+        layout, replay, turns = training.layout, training.replay, training.replay.turns
+        count = turns.lengths[::-1].cumsum().searchsorted(_MOST_TURNS, "right")
+        self._plays = np.arange(len(replay) - count, len(replay))
+        self._rows = turns.rows(self._plays)
+        paths, firsts, inverse, visits = np.unique(
+            replay.paths[self._rows], True, True, True
+        )
+        visits[paths == 0] = 0
+        room = _MOST_CELLS // ((layout.players + 1) * layout.actions)
+        least = max(1, np.sort(visits)[-room - 1]) if len(visits) > room else 1
+        kept = np.flatnonzero(visits > least)
+        kept = kept[turns.steps[self._rows[firsts[kept]]].argsort(kind="stable")]
+        numbers = np.full(len(paths), -1)
+        numbers[kept] = np.arange(len(kept))
+        # Each turn's node or -1, and each node's first turn and its number of turns.
+        self._node = numbers[inverse]
+        self._first, self._visits = firsts[kept], visits[kept]
+        self._is_last = np.zeros(len(self._rows), bool)
+        lengths = turns.lengths[self._plays]
+        self._is_last[lengths.cumsum()[lengths > 0] - 1] = True
+
+    def solved(self, temperature: float, warmer: float) -> tuple[Table, Table]:
+        """Returns the tree's solution, and one that also tries doubtful moves.
+
+        The solver is predictive CFR+ (Farina, Kroer and Sandholm, 2021). States that
+        are not trusted keep to the actor's softmax at `temperature`, and doubtful
+        moves are drawn at a `warmer` one.
+        """
+        from .kernels import action_values
+
+        if not len(self._first):
+            return NO_TABLE, NO_TABLE
+        training, layout = self._training, self._training.layout
+        turns, rows = training.replay.turns, self._rows[self._first]
+        codes, examples, state = np.unique(turns.codes[rows], True, True)
+        trust = self._trust(codes, state)
+        if not (kept := trust[:, 0] > _LEAST_TRUST).any():
+            return NO_TABLE, NO_TABLE
+        sights = turns.sights(rows[examples], layout.size, layout.actions)
+        prior, legal = self._actor(features(sights, layout.players)), sights.legal
+        usual, tree = softmax(prior, legal, temperature).astype(float), self._tree()
+        fixed = training.rivals
+        rivals = fixed.probabilities(sights).astype(float) if fixed else None
+        own, regrets, total, hopes = usual, *np.zeros((3, *usual.shape))
+        for step in range(1, _STEPS + 1):
+            others = trembling(
+                own if rivals is None else rivals, legal, training.tremble
+            )
+            worth, doubt, reach, arrivals = action_values(
+                *tree, turns.players[rows], state, own, others
+            )
+            scores = prior + trust * (worth - prior)
+            total += step**2 * (arrivals + 1e-9) * own
+            hopes += (scores + _HOPE * trust * doubt - hopes) * 2 / (step + 1)
+            gains = legal * reach * (scores - (own * scores).sum(axis=1, keepdims=True))
+            regrets = np.maximum(regrets + gains, 0)
+            matched = _shares(np.maximum(regrets + gains, 0), own)
+            own = np.where(kept[:, None], matched, usual)
+        own = _shares(total, usual)
+        hopeful = (softmax(hopes, legal, warmer) + own) / 2
+        return (
+            Table(codes[kept], own[kept].astype(np.float16)),
+            Table(codes[kept], hopeful[kept].astype(np.float16)),
+        )
+
+    def _trust(self, codes: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Returns (S, 1) how far each state follows the tree: as its turns lie in it.
+
+        Where something is hidden, an equilibrium against fixed ways of playing on is
+        easy to exploit. So there only plays count that also end in the tree.
+        """
+        training, counts = self._training, self._node >= 0
+        if not (training.layout.is_open or training.rivals):
+            lengths = training.replay.turns.lengths[self._plays]
+            counts = counts[self._is_last].repeat(lengths[lengths > 0])
+        inside = np.bincount(state[self._node[counts]], minlength=len(codes))
+        met = training.replay.meetings(codes, self._rows[0])
+        trust = (inside / met) ** _STRICTNESS * met / (met + 0.5)
+        return trust[:, None].astype(np.float32)
+
+    def _tree(self) -> tuple[np.ndarray, ...]:
+        """Returns the first arguments of `action_values`."""
+        turns, width = self._training.replay.turns, self._training.layout.actions
+        node, first, size = self._node, self._first, len(self._first) * width
+        actions, steps = turns.actions[self._rows], turns.steps[self._rows]
+        inside = np.flatnonzero(node >= 0)
+        edge = node[inside] * width + actions[inside]
+        plays = np.bincount(edge, minlength=size)
+        # The turn before a node's own is its parent's, unless a play ended there.
+        is_top = self._is_last[first - 1]
+        parent = np.where(is_top, -1, node[first - 1])
+        above = np.where(is_top, 0, parent * width + actions[first - 1])
+        chance = self._visits / np.where(is_top, len(self._plays), plays[above])
+        # After an event, room is left for outcomes that no play has had.
+        has_event = steps[first] > steps[first - 1] + 1
+        share = ~is_top * self._visits / (plays[above] + has_event).clip(1)
+        edges = self._beyond(inside, edge, plays, steps[first].repeat(width))
+        edges *= 1 - np.bincount(above, share, size).reshape(-1, 1, width)
+        return parent, actions[first - 1], chance, share, edges
+
+    def _beyond(
+        self, inside: np.ndarray, edge: np.ndarray, plays: np.ndarray, depth: np.ndarray
+    ) -> np.ndarray:
+        """Returns (N, P + 1, A) the worth of leaving the tree, and last its doubt.
+
+        Args:
+            inside: The turns in the tree.
+            edge: Each one's edge.
+            plays: Each edge's turns.
+            depth: Each edge's step.
+        """
+        values, errors = self._judged()
+        count, players, _ = values.shape
+        leaves = self._is_last[inside] | (np.roll(self._node, -1)[inside] < 0)
+        leaving = np.bincount(edge[leaves], minlength=len(plays))
+        edges = np.pad(values, [(0, 0), (0, 1), (0, 0)])
+        for player, error in enumerate(errors[inside].T):
+            mean, between, within = _spreads(error, edge, plays, depth)[:, depth]
+            total = np.bincount(edge[leaves], error[leaves], len(plays))
+            weight = between / (between * leaving + within + 1e-12)
+            shift = mean + weight * (total - leaving * mean)
+            doubt = np.sqrt(between * (1 - weight * leaving).clip(0))
+            edges[:, player] += shift.reshape(count, -1)
+            edges[:, -1] += doubt.reshape(count, -1) / players
+        return edges
+
+    def _judged(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the critic's values (N, P, A), and its errors (turns, P)."""
+        training, layout = self._training, self._training.layout
+        shape = len(self._first), layout.players, layout.actions
+        values, errors, end = np.empty(shape, np.float32), [], 0
+        chunks = len(self._rows) * sum(layout.critic) // _CHUNK_CELLS + 1
+        for plays in np.array_split(self._plays, min(chunks, len(self._plays))):
+            glance = layout.glance(training.replay, plays)
+            outputs = self._critic(glance.inputs)
+            found = training.judge(glance, outputs, self._actor(glance.own))
+            nodes = self._node[end : (end := end + len(glance.rows))]
+            values[nodes[nodes >= 0]] = found.values[nodes >= 0]
+            errors.append(found.errors)
+        return values, np.concatenate(errors)
+
+
+def _shares(weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    totals = weights.sum(axis=1, keepdims=True)
+    return np.divide(weights, totals, out=otherwise.copy(), where=totals > 0)
+
+
+def _spreads(
+    errors: np.ndarray, edge: np.ndarray, plays: np.ndarray, depth: np.ndarray
+) -> np.ndarray:
+    """Returns (3, depths) the edges' mean error, and its variance between and within.
+
+    Every edge counts once, as those that are played most are the luckier ones.
+    """
+    means = np.bincount(edge, errors, len(plays)) / plays.clip(1)
+    squares = np.bincount(edge, (errors - means[edge]) ** 2, len(plays))
+    played, levels = np.flatnonzero(plays), depth.max() + 1
+    plays, means, squares, depth = (x[played] for x in (plays, means, squares, depth))
+
+    def total(values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(depth, values, levels)
+
+    count = total(None).clip(1)
+    mean = total(means) / count
+    spread = total((means - mean[depth]) ** 2) / count
+    # Until edges have been played twice, all of their spread may be noise.
+    freedom = np.minimum(plays - 1, 4)
+    within = total(freedom * squares / (plays - 1).clip(1)) + 4 * spread
+    within /= total(freedom) + 4
+    between = spread - within * total(1 / plays) / count
+    return np.array([mean, np.maximum(between, 0.01 * within), within])

@@ -1,0 +1,102 @@
+"""From one policy to the next: the networks, then the tree, then the mean."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from .critic import Layout
+from .evidence import Evidence
+from .network import Network, one_thread
+from .policy import LearnedPolicy, Memory, Response
+from .replay import BATCH, Replay
+from .training import Training
+
+Trainer = Callable[[Layout, Replay, Network, int, np.random.Generator], Network]
+"""Trains an actor for some steps, in place of the regression on the critic."""
+
+# The temperature of learning is `_WARMEST` up to so many plays, and then cools.
+_WARMEST, _FIRST_PLAYS, _COOLING = 0.15, 500, 0.35
+# An exploring policy's temperature and the least of a solution's, as multiples of that.
+_EXPLORING, _SHARPEST = 1.5, 0.3
+# A solution is at its sharpest from this share of turns at new states on.
+_NOVEL = 0.1
+_EXPLORING_TREMBLE = 0.25
+# A solution is the mean of the responses that knew this share of its plays.
+_RECENT, _MOST_RESPONSES = 0.75, 8
+# The turns that are trained on for each new one. Large networks get fewer.
+_PASSES, _WEIGHT_PASSES = 10, 800_000
+_LEAST_STEPS = 20
+
+
+def improved(
+    policy: LearnedPolicy,
+    replay: Replay,
+    rng: np.random.Generator,
+    trainer: Trainer | None = None,
+) -> LearnedPolicy:
+    """Returns the next policy, in which all players have responded to each other."""
+    known = policy.responses[-1].plays if policy.responses else 0
+    new, memory = _learned(policy, replay, len(replay) - known, rng, trainer)
+    recent = [each for each in policy.responses if each.plays > _RECENT * new.plays]
+    responses = (*recent, new)[-_MOST_RESPONSES:]
+    return LearnedPolicy(policy.tensors, responses, memory=memory)
+
+
+def response_to(
+    rivals: LearnedPolicy,
+    start: LearnedPolicy,
+    replay: Replay,
+    rng: np.random.Generator,
+) -> LearnedPolicy:
+    """Returns each player's best response to `rivals`, learned on from `start`."""
+    new, memory = _learned(start, replay, len(replay) // _PASSES, rng, rivals=rivals)
+    return LearnedPolicy(rivals.tensors, [new], memory=memory)
+
+
+def exploring(policy: LearnedPolicy) -> LearnedPolicy:
+    """Returns the policy whose plays the next one is learned from."""
+    if not policy.memory:
+        return policy
+    last = policy.responses[-1]
+    temperature = _EXPLORING * _temperature(last.plays)
+    warmer = dataclasses.replace(
+        last, temperature=temperature, table=policy.memory.exploring
+    )
+    return LearnedPolicy(policy.tensors, [warmer], _EXPLORING_TREMBLE)
+
+
+def _temperature(plays: int) -> float:
+    return _WARMEST * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
+
+
+def _learned(
+    start: LearnedPolicy,
+    replay: Replay,
+    plays: int,
+    rng: np.random.Generator,
+    trainer: Trainer | None = None,
+    rivals: LearnedPolicy | None = None,
+) -> tuple[Response, Memory]:
+    """Returns a response, after as much training as so many new plays call for."""
+    layout = Layout.of(start.tensors)
+    if start.memory:
+        actor, critic = start.responses[-1].actor, start.memory.critic
+    else:
+        actor, critic = (Network.drawn(x, rng) for x in (layout.actor, layout.critic))
+    passes = min(_PASSES, max(1, _WEIGHT_PASSES / len(critic.weights)))
+    turns = plays * len(replay.paths) / len(replay)
+    steps = max(int(passes * turns / BATCH), _LEAST_STEPS)
+    # Mixing keeps a policy from being read, but each poor move has its price. That
+    # pays only where something is hidden and plays have come to know the states.
+    mixing = 0 if rivals or layout.is_open else max(1 - replay.novelty / _NOVEL, 0)
+    temperature = _temperature(len(replay))
+    solving = (_SHARPEST + (1 - _SHARPEST) * mixing) * temperature
+    warmer = _EXPLORING * temperature
+    training = Training(layout, replay, solving if rivals else temperature, rivals)
+    with one_thread():
+        if trainer:
+            actor = trainer(layout, replay, actor, steps, rng)
+        actor, critic = training.fitted(actor, critic, steps, rng, bool(trainer))
+        table, hopeful = Evidence(training, actor, critic).solved(solving, warmer)
+    return Response(actor, solving, table, len(replay)), Memory(critic, hopeful)
