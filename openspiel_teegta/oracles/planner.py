@@ -18,7 +18,7 @@ from ..models.posterior import drawn_terms, leaf_spreads
 from ..models.tree import TreeModel
 from ..policies.behaviour import Behaviour, drawing
 from ..simulation.base import Simulator, playing
-from ..simulation.traces import Traces, joined
+from ..simulation.traces import joined
 from ..trees.arrays import Tree
 from .base import Question, Responses, episode_batches, response_name, task_name
 
@@ -98,9 +98,7 @@ class Planner:
             for player, seed in enumerate(seeds)
             for number, count in enumerate(episode_batches(dispatcher, self.episodes))
         ]
-        plays = joined(
-            [Traces((), b.observations, b.payoffs) for b in dispatcher.run(tasks)]
-        )
+        plays = joined([batch.traces(None) for batch in dispatcher.run(tasks)])
         tree = estimate.game.tree
         open_ends = _ahead(tree, _holes(estimate, tree.realization(behaviour)))
         has_leads = bool(open_ends[len(behaviour) :].max() > _NEGLIGIBLE)

@@ -11,7 +11,7 @@ from ..models.tree import TreeModel
 from ..policies.behaviour import Behaviour, drawing
 from ..simulation.base import Simulator, playing
 from ..simulation.batches import Batch, Dispatcher
-from ..simulation.traces import Traces, joined
+from ..simulation.traces import joined
 from ..solvers.answer import Answer
 from ..strategies import amended
 from ..trees.base import Strategy
@@ -123,8 +123,7 @@ class QLearning:
             batches += dispatcher.run(tasks)
             for table, batch in zip(tables, batches[-len(tables) :], strict=True):
                 table.update(batch.findings or {})
-        events = dispatcher.simulator.events
-        plays = joined([Traces((), b.observations, b.payoffs, events) for b in batches])
+        plays = joined([each.traces(dispatcher.simulator.events) for each in batches])
         return Responses(tuple(map(_response, profile, tables)), len(plays), plays)
 
 

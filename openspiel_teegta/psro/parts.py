@@ -86,16 +86,11 @@ def _batches(
 
 
 def _part(dispatcher: Dispatcher, tasks: Sequence[_Sample]) -> Part:
-    part = []
+    part: Part = []
     for task, batch in zip(tasks, dispatcher.run(tasks), strict=True):
-        end = 0
-        for request, _ in task.requests:
-            rows = slice(end, end := end + request.plays)
-            traces = Traces(
-                request.profile if min(request.cell) >= 0 else (),
-                batch.observations[rows],
-                batch.payoffs[rows],
-                dispatcher.simulator.events,
-            )
-            part.append((request.cell, traces))
+        requests = [request for request, _ in task.requests]
+        profiles = [each.profile if min(each.cell) >= 0 else () for each in requests]
+        plays = batch.traces(dispatcher.simulator.events)
+        pieces = plays.split(profiles, [each.plays for each in requests])
+        part += zip([each.cell for each in requests], pieces, strict=True)
     return part

@@ -9,7 +9,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..interrupts import check
+from ..networks.policy import is_learned
+from ..networks.turns import Turns
 from ..trees.base import InformationState, Profile, Strategy
+from ..trees.events import Events
 from .base import Play, Seed, Simulator, SimulatorError
 from .traces import Traces, joined, padded
 
@@ -26,6 +29,7 @@ class Batch:
         findings: What the task returned, as plain values.
         states: The states that the plays met, as the structure describes them.
         error: What ended the task early, if anything did.
+        turns: As in `Traces`.
     """
 
     observations: np.ndarray
@@ -33,6 +37,11 @@ class Batch:
     findings: Any = None
     states: Any = None
     error: BaseException | None = None
+    turns: Turns | None = None
+
+    def traces(self, events: Events) -> Traces:
+        """Returns the plays, without their strategies."""
+        return Traces((), self.observations, self.payoffs, events, turns=self.turns)
 
 
 class Task(Protocol):
@@ -81,10 +90,11 @@ def perform(task: Task, simulator: Simulator, describe: bool) -> Batch:
         # Plays are expensive, so those that were finished are handed over too.
         recording.keep(vars(error).pop("traces", None))
         failure = error
-    observations, payoffs = recording.arrays()
-    met = recording.states.values()
-    states = structure.describe(met, [observations]) if describe else None
-    return Batch(observations, payoffs, findings, states, failure)
+    plays, met = recording.traces(), recording.states.values()
+    states = structure.describe(met, [plays.observations]) if describe else None
+    return Batch(
+        plays.observations, plays.payoffs, findings, states, failure, plays.turns
+    )
 
 
 class Dispatcher:
@@ -173,17 +183,19 @@ class _Recording:
     def keep(self, traces: Traces | None) -> None:
         self._traces += [traces] if traces else []
 
-    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+    def traces(self) -> Traces:
         if self._plays:
             rows, payoffs = zip(*self._plays, strict=True)
             self.keep(Traces((), padded(rows), np.array(payoffs), self.events))
         if not self._traces:
-            return np.zeros((0, 0), int), np.zeros((0, self.structure.num_players))
-        plays = joined(self._traces)
-        return plays.observations, plays.payoffs
+            players = self.structure.num_players
+            return Traces((), np.zeros((0, 0), int), np.zeros((0, players)))
+        return joined(self._traces)
 
     def _watched(self, profile: Profile) -> Profile:
         def watched(strategy: Strategy) -> Strategy:
             return lambda state: strategy(self.states.setdefault(id(state), state))
 
-        return tuple(map(watched, profile)) if self._watch else profile
+        # Learned policies leave the structure as it is, and have `turns` instead.
+        is_watched = self._watch and not is_learned(profile)
+        return tuple(map(watched, profile)) if is_watched else profile

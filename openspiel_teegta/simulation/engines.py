@@ -1,7 +1,6 @@
 """Two ways to produce noise-free plays of a pyspiel game. They agree in law."""
 
 import warnings
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +10,14 @@ import pyspiel
 from ..extensive.true_game import TrueGame
 from ..loading.games import samples_internally
 from ..loading.recipes import Portable
+from ..networks.policy import is_learned
 from ..strategies import StrategyCache, action_rank
 from ..structure.lazy import Cursor, LazyStructure
 from ..trees.base import CHANCE, TERMINAL, Profile, Strategy
 from ..trees.events import Events
 from .base import Play
-from .traces import NOTHING, padded
+from .lockstep import Sample, side_by_side
+from .traces import NOTHING, drawn, padded
 
 
 class ArrayEngine:
@@ -33,19 +34,17 @@ class ArrayEngine:
         self._leaf_rank = np.cumsum(self._tree.player == TERMINAL) - 1
         self._open_leaves = StrategyCache(self._find_open_leaves)
 
-    def sample(
-        self, profile: Profile, count: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the observations and utilities of `count` plays."""
+    def sample(self, profile: Profile, count: int, rng: np.random.Generator) -> Sample:
+        """Returns `count` plays."""
         possible = self._open_leaves(0, profile[0])
         for player in range(1, len(profile)):
             possible = possible * self._open_leaves(player, profile[player])
         leaves = possible.nonzero()[0]
         cumulative = (self._leaf_chance[leaves] * possible[leaves]).cumsum()
         draws = rng.random(count) * cumulative[-1]
-        drawn = leaves[cumulative.searchsorted(draws, side="right")]
-        utilities = self._utilities.take(self._tree.leaves[drawn], axis=0)
-        return self._observations.take(drawn, axis=0), utilities
+        ends = leaves[cumulative.searchsorted(draws, side="right")]
+        utilities = self._utilities.take(self._tree.leaves[ends], axis=0)
+        return self._observations.take(ends, axis=0), utilities, None
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Returns one play, asking the strategies turn by turn."""
@@ -53,7 +52,8 @@ class ArrayEngine:
         while (player := structure.player(node)) != TERMINAL:
             children = structure.children(node)
             if player == CHANCE:
-                rank = _draw(self._chance[children.start : children.stop], rng)
+                odds = self._chance[children.start : children.stop]
+                rank = drawn(list(enumerate(odds)), rng.random())
             else:
                 state = structure.state(node)
                 rank = action_rank(state, profile[player](state), rng.random)
@@ -89,7 +89,7 @@ class ArrayEngine:
 
 
 class SteppingEngine:
-    """Steps through pyspiel states, one play at a time."""
+    """Steps through pyspiel states."""
 
     batch_size = 1000
 
@@ -108,14 +108,14 @@ class SteppingEngine:
     def __reduce__(self) -> tuple[Any, ...]:
         return _stepping_engine, (Portable(self._game), self._events)
 
-    def sample(
-        self, profile: Profile, count: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the observations and utilities of `count` plays."""
+    def sample(self, profile: Profile, count: int, rng: np.random.Generator) -> Sample:
+        """Returns `count` plays."""
+        if is_learned(profile) and self._events is None:
+            return side_by_side(self._game, profile, count, rng)
         rows, utilities = zip(
             *(self.play(profile, rng) for _ in range(count)), strict=True
         )
-        return padded(rows), np.array(utilities)
+        return padded(rows), np.array(utilities), None
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Returns one play."""
@@ -132,8 +132,8 @@ class SteppingEngine:
         while not cursor.spiel.is_terminal():
             state = None
             if cursor.spiel.is_chance_node():
-                options, chance = zip(*cursor.spiel.chance_outcomes(), strict=True)
-                action = outcomes[len(outcomes) + 1] = options[_draw(chance, rng)]
+                action = drawn(cursor.spiel.chance_outcomes(), rng.random())
+                outcomes[len(outcomes) + 1] = action
             else:
                 state = structure.meet(cursor.state())
                 move = profile[state.player](state)
@@ -151,13 +151,3 @@ class SteppingEngine:
 
 def _stepping_engine(game: pyspiel.Game, events: Events) -> SteppingEngine:
     return SteppingEngine(game, LazyStructure(game), events)
-
-
-def _draw(probabilities: Sequence[float], rng: np.random.Generator) -> int:
-    """Returns a random index. For one draw this is far quicker than `rng.choice`."""
-    rest = rng.random()
-    for index, probability in enumerate(probabilities):
-        rest -= probability
-        if rest < 0:
-            return index
-    return probabilities.index(max(probabilities))

@@ -1,6 +1,5 @@
 """The black box around a pyspiel game."""
 
-import contextlib
 import math
 from typing import Any
 
@@ -47,11 +46,13 @@ class GameSimulator:
         compiled: bool = True,
     ) -> None:
         self.noise_variance = check_non_negative("noise_variance", noise_variance)
-        self.plays = 0
+        self.plays, self.is_too_large = 0, False
         if not isinstance(game, TrueGame):
             game = load_game(game)
-            with contextlib.suppress(TooLargeError):
+            try:
                 game = compile_game(game) if compiled else game
+            except TooLargeError:
+                self.is_too_large = True
         self._engine: ArrayEngine | SteppingEngine
         if isinstance(game, TrueGame):
             self.events = resolve_events(game.structure, events)
@@ -84,9 +85,10 @@ class GameSimulator:
             )
         count = check_integer("count", count, 1)
         rng = np.random.default_rng(seed)
-        observations, utilities = self._engine.sample(profile, count, rng)
+        observations, utilities, turns = self._engine.sample(profile, count, rng)
         self.plays += count
-        return Traces(profile, observations, self._noisy(utilities, rng), self.events)
+        payoffs = self._noisy(utilities, rng)
+        return Traces(profile, observations, payoffs, self.events, turns=turns)
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Plays once, asking the strategies turn by turn."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..networks.turns import Turns
 from ..trees.base import Profile
 from ..trees.events import Events
 
@@ -25,12 +26,14 @@ class Traces:
             moves, since a move can betray an unreported event.
         payoffs: (n, players) noisy payoffs.
         events: The reported events, or None for all.
+        turns: What the movers knew, if all were learned policies. It is internal.
     """
 
     profile: Profile
     observations: np.ndarray
     payoffs: np.ndarray
     events: Events = None
+    turns: Turns | None = dataclasses.field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", tuple(self.profile))
@@ -53,6 +56,18 @@ class Traces:
 
     def __len__(self) -> int:
         return len(self.payoffs)
+
+    def split(
+        self, profiles: Sequence[Profile], counts: Sequence[int]
+    ) -> list["Traces"]:
+        """Returns the plays of several profiles, each of which made so many in turn."""
+        ends = np.cumsum(counts)[:-1]
+        turns = self.turns.split(counts) if self.turns else [None] * len(counts)
+        plays = np.split(self.observations, ends), np.split(self.payoffs, ends)
+        return [
+            Traces(profile, rows, payoffs, self.events, turns=own)
+            for profile, rows, payoffs, own in zip(profiles, *plays, turns, strict=True)
+        ]
 
 
 def padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
@@ -82,7 +97,9 @@ def joined(batches: Sequence[Traces]) -> Traces:
     """Returns the plays of several traces, whose strategies no longer matter."""
     observations = stack_observations([traces.observations for traces in batches])
     payoffs = np.concatenate([traces.payoffs for traces in batches])
-    return Traces((), observations, payoffs, batches[0].events)
+    parts = [traces.turns for traces in batches if traces.turns]
+    turns = Turns.joined(parts) if len(parts) == len(batches) else None
+    return Traces((), observations, payoffs, batches[0].events, turns=turns)
 
 
 def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,3 +118,13 @@ def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     examples = np.empty(len(distinct), np.intp)
     examples[inverse] = np.arange(len(keys))
     return observations[examples], inverse
+
+
+def drawn(outcomes: Sequence[tuple[int, float]], luck: float) -> int:
+    """Returns the outcome that a uniform number picks, of some with probabilities."""
+    rest = float(luck)
+    for outcome, probability in outcomes:
+        rest -= probability
+        if rest < 0:
+            return outcome
+    return max(outcomes, key=lambda pair: pair[1])[0]
