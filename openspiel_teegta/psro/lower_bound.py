@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..models.intervals import CONFIDENCE, Interval
+from ..networks.policy import is_learned
 from ..policies.behaviour import Behaviour, drawing
 from ..simulation.base import Simulator, playing
 from ..simulation.batches import Dispatcher
@@ -36,14 +37,34 @@ class _Switches:
     def __call__(self, simulator: Simulator) -> None:
         rng = np.random.default_rng(self.seed)
         players = tuple(drawing(behaviour, rng) for behaviour in self.profile)
-        profiles = [players] + [
-            (*players[:player], response, *players[player + 1 :])
-            for player, response in enumerate(self.responses)
-        ]
+        profiles = _switched(players, self.responses)
         with playing("a solution or a response to it"):
             for seed in rng.integers(2**63, size=self.samples).tolist():
                 for profile in profiles:
                     simulator.play(profile, np.random.default_rng(seed))
+
+    def arranged(self, payoffs: np.ndarray) -> np.ndarray:
+        """Returns its plays' payoffs as (samples, P + 1, P)."""
+        return payoffs.reshape(self.samples, -1, len(self.profile))
+
+
+class _LearnedSwitches(_Switches):
+    """The same for learned policies, whose plays go side by side."""
+
+    def __call__(self, simulator: Simulator) -> None:
+        players = tuple(each.strategies[-1] for each in self.profile)
+        for profile in _switched(players, self.responses):
+            simulator.sample(profile, self.samples, self.seed)
+
+    def arranged(self, payoffs: np.ndarray) -> np.ndarray:
+        return payoffs.reshape(-1, self.samples, len(self.profile)).swapaxes(0, 1)
+
+
+def _switched(players: Profile, responses: Profile) -> list[Profile]:
+    return [players] + [
+        (*players[:player], response, *players[player + 1 :])
+        for player, response in enumerate(responses)
+    ]
 
 
 def response_gain(
@@ -62,8 +83,9 @@ def response_gain(
     """
     profile, players = [each.trimmed() for each in solution.profile], len(responses)
     step = max(1, dispatcher.batch_size // (players + 1))
+    kind = _LearnedSwitches if is_learned(responses) else _Switches
     tasks = [
-        _Switches(
+        kind(
             f"{iteration + 1:04d}-evaluation-{start // step:04d}",
             solution.answer.mark,
             profile,
@@ -73,9 +95,22 @@ def response_gain(
         )
         for start in range(0, samples, step)
     ]
-    payoffs = np.concatenate([batch.payoffs for batch in dispatcher.run(tasks)])
-    payoffs = payoffs.reshape(samples, players + 1, players)
-    gains = (payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0]).sum(axis=1)
-    quantile = special.stdtrit(samples - 1, (1 + CONFIDENCE) / 2)
-    mean, margin = gains.mean(), quantile * gains.std(ddof=1) / samples**0.5
-    return Interval(mean, mean - margin, mean + margin)
+    batches = zip(tasks, dispatcher.run(tasks), strict=True)
+    payoffs = np.concatenate([task.arranged(batch.payoffs) for task, batch in batches])
+    return summed_gain(payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0])
+
+
+def summed_gain(gains: np.ndarray) -> Interval:
+    """Returns what the players gain if only those switch who gain by it.
+
+    `gains` (n, P) are those of single plays. Which players switch is chosen on these
+    same plays, so the low end allows for every set of them (Bonferroni).
+    """
+    samples, players = gains.shape
+    means, tail = gains.mean(axis=0), (1 - CONFIDENCE) / 2
+    chosen = gains[:, means > 0].sum(axis=1)
+    strict = -special.stdtrit(samples - 1, tail / (2.0**players - 1))
+    low = chosen.mean() - strict * chosen.std(ddof=1) / samples**0.5
+    each = -special.stdtrit(samples - 1, tail / players)
+    highs = means + each * gains.std(axis=0, ddof=1) / samples**0.5
+    return Interval(chosen.mean(), np.maximum(low, 0), highs.clip(0).sum())
