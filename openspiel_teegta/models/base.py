@@ -14,7 +14,7 @@ from ..policies.behaviour import Behaviour
 from ..simulation.traces import Traces
 from ..strategies import FixedStrategy, Population, RandomStrategy
 from ..trees.arrays import Tree
-from ..trees.base import Profile, Strategy, Structure
+from ..trees.base import InformationState, Profile, Strategy, Structure
 from .estimate import Estimate
 from .intervals import (
     CONFIDENCE,
@@ -42,9 +42,10 @@ class Model(abc.ABC):
         takes_any_play: Whether plays count without their strategies being known.
         is_table: Whether it has a cell for every profile.
         has_untried_moves: Whether it holds legal moves that no play has made.
+        plays_solution: Whether a solution's payoffs are measured, holes or not.
     """
 
-    takes_any_play = is_table = has_untried_moves = False
+    takes_any_play = is_table = has_untried_moves = plays_solution = False
 
     def __init__(self, structure: Structure, estimator: str) -> None:
         self._learner = Learner() if check_estimator(estimator) == "learned" else None
@@ -60,6 +61,11 @@ class Model(abc.ABC):
     def strategies(self) -> list[list[Strategy]]:
         """Each player's strategies, oldest first."""
         return [list(each) for each in self.population.strategies]
+
+    @property
+    def states(self) -> Sequence[InformationState]:
+        """The information states at which files list a solution."""
+        return self.structure.states
 
     @property
     def holes(self) -> int:

@@ -25,7 +25,7 @@ from .views import CoarseView, FullView
 
 _MAX_LEAF_NAME = 200
 # A strategy's action at each of the trie's sets, and where it draws, its probabilities.
-_Moves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
+Moves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
 
 
 class TreeModel(Model):
@@ -72,7 +72,7 @@ class TreeModel(Model):
             horizon = Horizon.WHOLE if is_small else Horizon.FRONTIER
         self._trie = Trie(self._view.rules, self._view.pool, horizon)
         self._shape: Shape | None = None
-        self._chosen: StrategyCache[_Moves] = StrategyCache(_no_moves)
+        self._chosen: StrategyCache[Moves] = StrategyCache(no_moves)
 
     def add_totals(
         self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
@@ -143,7 +143,7 @@ class TreeModel(Model):
     def _tree_estimate(self) -> TreeEstimate:
         return cast(TreeEstimate, self.estimate())
 
-    def _moves(self, player: int, strategy: Strategy) -> _Moves:
+    def _moves(self, player: int, strategy: Strategy) -> Moves:
         actions, drawn = self._chosen(player, strategy)
         for state in self._trie.states[len(actions) :]:
             move = (
@@ -206,5 +206,6 @@ class PlanningModel(TreeModel):
     has_untried_moves = True
 
 
-def _no_moves(player: int, strategy: Strategy) -> _Moves:
+def no_moves(player: int, strategy: Strategy) -> Moves:
+    """Returns a strategy's moves before it has been asked."""
     return array.array("q"), {}
