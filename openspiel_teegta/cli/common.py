@@ -20,6 +20,7 @@ from ..loading.modules import load_module
 from ..loading.recipes import quietly
 from ..psro.fallback import FALLBACK
 from ..simulation.base import SimulatorError
+from ..solvers.fitted_solution import LEARNING
 
 _SHOWN_MOVES = 12
 
@@ -84,6 +85,12 @@ def model_lines(row: Metrics, players: Sequence[str]) -> dict[str, str]:
     regret = figure(row, "model_regret")
     if row["solved_by"] == FALLBACK:
         regret += " (an earlier solution, which the oracle has answered)"
+    if row["solved_by"] == LEARNING:
+        return {
+            "Model": f"{leaves}, and learned policies beyond them",
+            "Payoffs": "\n".join(payoffs),
+            "True regret": "unknown",
+        }
     return {
         "Model": f"{leaves}, {row['holes']:,} of them holes "
         f"({row['hole_probability']:.2%} of the solution's plays rest on guesses)",

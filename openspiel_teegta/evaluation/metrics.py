@@ -5,30 +5,28 @@ from functools import singledispatch
 from typing import Any
 
 from ..extensive.true_game import TrueGame
-from ..models.base import Model
 from ..models.intervals import finite
 from ..psro.state import State
 from ..solvers.named import Solution
-from .truth import payoff_error, true_regret
+from .truth import true_figures
 from .verdict import verdict_columns
 
 Metrics = dict[str, Any]
 """One row of metrics.csv. The columns are described in docs/output.md."""
 
 
-def measure(
-    state: State, model: Model, truth: TrueGame | None, seconds: float
-) -> Metrics:
+def measure(state: State, truth: TrueGame | None, seconds: float) -> Metrics:
     """Returns an iteration's row. A figure that cannot be known is None."""
     assert state.solution
     answer = state.solution.answer
     payoffs, regret = state.solution.payoffs(), state.solution.regrets.restricted
+    error, true = true_figures(state.solution, truth) if truth else (None, None)
     row: Metrics = {
         "iteration": state.iteration,
         "samples": state.samples,
         "oracle_episodes": state.oracle_episodes,
-        "payoff_error": payoff_error(truth, model) if truth else None,
-        "regret": true_regret(truth, state.solution.profile) if truth else None,
+        "payoff_error": error,
+        "regret": true,
         "model_regret": answer.regret,
         "seconds": seconds,
         "restricted_regret_low": finite(regret.low),

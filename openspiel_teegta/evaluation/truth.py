@@ -1,15 +1,64 @@
 """True payoffs and true regret."""
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Iterator, Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from ..extensive.true_game import TrueGame
+from ..loading.tensors import Tensors
 from ..models.base import Model
+from ..networks.policy import sights_of
+from ..networks.turns import OPENING, Turns, code_of
 from ..policies.behaviour import Behaviour, tabulate
+from ..solvers.fitted_solution import FittedSolution
+from ..solvers.named import Solution
+from ..structure.enumerated import EnumeratedStructure
 from ..trees.base import Strategy
 
 MAX_SCORED_PROFILES = 50_000
+_TURNS: "weakref.WeakKeyDictionary[TrueGame, list[Turns]]" = weakref.WeakKeyDictionary()
+
+
+@singledispatch
+def true_figures(solution: Solution, game: TrueGame) -> tuple[float, float]:
+    """Returns the model's `payoff_error`, and the solution's `true_regret`."""
+    return payoff_error(game, solution.model), true_regret(game, solution.profile)
+
+
+@true_figures.register
+def _of_networks(solution: FittedSolution, game: TrueGame) -> tuple[float, float]:
+    """Only the solution's own payoffs are estimated, so the error is theirs."""
+    policy, numbers = solution.policy, game.numbers
+    if (turns := _TURNS.get(game)) is None:
+        turns = _TURNS[game] = list(_turns(game.structure, policy.tensors))
+    parts = []
+    for each in turns:
+        rows = np.arange(len(each.players))
+        sights = each.sights(rows, policy.tensors.size, policy.tensors.actions)
+        parts.append(policy.probabilities(sights)[sights.legal])
+    weights = np.concatenate(parts, dtype=float)
+    behaviour = numbers.tree.behaviour(weights, weights)
+    errors = solution.payoffs().estimate - numbers.payoffs(behaviour)
+    return float(np.abs(errors).mean()), float(numbers.regrets(behaviour).sum())
+
+
+def _turns(structure: EnumeratedStructure, tensors: Tensors) -> Iterator[Turns]:
+    """Yields a turn for each information set, in order."""
+    tree = structure.tree
+    nodes = tree.decisions[np.unique(tree.infoset[tree.decisions], True)[1]]
+    for part in np.array_split(nodes, len(nodes) // 1000 + 1):
+        states, codes = [], []
+        for node in part.tolist():
+            own, history = structure.state(node), []
+            while node:
+                history.append(int(structure.action[node]))
+                node = tree.parent[node]
+            states.append(tensors.state_after(history[::-1]))
+            codes.append(code_of(own.player, own.key) if len(history) < OPENING else 0)
+        sights = sights_of(tensors, states, tree.player[part], np.array(codes))
+        yield Turns.of(sights, lengths=part, steps=part, actions=part, odds=part)
 
 
 def true_payoffs(

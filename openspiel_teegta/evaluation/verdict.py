@@ -10,6 +10,7 @@ import numpy as np
 from ..models.gaps import Gap
 from ..models.tree import TreeModel
 from ..psro.state import State
+from ..solvers.fitted_solution import FittedSolution
 from ..solvers.named import Solution
 
 VERDICT_COLUMNS = ("regret_low", "regret_high", "regret_note")
@@ -44,6 +45,14 @@ def regret_note(solution: Solution) -> str:
     if math.isfinite(solution.regrets.true.high):
         return " ".join([_narrowing(solution), *_caveats(solution)])
     return _obstacle(solution)
+
+
+@regret_note.register
+def _note_on_networks(solution: FittedSolution) -> str:
+    return (
+        "Learned policies guess at most of the game, so plays give no upper end. A "
+        "stronger opponent may gain far more than the last responses did."
+    )
 
 
 def verdict(row: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..networks.turns import Turns
 from ..simulation.batches import Batch, Task
 from .reading import damage_in, read_arrays
 from .writing import arrays_file, plain, write_whole
@@ -45,6 +46,7 @@ class BatchStore:
                 observations=batch.observations,
                 payoffs=batch.payoffs,
                 notes=np.frombuffer(packed, np.uint8),
+                **batch.turns.arrays() if batch.turns else {},
             ),
         )
 
@@ -63,4 +65,5 @@ class BatchStore:
             arrays = read_arrays(path)
             notes = json.loads(gzip.decompress(arrays["notes"].tobytes()))
             plays = arrays["observations"], arrays["payoffs"]
-            return notes["order"], Batch(*plays, notes["findings"], notes["states"])
+            rest = notes["findings"], notes["states"], None, Turns.stored_in(arrays)
+            return notes["order"], Batch(*plays, *rest)

@@ -11,7 +11,6 @@ from ..policies.behaviour import Behaviour, tabulate
 from ..solvers.named import Solution
 from ..strategies import FixedStrategy, own_reach
 from ..structure.enumerated import EnumeratedStructure
-from ..trees.base import Structure
 
 MAX_LISTED_STATES = 200
 
@@ -46,7 +45,7 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
             "probability_low": _short(chance.low),
             "probability_high": _short(chance.high),
         },
-        **_listed_policy(model.structure, solution.profile),
+        **_listed_policy(model, solution.profile),
     }
 
 
@@ -80,11 +79,9 @@ def _short(values: np.ndarray) -> list[Any]:
     return (np.round(values * scale) / scale).tolist()
 
 
-def _listed_policy(
-    structure: Structure, profile: Sequence[Behaviour]
-) -> dict[str, Any]:
+def _listed_policy(model: Model, profile: Sequence[Behaviour]) -> dict[str, Any]:
     """Returns the policy at the states that the players' moves lead to most."""
-    states = structure.states
+    structure, states = model.structure, model.states
     if isinstance(structure, EnumeratedStructure):
         tree = structure.tree
         moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.base import Model
+from ..models.fitted import FittedModel
+from ..networks.turns import Turns
 from ..psro.parts import Part
 from ..simulation.traces import Traces, joined
 from ..strategies import (
@@ -21,6 +23,7 @@ from ..strategies import (
 )
 from ..trees.base import Strategy
 from ..trees.events import Events
+from .policy_files import read_policy, write_policy
 from .reading import damage_in, read_arrays, read_versioned_json
 from .writing import arrays_file, packed_json, write_whole
 
@@ -51,10 +54,11 @@ class ModelStore:
             counts=np.array([len(traces) for traces in batches]),
             observations=plays.observations,
             payoffs=plays.payoffs,
+            **plays.turns.arrays() if plays.turns else {},
         )
         write_whole(self._traces_file(iteration, self._parts[iteration]), content)
         self._parts[iteration] += 1
-        if kind != "unused" and self._model.structure.is_large:
+        if kind != "unused" and self._model.structure.is_large and not plays.turns:
             self._undescribed.append(plays.observations)
 
     def write_strategies(self) -> None:
@@ -66,6 +70,10 @@ class ModelStore:
             for index in range(stored, shape[player])
         ]
         self._functions, self._strategies = [], list(shape)
+        if isinstance(self._model, FittedModel):
+            for index in sorted({index for _, index in due}):
+                write_policy(self._policy_file(index), self._model.policy(index))
+            return
         for player, index in due:
             record = self._strategy_record(player, index)
             write_whole(self._strategy_file(player, index), packed_json(record))
@@ -98,8 +106,11 @@ class ModelStore:
         self._functions = [
             (p, i) for p, count in enumerate(given) for i in range(count)
         ]
+        if isinstance(model, FittedModel):
+            for index in range(contents["strategies"][0]):
+                read_policy(self._policy_file(index), model)
         for player, count in enumerate(contents["strategies"]):
-            for index in range(given[player], count):
+            for index in range(model.population.shape[player], count):
                 model.population.append(player, self._strategy(player, index))
         if list(model.population.shape) != contents["strategies"]:
             raise ValueError("it has other numbers of strategies than were given")
@@ -113,16 +124,16 @@ class ModelStore:
     def _absorb(self, arrays: Mapping[str, np.ndarray], events: Events) -> None:
         if arrays["kind"] == "unused":
             return
-        strategies, ends = self._model.strategies, arrays["counts"].cumsum()[:-1]
+        strategies = self._model.population.strategies
         profiles = [
             tuple(strategies[p][i] for p, i in enumerate(cell))
             if min(cell) >= 0
             else ()
             for cell in arrays["profiles"].tolist()
         ]
-        plays = (np.split(arrays[name], ends) for name in ("observations", "payoffs"))
-        batches = zip(profiles, *plays, strict=True)
-        self._model.update(*(Traces(p, o, x, events) for p, o, x in batches))
+        plays = arrays["observations"], arrays["payoffs"]
+        traces = Traces((), *plays, events, turns=Turns.stored_in(arrays))
+        self._model.update(*traces.split(profiles, arrays["counts"].tolist()))
 
     def _strategy_record(self, player: int, index: int) -> dict[str, Any]:
         structure = self._model.structure
@@ -166,6 +177,9 @@ class ModelStore:
 
     def _strategy_file(self, player: int, index: int) -> Path:
         return self._folder / "strategies" / f"{player}-{index:04d}.json.gz"
+
+    def _policy_file(self, index: int) -> Path:
+        return self._folder / "strategies" / f"{index:04d}.npz"
 
     def _states_file(self, number: int) -> Path:
         return self._folder / "states" / f"{number:04d}.json.gz"

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..models.base import INTERVAL_COLUMNS, Model
 from ..models.normal_form import NormalFormModel
+from ..solvers.fitted_solution import FittedSolution
 from ..solvers.named import Solution
 from ..structure.steps import StepStructure
 from .model_record import model_record
@@ -19,7 +20,7 @@ def write_solution(
     model, structure = solution.model, solution.model.structure
     players: list[dict[str, Any]] = [{} for _ in solution.profile]
     rows: dict[Any, dict[str, float]] = {}  # Equal rows are one, to save memory.
-    for state in sorted(structure.states, key=lambda state: state.key):
+    for state in sorted(model.states, key=lambda state: state.key):
         played = solution.profile[state.player](state)
         # A large game has too many states to list the actions that are never played.
         actions = sorted(played) if structure.is_large else state.actions
@@ -43,6 +44,12 @@ def write_model(solution: Solution, folder: OutputFolder) -> dict[str, Any]:
     if isinstance(model, NormalFormModel) and folder.wants("model.nfg"):
         folder.write("model.nfg", model.as_nfg())
     return model_record(model, solution)
+
+
+@write_model.register
+def _write_fitted(solution: FittedSolution, folder: OutputFolder) -> dict[str, Any]:
+    record = write_model.dispatch(Solution)(solution, folder)
+    return record | {"payoffs": solution.payoffs().estimate.tolist()}
 
 
 def write_structure(folder: OutputFolder, model: Model) -> None:

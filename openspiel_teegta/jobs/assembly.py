@@ -12,6 +12,7 @@ from ..errors import InputError, check_non_negative
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..loading.games import load_game
 from ..models.base import Model
+from ..models.fitted import FittedModel
 from ..models.normal_form import MAX_TENSOR_CELLS, NormalFormModel
 from ..models.roles.model import RoleModel
 from ..models.tree import PlanningModel, TreeModel
@@ -30,11 +31,12 @@ from ..solvers.named import check_solver
 from ..structure.roles import RoleStructure
 from ..trees.base import Structure
 from ..trees.events import Events, describe_events, parse_events
-from .settings import SAMPLINGS, Settings
+from .learning_assembly import check_learnable, learning_loop, leaves_method_open
+from .settings import LEARNED_ORACLES, SAMPLINGS, Settings
 from .user_code import fixed_strategies
 
 # A table holds a state for nearly every move of every episode of a longer game.
-MAX_LEARNED_PLAY_LENGTH = 200
+MAX_TABULAR_PLAY_LENGTH = 200
 
 
 class Assembly:
@@ -52,9 +54,11 @@ class Assembly:
     def __init__(
         self, source: "pyspiel.Game | str | TrueGame | Simulator", settings: Settings
     ) -> None:
-        self.settings = settings = settings.checked()
+        given, settings = settings, settings.checked()
+        self.settings = settings
         self.game: pyspiel.Game | None = None
         self.truth: TrueGame | None = None
+        self._is_too_large = type(source) is GameSimulator and source.is_too_large
         self.simulator = self._simulator(source)
         structure, events = self.simulator.structure, self.simulator.events
         assert settings.solver is not None and settings.seed is not None
@@ -62,10 +66,17 @@ class Assembly:
 
         players, seed = structure.num_players, settings.seed
         is_whole = settings.model == "tree" and events is None
+        if self._is_too_large and is_whole and leaves_method_open(given):
+            settings = dataclasses.replace(settings, oracle="fitted")
+        if settings.oracle in LEARNED_ORACLES:
+            check_learnable(settings, self.simulator)
         settings = self.settings = settings.completed(
             structure, self.truth is not None, is_whole
         )
         model = self.model = new_model(structure, events, vars(settings))
+        if isinstance(model, FittedModel):
+            self.psro = learning_loop(self.simulator, model, settings)
+            return
         rule = SAMPLINGS[str(settings.sampling)]
         shares_plays = rule.borrows and is_whole
         is_fixed = settings.strategies is not None
@@ -127,12 +138,15 @@ class Assembly:
             # Listing may take a while, so this refusal comes before it.
             self._check_size([1] * source.num_players(), self.settings.model != "tree")
         try:
-            self.truth = source = compile_game(source)
+            self.truth = compile_game(source)
+            if self.settings.oracle not in LEARNED_ORACLES:
+                source = self.truth
         except TooLargeError as error:
+            self._is_too_large = True
             if self.settings.oracle == "exact":
                 raise InputError(
                     f"{error}, which the exact oracle has to do; "
-                    "the planner takes larger games if their plays are short"
+                    "fitted takes larger games"
                 ) from error
         return GameSimulator(
             source, noise_variance=variance, events=events, compiled=False
@@ -161,11 +175,11 @@ class Assembly:
                     "use planner, or from Python oracle=ExactOracle(game)"
                 )
             return InTurn(ExactOracle(self.truth))
-        if length := structure.length_over(MAX_LEARNED_PLAY_LENGTH):
+        if length := structure.length_over(MAX_TABULAR_PLAY_LENGTH):
             raise InputError(
                 f"{structure.name} is too large for tabular responses: a random "
                 f"play has {length:.0f} steps, and the limit is "
-                f"{MAX_LEARNED_PLAY_LENGTH}"
+                f"{MAX_TABULAR_PLAY_LENGTH}. The fitted oracle has none"
             )
         if oracle == "planner":
             return Planner(
@@ -184,6 +198,8 @@ def new_model(
     """Returns an empty model. A tree without events is the normal form."""
     if isinstance(structure, RoleStructure):
         return RoleModel(structure, settings["estimator"])
+    if settings["oracle"] in LEARNED_ORACLES:
+        return FittedModel(structure)
     has_no_plans = events == () and not structure.is_listed
     if settings["model"] == "normal_form" or has_no_plans:
         return NormalFormModel(structure, estimator=settings["estimator"])

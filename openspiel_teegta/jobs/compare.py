@@ -28,7 +28,7 @@ from ..trees.events import EventsLike
 from .assembly import Assembly
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
-from .settings import BLACK_BOX_ORACLES, ORACLES, Settings
+from .settings import TABULAR_ORACLES, Settings
 from .source import import_again, imports_of
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
@@ -178,7 +178,7 @@ def _checked(values: dict[str, Any]) -> tuple[Any, Settings, dict[str, Any]]:
 def _with_defaults(values: dict[str, Any]) -> dict[str, Any]:
     """Returns the values with their defaults, and with the one budget that applies."""
     oracle, has_total = values["oracle"], values["total_samples"] is not None
-    if oracle not in (*ORACLES, None):
+    if oracle not in ("exact", *TABULAR_ORACLES, None):
         raise InputError(f"oracle must be exact, planner or qlearning, not {oracle!r}")
     defaults: dict[str, Any] = {"repetitions": DEFAULT_REPETITIONS}
     if has_total or oracle == "planner":
@@ -187,7 +187,7 @@ def _with_defaults(values: dict[str, Any]) -> dict[str, Any]:
                 "samples_per_profile cannot go with total_samples or the planner, "
                 "which give all methods the same total of plays; leave one out"
             )
-        if oracle not in (*BLACK_BOX_ORACLES, None):
+        if oracle not in (*TABULAR_ORACLES, None):
             raise InputError(
                 "total_samples compares methods at equal plays, but the exact oracle "
                 "reads the true game for free; use planner or qlearning"

@@ -112,7 +112,7 @@ def fit(
         model, skipped = _model(logs, spec, estimator)
         found = _solved(model, solver, rng)
         state = State(0, found.solution, samples=model.plays)
-        metrics = [measure(state, model, None, time.perf_counter() - started)]
+        metrics = [measure(state, None, time.perf_counter() - started)]
         rules = cast(StepStructure, model.structure)
         if output:
             settings = {

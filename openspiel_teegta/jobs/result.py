@@ -21,7 +21,8 @@ from ..files.reading import damage_in
 from ..loading.games import load_game
 from ..loading.spec import Spec
 from ..models.base import Model
-from ..policies.spiel import ProfilePolicy
+from ..models.fitted import FittedModel
+from ..policies.spiel import NetworkPolicy, ProfilePolicy
 from ..policies.steps import StepPolicy
 from ..simulation.base import Simulator
 from ..simulation.game_simulator import GameSimulator
@@ -31,6 +32,7 @@ from ..structure.steps import StepStructure
 from ..trees.base import Structure
 from ..trees.events import parse_events
 from .assembly import new_model
+from .settings import LEARNED_ORACLES
 from .source import check_unchanged, from_home
 
 _MOST_HOLES = 0.05
@@ -90,11 +92,14 @@ def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Re
     """Returns the result of a run that has a solution."""
     state, structure = progress.state, model.structure
     assert state.solution
-    policy = (
-        StepPolicy(structure, state.solution.profile)
-        if isinstance(structure, StepStructure)
-        else ProfilePolicy(game, structure, state.solution.profile)
-    )
+    profile = state.solution.profile
+    policy: Policy | StepPolicy
+    if isinstance(structure, StepStructure):
+        policy = StepPolicy(structure, profile)
+    elif isinstance(model, FittedModel):
+        policy = NetworkPolicy(model.tensors.game, structure, profile)
+    else:
+        policy = ProfilePolicy(game, structure, profile)
     own = state.solution if isinstance(state.solution, RoleSolution) else None
     return Result(policy, model, progress.rows, state.stop_reason, _roles=own)
 
@@ -134,7 +139,8 @@ def load(
         with from_home(home if game is None else None, settings):
             spiel = load_game(name if game is None else game)
         check_unchanged(spiel, origin, path)
-        structure = GameSimulator(spiel).structure
+        is_learned = settings.get("oracle") in LEARNED_ORACLES
+        structure = GameSimulator(spiel, compiled=not is_learned).structure
     with damage_in(path / SETTINGS):
         model = new_model(structure, events, settings)
     progress = Checkpoint(path, model, settings).read(events, goes_on=False)
@@ -149,7 +155,9 @@ def warn_of_doubts(
     """Warns if the solution rests on holes, or the solver stopped short in any rows."""
     for doubt in model.doubts():
         warnings.warn(doubt, stacklevel=3)
-    if (share := rows[-1]["hole_probability"]) > _MOST_HOLES:
+    if (
+        share := rows[-1]["hole_probability"]
+    ) > _MOST_HOLES and not model.plays_solution:
         warnings.warn(
             f"{share:.0%} of the solution's plays end in holes: leaves or profiles "
             "that no play has reached, whose payoffs are guesses. It needs more "

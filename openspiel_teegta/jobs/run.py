@@ -143,7 +143,7 @@ class _Run:
         announce(lambda: self._status(before + dispatcher.plays))
         for _ in psro.iterations():
             seconds += time.perf_counter() - started
-            rows.append(measure(state, self._parts.model, self._parts.truth, seconds))
+            rows.append(measure(state, self._parts.truth, seconds))
             if state.solution and not state.solution.answer.converged:
                 self.progress.unsolved.append(state.iteration)
             self._store()
@@ -164,7 +164,7 @@ class _Run:
             state.oracle_episodes = ended.oracle_episodes
             state.evaluation_plays = ended.evaluation_plays
         if state.solution.answer.method == FALLBACK:
-            rows[-1] = measure(state, self._parts.model, self._parts.truth, seconds)
+            rows[-1] = measure(state, self._parts.truth, seconds)
         rows[-1] = rows[-1] | totals(state) | verdict_columns(state)
         rows[-1]["seconds"] = seconds
         self._store()

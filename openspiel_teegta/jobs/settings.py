@@ -22,12 +22,14 @@ SAMPLINGS: dict[str, type[Adaptive | Uniform]] = {
     "adaptive": Adaptive,
     "uniform": Uniform,
 }
-BLACK_BOX_ORACLES = ("planner", "qlearning")
+TABULAR_ORACLES = ("planner", "qlearning")
+LEARNED_ORACLES = ("fitted", "dqn")
+BLACK_BOX_ORACLES = (*TABULAR_ORACLES, *LEARNED_ORACLES)
 ORACLES = ("exact", *BLACK_BOX_ORACLES)
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
 
-# Of a total, the shares that Q-learning and the last lower bound get by default.
-_LEARNER_SHARE, _EVALUATION_SHARE = 0.6, 0.05
+# Of a total, the shares that Q-learning, networks and the lower bound get by default.
+_LEARNER_SHARE, _NETWORK_SHARE, _EVALUATION_SHARE = 0.6, 0.7, 0.05
 # The planner gets less where plays soon cover the tree: adaptive sampling is the
 # better at telling measured moves apart.
 _LEAST_PLANNER_SHARE, _MOST_PLANNER_SHARE = 0.15, 0.45
@@ -52,8 +54,10 @@ class Settings:
     oracle: str | Oracle | None = setting(
         ORACLES,
         "Finds best responses. exact, the default for a game that can be enumerated, "
-        "is white-box: it reads the true game. planner, the default otherwise where "
-        "the model is a tree of all events, and qlearning only play the simulator.",
+        "is white-box: it reads the true game. The others only play the simulator. "
+        "fitted, the default for a larger game, and dqn generalise over the game's "
+        "tensors. planner, the default otherwise where the model is a tree of all "
+        "events, and qlearning keep tables.",
         "Or an `Oracle`.",
     )
     strategies: Any = setting(
@@ -94,7 +98,7 @@ class Settings:
     )
     oracle_episodes: int | None = setting(
         int,
-        "Plays for each response by planner or qlearning. Default: "
+        "Plays for each response by a black-box oracle. Default: "
         f"{DEFAULT_EPISODES_WITH_MODEL} where they also feed the model and otherwise "
         f"{DEFAULT_EPISODES}, or a share of total_samples.",
     )
@@ -177,7 +181,8 @@ class Settings:
         episodes, samples = self.oracle_episodes, self.evaluation_samples
         if oracle not in BLACK_BOX_ORACLES and episodes is not None:
             raise InputError(
-                "oracle_episodes applies to the planner or qlearning oracle only"
+                "oracle_episodes applies to the planner or qlearning oracle, or to "
+                "fitted or dqn"
             )
         if oracle in BLACK_BOX_ORACLES and episodes is None:
             borrows = SAMPLINGS[str(self.sampling)].borrows
@@ -248,7 +253,7 @@ class Settings:
 
 def _oracle_share(oracle: object, structure: Structure, total: int) -> float:
     if oracle != "planner":
-        return _LEARNER_SHARE
+        return _NETWORK_SHARE if oracle in LEARNED_ORACLES else _LEARNER_SHARE
     nodes = structure.num_nodes or total
     return min(_LEAST_PLANNER_SHARE + nodes / total, _MOST_PLANNER_SHARE)
 

@@ -1,7 +1,9 @@
 """A profile as an OpenSpiel policy."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 import pyspiel
@@ -9,9 +11,13 @@ from open_spiel.python import policy as spiel_policy
 
 from ..loading.games import key_reader, load_game, samples_internally
 from ..loading.recipes import HoldsGames
+from ..networks.policy import LearnedPolicy
 from ..structure.lazy import Cursor
 from ..trees.base import InformationState, Structure
 from .behaviour import Behaviour
+
+_SIMULTANEOUS = pyspiel.GameType.Dynamics.SIMULTANEOUS
+_MOST_REMEMBERED = 50_000
 
 
 class ProfilePolicy(HoldsGames, spiel_policy.Policy):
@@ -43,28 +49,55 @@ class ProfilePolicy(HoldsGames, spiel_policy.Policy):
             # OpenSpiel wants a placeholder from a player who sits a joint move out.
             return {0: 1.0} if state.is_simultaneous_node() else {}
         key = key_reader(state.get_game())(state, player)
+        return self._answer(state, player, key)
+
+    def _answer(self, state: pyspiel.State, player: int, key: str) -> dict[int, float]:
         known = self._structure.known(player, key) or _unmet(state, player, key)
         played = self.profile[player](known)
         return {action: played.get(action, 0.0) for action in known.actions}
+
+
+class NetworkPolicy(ProfilePolicy):
+    """The same for learned policies, which read a state's tensor and not its past."""
+
+    @functools.cached_property
+    def _answers(self) -> dict[tuple[int, str], dict[int, float]]:
+        return {}
+
+    def _answer(self, state: pyspiel.State, player: int, key: str) -> dict[int, float]:
+        # OpenSpiel's algorithms ask again at every history of an information state.
+        if (player, key) not in self._answers:
+            if len(self._answers) >= _MOST_REMEMBERED:
+                self._answers.clear()
+            if state.get_game().get_type().dynamics == _SIMULTANEOUS:
+                state = _cursor_at(state, player).spiel
+            policy = cast(LearnedPolicy, self.profile[player].strategies[-1])
+            self._answers[player, key] = policy.at(state)
+        return dict(self._answers[player, key])
 
 
 def _unmet(state: pyspiel.State, player: int, key: str) -> InformationState:
     """Returns a state that no play has met, with the player's moves if they replay."""
     if samples_internally(state.get_game()):
         return InformationState(player, key, tuple(state.legal_actions(player)))
+    return _cursor_at(state, player).state()
+
+
+def _cursor_at(state: pyspiel.State, player: int) -> Cursor:
+    """Returns a player's turn at a state, in the game's turn-based form."""
     cursor = Cursor(load_game(state.get_game()))
     for action in _turns(state):
         cursor.apply(action)
     # Those who move at the same time but come earlier in turn are not seen.
     while cursor.spiel.current_player() != player:
         cursor.apply(cursor.spiel.legal_actions()[0])
-    return cursor.state()
+    return cursor
 
 
 def _turns(state: pyspiel.State) -> Iterator[int]:
     """Yields a state's history in turn-based form, which lacks the placeholders."""
     game = state.get_game()
-    if game.get_type().dynamics != pyspiel.GameType.Dynamics.SIMULTANEOUS:
+    if game.get_type().dynamics != _SIMULTANEOUS:
         yield from state.history()
         return
     joint = pyspiel.PlayerId.SIMULTANEOUS

@@ -162,7 +162,9 @@ def _solution(record: Mapping[str, Any], last: Row) -> str:
         f'<p class="note">The {which}{reached:,} information states in which '
         "the solution may have to act. policy.json counts players from 0.</p>"
     ]
-    for player, payoff in enumerate(record["nodes"]["payoffs"][0]):
+    for player, payoff in enumerate(
+        record.get("payoffs", record["nodes"]["payoffs"][0])
+    ):
         lines = [_state_row(state) for state in listed if state["player"] == player]
         shown, folded = lines[:_UNFOLDED_STATES], lines[_UNFOLDED_STATES:]
         parts.append(
@@ -214,13 +216,19 @@ def _tree(record: Mapping[str, Any]) -> str:
     names = map(html.escape, record["players"])
     payoffs = "".join(f'<span title="{name}">{name}</span>' for name in names)
     omitted = f"{drawing.omitted:,} little-played nodes are only in model.efg."
+    omitted = omitted if drawing.omitted else ""
+    if "payoffs" in record:
+        omitted += (
+            " The tree stops where plays grow few, and learned policies play on. Such "
+            "a leaf has the mean payoffs of all plays through it, early ones included."
+        )
     return f"""<p class="note">Click a node to fold or unfold it.
 <span class="chip event">Green</span> is an event's estimated probability, and
 <span class="chip move">blue</span> a move's probability in the solution. Payoffs are
 estimates, with the solution played from that node on. The ranges at events and the
 &plusmn; at leaves are 95% intervals. A hole is a leaf that no
 play has reached, with payoffs taken from other plays.
-{omitted if drawing.omitted else ""}</p>
+{omitted}</p>
 <div class="scroll"><ul class="tree"><li><div class="row head">
 <span class="next">Edge, then what comes next</span><span class="plays">Plays</span>
 <span class="payoffs">{payoffs}</span></div></li>{drawing.html()}</ul></div>"""

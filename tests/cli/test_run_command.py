@@ -62,7 +62,7 @@ def test_separate_processes_write_the_same_files():
         ("run --game=mfg_garnet", "mean-field"),
         ("run --game=tarok --events=1", "samples its chance events"),
         ("run --game=chess --oracle=exact", "too large to enumerate"),
-        ("run --game=chess", "too large for tabular"),
+        ("run --game=chess --oracle=qlearning", "too large for tabular"),
         ("run --game=kuhn_poker(players=3) --solver=lcp", "needs two players"),
         ("run --game=matrix_pd --solver=lp", "constant-sum"),
         ("run --game=kuhn_poker(players=5) --model=normal_form", "2,000,000 profiles"),

@@ -33,7 +33,7 @@ def test_a_large_game_runs_by_default_without_being_listed(name, tmp_path, monke
     last = result.metrics[-1]
     assert (
         json.loads((tmp_path / "settings.json").read_text())["settings"]["oracle"]
-        == "planner"
+        == "fitted"
     )
     assert last["regret"] is None and last["regret_lower_bound"] is not None
     assert last["leaves"] - last["holes"] <= 600
@@ -42,7 +42,9 @@ def test_a_large_game_runs_by_default_without_being_listed(name, tmp_path, monke
 
 
 def test_the_payoff_interval_holds_for_a_solution_that_rests_on_many_holes():
-    result = teegta.run_psro("bargaining", iterations=3, total_samples=1500)
+    result = teegta.run_psro(
+        "bargaining", oracle="planner", iterations=3, total_samples=1500
+    )
     last, rng = result.metrics[-1], np.random.default_rng(0)
     simulator = teegta.GameSimulator("bargaining", compiled=False)
     players = tuple(drawing(each, rng) for each in result.policy.profile)
@@ -78,8 +80,11 @@ def test_a_hidden_tree_gives_about_the_regret_of_a_listed_one():
     assert regrets.mean() < 0.08
 
 
-@pytest.mark.parametrize("how", [{}, {"oracle": "qlearning"}, {"workers": 2}])
-def test_the_game_is_stepped_for_the_reported_plays_only(how, tmp_path):
+@pytest.mark.parametrize(
+    ("oracle", "workers"), [("planner", 1), ("qlearning", 1), ("planner", 2), (None, 1)]
+)
+def test_the_game_is_stepped_for_the_reported_plays_only(oracle, workers, tmp_path):
+    how = {"oracle": oracle, "workers": workers}
     log, out = tmp_path / "steps", tmp_path / "run"
     game = f"counted(log={log})"
     first = teegta.run_psro(game, total_samples=200, iterations=1, out=out, **how)

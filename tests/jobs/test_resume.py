@@ -53,8 +53,10 @@ RUNS = {
     "fixed": WEATHER
     | SMALL
     | {"strategies": f"{weather.__file__}:STRATEGIES", "target_regret": 1e-4},
+    "fitted": {"game": "phantom_ttt", "total_samples": 300, "iterations": 3},
     "large": {
         "game": "python_teegta_game3(size=5)",
+        "oracle": "planner",
         "total_samples": 400,
         "iterations": 2,
     },
