@@ -1,0 +1,97 @@
+import numpy as np
+import pyspiel
+import pytest
+from hypothesis import given, settings
+
+import openspiel_teegta as teegta
+from openspiel_teegta.loading.tensors import Tensors
+from openspiel_teegta.networks.kernels import retrace
+from openspiel_teegta.networks.network import Adam, Network
+from openspiel_teegta.networks.policy import LearnedPolicy
+from openspiel_teegta.networks.turns import Turns, code_of
+from openspiel_teegta.psro.lower_bound import summed_gain
+from tests import helpers
+
+
+def uniform_plays(game, count, seed=0):
+    simulator = teegta.GameSimulator(game, compiled=False, noise_variance=0)
+    policy = LearnedPolicy(Tensors(simulator.structure.game))
+    profile = (policy,) * simulator.structure.num_players
+    return policy, simulator.sample(profile, count, seed)
+
+
+@pytest.mark.parametrize("name", ["leduc_poker", "oware", "phantom_ttt"])
+def test_stored_turns_are_what_openspiel_shows_on_replay(name):
+    game = pyspiel.load_game(name)
+    policy, traces = uniform_plays(game, 7)
+    pieces = traces.split([(), (), ()], [2, 4, 1])
+    turns = Turns.stored_in(Turns.joined([each.turns for each in pieces]).arrays())
+    rows = iter(range(len(turns.players)))
+    for history, payoffs in zip(traces.observations, traces.payoffs, strict=True):
+        state = game.new_initial_state()
+        for action in history[history >= 0]:
+            if state.is_player_node():
+                row = np.array([next(rows)])
+                seen = turns.sights(row, policy.tensors.size, policy.tensors.actions)
+                is_open = name == "oware"
+                read = (
+                    state.observation_tensor
+                    if is_open
+                    else state.information_state_tensor
+                )
+                assert seen.tensors[0] == pytest.approx(read())
+                assert np.flatnonzero(seen.legal).tolist() == state.legal_actions()
+                assert turns.actions[row] == action
+                assert turns.odds[row] == pytest.approx(1 / len(state.legal_actions()))
+            state.apply_action(action)
+        assert state.returns() == payoffs.tolist()
+    assert next(rows, None) is None
+    assert turns.texts() == traces.turns.texts()
+
+
+@settings(max_examples=15)
+@given(helpers.seeds)
+def test_plays_side_by_side_have_openspiels_expected_payoffs(seed):
+    game = helpers.random_efg(seed)
+    uniform = pyspiel.UniformRandomPolicy(game)
+    expected = pyspiel.expected_returns(game.new_initial_state(), uniform, -1, False)
+    helpers.assert_mean_is(uniform_plays(game, 1500, seed)[1].payoffs, expected)
+
+
+def test_two_players_states_with_one_string_have_different_codes():
+    state = pyspiel.load_game("phantom_ttt").new_initial_state()
+    first, second = (
+        each.information_state_string() for each in (state, state.child(0))
+    )
+    assert first == second
+    assert code_of(0, first) != code_of(1, second)
+
+
+def test_a_network_learns_exclusive_or():
+    inputs = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], np.float32)
+    wanted = np.array([[0], [1], [1], [0]], np.float32)
+    adam = Adam(Network.drawn((2, 16, 16, 1), np.random.default_rng(0)), 0.01, 0)
+    for _ in range(600):
+        layers = adam.network.activations(inputs)
+        adam.step(layers, layers[-1] - wanted)
+    assert adam.averaged()(inputs) == pytest.approx(wanted, abs=0.05)
+
+
+def test_retrace_passes_on_a_truncated_share_of_the_error():
+    # One play of one player: action 0, then action 1, for a payoff of 5.
+    values = np.array([[[0, 0]], [[2, 4]]], np.float32)
+    policy = np.array([[1, 0], [0.75, 0.25]], np.float32)
+    turns = np.array([2]), np.array([0, 0]), np.array([0, 1]), np.array([0.5, 0.5])
+    worth, _ = retrace(*turns, np.array([[5.0]]), values, policy, policy, 0.8)
+    assert worth[:, 0] == pytest.approx([2.5 + 0.8 * 0.5 * (5 - 4), 5])
+
+
+@pytest.mark.parametrize("means", [(0, 0), (0, 0, 0, 0), (0.3, -1), (0.1, 0.1, -0.1)])
+def test_the_lower_bound_is_never_negative_and_its_interval_holds(means):
+    rng, truth, runs = np.random.default_rng(0), np.clip(means, 0, None).sum(), 1000
+    found = np.array(
+        [summed_gain(rng.normal(means, 1, (60, len(means)))) for _ in range(runs)]
+    )
+    allowed = 0.025 + 3 * (0.025 / runs) ** 0.5
+    assert found.min() >= 0
+    assert np.mean(found[:, 1] > truth) < allowed > np.mean(found[:, 2] < truth)
