@@ -1,8 +1,7 @@
-"""Killed runs, workers, and games that are too large to enumerate."""
+"""Killed runs, interrupts and workers."""
 
 import contextlib
 import csv
-import json
 import os
 import re
 import signal
@@ -22,11 +21,6 @@ from .common import GAME2, GAME3, in_parallel, print_table
 _MARKET = Path(__file__).parents[1] / "examples" / "market"
 _TEEGTA = [sys.executable, "-m", "openspiel_teegta", "run"]
 _PLAIN = ["--oracle=qlearning", "--estimator=mean"]
-_MEASURED = """import sys
-from benchmarks.common import peak_megabytes
-from openspiel_teegta.cli.main import main
-assert main(["run", *sys.argv[1:]]) == 0
-print(peak_megabytes())"""
 _COST = 0.005
 
 
@@ -120,41 +114,6 @@ def kills(seed: int) -> None:
     results = zip(cases, in_parallel(_killed, calls), strict=True)
     print_table(
         ["Run", "Kills", "Identical"], ([title, *row] for title, row in results)
-    )
-
-
-def _large(game: str, total: int, seed: int) -> list[Any]:
-    with tempfile.TemporaryDirectory() as name:
-        flags = [f"--game={game}", f"--total_samples={total}", "--iterations=10"]
-        command = [sys.executable, "-c", _MEASURED, *flags, *_PLAIN, f"--seed={seed}"]
-        seconds, text = _timed([*command, f"--out={name}"])
-        policy, rows = outcome(Path(name))
-    states = sum(map(len, json.loads(policy)["players"]))
-    return [seconds, int(text.split()[-1]), rows[-1], states]
-
-
-def large_games(seed: int) -> None:
-    """A whole `teegta run` of 10 iterations, with its files, at two totals."""
-    games = [f"python_teegta_game3(size={size},seed={seed})" for size in (6, 5)]
-    calls = [
-        (g, total, seed) for g in (*games, "bargaining") for total in (5000, 50_000)
-    ]
-    print_table(
-        ["Game", "Plays", "Iterations", "States", "Seconds", "Peak MB", "Lower bound"],
-        (
-            [
-                game,
-                f"{total:,}",
-                last["iteration"],
-                f"{states:,}",
-                f"{seconds:.0f}",
-                megabytes,
-                f"{float(last['regret_lower_bound']):.2f}",
-            ]
-            for (game, total, _), (seconds, megabytes, last, states) in zip(
-                calls, in_parallel(_large, calls), strict=True
-            )
-        ),
     )
 
 
