@@ -65,7 +65,7 @@ def verdict(row: Mapping[str, Any]) -> str:
         )
     else:
         found = "there is no telling how much the players could gain by deviating"
-        found += f", but it is at least {low:.3g}." if low else "."
+        found += f", but it is at least {low:.3g}, with 95% confidence." if low else "."
     if row["regret"] is not None:
         found = f"the true regret is {row['regret']:.3g}. Going by the plays, {found}"
     note = note or "This run was stored before such intervals were kept."

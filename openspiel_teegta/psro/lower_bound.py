@@ -17,6 +17,8 @@ from ..trees.base import Profile
 from .seeds import Stream, seeds
 
 DEFAULT_SAMPLES = 2000
+# Paired plays may all gain alike, so the payoffs' spread counts as so many more.
+_PRIOR_PLAYS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -97,20 +99,25 @@ def response_gain(
     ]
     batches = zip(tasks, dispatcher.run(tasks), strict=True)
     payoffs = np.concatenate([task.arranged(batch.payoffs) for task, batch in batches])
-    return summed_gain(payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0])
+    gains = payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0]
+    return summed_gain(gains, payoffs.std(axis=(0, 1)))
 
 
-def summed_gain(gains: np.ndarray) -> Interval:
+def summed_gain(gains: np.ndarray, spreads: np.ndarray) -> Interval:
     """Returns what the players gain if only those switch who gain by it.
 
-    `gains` (n, P) are those of single plays. Which players switch is chosen on these
-    same plays, so the low end allows for every set of them (Bonferroni).
+    `gains` (n, P) are those of single plays, and `spreads` (P,) the payoffs' standard
+    deviations. Which players switch is chosen on these same plays, so the low end
+    allows for every set of them (Bonferroni).
     """
     samples, players = gains.shape
     means, tail = gains.mean(axis=0), (1 - CONFIDENCE) / 2
+    unseen = _PRIOR_PLAYS * spreads**2 / samples
     chosen = gains[:, means > 0].sum(axis=1)
-    strict = -special.stdtrit(samples - 1, tail / (2.0**players - 1))
-    low = chosen.mean() - strict * chosen.std(ddof=1) / samples**0.5
-    each = -special.stdtrit(samples - 1, tail / players)
-    highs = means + each * gains.std(axis=0, ddof=1) / samples**0.5
+    error = np.sqrt((chosen.var(ddof=1) + unseen[means > 0].sum()) / samples)
+    low = (
+        chosen.mean() + special.stdtrit(samples - 1, tail / (2.0**players - 1)) * error
+    )
+    errors = np.sqrt((gains.var(axis=0, ddof=1) + unseen) / samples)
+    highs = means - special.stdtrit(samples - 1, tail / players) * errors
     return Interval(chosen.mean(), np.maximum(low, 0), highs.clip(0).sum())

@@ -89,9 +89,18 @@ def test_retrace_passes_on_a_truncated_share_of_the_error():
 @pytest.mark.parametrize("means", [(0, 0), (0, 0, 0, 0), (0.3, -1), (0.1, 0.1, -0.1)])
 def test_the_lower_bound_is_never_negative_and_its_interval_holds(means):
     rng, truth, runs = np.random.default_rng(0), np.clip(means, 0, None).sum(), 1000
+    spreads = np.zeros(len(means))
     found = np.array(
-        [summed_gain(rng.normal(means, 1, (60, len(means)))) for _ in range(runs)]
+        [
+            summed_gain(rng.normal(means, 1, (60, len(means))), spreads)
+            for _ in range(runs)
+        ]
     )
     allowed = 0.025 + 3 * (0.025 / runs) ** 0.5
     assert found.min() >= 0
     assert np.mean(found[:, 1] > truth) < allowed > np.mean(found[:, 2] < truth)
+
+
+def test_a_few_equal_gains_give_no_certainty():
+    gain, low, high = summed_gain(np.full((3, 2), 1.0), np.ones(2))
+    assert low == 0 < gain == 2 < high

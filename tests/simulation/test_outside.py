@@ -133,7 +133,7 @@ def test_legal_actions_may_depend_on_the_play():
 
 def test_the_lower_bounds_interval_covers_the_gain_and_all_plays_are_counted():
     """At any pure profile of matching pennies, the loser gains exactly 1."""
-    calls, covered = itertools.count(), []
+    calls, ends = itertools.count(), []
 
     def noisy(strategies, rng):
         next(calls)
@@ -147,10 +147,11 @@ def test_the_lower_bounds_interval_covers_the_gain_and_all_plays_are_counted():
         row = teegta.run_psro(
             noisy, structure=PENNIES, evaluation_samples=20, seed=seed, **settings
         ).metrics[0]
-        covered.append(
-            row["regret_lower_bound_low"] <= 1 <= row["regret_lower_bound_high"]
-        )
-    assert np.mean(covered) == pytest.approx(0.95, abs=2.5 * np.sqrt(0.95 * 0.05 / 150))
+        ends.append([row["regret_lower_bound_low"], row["regret_lower_bound_high"]])
+    low, high = np.transpose(ends)
+    assert np.mean((low <= 1) & (high >= 1)) > 0.95 - 2.5 * np.sqrt(0.95 * 0.05 / 150)
+    # It allows for the choice of who switches, which costs about one standard error.
+    assert low.mean() > 1 - 3.5 * np.sqrt(2 * 0.3**2 / 20)
     assert row["regret"] is None
     assert next(calls) == 150 * (
         row["samples"] + row["oracle_episodes"] + row["evaluation_plays"]
