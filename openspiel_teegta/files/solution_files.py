@@ -12,6 +12,11 @@ from .model_record import model_record
 from .output_folder import OutputFolder
 from .writing import csv_text, versioned_json
 
+_PARTIAL = (
+    "Only the states of the model's tree are listed. The policy of "
+    "openspiel_teegta.load(folder) answers at all states."
+)
+
 
 def write_solution(
     folder: OutputFolder, solution: Solution, stop_reason: str | None, verdict: str
@@ -28,7 +33,8 @@ def write_solution(
             (structure.action_key(state, a), played.get(a, 0.0)) for a in actions
         )
         players[state.player][state.key] = rows.setdefault(row, dict(row))
-    folder.write("policy.json", versioned_json({"players": players}))
+    rest = {"note": _PARTIAL} if model.plays_solution else {}
+    folder.write("policy.json", versioned_json(rest | {"players": players}))
     del players, rows
     record = {"stop_reason": stop_reason, "verdict": verdict}
     folder.write("model.json", versioned_json(record | write_model(solution, folder)))

@@ -37,9 +37,9 @@ def check_learnable(settings: Settings, simulator: Simulator) -> None:
     oracle = f"the {settings.oracle} oracle"
     if not isinstance(simulator.structure, LazyStructure):
         raise InputError(
-            f"{oracle} reads an OpenSpiel game's tensors. Give the game itself, or for "
-            "a simulator with a structure file use the planner, which generalises "
-            "over its steps"
+            f"{oracle} reads an OpenSpiel game's tensors. Give the game itself, or a "
+            "GameSimulator with compiled=False. For a simulator with a structure file "
+            "use the planner, which generalises over its steps"
         )
     if simulator.events is not None:
         raise InputError(

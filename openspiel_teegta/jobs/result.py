@@ -97,7 +97,7 @@ def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Re
     if isinstance(structure, StepStructure):
         policy = StepPolicy(structure, profile)
     elif isinstance(model, FittedModel):
-        policy = NetworkPolicy(model.tensors.game, structure, profile)
+        policy = NetworkPolicy(game, structure, profile)
     else:
         policy = ProfilePolicy(game, structure, profile)
     own = state.solution if isinstance(state.solution, RoleSolution) else None
@@ -155,9 +155,8 @@ def warn_of_doubts(
     """Warns if the solution rests on holes, or the solver stopped short in any rows."""
     for doubt in model.doubts():
         warnings.warn(doubt, stacklevel=3)
-    if (
-        share := rows[-1]["hole_probability"]
-    ) > _MOST_HOLES and not model.plays_solution:
+    share = rows[-1]["hole_probability"]
+    if share > _MOST_HOLES and not model.plays_solution:
         warnings.warn(
             f"{share:.0%} of the solution's plays end in holes: leaves or profiles "
             "that no play has reached, whose payoffs are guesses. It needs more "

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..networks.replay import Replay
+from ..networks.turns import OPENING
 from ..simulation.traces import NOTHING, distinct_rows
 from ..trees.base import CHANCE, TERMINAL, InformationState, Rules
 
@@ -34,6 +35,7 @@ class CutTree(Rules):
     Attributes:
         leaves: The histories at which the tree stops.
         leaf: (n,) each play's, as an index of those.
+        endings: Those of them at which the play ends too.
         turn: By player and information state string, a turn that was played there.
     """
 
@@ -46,6 +48,9 @@ class CutTree(Rules):
         examples = np.empty(len(rows), np.intp)
         examples[self.leaf] = np.arange(len(cut))
         self.leaves = [tuple(row[row != NOTHING].tolist()) for row in rows]
+        lengths = (openings[examples] != NOTHING).sum(axis=1)
+        pairs = zip(self.leaves, lengths.tolist(), strict=True)
+        self.endings = {leaf for leaf, length in pairs if len(leaf) == length < OPENING}
         self.turn: dict[tuple[int, str], int] = {}
         self._inner: dict[History, InformationState | None] = {}
         self._states: dict[tuple[int, str], InformationState] = {}

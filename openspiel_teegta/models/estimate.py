@@ -51,6 +51,8 @@ class Estimate:
         is_ending: (N,) whether a play ends at each node, as far as is known. A hole
             may also stand for more of the game.
         learned: None for the paper's estimators.
+        beyond: If plays go on past some leaves, (2, N, P) how far below and above
+            such a leaf's mean the payoffs of a profile may be, and 0 elsewhere.
     """
 
     game: ExtensiveGame
@@ -61,6 +63,7 @@ class Estimate:
     infosets: np.ndarray
     is_ending: np.ndarray
     learned: Learned | None = dataclasses.field(default=None, kw_only=True)
+    beyond: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
 
     def carry_over(self, earlier: "Estimate", behaviour: np.ndarray) -> np.ndarray:
         """Returns an earlier estimate's behaviour; new sets take their first action."""
@@ -101,8 +104,11 @@ class Estimate:
         return self.plays[self.game.tree.leaves] == 0
 
     def hole_probability(self, behaviour: np.ndarray) -> float:
-        """Returns the probability that a play of the behaviour ends in a hole."""
-        return float(self.game.leaf_probabilities(behaviour)[self.is_hole].sum())
+        """Returns the probability that a play of the behaviour ends in a guess."""
+        is_guess = self.is_hole
+        if self.beyond is not None:
+            is_guess = is_guess | ~self.is_ending[self.game.tree.leaves]
+        return float(self.game.leaf_probabilities(behaviour)[is_guess].sum())
 
     @cached_property
     def is_pooled(self) -> bool:

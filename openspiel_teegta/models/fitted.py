@@ -1,25 +1,28 @@
 """The model of a run with learned policies: all plays, and a tree of their openings."""
 
 import array
+import dataclasses
 from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from ..loading.tensors import Tensors
-from ..networks.policy import LearnedPolicy, Likeliest
+from ..networks.likeliest import Likeliest
+from ..networks.policy import LearnedPolicy
 from ..networks.replay import Replay
 from ..networks.turns import OPENING, Sights, Turns, code_of
 from ..policies.behaviour import Behaviour
 from ..simulation.lockstep import side_by_side
 from ..simulation.traces import NOTHING, Traces, joined, padded, stack_observations
 from ..strategies import Lottery, StrategyCache
-from ..structure.lazy import LazyStructure
+from ..structure.lazy import LazyStructure, imperfect_recall
 from ..trees.base import InformationState, Strategy, Structure, Tables
 from . import moments
 from .cut_tree import CutTree, Names
 from .estimate import Estimate, projected
 from .tree import Moves, TreeModel, no_moves
+from .tree_estimate import TreeEstimate
 from .trie import Trie
 from .views import FullView
 
@@ -49,8 +52,9 @@ class FittedModel(TreeModel):
     @property
     def strategies(self) -> list[list[Strategy]]:
         """Each player's pure strategies: every policy's likeliest moves."""
+        turns = self.replay_with().turns
         return [
-            [Likeliest(s) if isinstance(s, LearnedPolicy) else s for s in each]
+            [Likeliest(s, turns) if isinstance(s, LearnedPolicy) else s for s in each]
             for each in self.population.strategies
         ]
 
@@ -114,7 +118,7 @@ class FittedModel(TreeModel):
         return turns.sights(rows, self.tensors.size, self.tensors.actions)
 
     def _moves(self, player: int, strategy: Strategy) -> Moves:
-        policy = strategy.policy if isinstance(strategy, Likeliest) else strategy
+        policy = _unwrapped(strategy)
         if not isinstance(policy, LearnedPolicy):
             return super()._moves(player, strategy)
         sights = self._sights()
@@ -128,12 +132,14 @@ class FittedModel(TreeModel):
         for traces in batches:
             if set(map(id, traces.profile)) == {id(self.policy())}:
                 self._own.append(traces.payoffs)
-            self._register(traces.profile)
+            self._register(tuple(map(_unwrapped, traces.profile)))
         self._replay = self.replay_with(plays)
         openings = [self._openings, plays.observations[:, :OPENING]]
         self._openings = stack_observations(openings)
         keys, moves = cast(Turns, plays.turns).texts()
         codes = np.array([code_of(*key) for key in keys], np.int64)
+        for place in np.flatnonzero(np.isin(codes, self._replay.forgetful()))[:1]:
+            raise imperfect_recall(self.structure.name, *keys[place])
         met = self._replay.meetings(codes)
         # A first move is in the tree even if there is only one play.
         least = min(2, len(self._replay))
@@ -163,4 +169,15 @@ class FittedModel(TreeModel):
         self._chosen = StrategyCache(no_moves)
         totals = moments.of_plays(replay.payoffs, cut.leaf, len(cut.leaves))
         self._trie.record(list(map(self._trie.insert, cut.leaves)), totals)
-        return super()._estimate()
+        estimate = cast(TreeEstimate, super()._estimate())
+        histories = (self._trie.handle[node] for node in estimate.shape.nodes.tolist())
+        is_ending = np.array([history in cut.endings for history in histories])
+        # What other policies would get past a leaf is anywhere among all payoffs.
+        least, most = replay.payoffs.min(axis=0), replay.payoffs.max(axis=0)
+        beyond = np.array([estimate.means - least, most - estimate.means])
+        beyond *= (estimate.is_measured & ~is_ending)[:, None]
+        return dataclasses.replace(estimate, is_ending=is_ending, beyond=beyond)
+
+
+def _unwrapped(strategy: Strategy) -> Strategy:
+    return strategy.policy if isinstance(strategy, Likeliest) else strategy

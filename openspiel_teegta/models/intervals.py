@@ -49,7 +49,8 @@ def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Int
     utilities = estimate.game.utilities
     margins = _quantile(confidence) * np.sqrt(estimate.safe_variance)
     margins[is_unknowable(estimate)] = np.inf
-    low, high = estimate.means - margins, estimate.means + margins
+    below, above = (0, 0) if estimate.beyond is None else estimate.beyond
+    low, high = estimate.means - margins - below, estimate.means + margins + above
     return Interval(utilities, np.minimum(low, utilities), np.maximum(high, utilities))
 
 
@@ -90,8 +91,16 @@ def payoff_interval(
     blocks = draw_sums(
         estimate, estimate.odds.plain, terms, players, draws, generator(estimate)
     )
-    payoffs = (weights * game.chance_reach)[moved] @ game.utilities[moved]
-    return around(payoffs, np.hstack(list(blocks)), confidence, is_unbounded)
+    shares = (weights * game.chance_reach)[moved]
+    payoffs, low, high = around(
+        shares @ game.utilities[moved],
+        np.hstack(list(blocks)),
+        confidence,
+        is_unbounded,
+    )
+    beyond = estimate.beyond
+    below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
+    return Interval(payoffs, low - below, high + above)
 
 
 def can_end(estimate: Estimate) -> np.ndarray:

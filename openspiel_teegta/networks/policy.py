@@ -128,8 +128,8 @@ class LearnedPolicy:
         """Returns the probabilities at a state, having stepped the game up to it."""
         if state.history is None:
             raise InputError(
-                "a learned strategy reads the game's tensors, which a compiled game "
-                "lacks; use GameSimulator(game, compiled=False)"
+                "a learned policy reads the game's tensors, so it needs a state from "
+                "the plays of GameSimulator(game, compiled=False)"
             )
         return self.at(self.tensors.state_after(state.history))
 
@@ -152,18 +152,6 @@ class LearnedPolicy:
             every = (each.probabilities(sights, inputs) for each in self.responses)
             odds = functools.reduce(np.add, every) / len(self.responses)
         return trembling(odds, sights.legal, self.tremble)
-
-
-@dataclasses.dataclass(frozen=True)
-class Likeliest:
-    """The pure strategy that makes a policy's likeliest move."""
-
-    policy: LearnedPolicy
-
-    def __call__(self, state: InformationState) -> int:
-        """Returns the first of the likeliest actions."""
-        odds = self.policy(state)
-        return max(odds, key=odds.__getitem__)
 
 
 def is_learned(profile: Sequence[object]) -> TypeGuard[Sequence[LearnedPolicy]]:

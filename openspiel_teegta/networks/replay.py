@@ -9,6 +9,7 @@ import numpy as np
 from .turns import OPENING, Turns
 
 BATCH = 256
+_RECALLED_TURNS = 100_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -61,6 +62,22 @@ class Replay:
         """The share of turns at states that no other play has met (Good and Turing)."""
         codes, counts = np.unique(self.turns.codes, return_counts=True)
         return float(counts[(counts == 1) | (codes == 0)].sum() / max(counts.sum(), 1))
+
+    def forgetful(self) -> np.ndarray:
+        """Returns the states that the latest plays reached by different own moves."""
+        turns = self.turns
+        count = turns.lengths[::-1].cumsum().searchsorted(_RECALLED_TURNS, "right")
+        plays = np.arange(len(self) - count, len(self))
+        rows = turns.rows(plays)
+        seats = plays.repeat(turns.lengths[plays]) * self.payoffs.shape[1]
+        seats += turns.players[rows]
+        rows, seats = rows[seats.argsort(kind="stable")], np.sort(seats)
+        codes, goes_on = turns.codes[rows], np.diff(seats, prepend=-1) == 0
+        moves = codes.astype(np.uint64) * _MIXER + turns.actions[rows].astype(np.uint64)
+        order = codes.argsort()
+        codes, before = codes[order], (np.roll(moves, 1) * goes_on)[order]
+        differs = (codes[1:] == codes[:-1]) & (before[1:] != before[:-1])
+        return codes[1:][differs & (codes[1:] != 0)]
 
     def batches(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yields `count` times plays with about `BATCH` turns, mostly later ones."""

@@ -66,20 +66,26 @@ def _page(
     else:
         title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    curves, growth = _curves(rows) if len(rows) > 1 else ("", "")
+    is_learned, has_oracle = _is_learned(record), bool(settings.get("oracle"))
+    curves, growth = _curves(rows, is_learned) if len(rows) > 1 else ("", "")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{html.escape(title)}</title><style>{style}</style></head><body>
 <h1>{html.escape(title)}</h1>
 <p class="verdict">{html.escape(record.get("verdict") or verdict(rows[-1]))}</p>
-{_summary(rows[-1], record["stop_reason"], bool(settings.get("oracle")))}
+{_summary(rows[-1], record["stop_reason"], has_oracle, is_learned)}
 {curves}
 {_findings(record, rows[-1], growth)}
 <h2>What was run</h2>
 {_settings(stored)}
 </body></html>
 """
+
+
+def _is_learned(record: Mapping[str, Any]) -> bool:
+    """Returns whether policies play on past the tree, whose figures then say little."""
+    return "payoffs" in record
 
 
 def _findings(record: Mapping[str, Any], last: Row, growth: str) -> str:
@@ -93,25 +99,29 @@ def _findings(record: Mapping[str, Any], last: Row, growth: str) -> str:
 {_tree(record)}"""
 
 
-def _curves(rows: Sequence[Row]) -> tuple[str, str]:
+def _curves(rows: Sequence[Row], is_learned: bool) -> tuple[str, str]:
     """Returns the sections on regret and error, and on the model's growth."""
     size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
     growth = f"<h2>Growth of the model</h2>{size}"
-    groups = [["restricted_regret_high", "model_regret"]]
+    if is_learned and rows[0]["regret"] is None:
+        return "", growth
+    groups = [[] if is_learned else ["restricted_regret_high", "model_regret"]]
     if any(row["regret_high"] is not None for row in rows):
         groups[0].insert(0, "regret_high")
-    note = (
-        "Regret is what the players together would gain by best responses. The "
-        "restricted regret allows them only the strategies in the model."
-    )
+    note = "Regret is what the players together would gain by best responses."
+    if not is_learned:
+        note += " The restricted regret allows them only the strategies in the model."
     if rows[0]["regret"] is not None:
         groups = [["regret", *groups[0]], ["payoff_error"]]
-        note += " Payoff error is the mean over the players and all of their profiles."
+        what = "the solution" if is_learned else "all of their profiles"
+        note += f" Payoff error is the mean over the players, for {what}."
     figure = _figure(rows, groups, "Regret by iteration")
     return f'<h2>Regret and error</h2><p class="note">{note}</p>{figure}', growth
 
 
-def _summary(last: Row, stop_reason: str | None, has_oracle: bool) -> str:
+def _summary(
+    last: Row, stop_reason: str | None, has_oracle: bool, is_learned: bool
+) -> str:
     tiles = {"true regret from plays alone, 95% interval": _ends(last, "regret")}
     if last["regret"] is not None:
         tiles["regret in the true game"] = figure_text(last["regret"])
@@ -119,9 +129,10 @@ def _summary(last: Row, stop_reason: str | None, has_oracle: bool) -> str:
         ends = _ends(last, "regret_lower_bound")
         name = f"estimated lower bound on the true regret (95% interval {ends})"
         tiles[name] = figure_text(last["regret_lower_bound"])
-    tiles["regret in the model"] = figure_text(last["model_regret"])
-    name = "restricted regret: against the model's strategies, 95% interval"
-    tiles[name] = _ends(last, "restricted_regret")
+    if not is_learned:
+        tiles["regret in the model"] = figure_text(last["model_regret"])
+        name = "restricted regret: against the model's strategies, 95% interval"
+        tiles[name] = _ends(last, "restricted_regret")
     if last["payoff_error"] is not None:
         tiles["mean payoff error"] = figure_text(last["payoff_error"])
     tiles["plays for the model"] = f"{last['samples']:,.0f}"
@@ -129,7 +140,8 @@ def _summary(last: Row, stop_reason: str | None, has_oracle: bool) -> str:
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
     if last["evaluation_plays"]:
         tiles["plays for the lower bound"] = f"{last['evaluation_plays']:,.0f}"
-    tiles["of the solution's plays end in a hole"] = share(last["hole_probability"])
+    fate = "go on past the tree" if is_learned else "end in a hole"
+    tiles[f"of the solution's plays {fate}"] = share(last["hole_probability"])
     boxes = (
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()
     )
@@ -158,13 +170,13 @@ def _figure(
 def _solution(record: Mapping[str, Any], last: Row) -> str:
     listed, reached = record["policy"], record["reached_states"]
     which = f"{len(listed)} most likely of the " if len(listed) < reached else ""
-    parts = [
-        f'<p class="note">The {which}{reached:,} information states in which '
-        "the solution may have to act. policy.json counts players from 0.</p>"
-    ]
-    for player, payoff in enumerate(
-        record.get("payoffs", record["nodes"]["payoffs"][0])
-    ):
+    note = f"The {which}{reached:,} information states in which "
+    note += "the solution may have to act"
+    if _is_learned(record):
+        note += " within the tree. The policy of teegta.load answers at all the others"
+    parts = [f'<p class="note">{note}. policy.json counts players from 0.</p>']
+    payoffs = record.get("payoffs", record["nodes"]["payoffs"][0])
+    for player, payoff in enumerate(payoffs):
         lines = [_state_row(state) for state in listed if state["player"] == player]
         shown, folded = lines[:_UNFOLDED_STATES], lines[_UNFOLDED_STATES:]
         parts.append(
@@ -217,7 +229,7 @@ def _tree(record: Mapping[str, Any]) -> str:
     payoffs = "".join(f'<span title="{name}">{name}</span>' for name in names)
     omitted = f"{drawing.omitted:,} little-played nodes are only in model.efg."
     omitted = omitted if drawing.omitted else ""
-    if "payoffs" in record:
+    if _is_learned(record):
         omitted += (
             " The tree stops where plays grow few, and learned policies play on. Such "
             "a leaf has the mean payoffs of all plays through it, early ones included."

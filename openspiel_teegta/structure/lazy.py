@@ -220,10 +220,11 @@ class LazyStructure(HoldsGames, Structure):
             previous = (
                 (self.state(below.parent), below.action) if below.parent else None
             )
-            key = key_reader(self.game)(self._replay(node), node.player)
+            spiel = self._replay(node)
+            key, steps = key_reader(self.game)(spiel, node.player), spiel.history()
             actions = tuple(self._named(node))
             node.state = self.meet(
-                InformationState(node.player, key, actions, previous)
+                InformationState(node.player, key, actions, previous, history=(*steps,))
             )
         return node.state
 

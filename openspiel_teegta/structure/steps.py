@@ -333,6 +333,7 @@ def _storable(value: Any) -> Any:
     raise InputError(f"{value!r:.60} is neither text nor a number")
 
 
+@functools.lru_cache(maxsize=10_000)
 def _word(name: str) -> str:
     """Quotes a name that could be taken for the punctuation of a state's key."""
     return (

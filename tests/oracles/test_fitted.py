@@ -2,6 +2,7 @@ import json
 import pickle
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyspiel
@@ -124,6 +125,48 @@ def test_the_model_serves_as_any_tree_does(stored):
     )
     model.update(traces)
     assert model.plays == before + 5 and model.as_game().num_players() == 2
+    assert list(map(len, model.strategies)) == [4, 4]
+
+
+def test_its_strategies_serve_other_models_and_states_built_by_hand(stored):
+    newest = [each[-1] for each in stored[1].model.strategies]
+    plays = teegta.GameSimulator("bargaining").sample(newest, 5, 0)
+    other = teegta.TreeModel(teegta.GameSimulator("bargaining").structure)
+    other.update(teegta.Traces((), plays.observations, plays.payoffs))
+    assert other.payoffs(newest) == pytest.approx(plays.payoffs.mean(axis=0))
+    met = stored[1].model.states[0]
+    bare = teegta.InformationState(met.player, met.key, met.actions)
+    assert newest[met.player](bare) == newest[met.player](met)
+    with pytest.warns(UserWarning, match="first action"):
+        assert newest[0](teegta.InformationState(0, "never met", (3, 4))) == 3
+
+
+def test_a_payoff_interval_allows_for_what_happens_past_the_tree():
+    def late(bid):
+        def strategy(state):
+            turns, earlier = 0, state
+            while earlier.previous:
+                turns, earlier = turns + 1, earlier.previous[0]
+            return state.actions[bid if turns >= 16 else 0]
+
+        return strategy
+
+    game = "oshi_zumo(horizon=20)"
+    model = teegta.run_psro(game, total_samples=40, iterations=1).model
+    profiles = {1: (late(1), late(0)), -1: (late(0), late(1))}
+    simulator = teegta.GameSimulator(game, compiled=False)
+    model.update(*(simulator.sample(each, 50, 0) for each in profiles.values()))
+    for payoff, profile in profiles.items():
+        _, low, high = model.payoff_interval(profile)
+        assert low[0] < payoff < high[0]
+
+
+def test_files_say_that_the_tree_is_not_the_whole_solution(stored):
+    folder, result = stored
+    page = (folder / "report.html").read_text()
+    assert result.metrics[-1]["hole_probability"] > 0.9
+    assert "go on past the tree" in page and "regret in the model" not in page
+    assert "load" in json.loads((folder / "policy.json").read_text())["note"]
 
 
 def test_the_tree_stops_where_plays_no_longer_meet(monkeypatch):
@@ -164,6 +207,7 @@ def test_a_wish_for_another_method_keeps_the_planner(wish, tmp_path):
     [
         ({"game": "bargaining", "events": "none"}, "all events"),
         ({"game": "tarok"}, "internally"),
+        ({"game": "phantom_ttt_ir"} | SMALL, "imperfect recall"),
         ({"game": "bargaining", "solver": "cfr"}, "solver is no choice"),
         ({"game": "bargaining", "model": "normal_form"}, "model is no choice"),
         ({"game": teegta.GameSimulator("kuhn_poker")}, "the game itself"),
@@ -172,6 +216,15 @@ def test_a_wish_for_another_method_keeps_the_planner(wish, tmp_path):
 def test_what_cannot_be_learned_is_refused_with_its_cause(given, cause):
     with pytest.raises(teegta.InputError, match=cause):
         teegta.run_psro(oracle="fitted", **given)
+
+
+def test_a_run_of_format_2_loads_and_goes_on(tmp_path):
+    source = Path(__file__).parents[1] / "stored" / "2" / "fitted"
+    folder = shutil.copytree(source, tmp_path / "run")
+    result = teegta.load(folder)
+    regret = exploitability.nash_conv(result.policy.game, result.policy)
+    assert regret == pytest.approx(float(outcome(folder)[1][-1]["regret"]), abs=1e-4)
+    assert len(teegta.run_psro(out=folder, resume=True, iterations=2).metrics) == 3
 
 
 def test_dqn_without_its_extra_names_the_extra(monkeypatch):
