@@ -24,6 +24,7 @@ def write_policy(path: Path, policy: LearnedPolicy) -> None:
         arrays |= {
             "plays": np.array(last.plays),
             "temperature": np.array(last.temperature),
+            "consensus": np.array(last.consensus),
             "codes": last.table.codes,
             "table": last.table.rows,
             "exploring": policy.memory.exploring.rows,
@@ -48,9 +49,10 @@ def read_policy(path: Path, model: FittedModel) -> None:
             table, exploring = (
                 Table(arrays["codes"], arrays[name]) for name in ("table", "exploring")
             )
-            last = Response(
-                actor, float(arrays["temperature"]), table, int(arrays["plays"])
+            temperature, plays, consensus = (
+                arrays[name].item() for name in ("temperature", "plays", "consensus")
             )
+            last = Response(actor, temperature, table, plays, consensus)
             policy.responses = (*model.policy().responses, last)[-count:]
             policy.memory = Memory(critic, exploring)
     for player in range(model.structure.num_players):

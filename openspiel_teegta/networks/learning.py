@@ -99,4 +99,8 @@ def _learned(
             actor = trainer(layout, replay, actor, steps, rng)
         actor, critic = training.fitted(actor, critic, steps, rng, bool(trainer))
         table, hopeful = Evidence(training, actor, critic).solved(solving, warmer)
-    return Response(actor, solving, table, len(replay)), Memory(critic, hopeful)
+    # Drawing among responses repeats each one's slips, which a vote removes. But their
+    # variety is what keeps a policy safe in a constant-sum game with secrets.
+    consensus = 0 if layout.is_constant_sum and not layout.is_open else 1 - mixing
+    new = Response(actor, solving, table, len(replay), float(consensus))
+    return new, Memory(critic, hopeful)

@@ -1,7 +1,6 @@
 """Policies that follow a table where there is one, and a network beyond it."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any, TypeGuard
 
@@ -77,17 +76,15 @@ class Response:
         temperature: Of the softmax over those scores.
         table: The tree's solution.
         plays: How many plays it was learned from.
+        consensus: How far a policy that ends with this response follows the mean of
+            its responses' scores, and not the mean of their probabilities.
     """
 
     actor: Network
     temperature: float
     table: Table
     plays: int
-
-    def probabilities(self, sights: Sights, inputs: np.ndarray) -> np.ndarray:
-        """Returns (n, A), given the sights' `features`."""
-        odds = softmax(self.actor(inputs), sights.legal, self.temperature)
-        return self.table.laid_over(odds, sights.codes)
+    consensus: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -149,9 +146,21 @@ class LearnedPolicy:
             return trembling(np.zeros(sights.legal.shape, np.float32), sights.legal, 1)
         inputs = features(sights, self.tensors.game.num_players())
         with one_thread():
-            every = (each.probabilities(sights, inputs) for each in self.responses)
-            odds = functools.reduce(np.add, every) / len(self.responses)
-        return trembling(odds, sights.legal, self.tremble)
+            scores = [each.actor(inputs) for each in self.responses]
+        last, legal = self.responses[-1], sights.legal
+        share = last.consensus if len(scores) > 1 else 0
+        total = np.zeros(legal.shape, np.float32)
+        agreed = (
+            softmax(np.mean(scores, axis=0), legal, last.temperature)
+            if share
+            else total
+        )
+        for each, own in zip(self.responses, scores, strict=True):
+            odds = share * agreed
+            if share < 1:
+                odds += (1 - share) * softmax(own, legal, each.temperature)
+            total = total + each.table.laid_over(odds, sights.codes)
+        return trembling(total / len(scores), legal, self.tremble)
 
 
 def is_learned(profile: Sequence[object]) -> TypeGuard[Sequence[LearnedPolicy]]:

@@ -7,7 +7,7 @@ import openspiel_teegta as teegta
 from openspiel_teegta.loading.tensors import Tensors
 from openspiel_teegta.networks.kernels import retrace
 from openspiel_teegta.networks.network import Adam, Network
-from openspiel_teegta.networks.policy import LearnedPolicy
+from openspiel_teegta.networks.policy import NO_TABLE, LearnedPolicy, Response
 from openspiel_teegta.networks.turns import Turns, code_of
 from openspiel_teegta.psro.lower_bound import summed_gain
 from tests import helpers
@@ -75,6 +75,19 @@ def test_a_network_learns_exclusive_or():
         layers = adam.network.activations(inputs)
         adam.step(layers, layers[-1] - wanted)
     assert adam.averaged()(inputs) == pytest.approx(wanted, abs=0.05)
+
+
+@pytest.mark.parametrize(("consensus", "share"), [(0, 2 / 3), (0.5, 5 / 6), (1, 1)])
+def test_a_consensus_outvotes_one_responses_slip(consensus, share):
+    game = pyspiel.load_game("kuhn_poker")
+    tensors = Tensors(game)
+    blind = np.zeros((tensors.size + 2, 2))
+    responses = [
+        Response(Network.of([(blind, np.array(s))]), 0.01, NO_TABLE, 1, consensus)
+        for s in ([1, 0], [0, 1], [1, 0])
+    ]
+    state = game.new_initial_state().child(0).child(1)
+    assert LearnedPolicy(tensors, responses).at(state)[0] == pytest.approx(share)
 
 
 def test_retrace_passes_on_a_truncated_share_of_the_error():
