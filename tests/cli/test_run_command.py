@@ -75,7 +75,7 @@ def test_separate_processes_write_the_same_files():
         ("run --game=kuhn_poker --iterations=many", "iterations"),
         ("run --game=kuhn_poker --seed=-1", "seed"),
         ("run --game=kuhn_poker --noise_variance=nan", "noise_variance"),
-        ("run --game=kuhn_poker --oracle_episodes=5", "qlearning oracle only"),
+        ("run --game=kuhn_poker --oracle_episodes=5", "oracle_episodes applies to"),
         ("run --game=kuhn_poker --events=3", "no event 3"),
         ("run --game=kuhn_poker --events=first", "all, none or a list"),
         ("run --game=kuhn_poker --solver=best", "auto|lcp"),

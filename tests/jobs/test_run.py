@@ -151,7 +151,8 @@ def test_a_users_oracle_may_return_plain_functions(tmp_path):
         ({"iterations": 2.5}, "whole number"),
         ({"model": "matrix"}, "tree or normal_form"),
         ({"solver": "nash"}, "solver must be one of"),
-        ({"oracle": "dqn"}, "exact, planner or qlearning"),
+        ({"oracle": "ppo"}, "exact, planner, qlearning"),
+        ({"oracle": "dqn"}, "compiled=False"),
     ],
 )
 def test_bad_settings_are_refused_before_any_play(settings, message):
