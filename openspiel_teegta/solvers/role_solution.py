@@ -62,11 +62,11 @@ class RoleSolution(Solution):
         """The other equilibria that several starts lead to."""
         solver = SymmetricSolver(self.game)
         found = solver.several(np.random.default_rng(self.model.plays))
-        own = self.answer.behaviour
+        own = solver.moves_made(self.answer.behaviour)
         return [
             solution_from_roles(self.model, answer)
             for answer in found
-            if not solver.are_alike(answer.behaviour, own)
+            if not solver.are_alike(solver.moves_made(answer.behaviour), own)
         ][: MAX_EQUILIBRIA - 1]
 
     def surest(self) -> "RoleSolution":

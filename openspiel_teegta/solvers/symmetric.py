@@ -65,29 +65,33 @@ class SymmetricSolver:
             return []
         count = np.clip(_START_MOVES // len(self._free), _LEAST_STARTS, _MOST_STARTS)
         starts = self._starts(count, rng)
-        found: list[Answer] = []
+        found: list[tuple[Answer, np.ndarray]] = []
         ends: list[np.ndarray] = []
         for start in (
             *self._learnt(starts, _STEPS),
             *starts[: count if count > 8 else 0],
         ):
-            if any(self.are_alike(start, each) for each in ends):
+            made = self.moves_made(start)
+            if any(self.are_alike(made, each) for each in ends):
                 continue
+            ends.append(made)
             answer = self._judged(self._polished(start), "newton")[1]
-            ends += [start, answer.behaviour] if answer.converged else [start]
-            if answer.converged and not any(
-                self.are_alike(answer.behaviour, f.behaviour) for f in found
-            ):
-                found.append(answer)
-        return found
+            if answer.converged:
+                ends.append(made := self.moves_made(answer.behaviour))
+                if not any(self.are_alike(made, each) for _, each in found):
+                    found.append((answer, made))
+        return [answer for answer, _ in found]
+
+    def moves_made(self, behaviour: np.ndarray) -> np.ndarray:
+        """Returns (S,) how likely a member is to make each move in a play."""
+        batch, sequences = behaviour[None], self._sequences
+        reach = self._game.action_values(batch, self._game.worth(batch))[1]
+        return (sequences.realization(batch) * reach[:, sequences.state])[0]
 
     def are_alike(self, first: np.ndarray, second: np.ndarray) -> bool:
-        """Returns whether two behaviours make nearly the same moves in their plays."""
-        both, sequences = np.stack([first, second]), self._sequences
-        reach = self._game.action_values(both, self._game.worth(both))[1]
-        made = sequences.realization(both) * reach[:, sequences.state]
-        players = sequences.player[sequences.state]
-        return bool(np.bincount(players, np.abs(made[0] - made[1])).max() < _SAME)
+        """Returns whether two behaviours' `moves_made` are nearly the same."""
+        players = self._sequences.player[self._sequences.state]
+        return bool(np.bincount(players, np.abs(first - second)).max() < _SAME)
 
     def _attempts(
         self, guess: np.ndarray, rng: np.random.Generator
