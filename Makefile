@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/teegta run --game='python_teegta_game2(seed=1)' --oracle=planner --total_samples=10000
 
 test: install
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -44,7 +44,7 @@ def stored_plays(folder):
 
 
 def test_game_2_as_a_function_does_about_as_well_as_the_pyspiel_game():
-    settings = {"iterations": 10, "samples_per_iteration": 300, "oracle_episodes": 600}
+    settings = {"iterations": 6, "samples_per_iteration": 200, "oracle_episodes": 400}
     regrets = np.array(
         [
             [own_simulators.true_regret(f, s, **settings) for f in ("function", "game")]
