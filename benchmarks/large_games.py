@@ -66,14 +66,14 @@ def loss(name: str, seed: int) -> float:
 
 
 def large_losses(seed: int) -> None:
-    """What a fresh learner with as many plays again gains, in 2 runs of 20,000."""
+    """What a fresh learner with as many plays again gains, in runs of 20,000."""
 
-    def row(pattern: str) -> list[str]:
-        calls = [(pattern.format(seed + i), seed + i) for i in range(2)]
+    def row(pattern: str, runs: int) -> list[str]:
+        calls = [(pattern.format(s), s) for s in range(seed + 1000, seed + 1000 + runs)]
         return [pattern, ", ".join(f"{x:.2f}" for x in in_parallel(loss, calls))]
 
     games = "bargaining", "python_teegta_game3(size=6,seed={})"
-    print_table(["Game", "Gain"], map(row, games))
+    print_table(["Game", "Gain"], map(row, games, (2, 4)))
 
 
 def _contest(name: str, plays: int, seed: int) -> list[list[float]]:
