@@ -69,6 +69,21 @@ def test_intervals_hold_with_a_shared_shock_and_with_a_signal(make):
     assert (held >= 0.95 * runs - 3 * (runs * 0.95 * 0.05) ** 0.5).all()
 
 
+def test_a_payoffs_interval_allows_for_the_luckiest_of_many_moves_being_picked():
+    # Every move is worth 0, so the estimate is all luck: about four standard errors.
+    def simulate(strategies, rng):
+        values = rng.integers(10, size=3) / 10 + 0.05
+        for bidder, value in zip(strategies["bidder"], values, strict=True):
+            bidder("bid", {"value": value})
+        return {"value": values}, {"bidder": rng.normal(size=3)}
+
+    settings = {"total_samples": 800, "iterations": 1, "sampling": "uniform"}
+    result = teegta.run_psro(simulate, structure=Auction(3).structure, **settings)
+    last = result.metrics[-1]
+    margin = last["payoff_0_high"] - last["payoff_0"]
+    assert last["payoff_0_low"] < 0 < last["payoff_0"] - margin
+
+
 def test_a_target_ends_the_run():
     game = Congestion(0, 10, noise=0.2)
     result = run(game, 100_000, target_regret=0.3, samples_per_iteration=300)

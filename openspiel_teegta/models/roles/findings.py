@@ -10,7 +10,7 @@ from .assumptions import beyond_plays
 from .doubt import draw_doubt
 from .model import RoleModel
 
-_DRAWS = 400
+_DRAWS, _NUDGE = 400, 1e-3
 # The regret has no end while an untried move, or unplayed profiles, arise so often.
 _UNTRIED, _UNPLAYED = 0.01, 0.05
 _SETTLED_PLAYS, _FEW_PLAYS = 100, 3
@@ -46,13 +46,28 @@ class Findings:
 
     @functools.cached_property
     def payoffs(self) -> Interval:
-        """(P,) a member's payoff."""
+        """(P,) a member's payoff. The low end allows for moves picked for luck."""
         sequences, doubt = self._game.sequences, self._doubt
+        roots = slice(sequences.size, None)
         centre = sequences.backed_up(doubt.estimate.value, self._behaviour[None])
         draws = sequences.backed_up(doubt.draws.value, self._drawn)
-        roots = slice(sequences.size, None)
         is_guess = self._is_unknowable or self._beyond >= _UNPLAYED
-        return around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
+        plain, chosen = (
+            around(centre[0, roots], each[:, roots].T, CONFIDENCE, is_guess)
+            for each in (draws, centre - self._luck())
+        )
+        return plain._replace(low=np.minimum(plain.low, chosen.low))
+
+    def _luck(self) -> np.ndarray:
+        """Returns (B, S + P) by how much each draw overrates its own best moves."""
+        game, draws = self._game, self._doubt.draws.value
+        # The best value's slope along the errors is the error of the best moves.
+        nudged = draws + _NUDGE * (draws - self._doubt.estimate.value)
+        best, more = (
+            game.sequences.backed_up(each, None, game.allowed)
+            for each in (draws, nudged)
+        )
+        return (more - best) / _NUDGE
 
     @functools.cached_property
     def regret(self) -> Interval:
