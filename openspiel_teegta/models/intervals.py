@@ -1,7 +1,8 @@
 """Intervals on a model's numbers, and on payoffs.
 
 They are posterior intervals. A posterior is conditional on all plays, so it holds
-however those were aimed, and for a solution that was chosen by looking at them.
+however those were aimed. Its flat prior does not expect many moves to be worth nearly
+the same, and so it overrates the one among them that was picked for its mean.
 
 Events are judged by their own counts. A prior that has learnt to expect fair dice
 cannot be told by a few plays that one is slightly loaded, and would be too sure.
@@ -100,6 +101,10 @@ def payoff_interval(
     )
     beyond = estimate.beyond
     below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
+    # Moves are picked for their lucky means, and the draws lie around those. Learned
+    # estimates discount such luck, so the same margins are laid around them too.
+    discount = shares @ (game.utilities - estimate.means)[moved]
+    low, high = low + np.minimum(discount, 0), high + np.maximum(discount, 0)
     return Interval(payoffs, low - below, high + above)
 
 

@@ -79,6 +79,23 @@ def test_a_hole_and_a_move_off_the_model_widen_an_interval():
     assert width(defect, cooperate) > 50 * width(defect, defect)
 
 
+def test_a_learned_payoffs_interval_allows_for_the_luckiest_of_many_equal_moves():
+    steps = [
+        {"name": "type", "outcomes": range(10)},
+        {"name": "x", "player": "p", "sees": ["type"], "actions": range(10)},
+    ]
+    rng, held = np.random.default_rng(0), []
+    for _ in range(12):
+        rows = [
+            {"type": n // 10 % 10, "x": n % 10, "p_payoff": rng.normal()}
+            for n in range(1000)
+        ]
+        fit = teegta.fit(rows, {"players": ["p"], "steps": steps}, estimator="learned")
+        last = fit.metrics[0]
+        held.append(last["payoff_0_low"] < 0 < last["payoff_0_high"])
+    assert_covers(np.mean(held), 12)
+
+
 def test_the_regret_interval_allows_for_the_solution_being_the_luckiest():
     """Of 20 actions one is better by 0.5, and noise mostly puts another on top."""
     rng, held, wrong = np.random.default_rng(0), [], []
