@@ -48,14 +48,13 @@ def large_games(seed: int) -> None:
 
     def row(name: str, plays: int) -> list[str]:
         calls = [(name, plays, seed + i, None) for i in range(4)]
-        figures, seconds, bound, low = np.array(in_parallel(_judged, calls)).T
+        figures, _, bound, low = np.array(in_parallel(_judged, calls)).T
         spread = f"{figures.min():.2f} to {figures.max():.2f}"
         found = [f"`{name}`", f"{plays:,}", _JUDGES[name][0], mean_text(figures, 2)]
-        ends = f"{bound.mean():.2f} ({low.mean():.2f})"
-        return [*found, spread, ends, f"{seconds.mean():.0f}"]
+        return [*found, spread, f"{bound.mean():.2f} ({low.mean():.2f})"]
 
     header = ["Game", "Plays", "Figure", "Mean", "Range", "Lower bound (low end)"]
-    print_table([*header, "Seconds"], map(row, _JUDGES, (10_000, 20_000, 50_000)))
+    print_table(header, map(row, _JUDGES, (10_000, 20_000, 50_000)))
 
 
 def loss(name: str, seed: int) -> float:
