@@ -190,7 +190,9 @@ def _solved(model: Model, solver: str, rng: np.random.Generator) -> _Found:
         profiles = roles.next_profiles(surest, rng)
         return _Found(surest, roles.untried(surest), profiles, roles.NEXT_COLUMNS)
     assert isinstance(model, TreeModel)
-    solution = solve_model(model, solver, rng)
+    solution = dataclasses.replace(
+        solve_model(model, solver, rng), learned=model.learned_utilities()
+    )
     advice = next_plays(model, solution.answer.behaviour, rng)
     return _Found(
         solution, untried_moves(model), advice, list(NextPlay.__annotations__)

@@ -117,6 +117,14 @@ class Model(abc.ABC):
             )
         return self._cached
 
+    def learned_utilities(self) -> np.ndarray:
+        """Returns the utilities (N, P) by the learned estimator, whichever it uses."""
+        if self._learner:
+            return self.estimate().game.utilities
+        learner = Learner()
+        learner.notice(self.plays, self._unlearned)
+        return learner.refined(*self._unlearned()).game.utilities
+
     def payoffs(self, profile: Sequence[Any]) -> np.ndarray:
         """Returns a profile's estimated payoffs (players,).
 

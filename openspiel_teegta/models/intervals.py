@@ -74,8 +74,12 @@ def payoff_interval(
     realizations: Sequence[np.ndarray],
     confidence: float = CONFIDENCE,
     draws: int = _PAYOFF_DRAWS,
+    learned: np.ndarray | None = None,
 ) -> Interval:
-    """Returns arrays (P,) for a profile, given as a realization (S + P,) a player."""
+    """Returns arrays (P,) for a profile, given as a realization (S + P,) a player.
+
+    An estimate of plain means may be given `learned` utilities (N, P) to allow for.
+    """
     game, players = estimate.game, len(realizations)
     tree = game.tree
     pairs = zip(realizations, tree.sequences, strict=True)
@@ -103,7 +107,8 @@ def payoff_interval(
     below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
     # Moves are picked for their lucky means, and the draws lie around those. Learned
     # estimates discount such luck, so the same margins are laid around them too.
-    discount = shares @ (game.utilities - estimate.means)[moved]
+    learned = game.utilities if learned is None else learned
+    discount = shares @ (learned - estimate.means)[moved]
     low, high = low + np.minimum(discount, 0), high + np.maximum(discount, 0)
     return Interval(payoffs, low - below, high + above)
 

@@ -65,6 +65,7 @@ class Solution:
         answer: The answer, on the estimate's tree.
         weights: Those of each player's strategies, if the solver gave such.
         is_answered: Whether the model is known to hold true best responses to it.
+        learned: Utilities (N, P) that discount lucky means, if the estimate's do not.
     """
 
     model: Model
@@ -72,6 +73,7 @@ class Solution:
     answer: Answer
     weights: Sequence[np.ndarray] | None = None
     is_answered: bool = False
+    learned: np.ndarray | None = None
 
     @cached_property
     def profile(self) -> list[Behaviour]:
@@ -97,7 +99,9 @@ class Solution:
         """Returns its payoffs (P,) with their intervals."""
         tree = self.estimate.game.tree
         realizations = [tree.realization(self.answer.behaviour)] * tree.num_players
-        return payoff_interval(self.estimate, realizations, draws=_PAYOFF_DRAWS)
+        return payoff_interval(
+            self.estimate, realizations, draws=_PAYOFF_DRAWS, learned=self.learned
+        )
 
 
 def check_solver(

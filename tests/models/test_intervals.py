@@ -79,7 +79,8 @@ def test_a_hole_and_a_move_off_the_model_widen_an_interval():
     assert width(defect, cooperate) > 50 * width(defect, defect)
 
 
-def test_a_learned_payoffs_interval_allows_for_the_luckiest_of_many_equal_moves():
+@pytest.mark.parametrize("estimator", ["mean", "learned"])
+def test_a_fits_payoff_allows_for_the_luckiest_of_many_equal_moves(estimator):
     steps = [
         {"name": "type", "outcomes": range(10)},
         {"name": "x", "player": "p", "sees": ["type"], "actions": range(10)},
@@ -90,7 +91,7 @@ def test_a_learned_payoffs_interval_allows_for_the_luckiest_of_many_equal_moves(
             {"type": n // 10 % 10, "x": n % 10, "p_payoff": rng.normal()}
             for n in range(1000)
         ]
-        fit = teegta.fit(rows, {"players": ["p"], "steps": steps}, estimator="learned")
+        fit = teegta.fit(rows, {"players": ["p"], "steps": steps}, estimator=estimator)
         last = fit.metrics[0]
         held.append(last["payoff_0_low"] < 0 < last["payoff_0_high"])
     assert_covers(np.mean(held), 12)
