@@ -7,6 +7,7 @@ demo: install
 	$(BIN)/teegta run --game='python_teegta_game2(seed=1)' --oracle=planner --total_samples=10000
 
 test: install
+	$(BIN)/python -m compileall -q openspiel_teegta games
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: install

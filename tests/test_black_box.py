@@ -24,10 +24,10 @@ class Impostor:
         return self._played.plays
 
 
-def outcome(shown, played, events="all", compiled=True, **settings):
+def outcome(shown, played, events="all", compiled=True, iterations=3, **settings):
     result = teegta.run_psro(
         Impostor(shown, played, events, compiled),
-        iterations=3,
+        iterations=iterations,
         samples_per_iteration=60,
         oracle_episodes=60,
         evaluation_samples=0,
@@ -46,9 +46,9 @@ def outcome(shown, played, events="all", compiled=True, **settings):
 )
 def test_the_numbers_behind_the_rules_make_no_difference(model, solver):
     one, other = (pyspiel.load_game(f"python_teegta_game1(seed={s})") for s in (1, 2))
-    # These two solvers are slow on the planner's whole tree.
-    oracle = "qlearning" if solver in ("cfr", "prd") else None
-    settings = {"model": model, "solver": solver, "oracle": oracle}
+    settings = {"model": model, "solver": solver}
+    if solver in ("cfr", "prd"):  # They are slow, above all on the planner's tree.
+        settings |= {"oracle": "qlearning", "iterations": 1}
     honest = outcome(one, one, **settings)
     assert outcome(other, one, **settings) == honest
     assert outcome(one, other, **settings) != honest

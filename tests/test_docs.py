@@ -26,12 +26,14 @@ EXAMPLES = {
     "estimate_payoffs": ([], "TreeModel: mean payoff error"),
     "market_gain": (["--reference=100", "--repetitions=2"], "tree: mean payoff error"),
     "play_game": ([], "returns:"),
-    "reproduce_paper": ([], "checks held"),
     "te_psro": ([], "nash_conv"),
 }
 
 
-@pytest.mark.parametrize("name", sorted(p.stem for p in ROOT.glob("examples/*.py")))
+# tests/jobs/test_reproduce.py runs reproduce_paper, on smaller experiments.
+@pytest.mark.parametrize(
+    "name", sorted({p.stem for p in ROOT.glob("examples/*.py")} - {"reproduce_paper"})
+)
 def test_the_example_runs(name, tmp_path):
     flags, expected = EXAMPLES[name]
     command = [sys.executable, ROOT / "examples" / f"{name}.py", *flags]

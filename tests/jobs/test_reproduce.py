@@ -1,11 +1,21 @@
 import csv
 import dataclasses
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
 from openspiel_teegta.evaluation import paper
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "reproduce_paper.py"
+SHRUNK = """import dataclasses, runpy, sys
+from openspiel_teegta.evaluation import claims, paper
+small = [dataclasses.replace(e, iterations=1) for e in paper.experiments(quick=True)]
+paper.experiments, claims._EARLY = lambda quick: small, 0
+runpy.run_path(sys.argv.pop(1), run_name="__main__")"""
 
 
 def read(path):
@@ -43,6 +53,13 @@ def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
         == len(list(one.glob("figures/*.pdf")))
         == 5
     )
+
+
+def test_the_example_runs(tmp_path):
+    command = [sys.executable, "-c", SHRUNK, EXAMPLE, "--workers=1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "checks held" in done.stdout
 
 
 def test_one_repetition_is_refused_since_it_allows_no_test():

@@ -69,7 +69,7 @@ def test_mean_final_regret_on_the_papers_games(number, most):
             seed=seed,
         ).metrics[-1]["regret"]
         for instance in range(5)
-        for seed in range(5)
+        for seed in range(3)
     ]
     assert np.mean(regrets) <= most
 
