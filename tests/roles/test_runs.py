@@ -60,7 +60,7 @@ def test_a_hundred_members_need_no_more_plays_than_twenty():
     "make", [lambda s: Congestion(s, 8, shock=2), lambda s: Rush(s, 8, 0.05)]
 )
 def test_intervals_hold_with_a_shared_shock_and_with_a_signal(make):
-    runs, held = 16, np.zeros(2)
+    runs, held = 25, np.zeros(2)
     for seed in range(runs):
         result = run(game := make(seed), 400, iterations=2, seed=seed)
         (payoff, regret), last = game.judge(result.policy), result.metrics[-1]
