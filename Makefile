@@ -22,5 +22,5 @@ install: .venv/installed
 
 .venv/installed: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[compare,dask,dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[compare,dask,dev,pettingzoo]'
 	touch $@

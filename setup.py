@@ -38,8 +38,17 @@ setup(
     extras_require={
         "compare": ["cvxpy>=1.6"],
         "dask": ["distributed>=2025.1"],
-        "dev": ["hypothesis", "mypy", "pandas", "pytest", "pytest-xdist", "ruff"],
+        "dev": [
+            "hypothesis",
+            "mpe2",
+            "mypy",
+            "pandas",
+            "pytest",
+            "pytest-xdist",
+            "ruff",
+        ],
         "dqn": ["dm-tree>=0.1.8", "torch>=2.4"],
+        "pettingzoo": ["pettingzoo[classic]>=1.25"],
     },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
 )

@@ -3,6 +3,7 @@
 import decimal
 import math
 import numbers
+import traceback
 from typing import Any
 
 # Sums of very many payoffs have to stay finite.
@@ -15,6 +16,12 @@ class InputError(ValueError):
 
 class SolverWarning(UserWarning):
     """A solver ran out of work before its answer was an equilibrium of the model."""
+
+
+def raised(error: BaseException) -> str:
+    """Returns what a user's code has raised, and where, for a message."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"raised {error!r:.300} at {place.filename}, line {place.lineno}"
 
 
 def check_integer(name: str, value: object, least: int, most: int | None = None) -> int:

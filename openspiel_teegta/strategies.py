@@ -57,6 +57,17 @@ class Lottery(dict[int, float]):
         return self._actions[bisect.bisect(self._ends, luck)]
 
 
+def drawn(outcomes: Iterable[tuple[_Value, float]], luck: float) -> _Value:
+    """Returns the outcome that a uniform number picks, of some with probabilities."""
+    rest = float(luck)
+    for outcome, probability in outcomes:
+        if probability > 0:
+            last = outcome
+            if (rest := rest - probability) < 0:
+                break
+    return last
+
+
 def amended(strategy: Strategy, actions: Mapping[str, int]) -> TableStrategy:
     """Returns a strategy that plays `actions`, and like `strategy` elsewhere."""
     if isinstance(strategy, TableStrategy):
@@ -96,11 +107,7 @@ def action_rank(
                 f"a strategy of player {state.player} chose {move!r} at {state.key!r}, "
                 f"where the legal actions are {list(state.actions)}"
             ) from None
-    rest = luck()
-    for action, probability in chances(state, move).items():  # noqa: B007
-        if (rest := rest - probability) < 0:
-            break
-    return state.actions.index(action)
+    return state.actions.index(drawn(chances(state, move).items(), luck()))
 
 
 def chances(state: InformationState, move: Move) -> dict[int, float]:

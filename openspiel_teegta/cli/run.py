@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..files.output_folder import read_settings
 from ..jobs.result import Result
 from ..jobs.run import run_psro
+from ..jobs.source import KINDS
 from ..psro.stopping import stop_text
 from ..report.page import run_title
 from .common import (
@@ -29,10 +30,13 @@ FLAGS = {**dict.fromkeys(RUN_SETTINGS), "import": None, "workers": 1, **LONG_JOB
 def main(game: str | None = None, out: str | None = None, **keywords: Any) -> None:
     """Runs while showing progress, then prints a summary."""
     resume = keywords.get("resume", False)
-    if not (game or resume or {"simulator", "simulator_command"} & set(keywords)):
-        raise InputError("--game is required, or --simulator or --simulator_command")
+    if not (game or resume or set(KINDS) & set(keywords)):
+        raise InputError(
+            "--game is required, or --env, --simulator or --simulator_command"
+        )
     name = checked_game(game, keywords.pop("import", ()))
-    name = name or Path(keywords.get("structure") or "run").stem
+    file = keywords.get("structure") or keywords.get("env", "").partition(":")[0]
+    name = name or Path(file or "run").stem
     folder = output_folder(out, name, resume)
     with status_line(), resumable("run", folder):
         result = run_psro(game, out=folder, **keywords)

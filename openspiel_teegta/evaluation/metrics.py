@@ -19,7 +19,7 @@ def measure(state: State, truth: TrueGame | None, seconds: float) -> Metrics:
     """Returns an iteration's row. A figure that cannot be known is None."""
     assert state.solution
     answer = state.solution.answer
-    payoffs, regret = state.solution.payoffs(), state.solution.regrets.restricted
+    payoffs, regret = state.solution.payoffs(), state.solution.claims.restricted
     error, true = true_figures(state.solution, truth) if truth else (None, None)
     row: Metrics = {
         "iteration": state.iteration,

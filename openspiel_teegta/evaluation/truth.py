@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Iterator, Sequence
 from functools import singledispatch
+from typing import cast
 
 import numpy as np
 
@@ -32,7 +33,9 @@ def _of_networks(solution: FittedSolution, game: TrueGame) -> tuple[float, float
     """Only the solution's own payoffs are estimated, so the error is theirs."""
     policy, numbers = solution.policy, game.numbers
     if (turns := _TURNS.get(game)) is None:
-        turns = _TURNS[game] = list(_turns(game.structure, policy.tensors))
+        turns = _TURNS[game] = list(
+            _turns(game.structure, cast(Tensors, policy.tensors))
+        )
     parts = []
     for each in turns:
         rows = np.arange(len(each.players))

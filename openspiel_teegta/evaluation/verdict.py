@@ -21,7 +21,7 @@ def verdict_columns(state: State) -> dict[str, Any]:
     """Returns the true regret's interval, with what limits it or rules one out."""
     solution = state.solution
     assert solution
-    _, low, high = map(float, solution.regrets.true)
+    _, low, high = map(float, solution.claims.true)
     cells: list[Any] = [
         low,
         high if math.isfinite(high) else None,
@@ -43,8 +43,20 @@ def verdict_columns(state: State) -> dict[str, Any]:
 def regret_note(solution: Solution) -> str:
     """Returns what limits the interval on the true regret, or rules one out."""
     if math.isfinite(solution.regrets.true.high):
-        return " ".join([_narrowing(solution), *_caveats(solution)])
-    return _obstacle(solution)
+        note = " ".join([_narrowing(solution), *_caveats(solution)])
+    else:
+        note = _obstacle(solution)
+    if not solution.model.structure.has_policies:
+        return note
+    how = "switching between the policies upon their signals"
+    if not solution.estimate.holds_moves:
+        how, note = "taking another of the model's strategies for a whole play", ""
+    if not math.isfinite(high := float(solution.claims.restricted.high)):
+        return f"Nor is there yet for {how}. {note}".strip()
+    return (
+        f"But by {how}, they together could gain at most {_rounded_up(high)}, with 95% "
+        f"confidence. {note}"
+    ).strip()
 
 
 @regret_note.register

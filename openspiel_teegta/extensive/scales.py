@@ -34,3 +34,10 @@ def _measured(values: np.ndarray) -> tuple[float, float, float]:
     typical = min(nonzero[(len(nonzero) - 1) // 2], 1.0) if len(nonzero) else 0.0
     real = gaps[gaps > ROUNDING * np.maximum(sizes[1:], typical)]
     return (gaps.sum(), real.min(), typical) if len(real) else (1.0, 1.0, typical)
+
+
+def common_sum(payoffs: np.ndarray) -> float | None:
+    """Returns what all rows (n, P) add up to, if they differ and have one sum."""
+    sums, rounding = payoffs.sum(axis=1), 10 * ROUNDING * np.abs(payoffs).max()
+    is_constant = np.ptp(sums) <= rounding < np.ptp(payoffs, axis=0).max()
+    return float(np.median(sums)) if is_constant else None

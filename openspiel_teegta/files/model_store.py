@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.base import Model
 from ..models.fitted import FittedModel
+from ..models.switching import SwitchingModel
 from ..networks.turns import Turns
 from ..psro.parts import Part
 from ..simulation.traces import Traces, joined
@@ -23,7 +24,7 @@ from ..strategies import (
 )
 from ..trees.base import Strategy
 from ..trees.events import Events
-from .policy_files import read_policy, write_policy
+from .policy_files import read_lesson, read_policy, write_lesson, write_policy
 from .reading import damage_in, read_arrays, read_versioned_json
 from .writing import arrays_file, packed_json, write_whole
 
@@ -39,7 +40,7 @@ class ModelStore:
         self._folder, self._model = folder, model
         self._parts: collections.Counter[int] = collections.Counter()
         self._strategies = [0] * model.structure.num_players
-        self._state_files = self._states = 0
+        self._state_files = self._states = self._lessons = 0
         self._functions: list[tuple[int, int]] = []
         self._undescribed: list[np.ndarray] = []
         self.lacks_functions = False
@@ -58,7 +59,7 @@ class ModelStore:
         )
         write_whole(self._traces_file(iteration, self._parts[iteration]), content)
         self._parts[iteration] += 1
-        if kind != "unused" and self._model.structure.is_large and not plays.turns:
+        if not (kind == "unused" or self._model.structure.is_listed or plays.turns):
             self._undescribed.append(plays.observations)
 
     def write_strategies(self) -> None:
@@ -74,6 +75,10 @@ class ModelStore:
             for index in sorted({index for _, index in due}):
                 write_policy(self._policy_file(index), self._model.policy(index))
             return
+        if isinstance(self._model, SwitchingModel):
+            for lesson in self._model.lessons[self._lessons :]:
+                write_lesson(self._lesson_file(self._lessons), lesson)
+                self._lessons += 1
         for player, index in due:
             record = self._strategy_record(player, index)
             write_whole(self._strategy_file(player, index), packed_json(record))
@@ -93,7 +98,7 @@ class ModelStore:
             "traces": [self._parts[i] for i in range(len(self._parts))],
             "strategies": list(self._strategies),
             "states": self._state_files,
-        }
+        } | ({"edges": self._lessons} if self._lessons else {})
 
     def restore(self, contents: Mapping[str, Any], events: Events) -> None:
         """Gives the model all that `contents` lists, apart from strategies it has."""
@@ -109,6 +114,10 @@ class ModelStore:
         if isinstance(model, FittedModel):
             for index in range(contents["strategies"][0]):
                 read_policy(self._policy_file(index), model)
+        if isinstance(model, SwitchingModel):
+            self._lessons = contents.get("edges", 0)
+            for index in range(self._lessons):
+                read_lesson(self._lesson_file(index), model)
         for player, count in enumerate(contents["strategies"]):
             for index in range(model.population.shape[player], count):
                 model.population.append(player, self._strategy(player, index))
@@ -180,6 +189,9 @@ class ModelStore:
 
     def _policy_file(self, index: int) -> Path:
         return self._folder / "strategies" / f"{index:04d}.npz"
+
+    def _lesson_file(self, index: int) -> Path:
+        return self._folder / "strategies" / f"{index + 1:04d}-trained.npz"
 
     def _states_file(self, number: int) -> Path:
         return self._folder / "states" / f"{number:04d}.json.gz"

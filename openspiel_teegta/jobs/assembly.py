@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import pyspiel
 
+from ..environments.code import EnvCode
 from ..errors import InputError, check_non_negative
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..loading.games import load_game
@@ -15,6 +16,7 @@ from ..models.base import Model
 from ..models.fitted import FittedModel
 from ..models.normal_form import MAX_TENSOR_CELLS, NormalFormModel
 from ..models.roles.model import RoleModel
+from ..models.switching import SwitchingModel
 from ..models.tree import PlanningModel, TreeModel
 from ..oracles.base import InTurn, NoOracle, Responder
 from ..oracles.exact import ExactOracle
@@ -49,10 +51,16 @@ class Assembly:
         simulator: The black box.
         model: The empirical game.
         psro: The loop, at its start.
+        code: The user's, if there is an environment.
     """
 
+    code: EnvCode | None = None
+
     def __init__(
-        self, source: "pyspiel.Game | str | TrueGame | Simulator", settings: Settings
+        self,
+        source: "pyspiel.Game | str | TrueGame | Simulator",
+        settings: Settings,
+        first_plays: int = 0,
     ) -> None:
         given, settings = settings, settings.checked()
         self.settings = settings
@@ -68,14 +76,14 @@ class Assembly:
         is_whole = settings.model == "tree" and events is None
         if self._is_too_large and is_whole and leaves_method_open(given):
             settings = dataclasses.replace(settings, oracle="fitted")
-        if settings.oracle in LEARNED_ORACLES:
+        if settings.oracle in LEARNED_ORACLES and not structure.has_policies:
             check_learnable(settings, self.simulator)
         settings = self.settings = settings.completed(
             structure, self.truth is not None, is_whole
         )
         model = self.model = new_model(structure, events, vars(settings))
         if isinstance(model, FittedModel):
-            self.psro = learning_loop(self.simulator, model, settings)
+            self.psro = learning_loop(self.simulator, model, settings, first_plays)
             return
         rule = SAMPLINGS[str(settings.sampling)]
         shares_plays = rule.borrows and is_whole
@@ -84,7 +92,8 @@ class Assembly:
         if is_fixed:
             start = fixed_strategies(settings.strategies, structure)
         oracle = self._oracle(shares_plays)
-        sampling, budget = rule(shares_plays and not is_fixed), settings.budget(players)
+        sampling = rule(shares_plays and not is_fixed)
+        budget = settings.budget(players, first_plays)
         solver = settings.solver or "auto"
         is_exact = isinstance(getattr(oracle, "oracle", None), ExactOracle)
         if settings.target_regret and not (is_fixed or is_exact or is_whole):
@@ -101,8 +110,8 @@ class Assembly:
             oracle,
             Stopping(budget, sampling, settings.target_regret, not is_fixed, is_exact),
             settings.evaluation_samples or 0,
-            # The planner's responses do not know the plays that it makes with them.
-            self._learner(True) if settings.oracle == "planner" else None,
+            self._examiner(),
+            first_plays,
         )
         self._check_size(list(map(len, start)), model.is_table)
 
@@ -187,6 +196,10 @@ class Assembly:
             )
         return self._learner(shares_plays)
 
+    def _examiner(self) -> Responder | None:
+        # The planner's responses do not know the plays that it makes with them.
+        return self._learner(True) if self.settings.oracle == "planner" else None
+
     def _learner(self, knows_model: bool) -> QLearning:
         tree = cast(TreeModel, self.model) if knows_model else None
         return QLearning(self.settings.oracle_episodes or 0, tree)
@@ -198,11 +211,13 @@ def new_model(
     """Returns an empty model. A tree without events is the normal form."""
     if isinstance(structure, RoleStructure):
         return RoleModel(structure, settings["estimator"])
-    if settings["oracle"] in LEARNED_ORACLES:
+    if settings["oracle"] in LEARNED_ORACLES and not structure.has_policies:
         return FittedModel(structure)
     has_no_plans = events == () and not structure.is_listed
     if settings["model"] == "normal_form" or has_no_plans:
         return NormalFormModel(structure, estimator=settings["estimator"])
-    kind = PlanningModel if settings["oracle"] == "planner" else TreeModel
+    kind = TreeModel
+    if settings["oracle"] in ("planner", *LEARNED_ORACLES):
+        kind = SwitchingModel if structure.has_policies else PlanningModel
     shrinkage = SAMPLINGS[settings["sampling"]].borrows
     return kind(structure, events, shrinkage=shrinkage, estimator=settings["estimator"])

@@ -39,12 +39,12 @@ from ..solvers.role_solution import RoleSolution, solve_roles
 from ..structure.steps import StepStructure
 from ..trees.events import Events, EventsLike, describe_events, parse_events
 from .repetitions import open_folder
-from .result import WithRoles, warn_of_doubts
+from .result import WithAgents, WithRoles, warn_of_doubts
 from .role_assembly import described_roles
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Fit(WithRoles):
+class Fit(WithRoles, WithAgents):
     """What logs say.
 
     Attributes:

@@ -13,7 +13,6 @@ from ..psro.own_plays import OwnPlays
 from ..psro.stopping import Stopping
 from ..simulation.base import Simulator
 from ..simulation.batches import Dispatcher
-from ..structure.lazy import LazyStructure
 from .settings import Settings
 
 # With learned policies these settings have no other value.
@@ -23,6 +22,7 @@ _ONLY = {
     "samples_per_profile": None,
     "sampling": "adaptive",
     "estimator": "learned",
+    "edges_per_iteration": None,
 }
 
 
@@ -35,7 +35,7 @@ def leaves_method_open(given: Settings) -> bool:
 def check_learnable(settings: Settings, simulator: Simulator) -> None:
     """Raises `InputError` if policies cannot be learned in this run."""
     oracle = f"the {settings.oracle} oracle"
-    if not isinstance(simulator.structure, LazyStructure):
+    if simulator.structure.tensors() is None:
         raise InputError(
             f"{oracle} reads an OpenSpiel game's tensors. Give the game itself, or a "
             "GameSimulator with compiled=False. For a simulator with a structure file "
@@ -51,7 +51,9 @@ def check_learnable(settings: Settings, simulator: Simulator) -> None:
             raise InputError(f"{name} is no choice with {oracle}; leave it out")
 
 
-def learning_loop(simulator: Simulator, model: FittedModel, settings: Settings) -> Psro:
+def learning_loop(
+    simulator: Simulator, model: FittedModel, settings: Settings, first_plays: int
+) -> Psro:
     """Returns the loop at its start, for completed settings."""
     if settings.target_regret:
         warnings.warn(
@@ -60,7 +62,7 @@ def learning_loop(simulator: Simulator, model: FittedModel, settings: Settings) 
             stacklevel=2,
         )
     players, episodes = model.structure.num_players, settings.oracle_episodes or 0
-    sampling, budget = OwnPlays(), settings.budget(players)
+    sampling, budget = OwnPlays(), settings.budget(players, first_plays)
     return Psro(
         [[LearnedPolicy(model.tensors)]] * players,
         Estimation(
@@ -70,4 +72,5 @@ def learning_loop(simulator: Simulator, model: FittedModel, settings: Settings) 
         Stopping(budget, sampling, falls_back=False),
         settings.evaluation_samples or 0,
         Examiner(episodes, model),
+        first_plays,
     )

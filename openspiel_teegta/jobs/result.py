@@ -4,13 +4,18 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
+from ..environments.code import EnvCode
+from ..environments.policy import EnvPolicy
+from ..environments.spec import EnvSpec
+from ..environments.structure import EnvStructure
 from ..errors import InputError, SolverWarning
 from ..evaluation import roles
 from ..evaluation.metrics import Metrics
@@ -62,14 +67,35 @@ class WithRoles:
         return self._roles
 
 
+class WithAgents:
+    """What a result can do with its `policy`."""
+
+    policy: Any
+
+    def agent(
+        self, player: str | int, rng: np.random.Generator | int | None = None
+    ) -> Callable[..., Any]:
+        """Returns a function that plays one play of the solution, and draws its moves.
+
+        In an environment it takes `(observation, legal=None)`, in an OpenSpiel game a
+        state, and with a structure file `(step, observations, legal=None)`.
+
+        Args:
+            player: Its name or its index.
+            rng: A generator, or a seed for one.
+        """
+        return self.policy.agent(player, np.random.default_rng(rng))
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
-class Result(WithRoles):
+class Result(WithRoles, WithAgents):
     """What a run found.
 
     Attributes:
         policy: The last solution, defined at every information state. For a pyspiel
             game it is an OpenSpiel policy. For a structure file,
-            `policy(step, observations)` returns the probability of each action.
+            `policy(step, observations)` returns the probability of each action, and
+            for an environment `policy(agent, *history)` does.
         model: The empirical game.
         metrics: A dict for each iteration from 0, with the columns of metrics.csv.
         stop_reason: "no_new_response", "iteration_limit", "total_samples",
@@ -77,7 +103,7 @@ class Result(WithRoles):
             before its end.
     """
 
-    policy: Policy | StepPolicy
+    policy: Policy | StepPolicy | EnvPolicy
     model: Model
     metrics: list[Metrics] = dataclasses.field(repr=False)
     stop_reason: str | None
@@ -88,13 +114,17 @@ class Result(WithRoles):
         return verdict(self.metrics[-1])
 
 
-def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Result:
+def result_of(
+    game: pyspiel.Game | None, model: Model, progress: RunSoFar, code: EnvCode | None
+) -> Result:
     """Returns the result of a run that has a solution."""
     state, structure = progress.state, model.structure
     assert state.solution
     profile = state.solution.profile
-    policy: Policy | StepPolicy
-    if isinstance(structure, StepStructure):
+    policy: Policy | StepPolicy | EnvPolicy
+    if code and isinstance(structure, EnvStructure):
+        policy = EnvPolicy(structure, profile, code)
+    elif isinstance(structure, StepStructure):
         policy = StepPolicy(structure, profile)
     elif isinstance(model, FittedModel):
         policy = NetworkPolicy(game, structure, profile)
@@ -105,7 +135,11 @@ def result_of(game: pyspiel.Game | None, model: Model, progress: RunSoFar) -> Re
 
 
 def load(
-    folder: str | os.PathLike[str], game: "pyspiel.Game | str | Simulator | None" = None
+    folder: str | os.PathLike[str],
+    game: "pyspiel.Game | str | Simulator | None" = None,
+    *,
+    policies: Any = None,
+    signal: Any = None,
 ) -> Result:
     """Returns a stored run as of its last whole iteration. It makes no plays.
 
@@ -113,6 +147,9 @@ def load(
         folder: The `out` of `run_psro`. No simulator's code is needed or run.
         game: The game or `Simulator` again, if it was given as an object that its
             name does not bring back.
+        policies: An environment's again, for `agent`, unless they have a global name.
+            That is imported when the first agent is asked for.
+        signal: Likewise.
 
     Raises:
         InputError: The folder holds no run, or a file is damaged or too new.
@@ -125,9 +162,17 @@ def load(
         rules = origin["rules"] and Spec.restored(origin["rules"]).reporting(events)
         table = origin.get("table") and Spec.restored(origin["table"])
         is_lost, home = "game" in origin["objects"], path / origin["home"]
+        env = origin.get("env") and EnvSpec.restored(origin["env"])
+        named = dict(zip(("policies", "signal"), origin.get("code", ()), strict=False))
     structure: Structure
-    spiel = None
-    if rules:
+    spiel = code = None
+    if env:
+        structure = EnvStructure(env)
+        is_named = policies is signal is None
+        with from_home(home if is_named else None, named):
+            parts = policies or named["policies"], signal or named["signal"]
+            code = EnvCode(None, *parts, os.getcwd())
+    elif rules:
         structure, events = structure_of(table or rules), None
         if table and isinstance(structure, RoleStructure):
             structure.is_table = True
@@ -146,7 +191,7 @@ def load(
     progress = Checkpoint(path, model, settings).read(events, goes_on=False)
     if not progress.rows:
         raise InputError(f"the run in {path} has not finished an iteration; resume it")
-    return result_of(spiel, model, progress)
+    return result_of(spiel, model, progress, code)
 
 
 def warn_of_doubts(

@@ -1,4 +1,4 @@
-"""`run_psro`: one whole run, from a game or a simulator to a policy and a folder."""
+"""`run_psro`: one whole run, from what is played to a policy and a folder."""
 
 import contextlib
 import os
@@ -63,7 +63,7 @@ def run_psro(
     Raises:
         InputError: The game, a setting or the folder cannot be used. This is checked
             before the first play.
-        SimulatorError: The user's simulator failed. `out` has the plays so far.
+        SimulatorError: The user's own code failed. `out` has the plays so far.
     """
     started = time.perf_counter()
     game = os.fspath(game) if isinstance(game, os.PathLike) else game
@@ -85,10 +85,14 @@ def run_psro(
         run.finish(started, progress)
     warn_of_doubts(setup.parts.model, run.progress.rows, run.progress.unsolved)
     last = run.progress.rows[-1]
-    is_open = setup.settings["oracle"] and not setup.settings["strategies"]
+    is_open = setup.settings["oracle"] and not any(
+        map(setup.settings.get, ("strategies", "policies"))
+    )
     if is_open and last["regret"] is last["regret_high"] is None:
         warnings.warn(verdict(last), stacklevel=2)
-    return result_of(setup.parts.game, setup.parts.model, run.progress)
+    return result_of(
+        setup.parts.game, setup.parts.model, run.progress, setup.parts.code
+    )
 
 
 class _Run:

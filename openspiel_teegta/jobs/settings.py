@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import InputError, check_integer, check_non_negative
 from ..models.base import ESTIMATORS
 from ..oracles.base import Oracle
+from ..oracles.edges import DEFAULT_EDGES
 from ..oracles.qlearning import DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL
 from ..psro import lower_bound
 from ..psro.adaptive import Adaptive
@@ -27,6 +28,7 @@ LEARNED_ORACLES = ("fitted", "dqn")
 BLACK_BOX_ORACLES = (*TABULAR_ORACLES, *LEARNED_ORACLES)
 ORACLES = ("exact", *BLACK_BOX_ORACLES)
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
+DEFAULT_ENV_TOTAL = 10_000
 
 # Of a total, the shares that Q-learning, networks and the lower bound get by default.
 _LEARNER_SHARE, _NETWORK_SHARE, _EVALUATION_SHARE = 0.6, 0.7, 0.05
@@ -89,7 +91,8 @@ class Settings:
     )
     total_samples: int | None = setting(
         int,
-        "The most plays in the whole run, the oracle's and the lower bound's included.",
+        "The most plays in the whole run, the oracle's and the lower bound's included. "
+        f"An environment that is given no budget gets {DEFAULT_ENV_TOTAL}.",
     )
     target_regret: float | None = setting(
         float,
@@ -101,6 +104,11 @@ class Settings:
         "Plays for each response by a black-box oracle. Default: "
         f"{DEFAULT_EPISODES_WITH_MODEL} where they also feed the model and otherwise "
         f"{DEFAULT_EPISODES}, or a share of total_samples.",
+    )
+    edges_per_iteration: int | None = setting(
+        int,
+        "With policies and the fitted or dqn oracle: at how many of an agent's states "
+        f"each trained response may become an edge. Default: {DEFAULT_EDGES}.",
     )
     evaluation_samples: int | None = setting(
         int,
@@ -133,9 +141,13 @@ class Settings:
                 )
         amounts = {
             name: check_integer(name, value, 1, MOST_SAMPLES)
-            for name in (*_BUDGETS, "oracle_episodes")
+            for name in (*_BUDGETS, "oracle_episodes", "edges_per_iteration")
             if (value := getattr(self, name)) is not None
         }
+        if self.edges_per_iteration and self.oracle not in LEARNED_ORACLES:
+            raise InputError(
+                "edges_per_iteration needs policies, and the fitted or dqn oracle"
+            )
         if self.samples_per_profile:
             self._check_per_profile()
         if not set(amounts) & set(_BUDGETS):
@@ -206,12 +218,17 @@ class Settings:
             self, oracle=oracle, oracle_episodes=episodes, evaluation_samples=samples
         )
 
-    def budget(self, players: int) -> Budget:
-        """Returns the budget of completed settings."""
+    def budget(self, players: int, spent: int = 0) -> Budget:
+        """Returns the budget of completed settings, of which some is `spent`."""
         responses = players * (self.oracle_episodes or 0)
         bound = (players + 1) * (self.evaluation_samples or 0)
         reserve = responses + bound if bound else 0
-        if self.total_samples and self.total_samples <= reserve:
+        if self.total_samples and self.total_samples <= reserve + spent:
+            if spent:
+                raise InputError(
+                    f"total_samples={self.total_samples} leaves nothing for the model: "
+                    f"checks and the last responses take {reserve + spent:,} plays"
+                )
             raise InputError(
                 f"total_samples={self.total_samples} leaves nothing for the model: the "
                 f"last responses and their lower bound take {reserve:,} plays; lower "

@@ -12,6 +12,8 @@ from typing import Any
 
 import pyspiel
 
+from ..environments.code import EnvCode, reference_to
+from ..environments.spec import EnvSpec
 from ..errors import InputError
 from ..extensive.true_game import TrueGame
 from ..files.checkpoint import LIMITS
@@ -25,27 +27,53 @@ from ..loading.recipes import quietly
 from ..loading.spec import Spec
 from ..loading.spec_file import StructureLike, read_spec
 from ..simulation.base import Simulator
-from ..simulation.outside import DEFAULT_TIMEOUT
+from ..simulation.failures import DEFAULT_TIMEOUT
 from ..structure.roles import RoleStructure
 from ..trees.events import describe_events, parse_events
 from .assembly import Assembly
 from .declaration import setting
+from .env_assembly import EnvAssembly
 from .role_assembly import RoleAssembly, described_roles
 from .settings import Settings
 from .user_code import PROTOCOLS, UserCode
 
 # Settings that version 1 did not store.
-_LATER = {"protocol": None, "configuration": None}
+_LATER = dict.fromkeys(
+    ["protocol", "configuration", "env", "policies", "signal", "edges_per_iteration"]
+)
+KINDS = ("game", "env", "simulator", "simulator_command")
+"""The settings of which a run has exactly one."""
+# Those that may name the user's code, or be Python objects.
+_CODE = ("simulator", "strategies", "env", "policies", "signal")
 
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """The keywords of `run_psro` that name the game or the simulator."""
+    """The keywords of `run_psro` that say what is played."""
 
     game: "pyspiel.Game | str | TrueGame | Simulator | None" = setting(
         str,
         "Any string that pyspiel.load_game takes, such as leduc_poker, or an .efg or "
         ".nfg file.",
+    )
+    env: str | Callable[[], Any] | None = setting(
+        str,
+        "In place of a game: module:function or file.py:function that returns a "
+        "PettingZoo environment, or a name in its registry, such as classic/rps-v2.",
+        "Or the function itself. See docs/environments.md.",
+    )
+    policies: str | Mapping[Any, Any] | None = setting(
+        str,
+        "For an environment: module:name or file.py:name of a dict of functions "
+        "(observation, legal, rng) by name, or of such a dict for each agent. These "
+        "are then the tree's edges.",
+        "Or the dict itself.",
+    )
+    signal: str | Callable[..., Any] | None = setting(
+        str,
+        "With policies: module:function or file.py:function (agent, observation, turn) "
+        "that returns a label, upon which the agent may switch policies, or None.",
+        "Or the function itself.",
     )
     simulator: str | Callable[..., Any] | None = setting(
         str,
@@ -72,7 +100,8 @@ class Source:
     )
     timeout: float | None = setting(
         float,
-        f"The most seconds for a play of your simulator. Default: {DEFAULT_TIMEOUT:g}.",
+        "The most seconds for a play of your simulator or environment. "
+        f"Default: {DEFAULT_TIMEOUT:g}.",
     )
 
 
@@ -100,6 +129,7 @@ def set_up(
         assert isinstance(origin, dict)
         objects, home = list(origin["objects"]), folder.path / origin["home"]
         rules = origin["rules"] and Spec.restored(origin["rules"])
+        known = EnvSpec.restored(origin["env"]) if origin.get("env") else None
         values = {
             name: (_LATER | stored)[name] for name in vars(source) | vars(settings)
         }
@@ -113,16 +143,16 @@ def set_up(
         texts,
         (*LIMITS, "timeout", "game", "events", "structure", "configuration", *objects),
     )
-    values |= {"structure": rules} | ({"game": None} if rules else {})
+    values |= {"structure": rules} | ({"game": None} if rules or known else {})
     if isinstance(given.get("game"), Simulator):
         values |= {"events": None, "noise_variance": None}
     values |= given
     source = Source(**{name: values[name] for name in vars(source)})
     settings = Settings(**{name: values[name] for name in vars(settings)})
-    is_named = any(name in given for name in ("game", "simulator", "simulator_command"))
+    is_named = any(name in given for name in KINDS)
     import_again(folder)
     with from_home(None if is_named else home, stored):
-        setup = _new(source, settings, None, stack)
+        setup = _new(source, settings, None, stack, known)
     same = _same_game(setup, stored["game"])
     folder.agree(
         {name: setup.settings[name] for name in ("events", "configuration")}
@@ -178,9 +208,7 @@ def from_home(
     home: Path | None, settings: Mapping[str, Any]
 ) -> "contextlib.chdir[Any]":
     """Changes to where a run was started, unless its files are no longer there."""
-    names = " \n".join(
-        str(settings.get(key)) for key in ("game", "simulator", "strategies")
-    )
+    names = " \n".join(str(settings.get(key)) for key in ("game", *_CODE))
     files = re.findall(r"(?im)^(.*\.py):|filename=([^,)]*)|^(.*\.[en]fg) $", names)
     if home and home.is_dir() and all((home / "".join(f)).is_file() for f in files):
         return contextlib.chdir(home)
@@ -192,62 +220,88 @@ def _new(
     settings: Settings,
     folder: OutputFolder | None,
     stack: contextlib.ExitStack,
+    known: EnvSpec | None = None,
 ) -> Setup:
-    named = (source.game, source.simulator, source.simulator_command)
-    if sum(each is not None for each in named) != 1:
-        raise InputError("give exactly one of game, simulator and simulator_command")
+    _check_kind(source)
+    code, given = UserCode(), vars(source) | vars(settings)
+    described = {
+        name: _text(given[name])
+        for name in (*_CODE, "simulator_command", "timeout", "protocol")
+    } | {"structure": None, "configuration": None}
+    origin: dict[str, Any] = {
+        "home": os.path.relpath(os.getcwd(), folder.path.resolve()) if folder else ".",
+        "objects": [name for name in given if folder and _is_object(name, given[name])],
+        "imports": [],
+        "rules": None,
+    }
+    if isinstance(settings.strategies, str):
+        strategies = code.load(settings.strategies)
+        settings = dataclasses.replace(settings, strategies=strategies)
+    parts: Assembly
+    if source.game is not None:
+        parts = Assembly(source.game, settings)
+        described |= {"game": source.game} if isinstance(source.game, str) else {}
+        origin["imports"] = imports_of(parts.simulator.structure.name, folder)
+    elif source.env is not None:
+        named = EnvCode(source.env, source.policies, source.signal, os.getcwd())
+        parts = EnvAssembly(named, settings, source.timeout, known, stack)
+        origin["env"] = _plain(dataclasses.asdict(parts.spec))
+        origin["code"] = [reference_to(source.policies), reference_to(source.signal)]
+    else:
+        parts, spec, more = _with_structure(source, settings, code, stack)
+        described |= more
+        origin["rules"] = _plain(dataclasses.asdict(spec))
+    rules = parts.simulator.structure
+    if isinstance(rules, RoleStructure) and rules.is_table:
+        origin["table"] = _plain(dataclasses.asdict(rules.spec))
+    origin["checksum"] = checksum(parts.game)
+    return Setup(parts, parts.describe() | described, origin)
+
+
+def _check_kind(source: Source) -> None:
+    """Refuses settings that belong to another kind of source."""
+    if sum(getattr(source, kind) is not None for kind in KINDS) != 1:
+        raise InputError(
+            "give exactly one of game, simulator and simulator_command, or else env"
+        )
     if source.simulator_command is None and source.protocol is not None:
         raise InputError("protocol is for a simulator_command")
     if source.protocol != "egta" and source.configuration is not None:
         raise InputError("configuration is for protocol=egta")
-    code, spec = UserCode(), None
+    if source.env is None and not (source.policies is source.signal is None):
+        raise InputError("policies and signal are for an env; others take strategies")
+    if source.game is not None and not (source.structure is source.timeout is None):
+        raise InputError("structure and timeout are for a simulator, not a game")
+    if source.env is not None and source.structure is not None:
+        raise InputError("an env needs no structure; leave it out")
+    if source.game is source.env is source.structure is None:
+        raise InputError("a simulator needs a structure, which says who moves when")
+
+
+def _with_structure(
+    source: Source, settings: Settings, code: UserCode, stack: contextlib.ExitStack
+) -> tuple[Assembly, Spec, dict[str, Any]]:
+    """Returns a simulator's parts, its structure, and more for settings.json."""
+    file, events = source.structure, parse_events(settings.events)
     configuration = (
         None if source.configuration is None else read_json(source.configuration)
     )
-    described: dict[str, Any] = {"structure": None}
-    given = vars(source) | vars(settings)
-    if isinstance(settings.strategies, str):
-        settings = dataclasses.replace(
-            settings, strategies=code.load(settings.strategies)
-        )
-    if source.game is not None:
-        if source.structure is not None or source.timeout is not None:
-            raise InputError("structure and timeout are for a simulator, not a game")
-        parts = Assembly(source.game, settings)
-    else:
-        if source.structure is None:
-            raise InputError("a simulator needs a structure, which says who moves when")
-        file, events = source.structure, parse_events(settings.events)
-        spec = file if isinstance(file, Spec) else read_spec(file)
-        simulator = code.simulator(
-            source.simulator,
-            source.simulator_command,
-            spec.reporting(events),
-            source.timeout,
-            source.protocol,
-            configuration,
-        )
-        stack.callback(simulator.close)
-        assemble = RoleAssembly if spec.counts else Assembly
-        parts = assemble(simulator, dataclasses.replace(settings, events=None))
-        described = {"structure": spec.name, "events": describe_events(events)}
-        described |= described_roles(spec)
-    names = ("simulator", "simulator_command", "strategies", "timeout", "protocol")
-    described |= {name: _text(given[name]) for name in names}
-    described["configuration"] = _plain(configuration)
-    if isinstance(source.game, str):
-        described["game"] = source.game
-    origin = {
-        "home": os.path.relpath(os.getcwd(), folder.path.resolve()) if folder else ".",
-        "objects": [name for name in given if folder and _is_object(name, given[name])],
-        "imports": [] if spec else imports_of(parts.simulator.structure.name, folder),
-        "checksum": checksum(parts.game),
-        "rules": spec and _plain(dataclasses.asdict(spec)),
-    }
-    rules = parts.simulator.structure
-    if isinstance(rules, RoleStructure) and rules.is_table:
-        origin["table"] = _plain(dataclasses.asdict(rules.spec))
-    return Setup(parts, parts.describe() | described, origin)
+    assert file is not None
+    spec = file if isinstance(file, Spec) else read_spec(file)
+    simulator = code.simulator(
+        source.simulator,
+        source.simulator_command,
+        spec.reporting(events),
+        source.timeout,
+        source.protocol,
+        configuration,
+    )
+    stack.callback(simulator.close)
+    assemble = RoleAssembly if spec.counts else Assembly
+    parts = assemble(simulator, dataclasses.replace(settings, events=None))
+    described = {"structure": spec.name, "events": describe_events(events)}
+    more = described_roles(spec) | {"configuration": _plain(configuration)}
+    return parts, spec, described | more
 
 
 def _plain(value: Any) -> Any:
@@ -259,7 +313,7 @@ def _is_object(name: str, value: Any) -> bool:
     if name == "game" and isinstance(value, pyspiel.Game):
         again = _loads(game_name(value))
         return not again or identity(again) != identity(value)
-    can_be = name in ("game", "simulator", "strategies", "solver", "oracle")
+    can_be = name in ("game", "solver", "oracle", *_CODE)
     return can_be and not isinstance(value, str | None)
 
 

@@ -7,17 +7,17 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError, check_non_negative
-from ..loading.modules import load_module
+from ..errors import InputError
+from ..loading.modules import load_name
 from ..loading.spec import Spec
 from ..simulation.command import CommandSimulator
-from ..simulation.outside import DEFAULT_TIMEOUT, CallableSimulator, OutsideSimulator
+from ..simulation.failures import check_timeout
+from ..simulation.outside import CallableSimulator, OutsideSimulator
 from ..simulation.tables import EgtaSimulator
 from ..strategies import FixedStrategy
 from ..trees.base import Strategy, Structure, by_player
 
 PROTOCOLS = ("teegta", "egta")
-_MAX_TIMEOUT = 1_000_000
 
 
 class UserCode:
@@ -29,7 +29,7 @@ class UserCode:
 
     def load(self, reference: str) -> Any:
         """Returns what `module:name` or `file.py:name` refers to."""
-        return _load(reference, self._folder, self._files)
+        return load_name(reference, self._folder, self._files)
 
     def simulator(
         self,
@@ -41,13 +41,7 @@ class UserCode:
         configuration: Any = None,
     ) -> OutsideSimulator:
         """Returns the simulator of a function or a command. Close it after use."""
-        timeout = check_non_negative(
-            "timeout", DEFAULT_TIMEOUT if timeout is None else timeout
-        )
-        if not 0 < timeout <= _MAX_TIMEOUT:
-            raise InputError(
-                f"timeout must be above 0 and at most {_MAX_TIMEOUT:,} seconds"
-            )
+        timeout = check_timeout(timeout)
         if protocol not in (*PROTOCOLS, None):
             raise InputError(f"protocol must be teegta or egta, not {protocol!r}")
         if command is not None and protocol == "egta":
@@ -77,17 +71,7 @@ class _Named(functools.partial):
         return named
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _load, (*self._source, {})
-
-
-def _load(reference: str, home: str, files: dict[Path, ModuleType]) -> Any:
-    source, _, name = reference.rpartition(":")
-    if not source or not name:
-        raise InputError(f"expected module:name or file.py:name, not {reference!r}")
-    module = load_module(source, home, files)
-    if not hasattr(module, name):
-        raise InputError(f"{source} defines no {name!r}")
-    return getattr(module, name)
+        return load_name, (*self._source, {})
 
 
 def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:

@@ -2,16 +2,19 @@
 
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cloudpickle
 import pyspiel
 
 from ..errors import InputError
+
+_FILE_MODULE = "_teegta_user_"
 
 
 class Import(NamedTuple):
@@ -55,6 +58,23 @@ def load_module(source: str, home: str, files: dict[Path, ModuleType]) -> Module
     return module
 
 
+def load_name(reference: str, home: str, files: dict[Path, ModuleType]) -> Any:
+    """Returns what `module:name` or `file.py:name` refers to, seen from `home`."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name:
+        raise InputError(f"expected module:name or file.py:name, not {reference!r}")
+    module = load_module(source, home, files)
+    if not hasattr(module, name):
+        raise InputError(f"{source} defines no {name!r}")
+    return getattr(module, name)
+
+
+def source_of(module: ModuleType) -> str:
+    """Returns what `load_module` takes to give a module again."""
+    is_file = module.__name__.startswith(_FILE_MODULE)
+    return os.path.relpath(str(module.__file__)) if is_file else module.__name__
+
+
 def registrar(name: str, kind: type) -> Import | None:
     """Returns what registers a game of some class in another process, if anything.
 
@@ -73,7 +93,7 @@ def registrar(name: str, kind: type) -> Import | None:
 
 
 def _run_file(path: Path) -> ModuleType:
-    name = f"_teegta_user_{path.stem}"
+    name = _FILE_MODULE + path.stem
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec and spec.loader
     module = sys.modules[name] = importlib.util.module_from_spec(spec)

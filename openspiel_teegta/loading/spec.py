@@ -104,9 +104,9 @@ class Spec:
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Spec":
         """Returns a whole structure from its fields, as JSON gives them back."""
-        steps = tuple(StepSpec(**_frozen(step)) for step in stored["steps"])
-        log = LogSpec(**_frozen(stored.get("log", {})))
-        return cls(**_frozen(stored) | {"steps": steps, "log": log})
+        steps = tuple(StepSpec(**frozen(step)) for step in stored["steps"])
+        log = LogSpec(**frozen(stored.get("log", {})))
+        return cls(**frozen(stored) | {"steps": steps, "log": log})
 
     @classmethod
     def of_table(
@@ -178,8 +178,8 @@ class Spec:
         return dataclasses.replace(self, steps=steps, unreported=tuple(dropped))
 
 
-def _frozen(value: Any) -> Any:
+def frozen(value: Any) -> Any:
     """Returns a value from JSON with tuples for its lists."""
     if isinstance(value, Mapping):
-        return {key: _frozen(each) for key, each in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return {key: frozen(each) for key, each in value.items()}
+    return tuple(map(frozen, value)) if isinstance(value, list) else value

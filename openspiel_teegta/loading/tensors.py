@@ -11,14 +11,15 @@ import numpy as np
 import pyspiel
 from open_spiel.python import observation
 
-from .games import key_reader
+from ..trees.base import Inputs
+from .games import constant_sum, key_reader
 from .recipes import Portable, quietly
 
-_HASHED_SIZE = 512
+HASHED_SIZE = 512
 _WORD = re.compile(r"\w+|[^\w\s,]")
 
 
-class Tensors:
+class Tensors(Inputs):
     """Reads the information state tensor, or else the observation tensor.
 
     In a game that has neither, it counts the words of the information state string,
@@ -26,16 +27,14 @@ class Tensors:
 
     Attributes:
         game: The game, in turn-based form.
-        size: The length of a vector.
-        actions: The number of distinct actions.
-        is_open: Whether the game has perfect information.
         is_hashed: Whether the game has no tensor.
         key: Returns a player's information state string.
     """
 
     def __init__(self, game: pyspiel.Game) -> None:
         self.game, self.key, kind = game, key_reader(game), game.get_type()
-        self.actions: int = game.num_distinct_actions()
+        self.players, self.actions = game.num_players(), game.num_distinct_actions()
+        self.is_constant_sum = constant_sum(game) is not None
         self.is_open = kind.information == kind.Information.PERFECT_INFORMATION
         self._observer: Any = None
         # An .efg game promises tensors, but has none if a player never moves.
@@ -47,7 +46,7 @@ class Tensors:
             elif kind.provides_observation_tensor:
                 self._observer = observation.make_observation(game)
         self.is_hashed = getattr(self._observer, "tensor", None) is None
-        self.size: int = _HASHED_SIZE if self.is_hashed else self._observer.tensor.size
+        self.size = HASHED_SIZE if self.is_hashed else self._observer.tensor.size
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tensors, (Portable(self.game),)
@@ -62,13 +61,14 @@ class Tensors:
     def read(self, state: pyspiel.State, player: int) -> np.ndarray:
         """Returns a vector (size,), which the next call may overwrite."""
         if self.is_hashed:
-            return _hashed(self.key(state, player))
+            return hashed_words(self.key(state, player))
         self._observer.set_from(state, player)
         return self._observer.tensor
 
 
-def _hashed(key: str) -> np.ndarray:
-    words = _WORD.findall(key)
+def hashed_words(text: str) -> np.ndarray:
+    """Returns counts (HASHED_SIZE,) of a text's words."""
+    words = _WORD.findall(text)
     pairs = [*enumerate(words), *itertools.pairwise(words)]
-    buckets = [zlib.crc32(repr(pair).encode()) % _HASHED_SIZE for pair in pairs]
-    return np.bincount(buckets, minlength=_HASHED_SIZE).astype(np.float32)
+    buckets = [zlib.crc32(repr(pair).encode()) % HASHED_SIZE for pair in pairs]
+    return np.bincount(buckets, minlength=HASHED_SIZE).astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from ..networks.replay import Replay
 from ..networks.turns import OPENING
 from ..simulation.traces import NOTHING, distinct_rows
-from ..trees.base import CHANCE, TERMINAL, InformationState, Rules
+from ..trees.base import CHANCE, TERMINAL, UNNAMED, InformationState, Rules
 
 MAX_NODES = 2000
 """Past this size a history needs more than two plays for the tree to go on from it."""
@@ -50,7 +50,11 @@ class CutTree(Rules):
         self.leaves = [tuple(row[row != NOTHING].tolist()) for row in rows]
         lengths = (openings[examples] != NOTHING).sum(axis=1)
         pairs = zip(self.leaves, lengths.tolist(), strict=True)
-        self.endings = {leaf for leaf, length in pairs if len(leaf) == length < OPENING}
+        self.endings = {
+            leaf
+            for leaf, length in pairs
+            if len(leaf) == length < OPENING and leaf[-1] != UNNAMED
+        }
         self.turn: dict[tuple[int, str], int] = {}
         self._inner: dict[History, InformationState | None] = {}
         self._states: dict[tuple[int, str], InformationState] = {}

@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from ..errors import InputError
 from ..loading.tensors import Tensors
 from ..networks.likeliest import Likeliest
 from ..networks.policy import LearnedPolicy
@@ -16,8 +17,8 @@ from ..policies.behaviour import Behaviour
 from ..simulation.lockstep import side_by_side
 from ..simulation.traces import NOTHING, Traces, joined, padded, stack_observations
 from ..strategies import Lottery, StrategyCache
-from ..structure.lazy import LazyStructure, imperfect_recall
-from ..trees.base import InformationState, Strategy, Structure, Tables
+from ..structure.lazy import imperfect_recall
+from ..trees.base import InformationState, Inputs, Strategy, Structure, Tables
 from . import moments
 from .cut_tree import CutTree, Names
 from .estimate import Estimate, projected
@@ -34,14 +35,14 @@ class FittedModel(TreeModel):
     iteration's `LearnedPolicy`, which all players share. The newest is the solution.
 
     Attributes:
-        tensors: Reads the game's states.
+        tensors: How networks see the game.
     """
 
     plays_solution = True
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
-        self.tensors = Tensors(cast(LazyStructure, structure).game)
+        self.tensors = cast(Inputs, structure.tensors())
         self._replay: Replay | None = None
         self._openings = np.zeros((0, 1), np.int32)
         self._names = Names()
@@ -84,7 +85,7 @@ class FittedModel(TreeModel):
             payoffs = projected(traces.payoffs, self.structure.constant_sum)
             turns = cast(Turns, traces.turns)
             parts.append(Replay.of(traces.observations, payoffs, turns))
-        return sum(parts[1:], parts[0])
+        return Replay.joined(parts)
 
     def own_payoffs(self) -> np.ndarray:
         """Returns the payoffs (n, P) of the plays that the last policy made itself."""
@@ -154,6 +155,8 @@ class FittedModel(TreeModel):
         """Steps through a user's own plays, to see what their movers knew."""
         if traces.turns:
             return traces
+        if not isinstance(self.tensors, Tensors):
+            raise InputError("this model learns from its own policies' plays alone")
         histories, inverse = FullView(self.structure).histories([traces])
         script, tensors = padded(histories)[inverse], self.tensors
         profile = [LearnedPolicy(tensors)] * self.structure.num_players

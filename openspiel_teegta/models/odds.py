@@ -32,6 +32,7 @@ class Odds:
         sizes: (C,) each event's number of outcomes.
         counts: (E,) how many plays had each outcome.
         stands_for: (E,) how many of the game's outcomes each is.
+        is_open: (C,) whether the rules leave each event's outcomes unsaid.
         shrinkage: Whether the prior's strength is learnt.
         hints: With shrinkage, more priors to choose from, each as parameters (E,).
         caps: With shrinkage, (C,) the most that each event's prior may weigh, as a
@@ -43,6 +44,7 @@ class Odds:
     sizes: np.ndarray
     counts: np.ndarray
     stands_for: np.ndarray
+    is_open: np.ndarray
     shrinkage: bool = False
     hints: tuple[np.ndarray, ...] = ()
     caps: np.ndarray | None = None
@@ -78,7 +80,8 @@ class Odds:
         counts = np.bincount(node_outcome[edges], plays[edges], len(seen) + seen.sum())
         stands_for, allowed = np.ones(len(counts)), possible[nodes[first]]
         stands_for[ends - 1] = np.where(allowed > 0, allowed - seen, 1)
-        return cls(node_event, node_outcome, seen + 1, counts, stands_for, shrinkage)
+        outcomes = seen + 1, counts, stands_for
+        return cls(node_event, node_outcome, *outcomes, allowed == 0, shrinkage)
 
     @cached_property
     def plain(self) -> "Odds":

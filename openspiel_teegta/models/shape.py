@@ -13,7 +13,8 @@ from .trie import Trie
 class Shape:
     """An implicit event with a single outcome takes on the role of its child here.
 
-    The other implicit events become ordinary ones.
+    It does not if another of its kind has varied. The other implicit events become
+    ordinary ones.
 
     Attributes:
         tree: The tree.
@@ -36,6 +37,9 @@ class Shape:
         is_certain = (player == IMPLICIT) & (
             np.bincount(above[1:], minlength=len(above)) == 1
         )
+        events, kinds = np.array([*trie.kinds.items()], np.int64).reshape(-1, 2).T
+        events = events[np.isin(kinds, kinds[~is_certain[events]])]
+        is_certain[events], player[events] = False, CHANCE
         children = 1 + np.flatnonzero(is_certain[above[1:]])
         stand_in, source = np.tile(np.arange(len(above)), (2, 1))
         stand_in[children], source[above[children]] = above[children], children

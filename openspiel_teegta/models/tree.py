@@ -19,7 +19,7 @@ from .base import Model, leaf_labels
 from .estimate import Estimate, projected
 from .learned.features import Paths
 from .shape import Shape
-from .tree_estimate import TreeEstimate, estimate_tree
+from .tree_estimate import TreeEstimate, estimate_tree, shown_sum
 from .trie import MAX_WHOLE_NODES, Horizon, Trie
 from .views import CoarseView, FullView
 
@@ -169,9 +169,10 @@ class TreeModel(Model):
         trie, structure = self._trie, self.structure
         if self._shape is None or self._shape.size != (len(trie.parent), trie.opened):
             self._shape = Shape(trie, structure, not self.takes_any_play)
-        return estimate_tree(
-            self._shape, trie.totals(), structure.constant_sum, self._shrinkage
-        )
+        totals, total = trie.totals(), structure.constant_sum
+        if structure.infers_sum:
+            total = shown_sum(totals)
+        return estimate_tree(self._shape, totals, total, self._shrinkage)
 
     def _paths(self, estimate: Estimate) -> Paths:
         return cast(TreeEstimate, estimate).shape.paths

@@ -11,6 +11,7 @@ import dataclasses
 import numpy as np
 
 from ..extensive.game import ExtensiveGame
+from ..extensive.scales import common_sum
 from ..trees.arrays import Tree
 from . import moments
 from .estimate import Estimate, projected
@@ -59,6 +60,12 @@ def estimate_tree(
     return TreeEstimate(
         game, plays, squares, cells, odds, shape.infosets, shape.is_ending, shape
     )
+
+
+def shown_sum(totals: np.ndarray) -> float | None:
+    """Returns what the payoffs add up to at all measured leaves, if it is one sum."""
+    plays, means, _ = moments.split(totals)
+    return common_sum(means[plays > 0])
 
 
 def _filled(tree: Tree, plays: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -67,6 +67,7 @@ class Trie:
         infoset: Each node's information set, or -1.
         cell: For each node, the first node that shares its data.
         possible: At each event, how many outcomes the rules allow; else 0.
+        kinds: The `event_kind` of each implicit event that has one.
         handle: Each node's handle in the rules; None for stubs.
         states: The information state of each information set.
         forks: The fork of each information set.
@@ -87,6 +88,7 @@ class Trie:
         self.infoset: list[int] = []
         self.cell: list[int] = []
         self.possible: list[int] = []
+        self.kinds: dict[int, int] = {}
         self.handle: list[Any] = []
         self.states: list[InformationState] = []
         self.forks: list[Fork] = []
@@ -125,6 +127,11 @@ class Trie:
                 )
             leaf = self._leaves[history] = self._walk(history)
         return leaf
+
+    def offer(self, player: int, key: str, action: int) -> None:
+        """Adds a new action as an edge at an information set, if plays have met it."""
+        if fork := self._infosets.get((player, key)):
+            self._branch(fork, action)
 
     def _walk(self, history: Sequence[int]) -> int:
         edges, handles, node = self._edges, self.handle, 0
@@ -194,6 +201,8 @@ class Trie:
         if player in (CHANCE, IMPLICIT):
             fork = self._events.setdefault(self.cell[node], Fork(-1))
             self.possible[node] = self._rules.num_outcomes(handle)
+            if kind := self._rules.event_kind(handle):
+                self.kinds[node] = kind
         else:
             state = self._rules.state(handle)
             if (player, state.key) not in self._infosets:

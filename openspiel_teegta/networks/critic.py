@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..loading.games import constant_sum
-from ..loading.tensors import Tensors
+from ..trees.base import Inputs
 from .network import Network
 from .policy import features
 from .replay import Replay
@@ -59,11 +58,9 @@ class Layout:
     is_constant_sum: bool
 
     @classmethod
-    def of(cls, tensors: Tensors) -> "Layout":
+    def of(cls, tensors: Inputs) -> "Layout":
         """Returns that of a game."""
-        players = tensors.game.num_players()
-        kind = tensors.is_open, constant_sum(tensors.game) is not None
-        return cls(players, tensors.size, tensors.actions, *kind)
+        return cls(*(getattr(tensors, each.name) for each in dataclasses.fields(cls)))
 
     @property
     def actor(self) -> tuple[int, ...]:

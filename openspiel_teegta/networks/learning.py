@@ -27,6 +27,8 @@ _RECENT, _MOST_RESPONSES = 0.75, 8
 # The turns that are trained on for each new one. Large networks get fewer.
 _PASSES, _WEIGHT_PASSES = 10, 800_000
 _LEAST_STEPS = 20
+# A play with one player's turns has few, and is trained on so many times as often.
+_ALONE_PASSES = 3
 
 
 def improved(
@@ -52,6 +54,19 @@ def response_to(
     """Returns each player's best response to `rivals`, learned on from `start`."""
     new, memory = _learned(start, replay, len(replay) // _PASSES, rng, rivals=rivals)
     return LearnedPolicy(rivals.tensors, [new], memory=memory)
+
+
+def response_alone(
+    start: LearnedPolicy,
+    replay: Replay,
+    plays: int,
+    rng: np.random.Generator,
+    trainer: Trainer | None = None,
+) -> LearnedPolicy:
+    """Returns the same from plays with the learners' turns alone, so many being new."""
+    nobody, plays = LearnedPolicy(start.tensors), _ALONE_PASSES * plays
+    new, memory = _learned(start, replay, plays, rng, trainer, nobody)
+    return LearnedPolicy(start.tensors, [new], memory=memory)
 
 
 def exploring(policy: LearnedPolicy) -> LearnedPolicy:

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from ..loading.tensors import Tensors
 from ..trees.base import InformationState
 from .policy import LearnedPolicy
 from .turns import Turns, code_of
@@ -24,7 +25,7 @@ class Likeliest:
 
     def __call__(self, state: InformationState) -> int:
         """Returns the first of the likeliest actions."""
-        if state.history is not None:
+        if state.history is not None and isinstance(self.policy.tensors, Tensors):
             odds = self.policy(state)
             return max(odds, key=odds.__getitem__)
         rows = np.flatnonzero(self.turns.codes == code_of(state.player, state.key))

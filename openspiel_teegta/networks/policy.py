@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 import pyspiel
 
 from ..errors import InputError
 from ..loading.tensors import Tensors
-from ..trees.base import InformationState
+from ..trees.base import InformationState, Inputs
 from .network import Network, one_thread
 from .turns import OPENING, Sights, code_of
 
@@ -107,13 +107,13 @@ class LearnedPolicy:
     It is also a `Strategy`, though `probabilities` is far quicker.
 
     Attributes:
-        tensors: Reads the game's states.
+        tensors: How it sees the game.
         responses: Oldest first.
         tremble: The share of uniform play.
         memory: The last response's, while a run may go on from it.
     """
 
-    tensors: Tensors
+    tensors: Inputs
     responses: Sequence[Response] = ()
     tremble: float = 0.0
     memory: Memory | None = None
@@ -123,7 +123,7 @@ class LearnedPolicy:
 
     def __call__(self, state: InformationState) -> dict[int, float]:
         """Returns the probabilities at a state, having stepped the game up to it."""
-        if state.history is None:
+        if not isinstance(self.tensors, Tensors) or state.history is None:
             raise InputError(
                 "a learned policy reads the game's tensors, so it needs a state from "
                 "the plays of GameSimulator(game, compiled=False)"
@@ -132,7 +132,7 @@ class LearnedPolicy:
 
     def at(self, state: pyspiel.State) -> dict[int, float]:
         """Returns the probability of each legal action at a state of the game."""
-        player, reader = state.current_player(), self.tensors
+        player, reader = state.current_player(), cast(Tensors, self.tensors)
         is_named = len(state.history()) < OPENING
         code = code_of(player, reader.key(state, player)) if is_named else 0
         sights = sights_of(reader, [state], np.array([player]), np.array([code]))
@@ -144,7 +144,7 @@ class LearnedPolicy:
         """Returns (n, A) for the turns of any players."""
         if not self.responses:
             return trembling(np.zeros(sights.legal.shape, np.float32), sights.legal, 1)
-        inputs = features(sights, self.tensors.game.num_players())
+        inputs = features(sights, self.tensors.players)
         with one_thread():
             scores = [each.actor(inputs) for each in self.responses]
         last, legal = self.responses[-1], sights.legal

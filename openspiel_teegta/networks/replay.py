@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -35,15 +35,24 @@ class Replay:
         paths = numbers[plays, np.minimum(turns.steps, numbers.shape[1] - 1)]
         return cls(Turns.joined([turns], has_texts=False), payoffs, paths)
 
+    @classmethod
+    def alone(cls, turns: Turns, payoffs: np.ndarray) -> "Replay":
+        """Returns plays that each have one player's turns. Its state is their path."""
+        return cls(turns, payoffs, turns.codes.astype(np.uint64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Replay"]) -> "Replay":
+        """Returns the plays of all parts."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            Turns.joined([each.turns for each in parts], has_texts=False),
+            np.concatenate([each.payoffs for each in parts]),
+            np.concatenate([each.paths for each in parts]),
+        )
+
     def __len__(self) -> int:
         return len(self.payoffs)
-
-    def __add__(self, later: "Replay") -> "Replay":
-        return Replay(
-            Turns.joined([self.turns, later.turns], has_texts=False),
-            np.concatenate([self.payoffs, later.payoffs]),
-            np.concatenate([self.paths, later.paths]),
-        )
 
     @functools.cached_property
     def scores(self) -> np.ndarray:

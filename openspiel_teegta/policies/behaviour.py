@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..strategies import chances, own_reach
+from ..strategies import chances, drawn, own_reach
 from ..structure.enumerated import EnumeratedStructure
 from ..trees.base import InformationState, Strategy
 
@@ -73,11 +73,7 @@ def drawing(
             return state.actions[rng.integers(len(state.actions))]
         if state.key not in known:
             known[state.key] = list(behaviour(state).items())
-        for action, probability in known[state.key]:
-            rest -= probability
-            if rest < 0:
-                return action
-        return known[state.key][-1][0]
+        return drawn(known[state.key], rest)
 
     return move
 

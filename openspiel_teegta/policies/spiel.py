@@ -2,18 +2,20 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import cast
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pyspiel
 from open_spiel.python import policy as spiel_policy
 
+from ..errors import InputError
 from ..loading.games import key_reader, load_game, samples_internally
 from ..loading.recipes import HoldsGames
 from ..networks.policy import LearnedPolicy
+from ..strategies import drawn
 from ..structure.lazy import Cursor
-from ..trees.base import InformationState, Structure
+from ..trees.base import InformationState, Structure, player_of
 from .behaviour import Behaviour
 
 _SIMULTANEOUS = pyspiel.GameType.Dynamics.SIMULTANEOUS
@@ -50,6 +52,19 @@ class ProfilePolicy(HoldsGames, spiel_policy.Policy):
             return {0: 1.0} if state.is_simultaneous_node() else {}
         key = key_reader(state.get_game())(state, player)
         return self._answer(state, player, key)
+
+    def agent(
+        self, player: Any, rng: np.random.Generator
+    ) -> Callable[[pyspiel.State], int]:
+        """Returns a function from a state to the player's action."""
+        player = player_of(player, self._structure.player_names)
+
+        def move(state: pyspiel.State) -> int:
+            if not (odds := self.action_probabilities(state, player)):
+                raise InputError(f"player {player} does not move at this state")
+            return drawn(odds.items(), rng.random())
+
+        return move
 
     def _answer(self, state: pyspiel.State, player: int, key: str) -> dict[int, float]:
         known = self._structure.known(player, key) or _unmet(state, player, key)

@@ -1,12 +1,15 @@
 """A profile as a function of a structure file's steps and values."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..strategies import drawn
 from ..structure.steps import StepState, StepStructure
-from ..trees.base import CHANCE
+from ..trees.base import CHANCE, player_of
 from .behaviour import Behaviour
 
 _Fact = tuple[int, int] | None
@@ -52,6 +55,21 @@ class StepPolicy:
             return {values[action]: 1 / len(actions) for action in actions}
         total = sum(played.get(action, 0.0) for action in actions) if lost else 1
         return {values[action]: played.get(action, 0.0) / total for action in actions}
+
+    def agent(self, player: Any, rng: np.random.Generator) -> Callable[..., Any]:
+        """Returns a player for one play. It recalls its own moves, as in a run."""
+        structure = self._structure
+        player, own = player_of(player, structure.player_names), dict[str, Any]()
+
+        def move(step: str, observations: Mapping[str, Any], legal: Any = None) -> Any:
+            known = {**observations, **own}
+            if structure.mover(structure.step_of(step), structure.row(known)) != player:
+                name = structure.player_names[player]
+                raise InputError(f"{step!r} is not a move of {name!r}")
+            own[step] = drawn(self(step, known, legal).items(), rng.random())
+            return own[step]
+
+        return move
 
     def _likely_legal(self, state: StepState) -> tuple[int, ...]:
         """Returns the actions that were offered beside each fact of a state."""

@@ -23,6 +23,7 @@ class Psro:
         stopping: Ends the run.
         evaluation_samples: For the last solution's lower bound, or 0 for none.
         examiner: Responds for that bound, if not the oracle.
+        first_plays: Those that were made to check the simulator, which count too.
         state: Where the run stands.
     """
 
@@ -32,11 +33,13 @@ class Psro:
     stopping: Stopping
     evaluation_samples: int = 0
     examiner: Responder | None = None
+    first_plays: int = 0
     state: State = dataclasses.field(default_factory=State)
 
     def iterations(self) -> Iterator[State]:
         """Yields the state after each solution. At the end it has a `stop_reason`."""
         if self.state.solution is None:
+            self.state.evaluation_plays = self.first_plays
             yield self._extend(self.start, Responses())
         while not (ending := self.stopping.before_oracle(self.state)):
             responses = self._ask(self.oracle)

@@ -17,6 +17,7 @@ class Stream(enum.IntEnum):
     SOLVER = 3
     ORACLE = 4
     EVALUATION = 5
+    FIRST_PLAYS = 6
 
 
 def seeds(seed: int, stream: Stream, *path: int) -> np.random.SeedSequence:

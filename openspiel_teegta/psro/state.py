@@ -19,7 +19,7 @@ class State:
             estimate, if the run may have use for it. See `fallback`.
         samples: The plays so far that were made for the model.
         oracle_episodes: Those for the oracle.
-        evaluation_plays: Those for lower bounds.
+        evaluation_plays: Those for lower bounds, and an environment's first plays.
         stop_reason: Once the run is over, one of `stopping.STOP_REASONS`.
         lower_bound: On the last solution's true regret, if it was estimated.
     """

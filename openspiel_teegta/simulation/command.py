@@ -14,7 +14,7 @@ from typing import IO, Any
 from ..errors import InputError
 from ..loading.spec import Spec
 from ..trees.base import Profile
-from .outside import OutsideSimulator
+from .outside import Outcome, OutsideSimulator
 
 PROTOCOL_VERSION = 1
 MAX_LINE_BYTES = 1_000_000
@@ -64,9 +64,7 @@ class CommandSimulator(OutsideSimulator):
         self._process.wait()
         self._output.close()
 
-    def _run(
-        self, profile: Profile, seeds: Sequence[int]
-    ) -> Iterator[tuple[tuple[int, ...], list[float]]]:
+    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         self._deadline = time.monotonic() + self._timeout
         self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)})
         for seed in seeds:

@@ -11,13 +11,13 @@ from ..extensive.true_game import TrueGame
 from ..loading.games import samples_internally
 from ..loading.recipes import Portable
 from ..networks.policy import is_learned
-from ..strategies import StrategyCache, action_rank
+from ..strategies import StrategyCache, action_rank, drawn
 from ..structure.lazy import Cursor, LazyStructure
 from ..trees.base import CHANCE, TERMINAL, Profile, Strategy
 from ..trees.events import Events
 from .base import Play
 from .lockstep import Sample, side_by_side
-from .traces import NOTHING, drawn, padded
+from .traces import NOTHING, padded
 
 
 class ArrayEngine:
@@ -53,7 +53,7 @@ class ArrayEngine:
             children = structure.children(node)
             if player == CHANCE:
                 odds = self._chance[children.start : children.stop]
-                rank = drawn(list(enumerate(odds)), rng.random())
+                rank = drawn(enumerate(odds), rng.random())
             else:
                 state = structure.state(node)
                 rank = action_rank(state, profile[player](state), rng.random)

@@ -1,14 +1,17 @@
 """Steps many plays side by side, so that a policy answers for all of them at once."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pyspiel
 
+from ..loading.tensors import Tensors
 from ..networks.policy import LearnedPolicy, sights_of
 from ..networks.turns import OPENING, Turns, code_of
+from ..strategies import drawn
 from ..trees.base import CHANCE, TERMINAL
-from .traces import NOTHING, drawn, stack_observations
+from .traces import NOTHING, stack_observations
 
 Sample = tuple[np.ndarray, np.ndarray, Turns | None]
 """The observations, utilities and turns of some plays."""
@@ -50,6 +53,7 @@ class _Lockstep:
         script: np.ndarray | None,
     ) -> None:
         self._game, self._profile, self._script = game, profile, script
+        self._tensors = cast(Tensors, profile[0].tensors)
         self._codes: dict[tuple[int, str], int] = {}
         self._names: dict[tuple[int, int, int], str] = {}
         self._turns: list[Turns] = []
@@ -95,7 +99,7 @@ class _Lockstep:
         step: int,
     ) -> np.ndarray:
         codes = self._coded(states, players, step)
-        sights = sights_of(self._profile[0].tensors, states, players, codes)
+        sights = sights_of(self._tensors, states, players, codes)
         odds = np.empty(sights.legal.shape)
         for policy in dict.fromkeys(self._profile):
             rows = np.array([each is policy for each in self._profile])[players]
@@ -120,7 +124,7 @@ class _Lockstep:
     ) -> np.ndarray:
         if step >= OPENING:
             return np.zeros(len(states), np.int64)
-        movers, read = players.tolist(), self._profile[0].tensors.key
+        movers, read = players.tolist(), self._tensors.key
         keys = list(zip(movers, map(read, states, movers), strict=True))
         known = self._codes
         known |= {key: code_of(*key) for key in dict.fromkeys(keys) if key not in known}

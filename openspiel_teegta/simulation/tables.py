@@ -13,10 +13,9 @@ from ..strategies import given_name
 from ..structure.roles import RoleStructure
 from ..trees.base import Profile, Strategy
 from .command import CommandSimulator
-from .outside import OutsideSimulator
+from .outside import Outcome, OutsideSimulator
 from .role_referee import RoleReferee
 
-_Play = tuple[tuple[int, ...], list[float]]
 # Less than a pipe holds, so that sending never waits for the program to be read.
 _BYTES_AHEAD = 30_000
 
@@ -45,7 +44,7 @@ class HeuristicSimulator(OutsideSimulator):
         """Closes the other simulator."""
         self._inner.close()
 
-    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[_Play]:
+    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         rules = cast(RoleStructure, self.structure)
         for seed in seeds:
             # The inner referee draws from the seed itself.
@@ -87,7 +86,7 @@ class EgtaSimulator(CommandSimulator):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self._arguments, self._configuration)
 
-    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[_Play]:
+    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         # A program may hold its answers back until it has read all that was sent.
         waiting, sent = [], 0
         for number, seed in enumerate(seeds, 1):
@@ -116,7 +115,7 @@ class EgtaSimulator(CommandSimulator):
         }
         return _Request(chosen, assignment)
 
-    def _observed(self, request: _Request) -> _Play:
+    def _observed(self, request: _Request) -> Outcome:
         self._deadline = time.monotonic() + self._timeout
         rules = cast(RoleStructure, self.structure)
         groups = simulated_groups(self._receive(), request.assignment)

@@ -1,6 +1,7 @@
 """What a simulator reports."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -72,9 +73,11 @@ class Traces:
 
 def padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
     """Returns rows of different lengths as an array of observations."""
-    observations = np.full((len(rows), max(map(len, rows))), NOTHING, np.int32)
-    for target, row in zip(observations, rows, strict=True):
-        target[: len(row)] = row
+    lengths = np.fromiter(map(len, rows), np.intp, len(rows))
+    steps = np.fromiter(itertools.chain.from_iterable(rows), np.int64, lengths.sum())
+    kind = np.int32 if steps.max(initial=0) < 2**31 else np.int64
+    observations = np.full((len(rows), lengths.max()), NOTHING, kind)
+    observations[np.arange(lengths.max()) < lengths[:, None]] = steps
     return observations
 
 
@@ -118,13 +121,3 @@ def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     examples = np.empty(len(distinct), np.intp)
     examples[inverse] = np.arange(len(keys))
     return observations[examples], inverse
-
-
-def drawn(outcomes: Sequence[tuple[int, float]], luck: float) -> int:
-    """Returns the outcome that a uniform number picks, of some with probabilities."""
-    rest = float(luck)
-    for outcome, probability in outcomes:
-        rest -= probability
-        if rest < 0:
-            return outcome
-    return max(outcomes, key=lambda pair: pair[1])[0]

@@ -121,16 +121,20 @@ class Workers(contextlib.ExitStack):
 
 
 class SimulatorPool:
-    """A `Pool` whose workers each keep a copy of the simulator."""
+    """A `Pool` whose workers each keep a copy of the simulator's latest `edition`."""
 
     def __init__(self, workers: Workers, simulator: Simulator) -> None:
         self._workers, self._id = workers, uuid.uuid4().hex
+        self._original, self._edition = simulator, getattr(simulator, "edition", 0)
         self._simulator = pickled(simulator, "the simulator")
 
     def perform(
         self, tasks: Sequence[Task]
     ) -> Generator[tuple[int, Batch], None, None]:
         """Yields the index of each task with its batch, as they are finished."""
+        if (edition := getattr(self._original, "edition", 0)) != self._edition:
+            self._id, self._edition = uuid.uuid4().hex, edition
+            self._simulator = pickled(self._original, "the simulator")
         arguments = [
             (self._id, self._simulator, pickled(t, "a strategy")) for t in tasks
         ]

@@ -95,6 +95,16 @@ class Solution:
             return Regrets(found.restricted, found.restricted, None)
         return found
 
+    @property
+    def claims(self) -> Regrets:
+        """The same for the true game. With policies, the rules' own are restricted."""
+        regrets = self.regrets
+        if not self.model.structure.has_policies:
+            return regrets
+        within = regrets.true if self.estimate.holds_moves else regrets.restricted
+        true = within._replace(high=np.array(np.inf))
+        return regrets._replace(restricted=within, true=true)
+
     def payoffs(self) -> Interval:
         """Returns its payoffs (P,) with their intervals."""
         tree = self.estimate.game.tree

@@ -10,8 +10,15 @@ import pyspiel
 from ..errors import InputError
 from ..loading.games import constant_sum, game_name, key_reader
 from ..loading.recipes import HoldsGames
+from ..loading.tensors import Tensors
 from ..strategies import content_fingerprint
-from ..trees.base import InformationState, Strategy, Structure, numbered_players
+from ..trees.base import (
+    InformationState,
+    Strategy,
+    Structure,
+    last_move,
+    numbered_players,
+)
 
 _PROBE_STEPS = 5000
 
@@ -99,7 +106,7 @@ class LazyStructure(HoldsGames, Structure):
         known = self._met.setdefault((state.player, state.key), state)
         if known is state:
             state.actions = self._actions.setdefault(state.actions, state.actions)
-        elif _last_move(known) != _last_move(state):
+        elif last_move(known) != last_move(state):
             raise imperfect_recall(self.name, state.player, state.key)
         elif known.history is None:
             known.history = state.history
@@ -121,6 +128,10 @@ class LazyStructure(HoldsGames, Structure):
         if child is None:
             child = self._edges[node, action] = _Node(node, action, int(player))
         return child
+
+    def tensors(self) -> Tensors:
+        """Returns a reader of the game's tensors."""
+        return Tensors(self.game)
 
     def length_over(self, limit: int) -> float | None:
         """Makes random plays only if the game allows long ones, and while they are."""
@@ -146,7 +157,7 @@ class LazyStructure(HoldsGames, Structure):
         """
         lists: dict[tuple[int, ...], int] = {}
         rows = [
-            [s.player, s.key, lists.setdefault(s.actions, len(lists)), _last_move(s)]
+            [s.player, s.key, lists.setdefault(s.actions, len(lists)), last_move(s)]
             for s in states
         ]
         places: dict[_Node | None, int] = {self._root: 0}
@@ -263,7 +274,3 @@ class LazyStructure(HoldsGames, Structure):
             for action in reversed(history):
                 self._spiel.apply_action(action)
         return self._spiel
-
-
-def _last_move(state: InformationState) -> tuple[str, int] | None:
-    return (state.previous[0].key, state.previous[1]) if state.previous else None

@@ -114,6 +114,10 @@ class StepStructure(Structure):
             return IMPLICIT
         return self.movers[len(row)] if len(row) < len(self.movers) else TERMINAL
 
+    def mover(self, step: int, row: Sequence[int]) -> int:
+        """Returns a step's player after a row, or `CHANCE`."""
+        return self.movers[step]
+
     def num_outcomes(self, node: _Node) -> int:
         """Returns how many outcomes an event lists, which may be none."""
         row, is_due = node

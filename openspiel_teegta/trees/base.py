@@ -6,10 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..errors import InputError
+
 CHANCE = -1
 IMPLICIT = -2
 """A chance event that the rules leave unsaid. Models omit it if it never varies."""
 TERMINAL = -4
+UNNAMED = 2**42
+"""An outcome that ends a trace, as no other play is likely to repeat what follows."""
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -48,6 +52,24 @@ Tables = list[dict[str, dict[int, float]]]
 """For each player, action probabilities by information state string."""
 
 
+class Inputs(Protocol):
+    """The form in which networks see a game.
+
+    Attributes:
+        players: How many there are.
+        size: The length of the vector for what a mover knows.
+        actions: The number of distinct actions.
+        is_open: Whether the mover knows all that has happened.
+        is_constant_sum: Whether the payoffs always add up to the same.
+    """
+
+    players: int
+    size: int
+    actions: int
+    is_open: bool
+    is_constant_sum: bool
+
+
 class Rules(Protocol):
     """A game's tree, explored one node at a time. A node is an opaque handle."""
 
@@ -68,6 +90,13 @@ class Rules(Protocol):
 
     def num_outcomes(self, node: Any) -> int:
         """Returns how many outcomes an event may have, or 0 if that is unknown."""
+
+    def event_kind(self, node: Any) -> int:
+        """Returns a number that like `IMPLICIT` events share, or 0 for none.
+
+        Once one event of a kind has varied, none of them counts as certain.
+        """
+        return 0
 
     def edges(self, node: Any) -> Sequence[int]:
         """Returns all actions or outcomes at a node. Unlisted rules give none."""
@@ -91,6 +120,9 @@ class Structure(Rules, Protocol):
         num_events: The most events in a play, if that is known.
         is_large: Whether the game is too large to list, and has no structure file.
         knows_actions: Whether the rules name all actions. A log may only show some.
+        infers_sum: Whether a tree model is constant-sum while all its plays have been.
+        has_policies: Whether the moves are whole policies, so that the true game has
+            more ways to play than the rules.
     """
 
     name: str
@@ -100,6 +132,8 @@ class Structure(Rules, Protocol):
     num_events: int | None = None
     is_large: bool = False
     knows_actions: bool = True
+    infers_sum: bool = False
+    has_policies: bool = False
 
     @property
     def states(self) -> Sequence[InformationState]:
@@ -140,6 +174,10 @@ class Structure(Rules, Protocol):
         """Returns a strategy for a function in the form in which users write it."""
         return function
 
+    def tensors(self) -> Inputs | None:
+        """Returns how networks see the game, if they can."""
+        return None
+
     def length_over(self, limit: int) -> float | None:
         """Returns the mean steps of a large game's random plays, if over `limit`."""
         return None
@@ -156,6 +194,20 @@ class Structure(Rules, Protocol):
     def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
         """Learns what a copy described, and returns that copy's plays in own terms."""
         return observations
+
+
+def last_move(state: InformationState) -> tuple[str, int] | None:
+    """Returns a state's `previous`, with that state as its key."""
+    return (state.previous[0].key, state.previous[1]) if state.previous else None
+
+
+def player_of(given: Any, players: Sequence[str]) -> int:
+    """Returns a player's index, from its name or that index, or raises `InputError`."""
+    if str(given) in players:
+        return players.index(str(given))
+    if isinstance(given, int | np.integer) and 0 <= given < len(players):
+        return int(given)
+    raise InputError(f"{given!r:.60} is not one of the players {list(players)!r:.300}")
 
 
 def numbered_players(count: int) -> tuple[str, ...]:

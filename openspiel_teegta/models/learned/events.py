@@ -12,6 +12,8 @@ from .regression import mixed
 _STRENGTHS = (2.0, 20.0, 1e7)
 # Fewer events cannot tell the priors apart, and more priors only blur their odds.
 _LEAST_EVENTS = 8
+# The plays of each outcome that settle an event, and then each one's prior plays.
+_SETTLED, _FAIR_STRENGTHS = 5, (100.0, 1e4, 1e7)
 
 
 def pooled_odds(odds: Odds, paths: Paths) -> Odds:
@@ -40,4 +42,20 @@ def pooled_odds(odds: Odds, paths: Paths) -> Odds:
             shapes = others + odds.stands_for
             totals = np.bincount(odds.event, shapes)[odds.event]
             hints += [shapes / (1 + totals / strength) for strength in _STRENGTHS]
+    hints += _fair_over_shown(odds, shown)
     return dataclasses.replace(odds, shrinkage=True, hints=tuple(hints))
+
+
+def _fair_over_shown(odds: Odds, shown: np.ndarray) -> list[np.ndarray]:
+    """Returns priors by which an event without listed outcomes has shown them all.
+
+    The usual priors take an unseen outcome for one more side of the die, and so would
+    never find it fair. Few plays show each outcome once, whatever the odds.
+    """
+    rare = np.bincount(odds.event, shown & (odds.counts < _SETTLED), len(odds.sizes))
+    is_settled = odds.is_open & (rare == 0) & (odds.sizes > 2)
+    if not is_settled.any():
+        return []
+    weak = odds.stands_for / np.bincount(odds.event, odds.stands_for)[odds.event]
+    is_side = is_settled[odds.event] & shown
+    return [np.where(is_side, plays, weak) for plays in _FAIR_STRENGTHS]

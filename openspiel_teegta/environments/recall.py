@@ -1,0 +1,110 @@
+"""What an agent remembers of a play for a network, and the turns that it makes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..networks.policy import LearnedPolicy
+from ..networks.turns import OPENING, Sights, Turns, code_of
+from .actions import Actions, Legal
+from .observations import text_of, vector_of
+from .structure import EnvStructure
+
+# Each turn keeps this share of the mean of the earlier observations.
+_FADING = np.float32(0.5)
+
+Answers = dict[tuple[int, int], np.ndarray]
+"""Probabilities that are known already, by a policy's identity and a state's code."""
+
+
+class Turn(NamedTuple):
+    """One move of a network, with the fields of `Turns` and its state's string."""
+
+    sights: Sights
+    step: int
+    action: int
+    odds: float
+    key: str
+
+
+def sight_of(observation: Any, legal: Legal, actions: Actions) -> str:
+    """Returns an observation as text, with the legal actions unless all are."""
+    text = text_of(observation)
+    if len(legal) == actions.count:
+        return text
+    return f"{text} (legal {text_of(actions.values(legal))})"
+
+
+class Recall:
+    """One agent's memory, in the form that `EnvTensors` describes.
+
+    Attributes:
+        sight: The latest observation as text, or "" once states go unnamed.
+    """
+
+    def __init__(self, structure: EnvStructure, player: int) -> None:
+        self._spec, self._tensors = structure.spec, structure.tensors()
+        self._player, self._actions = player, structure.spec.actions_of(player)
+        self._vector = np.zeros(self._tensors.size, np.float32)
+        self._key = self.sight = ""
+        self._turn, self._legal = 0, self._actions.every
+
+    def see(self, observation: Any, legal: Legal) -> None:
+        """Takes in the observation before a move."""
+        seen = vector_of(self._spec.forms[self._player], observation)
+        self._vector[: len(seen)], self._legal = seen, legal
+        if self._spec.traits.repeats and 2 * self._turn < OPENING:
+            self.sight = sight_of(observation, legal, self._actions)
+            self._key += self.sight
+        else:
+            self._key = self.sight = ""
+
+    def did(self, action: int) -> None:
+        """Takes in the move."""
+        old, width = self._vector, self._tensors.width
+        new = self._vector = np.zeros_like(old)
+        seen, earlier = old[:width], old[width : 2 * width]
+        new[width : 2 * width] = seen + _FADING * (earlier - seen) * bool(self._turn)
+        self._turn += 1
+        new[2 * width + action], new[-1] = 1, self._turn
+        self._key += f" > {self._actions.name(action)} > " if self._key else ""
+
+    def odds(self, policy: LearnedPolicy, known: Answers) -> tuple[Sights, np.ndarray]:
+        """Returns the present turn's sights, and a policy's probabilities there."""
+        legal = np.zeros((1, self._tensors.actions), bool)
+        legal[0, list(self._legal)] = True
+        code = code_of(self._player, self._key) if self._key else 0
+        players = np.array([self._player], np.int16)
+        sights = Sights(players, self._vector[None], legal, np.array([code]))
+        if not code or (id(policy), code) not in known:
+            known[id(policy), code] = policy.probabilities(sights)[0]
+        return sights, known[id(policy), code]
+
+    def turn(
+        self, policy: LearnedPolicy, known: Answers, luck: float, step: int
+    ) -> Turn:
+        """Returns the move that a uniform number draws from a policy."""
+        sights, odds = self.odds(policy, known)
+        ends = odds.cumsum(dtype=float)
+        action = int(ends.searchsorted(luck * ends[-1], "right"))
+        return Turn(sights, step, action, odds[action], self._key)
+
+
+def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
+    """Returns the turns of some plays, without texts."""
+    turns, tensors = [turn for play in plays for turn in play], structure.tensors()
+    none = Sights(
+        np.zeros(0, np.int16),
+        np.zeros((0, tensors.size), np.float32),
+        np.zeros((0, tensors.actions), bool),
+        np.zeros(0, np.int64),
+    )
+    columns = zip(none, *(turn.sights for turn in turns), strict=True)
+    return Turns.of(
+        Sights(*map(np.concatenate, columns)),
+        lengths=np.array(list(map(len, plays)), np.int32),
+        steps=np.array([turn.step for turn in turns], np.int32),
+        actions=np.array([turn.action for turn in turns], np.int32),
+        odds=np.array([turn.odds for turn in turns], np.float32),
+    )
