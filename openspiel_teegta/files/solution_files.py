@@ -65,6 +65,11 @@ def write_structure(folder: OutputFolder, model: Model) -> None:
         pairs = zip(structure.spec.steps, structure.vocabularies, strict=True)
         steps = [
             {"name": s.name, "player": s.player, "sees": s.sees, "values": v.names}
+            | (
+                {"player": None, "player_by": s.player_by, "players": s.players}
+                if s.player_by
+                else {}
+            )
             for s, v in pairs
         ]
         content: dict[str, Any] = {"players": structure.player_names, "steps": steps}

@@ -21,7 +21,7 @@ class StepSpec:
 
     Attributes:
         name: The step's.
-        player: Who moves.
+        player: Who moves, or the first of those who may.
         sees: The earlier steps that the player knows here.
         values: Those that are listed, or one for each bin.
         bins: The points at which a continuous value is cut.
@@ -30,6 +30,8 @@ class StepSpec:
         row: The player whose row of a log has the value, if the file says so.
         required: Whether a logged play is incomplete without it, if the file says so.
         each: The role for each of whose members the event is drawn, if there is one.
+        player_by: The earlier step whose value decides who moves, if that varies.
+        players: The mover for each of that step's values.
     """
 
     name: str
@@ -42,6 +44,8 @@ class StepSpec:
     row: str | None = None
     required: bool | None = None
     each: str | None = None
+    player_by: str | None = None
+    players: tuple[str, ...] = ()
 
     @property
     def log_column(self) -> str:
@@ -144,9 +148,14 @@ class Spec:
         uses = collections.Counter(loose(step.log_column) for step in self.steps)
         holders = []
         for step in self.steps:
-            holder = step.row or step.player or step.each
-            if not holder and uses[loose(step.log_column)] > 1:
-                seers = {each.player for each in self.steps if step.name in each.sees}
+            holder = step.row or (None if step.player_by else step.player or step.each)
+            if not (holder or step.player) and uses[loose(step.log_column)] > 1:
+                seers = {
+                    player
+                    for each in self.steps
+                    for player in each.players or [each.player]
+                    if step.name in each.sees
+                }
                 holder = seers.pop() if len(seers) == 1 else None
             holders.append(holder)
         return holders
@@ -166,7 +175,8 @@ class Spec:
             if seen := [name for name in step.sees if name in dropped]:
                 raise InputError(
                     f"event {names.index(seen[0]) + 1} ({seen[0]!r}) cannot be left "
-                    f"out: {step.player} sees it at {step.name!r}. A model without it "
+                    f"out: {' or '.join(dict.fromkeys(step.players)) or step.player} "
+                    f"sees it at {step.name!r}. A model without it "
                     "needs the player's plan for every outcome, and a record of plays "
                     "shows only the move that was made"
                 )

@@ -15,6 +15,7 @@ from ..errors import MAX_PAYOFF, InputError
 from ..text import read_text
 from .egta import game_spec, is_game_json, read_json
 from .names import MAX_VALUES, bin_names, is_number, loose
+from .rounds import written_out
 from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, LogSpec, Spec, StepSpec
 from .table import Table, hint
 
@@ -22,6 +23,7 @@ MAX_STEPS = 500
 _MAX_BYTES = 5_000_000
 _MAX_ROUNDS = 100_000
 _STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins"]
+_VARYING_STEP_KEYS = ["repeat", "player_by", "players"]
 _LOGGED_STEP_KEYS = ["rename", "column", "row", "required"]
 
 StructureLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -52,7 +54,7 @@ def _spec(file: Table, name: str) -> Spec:
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
     counts = _counts(file, players)
-    tables = file.several("steps", MAX_STEPS)
+    tables = written_out(file.several("steps", MAX_STEPS), MAX_STEPS)
     everything = [table.content.get("name") for table in tables]
     steps: dict[str, StepSpec] = {}
     for table in tables:
@@ -91,11 +93,12 @@ def _step(
     earlier: Mapping[str, StepSpec],
     everything: Sequence[Any],
 ) -> StepSpec:
-    table.allow(_STEP_KEYS + _LOGGED_STEP_KEYS)
+    table.allow(_STEP_KEYS + _VARYING_STEP_KEYS + _LOGGED_STEP_KEYS)
     name = table.name("name")
     if loose(name) in map(loose, earlier):
         table.fail("name", f"repeats {name!r}; case and spacing do not count")
-    player = table.optional_name("player", players)
+    by, movers = _movers(table, players, roles, earlier)
+    player = movers[0] if by else table.optional_name("player", players)
     for key in ["sees", "actions"] if player is None else ["outcomes", "each"]:
         if key in table.content:
             kind = "a move" if player else "a chance event, as it has no player"
@@ -110,7 +113,7 @@ def _step(
     return StepSpec(
         name,
         player,
-        sees,
+        (*sees, by) if by and by not in sees else sees,
         tuple(table.content.get(key, ())) or bin_names(bins),
         bins,
         _renames(table, names),
@@ -118,7 +121,44 @@ def _step(
         table.optional_name("row", players),
         table.flag("required"),
         each,
+        by,
+        movers,
     )
+
+
+def _movers(
+    table: Table,
+    players: Sequence[str],
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
+) -> tuple[str | None, tuple[str, ...]]:
+    """Returns any step that decides who moves, and the mover for each of its values."""
+    by = table.optional_name("player_by")
+    given = dict(
+        table.pairs("players", 'from values to players, such as { 1 = "ann" }')
+    )
+    if by is None:
+        if "players" in table.content:
+            table.fail("players", "needs 'player_by', the step that has these values")
+        return None, ()
+    if table.content.get("player") is not None:
+        table.fail("player_by", "takes the place of 'player'; give one of them")
+    if roles:
+        table.fail("player_by", "does not go with [counts]")
+    if by not in earlier:
+        table.fail("player_by", f"names {by!r}, not an earlier step{hint(by, earlier)}")
+    if not (values := earlier[by].vocabulary().names):
+        table.fail("player_by", f"names {by!r}, which has to list its values")
+    for value in given.keys() - set(values):
+        table.fail("players", f"has {value!r}, which is not a value of {by!r}")
+    for value in values:
+        if given.get(value, value) not in players:
+            table.fail(
+                "players" if given else "player_by",
+                f"gives {given.get(value, value)!r} for the value {value!r} of {by!r}, "
+                f"not one of {list(players)}; 'players' maps values to players",
+            )
+    return by, tuple(given.get(value, value) for value in values)
 
 
 def _sees(

@@ -36,6 +36,10 @@ class Table:
         content = self.mapping(key, meaning)
         return Table(content, self._source, self._lines, key)
 
+    def holding(self, content: Mapping[str, Any]) -> "Table":
+        """Returns a table with other content, whose faults lie at the same place."""
+        return Table(content, self._source, self._lines, self._header, self._index)
+
     def several(self, key: str, most: int) -> list["Table"]:
         """Returns one or more tables of one name."""
         tables = self.content.get(key, ())

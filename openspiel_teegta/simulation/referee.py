@@ -36,7 +36,8 @@ class Referee:
         """Returns the action at a step, as the structure lists it."""
         structure = self._structure
         step = structure.step_of(name)
-        mover = structure.movers[step]
+        row = self._row(observations)
+        mover = structure.mover(step, row)
         if mover == CHANCE or player not in (None, mover):
             owner = "chance" if mover == CHANCE else structure.player_names[mover]
             raise InputError(
@@ -45,7 +46,7 @@ class Referee:
         if step <= self._last.get(mover, -1):
             raise InputError(f"it asked for {name!r} twice, or after a later step")
         actions = structure.legal_ids(step, legal)
-        state = structure.offered(step, self._row(observations), actions)
+        state = structure.offered(step, row, actions)
         move, self._last[mover] = self._profile[mover](state), step
         action = state.actions[action_rank(state, move, lambda: self._rng.random())]
         self._moves[step] = state, action

@@ -59,7 +59,7 @@ class StepStructure(Structure):
     Attributes:
         spec: The structure file.
         vocabularies: Each step's values.
-        movers: Each step's player, or `CHANCE`.
+        movers: Each step's player, or `CHANCE`. Where it varies, see `mover`.
     """
 
     constant_sum: float | None = None
@@ -78,6 +78,11 @@ class StepStructure(Structure):
         )
         self._index = {step.name: index for index, step in enumerate(spec.steps)}
         self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]
+        self._varying = {
+            index: (self._index[s.player_by], list(map(spec.players.index, s.players)))
+            for index, s in enumerate(spec.steps)
+            if s.player_by
+        }
         self._own_earlier = [
             [i for i in range(step) if self.movers[i] == mover]
             for step, mover in enumerate(self.movers)
@@ -112,11 +117,17 @@ class StepStructure(Structure):
         row, is_due = node
         if not is_due:
             return IMPLICIT
-        return self.movers[len(row)] if len(row) < len(self.movers) else TERMINAL
+        return self.mover(len(row), row) if len(row) < len(self.movers) else TERMINAL
 
     def mover(self, step: int, row: Sequence[int]) -> int:
         """Returns a step's player after a row, or `CHANCE`."""
-        return self.movers[step]
+        if step not in self._varying:
+            return self.movers[step]
+        by, players = self._varying[step]
+        if row[by] == SKIPPED:
+            name, decider = (self.spec.steps[i].name for i in (step, by))
+            raise InputError(f"{name!r} needs {decider!r}, which says whose move it is")
+        return players[row[by]]
 
     def num_outcomes(self, node: _Node) -> int:
         """Returns how many outcomes an event lists, which may be none."""
@@ -207,7 +218,10 @@ class StepStructure(Structure):
 
         A new state counts as met from then on if it is to `keep`.
         """
-        own = tuple([i for i in self._own_earlier[step] if row[i] != SKIPPED])
+        earlier = (
+            self._own_steps(step, row) if self._varying else self._own_earlier[step]
+        )
+        own = tuple([i for i in earlier if row[i] != SKIPPED])
         known = self._knowledge.get((step, own))
         if known is None:
             known = self._knowledge[step, own] = self._known(step, own)
@@ -219,7 +233,7 @@ class StepStructure(Structure):
                 for i, v in seen
             )
             state = StepState(
-                self.movers[step],
+                self.mover(step, row),
                 _word(self.spec.steps[step].name) + (f": {facts}" if facts else ""),
                 legal or tuple(range(len(self.vocabularies[step].names))),
                 (self.state_at(own[-1], row, None, keep), row[own[-1]])
@@ -290,6 +304,16 @@ class StepStructure(Structure):
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
         return self._known(step, self._own_earlier[step])
+
+    def _own_steps(self, step: int, row: Sequence[int]) -> list[int]:
+        """Returns the earlier steps of a step's mover. It saw what decided them."""
+        mover = self.mover(step, row)
+        unknown = {
+            i for i, (by, _) in self._varying.items() if i < step and row[by] < 0
+        }
+        return [
+            i for i in range(step) if i not in unknown and self.mover(i, row) == mover
+        ]
 
     def _known(self, step: int, own: Sequence[int]) -> list[int]:
         """Returns the steps that a player knows at `step`, having moved at `own`."""
