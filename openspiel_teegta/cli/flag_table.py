@@ -28,6 +28,16 @@ _FLAGS = RUN_SETTINGS | {
         bool, "Go on with what --out holds, with its stored settings."
     ),
 }
+PURPOSES = {
+    "What is played": "game import env policies signal simulator simulator_command "
+    "structure protocol configuration timeout events noise_variance",
+    "How many plays": "total_samples target_regret iterations samples_per_iteration "
+    "samples_per_profile oracle_episodes evaluation_samples repetitions quick",
+    "Method": "model oracle strategies edges_per_iteration solver sampling estimator "
+    "seed",
+    "Running and storing": "out overwrite resume workers scheduler",
+}
+"""The flags in the order of the help."""
 _DEFINERS: dict[type, Any] = {
     str: flags.DEFINE_string,
     int: flags.DEFINE_integer,

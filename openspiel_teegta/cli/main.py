@@ -88,19 +88,18 @@ def _usage(command: ModuleType) -> str:
 
 
 def _help(command: ModuleType, values: flags.FlagValues) -> str:
-    lines = [f"Usage: {_usage(command)}", "", _summary(command), ""]
-    for name in values:
-        flag = values[name]
-        default = (
-            ""
-            if flag.default is None or flag.boolean or "Default:" in flag.help
-            else f" Default: {flag.default}."
-        )
-        text = textwrap.fill(
-            flag.help + default, 80, initial_indent=" " * 6, subsequent_indent=" " * 6
-        )
-        lines += [f"  --{name}", text]
-    return "\n".join(lines).rstrip()
+    lines = [f"Usage: {_usage(command)}", "", _summary(command)]
+    for purpose, names in flag_table.PURPOSES.items():
+        if flags_here := [values[name] for name in names.split() if name in values]:
+            lines += ["", f"{purpose}:", *map(_entry, flags_here)]
+    return "\n".join(lines)
+
+
+def _entry(flag: flags.Flag) -> str:
+    text = flag.help.partition(";\n")[0]  # absl explains repeated flags once more.
+    if not (flag.default is None or flag.boolean or "Default:" in text):
+        text += f" Default: {flag.default}."
+    return f"  --{flag.name}\n" + textwrap.indent(textwrap.fill(text, 74), " " * 6)
 
 
 def _fail(message: str, status: int) -> int:

@@ -1,15 +1,17 @@
-"""Run PSRO on an OpenSpiel game or on your own simulator."""
+"""Run PSRO on an OpenSpiel game, a PettingZoo environment or your own simulator."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..files.output_folder import read_settings
+from ..files.reading import read_versioned_json
 from ..jobs.result import Result
 from ..jobs.run import run_psro
 from ..jobs.source import KINDS
 from ..psro.stopping import stop_text
-from ..report.page import run_title
+from ..report.page import checks_name, run_title
 from .common import (
     checked_game,
     figure,
@@ -23,6 +25,8 @@ from .common import (
 from .flag_table import LONG_JOB, RUN_SETTINGS
 from .progress import status_line
 
+_SHOWN_SWITCHES = 12
+
 ARGUMENTS = ()
 FLAGS = {**dict.fromkeys(RUN_SETTINGS), "import": None, "workers": 1, **LONG_JOB}
 
@@ -35,26 +39,28 @@ def main(game: str | None = None, out: str | None = None, **keywords: Any) -> No
             "--game is required, or --env, --simulator or --simulator_command"
         )
     name = checked_game(game, keywords.pop("import", ()))
-    file = keywords.get("structure") or keywords.get("env", "").partition(":")[0]
-    name = name or Path(file or "run").stem
+    name = name or Path(keywords.get("structure") or _env_name(keywords) or "run").stem
     folder = output_folder(out, name, resume)
     with status_line(), resumable("run", folder):
         result = run_psro(game, out=folder, **keywords)
     settings = read_settings(folder, "run")["settings"]
-    lines = _lines(result, settings["oracle"]) | {"Report": str(folder / "report.html")}
+    lines = _lines(result, settings) | (
+        _switches(folder) if settings.get("policies") else {}
+    )
+    lines["Report"] = str(folder / "report.html")
     print_summary(run_title(settings), result.verdict, lines)
 
 
-def _lines(result: Result, oracle: str | None) -> dict[str, str]:
+def _lines(result: Result, settings: Mapping[str, Any]) -> dict[str, str]:
     first, last = result.metrics[0], result.metrics[-1]
-    reason = stop_text(str(result.stop_reason), bool(oracle))
+    reason = stop_text(str(result.stop_reason), settings)
     plays = [f"{last['samples']:,} for the model"]
     if last["oracle_episodes"]:
         plays.append(f"{last['oracle_episodes']:,} for the oracle")
-    elif oracle == "exact":
+    elif settings["oracle"] == "exact":
         plays.append("none for the white-box exact oracle")
     if last["evaluation_plays"]:
-        plays.append(f"{last['evaluation_plays']:,} for the lower bound")
+        plays.append(f"{last['evaluation_plays']:,} for {checks_name(settings)}")
     lines = {
         "Iterations": f"{last['iteration']} ({reason}), in {last['seconds']:.1f} s",
         "Plays": ", ".join(plays),
@@ -71,3 +77,26 @@ def _lines(result: Result, oracle: str | None) -> dict[str, str]:
         ends = interval(last, "regret_lower_bound")
         lines["Lower bound"] = f"{bound} on the true regret, estimated ({ends})"
     return lines
+
+
+def _env_name(keywords: Mapping[str, Any]) -> str:
+    """Returns the last word of --env's module or file."""
+    return keywords.get("env", "").partition(":")[0].removesuffix(".py").split(".")[-1]
+
+
+def _switches(folder: Path) -> dict[str, str]:
+    """Returns which policy to follow upon which labels, where that comes up most."""
+    record = read_versioned_json(folder / "model.json")
+    met = [state for state in record["policy"] if state["reach"] != 0]
+    lines = []
+    for state in sorted(met[:_SHOWN_SWITCHES], key=lambda s: (s["player"], s["state"])):
+        shares = [
+            f"{name} {p:.0%}" if p < 0.995 else name
+            for name, p in state["actions"]
+            if p > 0.005
+        ]
+        agent = record["players"][state["player"]]
+        lines.append(f"{agent}, at {state['state']}: {', '.join(shares)}")
+    if len(met) > _SHOWN_SWITCHES:
+        lines.append("and at rarer states as policy.json says")
+    return {"Policies": "\n".join(lines)}

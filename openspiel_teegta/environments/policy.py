@@ -1,5 +1,6 @@
 """A solution for an environment: its probabilities, and agents that play it."""
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -11,7 +12,14 @@ from ..networks.policy import LearnedPolicy
 from ..policies.behaviour import Behaviour
 from ..trees.base import player_of
 from .actions import Legal, mask_in
-from .agents import Agent, NetworkAgent, SwitchingAgent, TableAgent, label_text
+from .agents import (
+    Agent,
+    NetworkAgent,
+    Repertoire,
+    SwitchingAgent,
+    TableAgent,
+    label_text,
+)
 from .code import EnvCode
 from .recall import Recall, sight_of
 from .structure import START, EnvStructure, Event, Last
@@ -67,11 +75,15 @@ class EnvPolicy:
         player = player_of(player, structure.player_names)
         seat, behaviour = (structure, player, rng, None), self._profile[player]
         if structure.has_policies:
-            code = self._code.repertoire(structure.spec)
-            return SwitchingAgent(behaviour, code, bool(structure.trained), *seat)
+            recalls = bool(structure.trained)
+            return SwitchingAgent(behaviour, self._repertoire, recalls, *seat)
         if learned := self._learned(player):
             return NetworkAgent(learned, *seat)
         return TableAgent(behaviour, *seat)
+
+    @functools.cached_property
+    def _repertoire(self) -> Repertoire:
+        return self._code.repertoire(self._structure.spec)
 
     def _learned(self, player: int) -> LearnedPolicy | None:
         newest = self._profile[player].strategies[-1]

@@ -1,18 +1,19 @@
 """model.json: the final model with its play counts and its solution, by name."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..models.base import Model
 from ..models.intervals import chance_intervals, utility_intervals
-from ..policies.behaviour import Behaviour, tabulate
+from ..policies.behaviour import tabulate
 from ..solvers.named import Solution
 from ..strategies import FixedStrategy, own_reach
 from ..structure.enumerated import EnumeratedStructure
 
 MAX_LISTED_STATES = 200
+# The weight of a state that only another player's deviation leads to.
+_OFF_PATH = 1e-12
 
 
 def model_record(model: Model, solution: Solution) -> dict[str, Any]:
@@ -45,7 +46,7 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
             "probability_low": _short(chance.low),
             "probability_high": _short(chance.high),
         },
-        **_listed_policy(model, solution.profile),
+        **_listed_policy(solution),
     }
 
 
@@ -79,8 +80,20 @@ def _short(values: np.ndarray) -> list[Any]:
     return (np.round(values * scale) / scale).tolist()
 
 
-def _listed_policy(model: Model, profile: Sequence[Behaviour]) -> dict[str, Any]:
+def _model_reach(solution: Solution) -> dict[tuple[int, str], float]:
+    """Returns how often the solution meets each of the model's states."""
+    game, keys = solution.estimate.game, solution.model.labels().infosets
+    tree, edges = game.tree, game.edge_probabilities(solution.answer.behaviour)
+    reach = tree.accumulate_down(edges, np.multiply)[tree.decisions]
+    totals = np.bincount(tree.infoset[tree.decisions], reach).tolist()
+    return dict(
+        zip(zip(tree.infoset_player.tolist(), keys, strict=True), totals, strict=True)
+    )
+
+
+def _listed_policy(solution: Solution) -> dict[str, Any]:
     """Returns the policy at the states that the players' moves lead to most."""
+    model, profile, met = solution.model, solution.profile, _model_reach(solution)
     structure, states = model.structure, model.states
     if isinstance(structure, EnumeratedStructure):
         tree = structure.tree
@@ -95,9 +108,8 @@ def _listed_policy(model: Model, profile: Sequence[Behaviour]) -> dict[str, Any]
         weights = np.bincount(tree.infoset[tree.decisions], reach[tree.decisions])
     else:
         states = sorted(states, key=lambda s: (len(s.key), s.key, s.player))
-        weights = np.array(
-            [own_reach(profile[state.player], state) for state in states]
-        )
+        own = np.array([own_reach(profile[state.player], state) for state in states])
+        weights = [met.get((s.player, s.key), 0) for s in states] + _OFF_PATH * own
     reached = int(np.count_nonzero(weights))
     listed = []
     # Single precision keeps rounding from shuffling equally likely states.
@@ -109,5 +121,12 @@ def _listed_policy(model: Model, profile: Sequence[Behaviour]) -> dict[str, Any]
             [structure.move_name(state, action), probability]
             for action, probability in sorted(profile[state.player](state).items())
         ]
-        listed.append({"player": state.player, "state": state.key, "actions": actions})
+        listed.append(
+            {
+                "player": state.player,
+                "state": state.key,
+                "actions": actions,
+                "reach": met.get((state.player, state.key)),
+            }
+        )
     return {"reached_states": reached, "policy": listed}

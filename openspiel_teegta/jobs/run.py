@@ -20,6 +20,7 @@ from ..files.solution_files import write_solution, write_structure
 from ..files.writing import csv_text
 from ..interrupts import check, guarded
 from ..psro.fallback import FALLBACK
+from ..psro.stopping import is_restricted
 from ..report.page import write_report
 from ..simulation.base import Simulator, SimulatorError
 from ..simulation.batches import Dispatcher
@@ -85,10 +86,10 @@ def run_psro(
         run.finish(started, progress)
     warn_of_doubts(setup.parts.model, run.progress.rows, run.progress.unsolved)
     last = run.progress.rows[-1]
-    is_open = setup.settings["oracle"] and not any(
-        map(setup.settings.get, ("strategies", "policies"))
-    )
-    if is_open and last["regret"] is last["regret_high"] is None:
+    if (
+        not is_restricted(setup.settings)
+        and last["regret"] is last["regret_high"] is None
+    ):
         warnings.warn(verdict(last), stacklevel=2)
     return result_of(
         setup.parts.game, setup.parts.model, run.progress, setup.parts.code

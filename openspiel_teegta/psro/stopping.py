@@ -1,7 +1,8 @@
 """When a run ends, and on which solution."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from ..oracles.base import Responses
 from ..solvers.named import Solution
@@ -19,10 +20,16 @@ STOP_REASONS = {
 }
 
 
-def stop_text(reason: str, has_oracle: bool) -> str:
+def is_restricted(settings: Mapping[str, Any]) -> bool:
+    """Returns whether a run's regret is bounded only against what it was given."""
+    return not settings.get("oracle") or bool(settings.get("policies"))
+
+
+def stop_text(reason: str, settings: Mapping[str, Any]) -> str:
     """Returns one of `STOP_REASONS` in words."""
-    if reason == "target_regret" and not has_oracle:
-        return "the regret against the given strategies is below the target"
+    if reason == "target_regret" and is_restricted(settings):
+        given = "policies" if settings.get("policies") else "strategies"
+        return f"the regret against the given {given} is below the target"
     return STOP_REASONS[reason]
 
 

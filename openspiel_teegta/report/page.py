@@ -52,6 +52,15 @@ def run_title(settings: Mapping[str, Any]) -> str:
     return f"{model}-{'PSRO' if settings['oracle'] else 'EGTA'} on {subject}"
 
 
+def checks_name(settings: Mapping[str, Any]) -> str:
+    """Returns what a run's `evaluation_plays` were for."""
+    parts = {
+        "checks": settings.get("env"),
+        "the lower bound": settings.get("evaluation_samples"),
+    }
+    return " and ".join(name for name in parts if parts[name])
+
+
 def fit_title(has_roles: bool) -> str:
     """Returns what kind of model a fit has made."""
     return "Model with roles" if has_roles else "Tree model"
@@ -66,7 +75,7 @@ def _page(
     else:
         title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    is_learned, has_oracle = _is_learned(record), bool(settings.get("oracle"))
+    is_learned = _is_learned(record)
     curves, growth = _curves(rows, is_learned) if len(rows) > 1 else ("", "")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -74,9 +83,9 @@ def _page(
 <title>{html.escape(title)}</title><style>{style}</style></head><body>
 <h1>{html.escape(title)}</h1>
 <p class="verdict">{html.escape(record.get("verdict") or verdict(rows[-1]))}</p>
-{_summary(rows[-1], record["stop_reason"], has_oracle, is_learned)}
+{_summary(rows[-1], record["stop_reason"], settings, is_learned)}
 {curves}
-{_findings(record, rows[-1], growth)}
+{_findings(record, rows[-1], growth, settings)}
 <h2>What was run</h2>
 {_settings(stored)}
 </body></html>
@@ -88,11 +97,19 @@ def _is_learned(record: Mapping[str, Any]) -> bool:
     return "payoffs" in record
 
 
-def _findings(record: Mapping[str, Any], last: Row, growth: str) -> str:
+def _findings(
+    record: Mapping[str, Any], last: Row, growth: str, settings: Mapping[str, Any]
+) -> str:
     if "roles" in record:
         players = range(len(record["players"]))
         return role_sections(record, [_ends(last, f"payoff_{p}") for p in players])
-    return f"""<h2>Solution</h2>
+    legend = ""
+    if settings.get("env"):
+        pairs = "its observations and its actions"
+        if settings.get("policies"):
+            pairs = "the labels that it has seen and the policies that it chose"
+        legend = f'<p class="note">An agent\'s state lists {pairs}, by turns.</p>'
+    return f"""<h2>Solution</h2>{legend}
 {_solution(record, last)}
 {growth}
 <h2>Empirical game</h2>
@@ -120,7 +137,7 @@ def _curves(rows: Sequence[Row], is_learned: bool) -> tuple[str, str]:
 
 
 def _summary(
-    last: Row, stop_reason: str | None, has_oracle: bool, is_learned: bool
+    last: Row, stop_reason: str | None, settings: Mapping[str, Any], is_learned: bool
 ) -> str:
     tiles = {"true regret from plays alone, 95% interval": _ends(last, "regret")}
     if last["regret"] is not None:
@@ -131,7 +148,8 @@ def _summary(
         tiles[name] = figure_text(last["regret_lower_bound"])
     if not is_learned:
         tiles["regret in the model"] = figure_text(last["model_regret"])
-        name = "restricted regret: against the model's strategies, 95% interval"
+        among = "policies" if settings.get("policies") else "strategies"
+        name = f"restricted regret: against the model's {among}, 95% interval"
         tiles[name] = _ends(last, "restricted_regret")
     if last["payoff_error"] is not None:
         tiles["mean payoff error"] = figure_text(last["payoff_error"])
@@ -139,7 +157,7 @@ def _summary(
     if last["oracle_episodes"]:
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
     if last["evaluation_plays"]:
-        tiles["plays for the lower bound"] = f"{last['evaluation_plays']:,.0f}"
+        tiles[f"plays for {checks_name(settings)}"] = f"{last['evaluation_plays']:,.0f}"
     fate = "go on past the tree" if is_learned else "end in a hole"
     tiles[f"of the solution's plays {fate}"] = share(last["hole_probability"])
     boxes = (
@@ -150,7 +168,7 @@ def _summary(
     if stop_reason:
         story = (
             f"The run stopped at iteration {last['iteration']:.0f} because "
-            f"{stop_text(stop_reason, has_oracle)}, "
+            f"{stop_text(stop_reason, settings)}, "
             f"after {last['seconds']:.1f} seconds."
         )
     return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
