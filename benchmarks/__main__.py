@@ -4,6 +4,7 @@ from absl import app, flags
 
 from . import (
     accuracy,
+    environments,
     equilibria,
     frugality,
     intervals,
@@ -51,6 +52,11 @@ _BENCHMARKS = {
         own_simulators.rewritten_game,
         own_simulators.large_log,
         own_simulators.row_for_each_player,
+        environments.env_kuhn,
+        environments.env_boards,
+        environments.env_switching,
+        environments.env_training,
+        environments.env_overhead,
         roles.role_auction,
         roles.role_congestion,
         roles.role_intervals,
