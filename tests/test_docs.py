@@ -51,7 +51,8 @@ def saved_files(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if not page.name.startswith("tutorial"):
+        (tmp_path / "examples").symlink_to(ROOT / "examples")
     files = saved_files(page)
     for name, text in files.items():
         Path(name).write_text(text)
@@ -71,11 +72,9 @@ def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
 
 def test_the_tutorial_shows_the_examples_own_files():
     files = saved_files(ROOT / "docs" / "tutorial.md")
-    assert len(files) == 3
+    assert len(files) == 5
     for name, text in files.items():
-        assert text == (ROOT / "examples" / "market" / name).read_text()
-    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    assert (ROOT / "examples" / "double_auction" / "traders.toml").read_text() in page
+        assert [text] == [path.read_text() for path in ROOT.glob(f"examples/*/{name}")]
 
 
 def test_links_lead_somewhere_and_the_reference_names_the_whole_api():
