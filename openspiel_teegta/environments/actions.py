@@ -22,6 +22,40 @@ def is_a(space: object, kind: str) -> bool:
     return any(each.__name__ == kind for each in type(space).__mro__)
 
 
+def grid_of(space: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """Returns the number of values and the least one for a discrete space's entries."""
+    if is_a(space, "Discrete"):
+        return np.array(space.n), np.array(space.start)
+    if is_a(space, "MultiDiscrete"):
+        return space.nvec, space.start
+    if is_a(space, "MultiBinary"):
+        return np.full(space.shape, 2), np.zeros(space.shape, int)
+    return None
+
+
+def parts_of(space: Any) -> Mapping[Any, Any] | None:
+    """Returns a Dict's or a Tuple's spaces, by their keys or places."""
+    if is_a(space, "Tuple"):
+        return dict(enumerate(space.spaces))
+    return space if isinstance(space, Mapping) else None
+
+
+def is_within(space: Any, action: Any) -> bool:
+    """Returns whether an action is in a space, whatever the type of its numbers."""
+    try:
+        if (parts := parts_of(space)) is not None:
+            return all(is_within(each, action[key]) for key, each in parts.items())
+        if is_a(space, "Box"):
+            entries = np.asarray(action, space.dtype).reshape(space.shape)
+            return bool(((space.low <= entries) & (entries <= space.high)).all())
+        if grid := grid_of(space):
+            steps = np.reshape(action, grid[0].shape) - grid[1]
+            return bool(((steps >= 0) & (steps < grid[0])).all())
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True  # Text and the like are for the environment to judge.
+
+
 def mask_in(*places: object) -> Any:
     """Returns the action mask of the first observation or info that has one."""
     for place in places:
@@ -47,14 +81,9 @@ class Actions:
     @classmethod
     def of(cls, space: Any) -> "Actions | None":
         """Returns a space's actions, or None if they cannot be listed."""
-        if is_a(space, "Discrete"):
-            sizes, starts = np.array(space.n), np.array(space.start)
-        elif is_a(space, "MultiDiscrete"):
-            sizes, starts = space.nvec, space.start
-        elif is_a(space, "MultiBinary"):
-            sizes, starts = np.full(space.shape, 2), np.zeros(space.shape, int)
-        else:
+        if (grid := grid_of(space)) is None:
             return None
+        sizes, starts = grid
         found = cls(
             tuple(sizes.ravel().tolist()), tuple(starts.ravel().tolist()), sizes.shape
         )
@@ -114,12 +143,18 @@ class Actions:
         return tuple(entries.nonzero()[0].tolist())
 
     def listed(self, legal: Any) -> Legal:
-        """Returns the legal actions, from a user's list of them or a mask."""
-        if isinstance(legal, np.ndarray) and legal.dtype in (np.int8, np.bool_):
-            return self.allowed_by(legal)
+        """Returns the legal actions, from a user's list of them or a mask.
+
+        A 0 or a 1 for each action is a mask, unless it also reads as an ascending list
+        of plain integers: [0, 1] lists two actions, and as int8 it allows the second.
+        """
         numbers = list(map(self.number, legal)) if np.iterable(legal) else [None]
-        if len(set(numbers)) < len(numbers) == self.count and {*legal} <= {0, 1}:
-            return self.allowed_by(legal)
+        if len(numbers) == self.count and all(
+            np.ndim(x) == 0 and x in (0, 1) for x in legal
+        ):
+            kind = np.asarray(legal).dtype
+            if numbers != [*self.every] or kind.kind in "bf" or kind.itemsize == 1:
+                return self.allowed_by(legal)
         if None in numbers:
             raise InputError(f"legal must list actions, not be {legal!r:.80}")
         return tuple(sorted({number for number in numbers if number is not None}))

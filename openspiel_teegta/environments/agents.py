@@ -14,7 +14,7 @@ from ..strategies import action_rank
 from ..trees.base import CHANCE, InformationState, Move
 from .actions import Legal, mask_in
 from .observations import text_of
-from .recall import Answers, Recall, Turn, sight_of
+from .recall import Answers, Recall, Turn, sight_of, waiting_sight
 from .structure import START, EnvStructure, Event, Last, event_id
 
 MAX_CHOICES = 1000
@@ -90,11 +90,16 @@ class Agent(abc.ABC):
     def act(self, observation: Any, legal: Legal | None) -> Any:
         """Returns an action. An agent that has none sits out, with a placeholder."""
         if legal == () and self._actions:
+            self._wait(observation)
             return self._actions.value(0)
         return self._act(observation, cast(Legal, legal))
 
     @abc.abstractmethod
     def _act(self, observation: Any, legal: Legal) -> Any: ...
+
+    @abc.abstractmethod
+    def _wait(self, observation: Any) -> None:
+        """Keeps what it sees while it sits out."""
 
     def _choose(self, strategy: Chooser, sight: str, legal: Legal) -> Any:
         """Returns one of the state's actions, or a learned policy."""
@@ -122,11 +127,14 @@ class TableAgent(Agent):
 
     def __init__(self, strategy: Chooser, *seat: Any) -> None:
         super().__init__(*seat)
-        self._strategy = strategy
+        self._strategy, self._waited = strategy, ""
+
+    def _wait(self, observation: Any) -> None:
+        self._waited += waiting_sight(observation)
 
     def _act(self, observation: Any, legal: Legal) -> Any:
         actions = self._structure.spec.actions_of(self._player)
-        sight = sight_of(observation, legal, actions)
+        sight, self._waited = self._waited + sight_of(observation, legal, actions), ""
         return actions.value(self._choose(self._strategy, sight, legal))
 
 
@@ -136,6 +144,9 @@ class NetworkAgent(Agent):
     def __init__(self, policy: LearnedPolicy, *seat: Any) -> None:
         super().__init__(*seat)
         self._policy, self._recall = policy, Recall(self._structure, self._player)
+
+    def _wait(self, observation: Any) -> None:
+        self._recall.see(observation, ())
 
     def _act(self, observation: Any, legal: Legal) -> Any:
         structure, player, recall = self._structure, self._player, self._recall
@@ -166,6 +177,10 @@ class SwitchingAgent(Agent):
         self._instances: dict[int, Callable[..., Any]] = {}
         self._given, self._is_trial = 0, False
         self._learned: LearnedPolicy | None = None
+
+    def _wait(self, observation: Any) -> None:
+        if self._recall:
+            self._recall.see(observation, ())
 
     def _act(self, observation: Any, legal: Legal) -> Any:
         actions, recall = self._actions, self._recall

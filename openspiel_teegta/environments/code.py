@@ -62,7 +62,7 @@ class EnvCode:
             if is_needed and given is None:
                 raise InputError(
                     f"the run was given its {name} as a Python object without a "
-                    f"global name; pass it again, as load(folder, {name}=...)"
+                    "global name"
                 )
         signal = self._loaded(self._given[2]) if spec.has_signal else None
         if spec.has_signal and not callable(signal):

@@ -12,18 +12,23 @@ import numpy as np
 
 from ..errors import InputError
 from ..loading.tensors import HASHED_SIZE, hashed_words
-from .actions import MASK, is_a
+from .actions import MASK, grid_of, is_a, parts_of
 
 Form = tuple[Any, ...]
 """An observation space as plain values: a kind, the vector's length, and details."""
 
-_LONGEST_TEXT, _LONGEST_ARRAY, _DEEPEST = 120, 300, 8
+_LONGEST_TEXT, _LONGEST_ARRAY, _DEEPEST = 120, 300, 20
 _MOST_ONE_HOT, _LARGEST = 1000, 1e9
+_NOT_A_WORD = re.compile(r"[\d.e+-]+|-?inf|nan|None|True|False")
 _PLAIN = re.compile(r"[\w.+%-]+( [\w.+%-]+)*")
 
 
 def text_of(observation: Any) -> str:
-    """Returns short text that depends on the values alone, and not on their types."""
+    """Returns short text that depends on the values alone, and not on an array's type.
+
+    Raises:
+        InputError: The values cannot be read.
+    """
     text = _text(_unmasked(observation), 0)
     if len(text) <= _LONGEST_TEXT:
         return text
@@ -32,22 +37,19 @@ def text_of(observation: Any) -> str:
 
 def form_of(space: Any) -> Form:
     """Returns the form of a space. What has no numbers is read as words."""
-    space = _unmasked(space.spaces) if is_a(space, "Dict") else space
-    if is_a(space, "Dict"):
-        return form_of(space)
-    if isinstance(space, Mapping) or is_a(space, "Tuple"):
-        pairs = space.items() if isinstance(space, Mapping) else enumerate(space.spaces)
-        parts = tuple((key, form_of(each)) for key, each in pairs)
+    space = _unmasked(space)
+    if (spaces := parts_of(space)) is not None:
+        parts = tuple((key, form_of(each)) for key, each in spaces.items())
         return "parts", sum(form[1] for _, form in parts), parts
-    if is_a(space, "Discrete") or is_a(space, "MultiDiscrete"):
-        sizes = np.ravel(space.n if is_a(space, "Discrete") else space.nvec)
-        if sizes.max() > _MOST_ONE_HOT:
-            return "numbers", len(sizes)
-        places = sizes.cumsum() - sizes - np.ravel(space.start)
-        return "choices", int(sizes.sum()), tuple(places.tolist())
     if is_a(space, "Box") or is_a(space, "MultiBinary"):
         return "numbers", math.prod(map(int, space.shape))
-    return "words", HASHED_SIZE
+    if (grid := grid_of(space)) is None:
+        return "words", HASHED_SIZE
+    sizes, starts = map(np.ravel, grid)
+    if sizes.max() > _MOST_ONE_HOT:
+        return "numbers", len(sizes)
+    places = sizes.cumsum() - sizes - starts
+    return "choices", int(sizes.sum()), tuple(places.tolist())
 
 
 def vector_of(form: Form, observation: Any) -> np.ndarray:
@@ -65,19 +67,16 @@ def vector_of(form: Form, observation: Any) -> np.ndarray:
 
 def possibilities(space: Any) -> float:
     """Returns how many observations a space has, which may be infinitely many."""
-    space = _unmasked(space.spaces) if is_a(space, "Dict") else space
-    if isinstance(space, Mapping) or is_a(space, "Tuple"):
-        parts = space.values() if isinstance(space, Mapping) else space.spaces
-        return math.prod(map(possibilities, parts))
-    if is_a(space, "Discrete") or is_a(space, "MultiDiscrete"):
-        sizes = np.ravel(space.n if is_a(space, "Discrete") else space.nvec)
-    elif is_a(space, "MultiBinary"):
-        sizes = np.full(space.shape, 2).ravel()
+    space = _unmasked(space)
+    if (spaces := parts_of(space)) is not None:
+        return math.prod(map(possibilities, spaces.values()))
+    if grid := grid_of(space):
+        sizes = grid[0]
     elif is_a(space, "Box") and space.dtype.kind != "f":
-        sizes = (space.high.astype(float) - space.low + 1).ravel()
+        sizes = space.high.astype(float) - space.low + 1
     else:
         return math.inf
-    return math.prod(sizes.astype(float).tolist())
+    return math.prod(np.ravel(sizes).astype(float).tolist())
 
 
 def _unmasked(observation: Any) -> Any:
@@ -103,19 +102,20 @@ def _vector(form: Form, observation: Any) -> np.ndarray:
 
 
 def _text(value: Any, depth: int) -> str:
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
         if value.dtype.kind in "biuf":
             return _array_text(value.ravel())
         value = value.tolist()
     if isinstance(value, enum.Enum):
         value = value.name
     if isinstance(value, str):
-        is_plain = _PLAIN.fullmatch(value)
+        is_plain = _PLAIN.fullmatch(value) and not _NOT_A_WORD.fullmatch(value)
         return value if is_plain else json.dumps(value, ensure_ascii=False)
     if isinstance(value, int | float):
         return _number_text(value)
     if depth >= _DEEPEST:
-        return "..."
+        raise _unreadable(value)
     if isinstance(value, list | tuple):
         if value and all(isinstance(each, int | float | np.number) for each in value):
             return _array_text(np.array(value))
@@ -124,7 +124,10 @@ def _text(value: Any, depth: int) -> str:
         return f"({', '.join(sorted(_text(each, depth + 1) for each in value))})"
     # An object's own text may hold its address, which differs from play to play.
     if type(value).__repr__ is object.__repr__:
-        value = getattr(value, "__dict__", {})
+        try:
+            return type(value).__name__ + _text(value.__reduce_ex__(2)[2], depth + 1)
+        except TypeError:
+            raise _unreadable(value) from None
     if isinstance(value, Mapping):
         pairs = (f"{key}={_text(each, depth + 1)}" for key, each in value.items())
         return f"({', '.join(sorted(pairs))})"
@@ -144,11 +147,18 @@ def _array_text(entries: np.ndarray) -> str:
 
 
 def _number_text(value: float) -> str:
-    # Seven digits are what a float32 and the float64 that it came from share.
-    is_whole = isinstance(value, int) or (
-        isinstance(value, float) and value.is_integer()
+    if isinstance(value, int) or value.is_integer():
+        return str(int(value))
+    # A float32 is written as the short decimal that it was made from.
+    single = np.float32(value)
+    return str(single if float(single) == value else value)
+
+
+def _unreadable(value: Any) -> InputError:
+    return InputError(
+        f"an observation or a label has a {type(value).__name__}, which cannot be told "
+        "from others; use numbers, text, arrays, and lists or dicts of those"
     )
-    return str(int(value)) if is_whole else f"{np.float32(value):.7g}"
 
 
 def _digest(data: bytes) -> str:

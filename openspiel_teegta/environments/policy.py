@@ -21,7 +21,7 @@ from .agents import (
     label_text,
 )
 from .code import EnvCode
-from .recall import Recall, sight_of
+from .recall import Recall, sight_of, waiting_sight
 from .structure import START, EnvStructure, Event, Last
 
 
@@ -38,6 +38,9 @@ class EnvPolicy:
         self, structure: EnvStructure, profile: Sequence[Behaviour], code: EnvCode
     ) -> None:
         self._structure, self._profile, self._code = structure, profile, code
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "_repertoire"}
 
     def __call__(
         self, agent: Any, *history: Any, legal: Any = None
@@ -61,9 +64,13 @@ class EnvPolicy:
         if structure.has_policies:
             return self._switches(player, history)
         actions = structure.spec.actions_of(player)
-        moves = [actions.listed([move])[0] for move in history[1::2]]
         offers = [actions.allowed_by(mask_in(seen)) for seen in history[::2]]
         offers[-1] = offers[-1] if legal is None else actions.listed(legal)
+        made = (move for move, own in zip(history[1::2], offers, strict=False) if own)
+        if None in (moves := list(map(actions.number, made))) or not offers[-1]:
+            raise InputError(
+                "the history has an unknown action, or ends without a move"
+            )
         odds = self._odds(player, history[::2], offers, moves)
         values = actions.values(offers[-1])
         keys = [tuple(v.ravel().tolist()) for v in values] if actions.shape else values
@@ -83,7 +90,13 @@ class EnvPolicy:
 
     @functools.cached_property
     def _repertoire(self) -> Repertoire:
-        return self._code.repertoire(self._structure.spec)
+        try:
+            return self._code.repertoire(self._structure.spec)
+        except InputError as error:
+            raise InputError(
+                f"{error}; pass the run's code again, as load(folder, policies=..., "
+                "signal=...)"
+            ) from error
 
     def _learned(self, player: int) -> LearnedPolicy | None:
         newest = self._profile[player].strategies[-1]
@@ -94,21 +107,24 @@ class EnvPolicy:
         player: int,
         observations: Sequence[Any],
         offers: Sequence[Legal],
-        moves: Sequence[int],
+        moves: Sequence[Any],
     ) -> list[float]:
         if learned := self._learned(player):
             recall = Recall(self._structure, player)
-            for turn, seen in enumerate(zip(observations, offers, strict=True)):
-                if turn:
-                    recall.did(moves[turn - 1])
-                recall.see(*seen)
+            made = iter(moves)
+            for observation, legal in zip(observations, offers, strict=True):
+                recall.see(observation, legal)
+                if legal and (move := next(made, None)) is not None:
+                    recall.did(move)
             odds = recall.odds(learned, {})[1][list(offers[-1])].astype(float)
             return (odds / odds.sum()).tolist()
         actions = self._structure.spec.actions_of(player)
-        events = [
-            Event(player, sight_of(observation, legal, actions), legal)
-            for observation, legal in zip(observations, offers, strict=True)
-        ]
+        events, sight = [], ""
+        for observation, legal in zip(observations, offers, strict=True):
+            if legal:
+                sight += sight_of(observation, legal, actions)
+                events.append(Event(player, sight, legal))
+            sight = "" if legal else sight + waiting_sight(observation)
         return list(self._answer(events, lambda turn, _: moves[turn]).values())
 
     def _switches(self, player: int, history: Sequence[Any]) -> dict[str, float]:

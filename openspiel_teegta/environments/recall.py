@@ -36,6 +36,11 @@ def sight_of(observation: Any, legal: Legal, actions: Actions) -> str:
     return f"{text} (legal {text_of(actions.values(legal))})"
 
 
+def waiting_sight(observation: Any) -> str:
+    """Returns what a turn that is sat out adds to the agent's next sight."""
+    return f"{text_of(observation)} then "
+
+
 class Recall:
     """One agent's memory, in the form that `EnvTensors` describes.
 
@@ -47,28 +52,37 @@ class Recall:
         self._spec, self._tensors = structure.spec, structure.tensors()
         self._player, self._actions = player, structure.spec.actions_of(player)
         self._vector = np.zeros(self._tensors.size, np.float32)
-        self._key = self.sight = ""
-        self._turn, self._legal = 0, self._actions.every
+        self._key = self.sight = self._waited = ""
+        self._turn, self._legal, self._fading = 0, self._actions.every, np.float32(0)
 
     def see(self, observation: Any, legal: Legal) -> None:
-        """Takes in the observation before a move."""
+        """Takes in the observation before a move, or of a turn that is sat out."""
         seen = vector_of(self._spec.forms[self._player], observation)
         self._vector[: len(seen)], self._legal = seen, legal
-        if self._spec.traits.repeats and 2 * self._turn < OPENING:
-            self.sight = sight_of(observation, legal, self._actions)
+        is_named = self._spec.traits.repeats and 2 * self._turn < OPENING
+        if not legal:
+            self._waited += waiting_sight(observation) if is_named else ""
+            self._fade()
+        elif is_named:
+            self.sight = self._waited + sight_of(observation, legal, self._actions)
             self._key += self.sight
         else:
             self._key = self.sight = ""
 
     def did(self, action: int) -> None:
         """Takes in the move."""
-        old, width = self._vector, self._tensors.width
-        new = self._vector = np.zeros_like(old)
-        seen, earlier = old[:width], old[width : 2 * width]
-        new[width : 2 * width] = seen + _FADING * (earlier - seen) * bool(self._turn)
-        self._turn += 1
-        new[2 * width + action], new[-1] = 1, self._turn
+        self._fade()
+        self._turn, self._waited = self._turn + 1, ""
+        moves = self._vector[2 * self._tensors.width :]
+        moves[:], moves[action], moves[-1] = 0, 1, self._turn
         self._key += f" > {self._actions.name(action)} > " if self._key else ""
+
+    def _fade(self) -> None:
+        # A turn that was recorded still refers to the old vector.
+        self._vector, width = self._vector.copy(), self._tensors.width
+        seen, earlier = self._vector[:width], self._vector[width : 2 * width]
+        earlier[:] = seen + self._fading * (earlier - seen)
+        self._fading = _FADING
 
     def odds(self, policy: LearnedPolicy, known: Answers) -> tuple[Sights, np.ndarray]:
         """Returns the present turn's sights, and a policy's probabilities there."""

@@ -49,10 +49,14 @@ def regret_note(solution: Solution) -> str:
     if not solution.model.structure.has_policies:
         return note
     how = "switching between the policies upon their signals"
+    high = float(solution.claims.restricted.high)
     if not solution.estimate.holds_moves:
-        how, note = "taking another of the model's strategies for a whole play", ""
-    if not math.isfinite(high := float(solution.claims.restricted.high)):
-        return f"Nor is there yet for {how}. {note}".strip()
+        how = "switching to another of the model's strategies for a whole play"
+        note = (
+            "" if math.isfinite(high) else "It needs more plays, with varied payoffs."
+        )
+    if not math.isfinite(high):
+        return f"Even the gain from {how} has no upper end yet. {note}"
     return (
         f"But by {how}, they together could gain at most {_rounded_up(high)}, with 95% "
         f"confidence. {note}"

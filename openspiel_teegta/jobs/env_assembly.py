@@ -19,7 +19,6 @@ from ..simulation.env_simulator import EnvSimulator
 from ..simulation.failures import check_timeout
 from ..simulation.first_plays import FirstPlays
 from ..simulation.stepping import Stepper
-from ..solvers.named import check_solver
 from ..trees.base import InformationState
 from ..trees.events import parse_events
 from .assembly import Assembly
@@ -59,7 +58,8 @@ class EnvAssembly(Assembly):
         )
         if is_table:
             settings = dataclasses.replace(settings, strategies=_whole_plays(spec))
-        _check(spec, checked := settings.checked())
+        checked = settings.checked()
+        _check(spec, checked)
         trains = bool(policies) and settings.oracle in LEARNED_ORACLES
         self._trainer = dqn_trainer() if settings.oracle == "dqn" else None
 
@@ -69,8 +69,14 @@ class EnvAssembly(Assembly):
         if known:
             spec = _as_before(spec, known)
         else:
-            traits = _traits(simulator(spec), stepper, timeout, checked)
-            spec = dataclasses.replace(spec, traits=traits)
+            rng = generator(checked.seed or 0, Stream.FIRST_PLAYS)
+            first = FirstPlays(stepper, timeout, checked.total_samples, rng)
+            # Assembling it once for nothing refuses bad settings before any play.
+            with warnings.catch_warnings(action="ignore"):
+                super().__init__(
+                    simulator(spec), settings, first.planned(bool(policies))
+                )
+            spec = dataclasses.replace(spec, traits=_traits(first, simulator(spec)))
         if not (policies or spec.traits.is_small):
             settings = _for_rich_observations(settings, spec, warns=not known)
         self.code, self.spec = code, spec
@@ -113,24 +119,18 @@ def _with_defaults(given: Settings, has_policies: bool) -> Settings:
 
 
 def _check(spec: EnvSpec, settings: Settings) -> None:
-    """Refuses what would otherwise show only after the first plays."""
     if settings.oracle == "exact":
         raise InputError(
             "the exact oracle reads the true game, which an environment hides; leave "
             "the oracle out"
         )
-    check_solver(settings.solver or "auto", EnvStructure(spec))
     if settings.oracle in LEARNED_ORACLES:
         EnvTensors(spec)
     for player in range(0 if spec.policies else len(spec.agents)):
         spec.actions_of(player)
 
 
-def _traits(
-    simulator: EnvSimulator, stepper: Stepper, timeout: float, settings: Settings
-) -> Traits:
-    rng = generator(settings.seed or 0, Stream.FIRST_PLAYS)
-    first = FirstPlays(stepper, timeout, settings.total_samples, rng)
+def _traits(first: FirstPlays, simulator: EnvSimulator) -> Traits:
     if not simulator.structure.has_policies:
         return first.with_actions()
     players = simulator.structure.num_players

@@ -168,7 +168,7 @@ def load(
     spiel = code = None
     if env:
         structure = EnvStructure(env)
-        is_named = policies is signal is None
+        is_named = not (isinstance(policies, str) or isinstance(signal, str))
         with from_home(home if is_named else None, named):
             parts = policies or named["policies"], signal or named["signal"]
             code = EnvCode(None, *parts, os.getcwd())

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shlex
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -164,6 +165,13 @@ def set_up(
         for k in ("rules", "table")
     ):
         raise InputError(f"cannot resume {folder.path}: it has another structure")
+    if objects and setup.origin.get("code") != origin.get("code"):
+        warnings.warn(
+            "the run goes on with policies or a signal of another name. All of its "
+            "plays are pooled, so they have to play as before",
+            stacklevel=3,
+        )
+        origin = origin | {"code": setup.origin.get("code")}
     changed = {name: setup.settings[name] for name in (*LIMITS, "timeout")}
     return Setup(setup.parts, stored | changed, origin)
 

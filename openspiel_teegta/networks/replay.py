@@ -37,8 +37,14 @@ class Replay:
 
     @classmethod
     def alone(cls, turns: Turns, payoffs: np.ndarray) -> "Replay":
-        """Returns plays that each have one player's turns. Its state is their path."""
-        return cls(turns, payoffs, turns.codes.astype(np.uint64))
+        """Returns plays that each have one player's turns, from some turn on.
+
+        A path is the player's state, with the turn at which the record begins.
+        """
+        lengths = turns.lengths[turns.lengths > 0]
+        starts = turns.steps[lengths.cumsum() - lengths].repeat(lengths)
+        paths = turns.codes.astype(np.uint64) + _MIXER * starts.astype(np.uint64)
+        return cls(turns, payoffs, paths * (turns.codes != 0))
 
     @classmethod
     def joined(cls, parts: Sequence["Replay"]) -> "Replay":

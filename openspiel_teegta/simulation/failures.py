@@ -1,7 +1,6 @@
 """Times a play of a user's code, and turns whatever goes wrong into one error."""
 
 import contextlib
-import functools
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -9,6 +8,8 @@ from collections.abc import Callable, Iterator
 from ..errors import InputError, check_non_negative, raised
 
 DEFAULT_TIMEOUT, _MAX_TIMEOUT = 300.0, 1_000_000
+# The alarm rings again after so many seconds, as a destructor may have swallowed it.
+_AGAIN = 0.1
 
 
 class _TimeUp(BaseException):
@@ -58,7 +59,7 @@ def alarm() -> Iterator[Callable[[float], object]]:
 
     previous = signal.signal(signal.SIGALRM, ring)
     try:
-        yield functools.partial(signal.setitimer, signal.ITIMER_REAL)
+        yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds, _AGAIN)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)

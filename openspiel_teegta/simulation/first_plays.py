@@ -56,6 +56,11 @@ class FirstPlays:
     rng: np.random.Generator
     count: int = 0
 
+    def planned(self, has_policies: bool) -> int:
+        """Returns how many plays it is going to make."""
+        looks = 0 if has_policies else 8 * self._effort(_PLAYS_PER_LOOK)
+        return 2 + 2 * self._effort(_PLAYS_PER_REPEAT) + looks
+
     def with_policies(self, acting: Callable[[int], Act]) -> Traits:
         """Returns the traits, given the agents for a play with some seed."""
         self._check_seeding([self._play(s, acting(s)) for s in self._seeds(2)])
@@ -98,7 +103,7 @@ class FirstPlays:
         moves: list[_Move] = []
 
         def noting(player: int, observation: Any, legal: Legal | None, _: str) -> Any:
-            sight = text_of(observation), legal
+            sight = _seen(observation), legal
             action = act(player, observation, legal, "")
             moves.append(_Move(player, sight, copy.deepcopy(action)))
             return action
@@ -131,7 +136,7 @@ class FirstPlays:
 
         def act(player: int, observation: Any, legal: Legal | None, _: str) -> Any:
             number, move = next(script, (len(play.moves), None))
-            if move is None or move[:2] != (player, (text_of(observation), legal)):
+            if move is None or move[:2] != (player, (_seen(observation), legal)):
                 raise _unrepeated(f"move {number} came with another observation")
             return copy.deepcopy(move.action)
 
@@ -187,3 +192,10 @@ def _unrepeated(problem: str) -> InputError:
         "the environment ignores its seed: when the play was repeated with the same "
         f"actions, {problem}. All of its randomness has to follow from reset(seed=...)"
     )
+
+
+def _seen(observation: Any) -> str:
+    try:
+        return text_of(observation)
+    except InputError:
+        return ""  # It may still serve the user's own policies.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..environments.actions import Actions, Legal, is_a, mask_in
+from ..environments.actions import Actions, Legal, is_within, mask_in
 from ..environments.observations import form_of, text_of
 from ..environments.spec import EnvSpec
 from ..errors import InputError, check_payoff, raised
@@ -83,15 +83,9 @@ class Stepper:
         return list(map(check_payoff, totals))
 
     def fault_in(self, player: int, action: Any) -> str | None:
-        """Returns the space that a continuous action is not in, if it is not."""
+        """Returns the space that an action is not in, if it is not."""
         space = self._spaces[player]
-        if not is_a(space, "Box"):
-            return None
-        with contextlib.suppress(TypeError, ValueError):
-            entries = np.asarray(action, space.dtype).reshape(space.shape)
-            if ((space.low <= entries) & (entries <= space.high)).all():
-                return None
-        return str(space)
+        return None if is_within(space, action) else str(space)
 
     def close(self) -> None:
         """Closes the environment. By then nothing depends on it."""

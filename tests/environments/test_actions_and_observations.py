@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from gymnasium import spaces
@@ -5,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.environments.actions import Actions
+from openspiel_teegta.environments.actions import Actions, is_within
 from openspiel_teegta.environments.observations import form_of, text_of, vector_of
 
 LISTED = [
@@ -28,8 +30,8 @@ def test_actions_are_the_spaces_own_and_get_their_numbers_back(space):
 
 def test_legal_actions_may_be_a_list_or_a_mask():
     two, three = (Actions.of(spaces.Discrete(n)) for n in (2, 3))
-    assert two.listed([1, 0]) == two.listed([1, 1]) == (0, 1)
-    assert two.listed(np.array([0, 1], np.int8)) == (1,)
+    assert two.listed(np.array([0, 1])) == two.listed([1, 1]) == (0, 1)
+    assert two.listed(np.array([0, 1], np.int8)) == two.listed([False, True]) == (1,)
     assert three.listed([1, 0, 1]) == three.listed(np.array([2, 0])) == (0, 2)
     pair = Actions.of(spaces.MultiDiscrete([2, 2]))
     assert pair.allowed_by((np.array([0, 1]), np.array([1, 1]))) == (2, 3)
@@ -58,3 +60,25 @@ def test_text_tells_values_apart_whatever_their_types(one, other):
     assert text_of(masked) == text_of(tuple(one)) == text_of(np.array(one, np.int8))
     assert (text_of(one) == text_of(other)) == (one == other)
     assert (text_of(one * 200) == text_of(other * 200)) == (one == other)
+
+
+def test_observations_that_differ_at_all_are_told_apart_or_refused():
+    class Card:
+        __slots__ = ("rank",)
+
+        def __init__(self, rank):
+            self.rank = rank
+
+    values = [Card(1), Card(2), 1, "1", 1700000000.25, 1700000001.25, None, "None"]
+    assert len(set(map(text_of, values))) == len(values)
+    assert text_of(Card(1)) == text_of(values[0])
+    assert text_of(np.float32(0.1)) == text_of(0.1)
+    with pytest.raises(teegta.InputError, match="cannot be told from others"):
+        text_of(Card(Card(threading.local())))
+
+
+def test_actions_that_cannot_be_listed_are_still_checked():
+    space = spaces.Dict(size=spaces.Discrete(20_000), price=spaces.Box(0, 1, (1,)))
+    assert is_within(space, {"size": 7, "price": 0.1})
+    for action in ({"size": 20_000, "price": 0}, {"size": 0, "price": np.nan}, 3):
+        assert not is_within(space, action)

@@ -63,6 +63,19 @@ def test_trained_edges_go_where_they_gain_up_to_the_limit():
     assert toys.mean_returns(toys.Sign(), result).min() > 0.85  # 0.7 without them.
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_response_may_take_over_at_any_of_several_choices(seed):
+    settings = {
+        "env": toys.Parity,
+        "policies": toys.CONSTANT,
+        "signal": lambda a, x, t: x,
+    }
+    result = teegta.run_psro(
+        **settings, oracle="fitted", total_samples=200, iterations=2, seed=seed
+    )
+    assert len(result.model.structure.trained) == 2
+
+
 def test_at_bargaining_the_tree_has_under_half_the_normal_forms_regret():
     tree, table = (
         teegta.run_psro(**BARGAINING, total_samples=2500, iterations=4, model=model)

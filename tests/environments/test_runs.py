@@ -65,6 +65,14 @@ def test_masks_in_info_leavers_rewards_on_the_way_and_own_history_all_count():
         assert sum(result.policy("b", 3).values()) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("oracle", ["planner", "fitted"])
+def test_an_agent_remembers_what_it_saw_while_it_sat_out(oracle):
+    result = teegta.run_psro(env=toys.Waiter, oracle=oracle, **SMALL)
+    assert toys.mean_returns(toys.Waiter(), result)[0] > 0.9
+    waited = {"observation": 1, "action_mask": [0, 0]}
+    assert result.policy("a", waited, None, 2)[1] > 0.9
+
+
 @pytest.mark.parametrize("env", [toys.Inbox, toys.Hasty])
 def test_an_environments_quirks_leave_the_game_as_it_is(env):
     assert kuhn_regret(teegta.run_psro(env=env, **SMALL).policy) < 0.3  # Uniform: 0.92.
@@ -225,6 +233,8 @@ def test_a_policy_that_raises_can_be_mended_and_the_run_resumed(tmp_path):
             {"env": toys.Sign, "policies": {"a": toys.CONSTANT}},
             r"agents are \['a', 'b'",
         ),
+        ({"env": toys.Sign, "total_samples": 12}, "leaves nothing"),
+        ({"env": toys.Sign, "oracle": "fitted", "sampling": "uniform"}, "no choice"),
         ({"env": toys.Sign, "oracle": "exact"}, "environment hides"),
         ({"env": toys.Sign, "noise_variance": 1}, "apply to a game"),
         ({"env": toys.Sign, "edges_per_iteration": 2}, "needs policies"),

@@ -59,6 +59,29 @@ class Leaver(Toy):
         yield {}, {"a": 2.0 * (moves["a"] - 5 == coins["a"])}
 
 
+class Waiter(Toy):
+    """a sees a coin in a turn that it sits out, and then earns 1 for naming it."""
+
+    def infos(self, seen):
+        return {n: {"action_mask": np.full(2, seen[n] == 2)} for n in seen}
+
+    def script(self, rng):
+        yield {"a": (coin := int(rng.integers(2))), "b": 2}, {}
+        moves = yield {"a": 2}, {}
+        yield {}, {"a": float(moves["a"] == coin)}
+
+
+class Parity(Toy):
+    """Four times, each agent earns 1 for saying whether a number is odd."""
+
+    def script(self, rng):
+        paid = {}
+        for number in rng.integers(4, size=4).tolist():
+            moves = yield dict.fromkeys("ab", number), paid
+            paid = {name: float(moves[name] == number % 2) for name in moves}
+        yield {}, paid
+
+
 class Sign(Toy):
     """Each agent sees a real number, and earns 1 for naming its sign."""
 
