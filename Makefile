@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench install
+.PHONY: demo test test-slow lint bench install
 
 demo: install
 	$(BIN)/teegta run --game='python_teegta_game2(seed=1)' --oracle=planner --total_samples=10000
 
 test: install
 	$(BIN)/python -m compileall -q openspiel_teegta games
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
+
+test-slow: install
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -4,8 +4,41 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hypothesis
+import pytest
+
+from openspiel_teegta.extensive import true_game
+from openspiel_teegta.report import page
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40
 )
 hypothesis.settings.load_profile("seeded")
+
+WITHOUT_CURVES = {"files", "jobs", "loading", "models", "psro", "simulation"}
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _list_each_of_the_papers_games_once():
+    """They are written in Python, so listing takes up to a second each time."""
+    listed = {}
+
+    class Listing(true_game._Listing):
+        def __init__(self, game):
+            key = str(game), true_game.MAX_NODES
+            if key in listed:
+                vars(self).update(vars(listed[key]))
+                return
+            super().__init__(game)
+            if key[0].startswith("python_teegta_game"):
+                listed[key] = self
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(true_game, "_Listing", Listing)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _draw_curves_only_where_they_matter(request, monkeypatch):
+    """Drawing takes longer than most runs. The other folders' tests still do it."""
+    if request.path.parent.name in WITHOUT_CURVES:
+        monkeypatch.setattr(page, "_figure", lambda *_: "")

@@ -54,6 +54,7 @@ def test_the_numbers_behind_the_rules_make_no_difference(model, solver):
     assert outcome(one, other, **settings) != honest
 
 
+@pytest.mark.slow
 @given(helpers.seeds)
 def test_nor_do_they_in_random_zero_sum_trees(seed):
     one, other = (helpers.random_efg(seed, zero_sum=True, numbers=n) for n in (0, 1))

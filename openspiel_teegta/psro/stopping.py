@@ -22,7 +22,9 @@ STOP_REASONS = {
 
 def is_restricted(settings: Mapping[str, Any]) -> bool:
     """Returns whether a run's regret is bounded only against what it was given."""
-    return not settings.get("oracle") or bool(settings.get("policies"))
+    return not settings.get("oracle") or any(
+        map(settings.get, ("policies", "strategies"))
+    )
 
 
 def stop_text(reason: str, settings: Mapping[str, Any]) -> str:

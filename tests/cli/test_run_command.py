@@ -27,6 +27,7 @@ def test_a_game_is_the_only_flag_needed_and_each_run_gets_a_new_folder(capfd):
         assert "image/svg" in Path(f"runs/efg_game-{number}/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_separate_processes_write_the_same_files():
     for hash_seed in "12":
         command = [

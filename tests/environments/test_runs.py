@@ -1,8 +1,10 @@
 import functools
 import json
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +45,7 @@ def untimed(result):
     return [row | {"seconds": 0} for row in result.metrics]
 
 
+@pytest.mark.slow
 def test_kuhn_poker_as_an_environment_gets_the_games_regret_and_an_honest_bound():
     settings, gaps = {"total_samples": 1500, "iterations": 6}, []
     for seed in range(6):
@@ -246,3 +249,17 @@ def test_bad_settings_are_refused_before_any_play(settings, cause):
     with pytest.raises(teegta.InputError, match=cause):
         teegta.run_psro(**settings)
     assert toys.Sign.resets + toys.Weather.resets == before
+
+
+@pytest.mark.parametrize("name", ["environment", "trained"])
+def test_a_run_of_format_2_loads_and_goes_on(name, tmp_path):
+    source = Path(__file__).parents[1] / "stored" / "2" / name
+    folder = shutil.copytree(source, tmp_path / "run")
+    result = teegta.load(folder)
+    stored = json.loads((source / "policy.json").read_text())["players"][0]["[2 0]"]
+    played = result.policy("first", [2, 0])
+    assert {str(key): share for key, share in played.items()} == pytest.approx(stored)
+    assert result.model.as_efg() == (source / "model.efg").read_text()
+    assert result.agent("first", 0)([2, 0]) in (0, 1)
+    more = {"iterations": 2, "total_samples": 300}
+    assert len(teegta.run_psro(out=folder, resume=True, **more).metrics) == 3

@@ -88,6 +88,7 @@ def assert_same_normal_form(game, coarse):
     assert np.allclose(coarse_payoffs, payoffs[np.ix_(*order)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "events"), CASES)
 def test_pure_profiles_correspond_one_to_one_with_equal_payoffs(name, events):
     assert_same_normal_form(name, teegta.coarsen(name, events))
@@ -124,6 +125,7 @@ def test_they_do_in_random_trees(pair):
     assert_same_normal_form(*pair)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(coarsenings(), helpers.seeds)
 def test_nobody_gains_from_the_coarsening_in_either_direction(pair, seed):
@@ -151,6 +153,7 @@ def test_nobody_gains_from_the_coarsening_in_either_direction(pair, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [2, 10_000])
 def test_an_equilibrium_of_game_2_without_e2_is_one_of_game_2(limit):
     game = pyspiel.load_game(helpers.GAME2)
@@ -214,6 +217,7 @@ def test_merged_outcomes_become_one():
     assert len(state.child(state.string_to_action("other")).legal_actions()) == 4 * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events", "options"),
     [
@@ -245,6 +249,7 @@ def test_a_pure_policy_of_game_3_survives_the_round_trip():
     assert helpers.value(game, back) == pytest.approx(helpers.value(game, policy))
 
 
+@pytest.mark.slow
 def test_a_policy_over_too_many_plans_is_refused():
     coarse = teegta.coarsen(helpers.GAME3, [1], max_branching=2**20)
     with pytest.raises(teegta.InputError, match="too many to map back"):

@@ -17,6 +17,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 @pytest.mark.parametrize(

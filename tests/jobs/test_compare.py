@@ -45,6 +45,7 @@ def test_the_baseline_is_openspiels_own_and_its_regret_is_its_nash_conv():
     assert random.getstate() == before
 
 
+@pytest.mark.slow
 def test_the_baseline_gets_the_same_noise_as_we_do():
     """Without chance the error is the noise alone: the mean of |N(0, v / m)|."""
     name = "nim(pile_sizes=1;2)"
@@ -59,6 +60,7 @@ def test_the_baseline_gets_the_same_noise_as_we_do():
     helpers.assert_mean_is(np.transpose([ours, theirs]), np.sqrt(2 / np.pi * 2 / 4 / 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "oracle", [{}, {"oracle": "qlearning", "oracle_episodes": 200}]
 )
@@ -85,6 +87,7 @@ def test_methods_start_alike_and_workers_change_nothing_but_times(oracle):
     assert run(2) == curves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["matrix_rps", "kuhn_poker(players=3)", helpers.GAME1])
 def test_the_command_writes_data_and_figures(name, tmp_path, capsys):
     flags = ["--iterations=2", "--repetitions=1", "--workers=1", f"--out={tmp_path}"]
@@ -156,6 +159,7 @@ def test_mccfr_is_seeded_and_leaves_the_global_generators_alone(variance):
     assert states() == before
 
 
+@pytest.mark.slow
 def test_mccfr_and_random_plays_learn_unless_noise_drowns_the_payoffs():
     true = helpers.compiled("kuhn_poker")
 
@@ -176,6 +180,7 @@ def test_psro_v2s_split_uses_the_total_and_no_more(total, players):
     assert total - players * iterations <= plays <= total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", [None, "qlearning"])
 def test_at_equal_plays_nobody_exceeds_the_total_and_workers_change_nothing(oracle):
     settings = {"total_samples": 601, "oracle": oracle, "seed": 3}
@@ -191,6 +196,7 @@ def test_at_equal_plays_nobody_exceeds_the_total_and_workers_change_nothing(orac
         assert timeless(others) == timeless(curves)
 
 
+@pytest.mark.slow
 def test_a_comparison_at_equal_plays_resumes(tmp_path):
     settings = {"total_samples": 300, "iterations": 3, "repetitions": 2}
     whole = teegta.compare("kuhn_poker", **settings, out=tmp_path)
@@ -201,6 +207,7 @@ def test_a_comparison_at_equal_plays_resumes(tmp_path):
     assert timeless(teegta.compare(out=tmp_path, resume=True)) == timeless(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["matrix_rps", "kuhn_poker(players=3)", helpers.GAME1])
 def test_the_command_shows_four_methods_at_equal_plays(name, tmp_path, capsys):
     flags = ["--iterations=2", "--repetitions=1", "--workers=1", f"--out={tmp_path}"]

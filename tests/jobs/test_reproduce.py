@@ -23,6 +23,7 @@ def read(path):
     return [{k: v for k, v in row.items() if k != "seconds"} for row in rows]
 
 
+@pytest.mark.slow
 def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
     tmp_path, monkeypatch, capsys
 ):
@@ -55,6 +56,7 @@ def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
     )
 
 
+@pytest.mark.slow
 def test_the_example_runs(tmp_path):
     command = [sys.executable, "-c", SHRUNK, EXAMPLE, "--workers=1"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

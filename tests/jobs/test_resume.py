@@ -72,6 +72,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_disk_that_fills_up_again_and_again_changes_nothing(
     name, tmp_path, monkeypatch, no_report
@@ -102,6 +103,7 @@ def test_a_disk_that_fills_up_again_and_again_changes_nothing(
     assert loaded.model.as_efg() == whole.model.as_efg()
 
 
+@pytest.mark.slow
 def test_killed_runs_end_like_an_unbroken_one_and_repeat_only_the_batch_in_flight(
     tmp_path, monkeypatch
 ):
@@ -341,6 +343,7 @@ def test_compare_resumes_without_redoing_finished_runs(tmp_path):
     assert [p["regret"] for p in resumed] == [p["regret"] for p in whole]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_run_that_ends_again_where_it_had_counts_no_play_twice(
     seed, tmp_path, no_report

@@ -37,6 +37,7 @@ def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model, samplin
     assert result.metrics[-1]["payoff_error"] < 1e-9 or sampling == "adaptive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -53,6 +54,7 @@ def test_regret_falls(name, settings):
     assert np.mean(regrets[len(regrets) // 2 :]) < 0.7 * regrets[0]
 
 
+@pytest.mark.slow
 def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
     # Sheriff's regret jumps about until the last response, on a path that rounding
     # decides. Over eight seeds, its least was 0.08 to 0.28 of its first.
@@ -60,6 +62,7 @@ def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
     assert min(regrets) < 0.5 * regrets[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "most"), [(1, 0.05), (2, 0.2)])
 def test_mean_final_regret_on_the_papers_games(number, most):
     regrets = [
@@ -115,6 +118,7 @@ def test_the_policy_serves_a_simultaneous_game_as_it_is(compiled):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 def test_a_game_that_is_never_enumerated_is_solved_too(model):
     game = pyspiel.load_game("kuhn_poker")

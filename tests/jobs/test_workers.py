@@ -36,6 +36,7 @@ def loopback_cluster(count, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["simulator", "planner", "fixed", "large", "uniform normal form", "program"]
 )
@@ -47,6 +48,7 @@ def test_two_workers_give_the_result_of_one(name, tmp_path):
     assert len({(tmp_path / k / "model.efg").read_text() for k in "12"}) == 1
 
 
+@pytest.mark.slow
 def test_dask_gives_that_result_too_with_a_worker_killed_midway(tmp_path, monkeypatch):
     log = tmp_path / "log"
     log.touch()

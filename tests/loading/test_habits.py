@@ -41,6 +41,7 @@ def python(*arguments, folder="."):
     return done
 
 
+@pytest.mark.slow
 def test_an_imported_game_reaches_workers_and_a_resumed_run():
     shutil.copy(chicken.__file__, "mine.py")
     Path("elsewhere").mkdir()
@@ -59,6 +60,7 @@ def test_an_imported_game_reaches_workers_and_a_resumed_run():
     assert Path("a/model.efg").read_text() == here.model.as_efg()
 
 
+@pytest.mark.slow
 def test_a_game_that_a_script_defines_reaches_its_workers():
     call = f"teegta.run_psro({LONG!r}, workers=2, **{FEW}).model.plays"
     script = Path(chicken.__file__).read_text()
@@ -102,6 +104,7 @@ def test_so_does_a_simultaneous_one():
     assert value == pytest.approx([2, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["breakthrough(rows=5,columns=3)", "pig(winscore=5)"])
 def test_such_a_game_may_be_too_large_to_list(name):
     policy = teegta.run_psro(name, **FEW).policy

@@ -63,6 +63,7 @@ def test_moves_after_an_unreported_event_are_not_pooled(reported):
     assert model.payoff_tensor()[2:, 0] == pytest.approx(0.5, abs=error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events"),
     [
@@ -157,6 +158,7 @@ def test_plans_have_readable_names():
     assert '"x3, A, a5, (c2, d7) (n=' in model.as_efg()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ladder"),
     [
@@ -189,6 +191,7 @@ def test_on_the_same_plays_more_events_mean_no_more_error(name, ladder):
     assert np.mean(errors, axis=0)[-1] < 0.7 * np.mean(errors, axis=0)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 @pytest.mark.parametrize(
     ("name", "events", "solver"),

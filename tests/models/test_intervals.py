@@ -97,6 +97,7 @@ def test_a_fits_payoff_allows_for_the_luckiest_of_many_equal_moves(estimator):
     assert_covers(np.mean(held), 12)
 
 
+@pytest.mark.slow
 def test_the_regret_interval_allows_for_the_solution_being_the_luckiest():
     """Of 20 actions one is better by 0.5, and noise mostly puts another on top."""
     rng, held, wrong = np.random.default_rng(0), [], []
@@ -116,6 +117,7 @@ def test_the_regret_interval_allows_for_the_solution_being_the_luckiest():
     assert_covers(np.mean(held), 150)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", benchmark.CASES, ids=lambda case: case.title)
 def test_intervals_cover_the_truth_at_the_end_of_adaptive_runs(case):
     runs = [benchmark.one_run(case, "tree", "adaptive", seed) for seed in range(40)]

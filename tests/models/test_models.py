@@ -62,6 +62,7 @@ def test_the_tree_estimates_a_profile_that_was_never_played():
         worked_example(teegta.NormalFormModel).payoffs([always(0), mixed])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_estimates_are_unbiased_where_there_are_no_holes(kind):
     game = pyspiel.load_game("kuhn_poker")

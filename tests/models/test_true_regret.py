@@ -32,6 +32,7 @@ def most_misses(runs):
     return 0.05 * runs + 3 * (0.05 * 0.95 * runs) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("game", "plays"), [(KUHN, 1500), (hard_cases.skewed, 800)])
 def test_the_upper_end_holds_and_is_of_the_regrets_size(game, plays):
     runs = [
@@ -42,6 +43,7 @@ def test_the_upper_end_holds_and_is_of_the_regrets_size(game, plays):
     assert tops.mean() < 8 * regrets.mean()
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(helpers.random_games())
 def test_with_every_move_tried_it_closes_in_on_nash_conv(game):
@@ -70,6 +72,7 @@ def test_a_jackpot_that_no_play_has_found_leaves_no_upper_end(chance):
     assert missed >= 3
 
 
+@pytest.mark.slow
 def test_bargaining_ends_near_an_equilibrium_and_a_target_is_kept():
     result, regret = sureness.planned(
         hard_cases.bargaining, 0, total_samples=20_000, target_regret=0.1
@@ -177,6 +180,7 @@ def test_outcomes_that_no_play_has_shown_count_against_the_solution():
     assert 0.15 < regret <= result.metrics[-1]["regret_high"]
 
 
+@pytest.mark.slow
 def test_a_target_waits_for_a_lottery_to_show_its_prize():
     def simulate(strategies, rng):
         move = strategies["a"]("x", {})
@@ -198,12 +202,14 @@ def test_small_noise_beside_a_huge_stake_is_not_taken_for_none():
     assert row["payoff_0_high"] - row["payoff_0_low"] == pytest.approx(0.4, rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fair", [0, 30])
 def test_a_nearly_fair_coin_is_covered(fair):
     runs = [sureness.coin_is_covered(0.514, fair, seed) for seed in range(120)]
     assert (120 - np.sum(runs, axis=0) <= most_misses(120)).all()
 
 
+@pytest.mark.slow
 def test_nor_is_it_taken_for_fair_when_a_choice_hangs_on_it():
     game, misses = hard_cases.coins(0.53, 30, safe=5.05), 0
     for seed in range(40):
@@ -228,6 +234,7 @@ def test_the_summary_and_the_report_lead_with_the_verdict(tmp_path, capsys):
     assert page.partition("</h1>\n")[2].startswith(f'<p class="verdict">{verdict}')
 
 
+@pytest.mark.slow
 def test_a_bet_on_one_face_of_a_slightly_loaded_die_is_covered():
     plays = 2000
     error = (5 / 36 / plays) ** 0.5

@@ -14,6 +14,7 @@ torch = pytest.importorskip("torch")
 pytest.importorskip("tree")
 
 
+@pytest.mark.slow
 def test_it_beats_random_play_at_connect_four():
     result = teegta.run_psro(
         "connect_four", oracle="dqn", total_samples=1500, iterations=6
@@ -22,6 +23,7 @@ def test_it_beats_random_play_at_connect_four():
     assert judges.against_random(result.policy.game, result.policy) > 8 * 0.023
 
 
+@pytest.mark.slow
 def test_it_resumes_keeps_off_the_global_generators_and_loads_without_torch(tmp_path):
     run = {"oracle": "dqn", "samples_per_iteration": 30, "oracle_episodes": 30}
     run |= {"evaluation_samples": 0}

@@ -39,6 +39,7 @@ def answers(policy, game="bargaining"):
     return found
 
 
+@pytest.mark.slow
 def test_it_beats_random_play_at_connect_four_and_the_lower_bound_says_something():
     result = teegta.run_psro("connect_four", total_samples=1500, iterations=6)
     last = result.metrics[-1]

@@ -13,6 +13,7 @@ from tests import helpers
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("compiled", "limit"), [(True, 0.4), (False, 0.8)])
 def test_five_thousand_plays_nearly_solve_leduc_poker(compiled, limit):
     game = pyspiel.load_game("leduc_poker")
@@ -24,6 +25,7 @@ def test_five_thousand_plays_nearly_solve_leduc_poker(compiled, limit):
     assert exploitability.nash_conv(game, result.policy) < limit
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(helpers.random_games(players=(1, 2, 3)))
 def test_it_nears_an_equilibrium_of_random_hidden_trees(game):
