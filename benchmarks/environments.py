@@ -166,4 +166,4 @@ def env_overhead(seed: int) -> None:
         "Our overhead",
         "Identical",
     ]
-    print_table(header, map(row, (10_000,)))
+    print_table(header, map(row, (10_000, 30_000)))

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
@@ -255,5 +256,16 @@ class SwitchingAgent(Agent):
 
 def label_text(label: Any) -> str:
     """Returns a signal's label as it stands in a state's string."""
-    is_flag = isinstance(label, bool | np.bool_)
-    return str(bool(label)) if is_flag else text_of(label)
+    if isinstance(label, bool | np.bool_):
+        return str(bool(label))
+    try:
+        return (
+            _known_text(label)
+            if isinstance(label, str | int | tuple)
+            else text_of(label)
+        )
+    except TypeError:  # A tuple may hold what cannot be hashed.
+        return text_of(label)
+
+
+_known_text = functools.lru_cache(10_000, typed=True)(text_of)

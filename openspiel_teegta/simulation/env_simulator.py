@@ -1,5 +1,6 @@
 """The black box around a PettingZoo environment."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
@@ -57,6 +58,7 @@ class EnvSimulator(SeededSimulator):
         super().__init__(structure, timeout)
         self._code, self._trains = code, trains
         self._stepper = stepper or Stepper(code.environment())
+        self._generators = [np.random.default_rng(0) for _ in structure.player_names]
         self._repertoire = code.repertoire(structure.spec, self._stepper.agents)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -94,7 +96,8 @@ class EnvSimulator(SeededSimulator):
         self, profile: Sequence[Chooser], player: int, seed: int, record: Record
     ) -> Agent:
         # An agent's luck is its own, so another's switch leaves it as it is.
-        seat = self.structure, player, np.random.default_rng([seed, 1, player]), record
+        rng = _restarted(self._generators[player], f"{seed} {player}")
+        seat = self.structure, player, rng, record
         strategy = profile[player]
         if self.structure.has_policies:
             return SwitchingAgent(strategy, self._repertoire, self._trains, *seat)
@@ -132,3 +135,19 @@ class EnvSimulator(SeededSimulator):
             turns = turns_of(made, self.structure)
         payoffs = np.array([each for _, each in plays])
         return Traces(profile, padded(histories), payoffs, turns=turns)
+
+
+def _restarted(rng: np.random.Generator, key: str) -> np.random.Generator:
+    """Sets a generator's state from a key, in a tenth of the time of a new one."""
+    digest = hashlib.blake2b(key.encode(), digest_size=32).digest()
+    state = {
+        "state": int.from_bytes(digest[:16]),
+        "inc": int.from_bytes(digest[16:]) | 1,
+    }
+    rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": state,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return rng
