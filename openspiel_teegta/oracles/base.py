@@ -98,6 +98,30 @@ class NoOracle:
         return Responses()
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Episodes:
+    """What every `Task` has whose plays answer a solution.
+
+    Attributes:
+        name: As in `Task`.
+        about: What to call its plays in an error.
+        mark: The solution's.
+        count: How many plays, or sets of them, it makes.
+        seed: Decides them.
+    """
+
+    name: str
+    about: str
+    mark: int
+    count: int
+    seed: np.random.SeedSequence
+
+    @property
+    def order(self) -> list[int]:
+        """As in `Task`."""
+        return [self.count, self.mark]
+
+
 def episode_batches(dispatcher: Dispatcher, episodes: int) -> list[int]:
     """Returns the sizes of the tasks in which one player's episodes are made.
 

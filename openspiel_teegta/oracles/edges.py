@@ -23,7 +23,7 @@ from ..simulation.base import Simulator, playing
 from ..simulation.traces import Traces, joined
 from ..strategies import amended
 from ..trees.base import InformationState, Strategy
-from .base import Question, Responses, episode_batches, response_name
+from .base import Episodes, Question, Responses, episode_batches, response_name
 from .planner import Planner
 
 DEFAULT_EDGES = 4
@@ -53,20 +53,11 @@ class _Takeover:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Plays:
+class _Plays(Episodes):
     """A `Task` with a solution and a learned policy."""
 
-    name: str
-    about: str
-    mark: int
     profile: Sequence[Behaviour]
     policy: LearnedPolicy
-    count: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> Any:
-        return [self.count, self.mark]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -156,9 +147,8 @@ class ResponseTrainer:
             _Training(
                 f"{iteration + 1:04d}-training-{player}-{round_}-{number:04d}",
                 response_name(player, iteration),
-                *(solution.answer.mark, solution.profile, policy, size),
-                seed.spawn(1)[0],
-                player,
+                *(solution.answer.mark, size, seed.spawn(1)[0]),
+                *(solution.profile, policy, player),
             )
             for number, size in enumerate(episode_batches(dispatcher, count))
             for player, seed in enumerate(seeds)
@@ -205,8 +195,8 @@ class EdgeOracle(ResponseTrainer):
             _Trials(
                 f"{iteration + 1:04d}-trial-{number:04d}",
                 f"a trial of the responses to solution {iteration}",
-                *(solution.answer.mark, solution.profile, policy, size),
-                seeds[0].spawn(1)[0],
+                *(solution.answer.mark, size, seeds[0].spawn(1)[0]),
+                *(solution.profile, policy),
             )
             for number, size in enumerate(episode_batches(dispatcher, trials))
         ]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,23 +12,21 @@ from ..networks.policy import LearnedPolicy
 from ..simulation.base import Simulator, playing
 from ..simulation.traces import Traces, joined
 from ..trees.base import Profile
-from .base import Question, Responses, episode_batches, response_name, task_name
+from .base import (
+    Episodes,
+    Question,
+    Responses,
+    episode_batches,
+    response_name,
+    task_name,
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Episodes:
+class _Exploring(Episodes):
     """A `Task`: plays of one profile."""
 
-    name: str
-    about: str
-    mark: int
     profile: Profile
-    count: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> Any:
-        return [self.count, self.mark]
 
     def __call__(self, simulator: Simulator) -> None:
         with playing(self.about):
@@ -88,13 +86,13 @@ def _episodes(
     """Returns `count` plays of each player's profile."""
     dispatcher, solution, seeds, iteration = question
     tasks = [
-        _Episodes(
+        _Exploring(
             task_name(player, iteration, number),
             response_name(player, iteration),
             solution.answer.mark,
-            profile,
             size,
             seeds[player].spawn(1)[0],
+            profile,
         )
         for number, size in enumerate(episode_batches(dispatcher, count))
         for player, profile in enumerate(profiles)

@@ -8,7 +8,7 @@ untried move, since it may be unlike all that the model has learnt from.
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +20,14 @@ from ..policies.behaviour import Behaviour, drawing
 from ..simulation.base import Simulator, playing
 from ..simulation.traces import joined
 from ..trees.arrays import Tree
-from .base import Question, Responses, episode_batches, response_name, task_name
+from .base import (
+    Episodes,
+    Question,
+    Responses,
+    episode_batches,
+    response_name,
+    task_name,
+)
 
 _PAIRS = 4
 # Holes are drawn this many of their standard deviations higher.
@@ -38,19 +45,10 @@ _NEGLIGIBLE = 3e-3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Trials:
+class _Trials(Episodes):
     """A `Task`: plays of one player's hopeful strategies against the solution."""
 
-    name: str
-    about: str
-    mark: int
     profile: Sequence[tuple[Behaviour, float]]
-    count: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> Any:
-        return [self.count, self.mark]
 
     def __call__(self, simulator: Simulator) -> None:
         rng = np.random.default_rng(self.seed)
@@ -88,12 +86,12 @@ class Planner:
                 task_name(player, iteration, number),
                 response_name(player, iteration),
                 solution.answer.mark,
+                count,
+                seed.spawn(1)[0],
                 [
                     (hopeful[p], _OWN_TREMBLE) if p == player else (usual[p], _TREMBLE)
                     for p in range(len(seeds))
                 ],
-                count,
-                seed.spawn(1)[0],
             )
             for player, seed in enumerate(seeds)
             for number, count in enumerate(episode_batches(dispatcher, self.episodes))

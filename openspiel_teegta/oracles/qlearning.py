@@ -15,7 +15,14 @@ from ..simulation.traces import joined
 from ..solvers.answer import Answer
 from ..strategies import amended
 from ..trees.base import Strategy
-from .base import Question, Responses, episode_batches, response_name, task_name
+from .base import (
+    Episodes,
+    Question,
+    Responses,
+    episode_batches,
+    response_name,
+    task_name,
+)
 from .learner import Learner, Table, greedy
 
 DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
@@ -27,21 +34,12 @@ _LEAST_EVIDENCE = 1.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Episodes:
+class _Learning(Episodes):
     """A `Task`: one player learns on from a table. It returns the rows it changed."""
 
-    name: str
-    about: str
-    mark: int
     player: int
     profile: Sequence[Behaviour]
     table: Table
-    count: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> Any:
-        return [self.count, self.mark]
 
     def __call__(self, simulator: Simulator) -> Any:
         rng = np.random.default_rng(self.seed)
@@ -108,15 +106,15 @@ class QLearning:
         batches: list[Batch] = []
         for number, count in enumerate(episode_batches(dispatcher, self.episodes)):
             tasks = [
-                _Episodes(
+                _Learning(
                     task_name(player, iteration, number),
                     response_name(player, iteration),
                     answer.mark if answer else 0,
+                    count,
+                    seed.spawn(1)[0],
                     player,
                     slim,
                     table,
-                    count,
-                    seed.spawn(1)[0],
                 )
                 for player, (table, seed) in enumerate(zip(tables, seeds, strict=True))
             ]

@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..models.intervals import CONFIDENCE, Interval
 from ..networks.policy import is_learned
+from ..oracles.base import Episodes
 from ..policies.behaviour import Behaviour, drawing
 from ..simulation.base import Simulator, playing
 from ..simulation.batches import Dispatcher
@@ -22,32 +22,24 @@ _PRIOR_PLAYS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Switches:
+class _Switches(Episodes):
     """A `Task`: plays of a profile, each followed by every player's switch."""
 
-    name: str
-    mark: int
     profile: Sequence[Behaviour]
     responses: Profile
-    samples: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> Any:
-        return [self.samples, self.mark]
 
     def __call__(self, simulator: Simulator) -> None:
         rng = np.random.default_rng(self.seed)
         players = tuple(drawing(behaviour, rng) for behaviour in self.profile)
         profiles = _switched(players, self.responses)
-        with playing("a solution or a response to it"):
-            for seed in rng.integers(2**63, size=self.samples).tolist():
+        with playing(self.about):
+            for seed in rng.integers(2**63, size=self.count).tolist():
                 for profile in profiles:
                     simulator.play(profile, np.random.default_rng(seed))
 
     def arranged(self, payoffs: np.ndarray) -> np.ndarray:
         """Returns its plays' payoffs as (samples, P + 1, P)."""
-        return payoffs.reshape(self.samples, -1, len(self.profile))
+        return payoffs.reshape(self.count, -1, len(self.profile))
 
 
 class _LearnedSwitches(_Switches):
@@ -55,11 +47,12 @@ class _LearnedSwitches(_Switches):
 
     def __call__(self, simulator: Simulator) -> None:
         players = tuple(each.strategies[-1] for each in self.profile)
-        for profile in _switched(players, self.responses):
-            simulator.sample(profile, self.samples, self.seed)
+        with playing(self.about):
+            for profile in _switched(players, self.responses):
+                simulator.sample(profile, self.count, self.seed)
 
     def arranged(self, payoffs: np.ndarray) -> np.ndarray:
-        return payoffs.reshape(-1, self.samples, len(self.profile)).swapaxes(0, 1)
+        return payoffs.reshape(-1, self.count, len(self.profile)).swapaxes(0, 1)
 
 
 def _switched(players: Profile, responses: Profile) -> list[Profile]:
@@ -89,11 +82,12 @@ def response_gain(
     tasks = [
         kind(
             f"{iteration + 1:04d}-evaluation-{start // step:04d}",
+            "a solution or a response to it",
             solution.answer.mark,
-            profile,
-            responses,
             min(step, samples - start),
             seeds(seed, Stream.EVALUATION, iteration, start),
+            profile,
+            responses,
         )
         for start in range(0, samples, step)
     ]

@@ -103,6 +103,11 @@ def _findings(
     if "roles" in record:
         players = range(len(record["players"]))
         return role_sections(record, [_ends(last, f"payoff_{p}") for p in players])
+    if _is_learned(record) and not record["infosets"]:
+        headings = (_heading(record, last, p) for p in range(len(record["players"])))
+        return f"""<h2>Solution</h2><p class="note">No two plays began alike, so there
+is no tree to show, and the solution is networks alone.
+<code>teegta.load(folder).agent</code> plays it.</p>{"".join(headings)}"""
     legend = ""
     if settings.get("env"):
         pairs = "its observations and its actions"
@@ -120,7 +125,9 @@ def _curves(rows: Sequence[Row], is_learned: bool) -> tuple[str, str]:
     """Returns the sections on regret and error, and on the model's growth."""
     size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
     growth = f"<h2>Growth of the model</h2>{size}"
-    if is_learned and rows[0]["regret"] is None:
+    # The regret in the model is no measure by itself, and would look like one.
+    is_bounded = any(row["restricted_regret_high"] is not None for row in rows)
+    if rows[0]["regret"] is None and (is_learned or not is_bounded):
         return "", growth
     groups = [[] if is_learned else ["restricted_regret_high", "model_regret"]]
     if any(row["regret_high"] is not None for row in rows):
@@ -193,15 +200,11 @@ def _solution(record: Mapping[str, Any], last: Row) -> str:
     if _is_learned(record):
         note += " within the tree. The policy of teegta.load answers at all the others"
     parts = [f'<p class="note">{note}. policy.json counts players from 0.</p>']
-    payoffs = record.get("payoffs", record["nodes"]["payoffs"][0])
-    for player, payoff in enumerate(payoffs):
+    for player in range(len(record["players"])):
         lines = [_state_row(state) for state in listed if state["player"] == player]
         shown, folded = lines[:_UNFOLDED_STATES], lines[_UNFOLDED_STATES:]
         parts.append(
-            f"<h3>{html.escape(record['players'][player])}: "
-            f"estimated payoff {number(payoff)} "
-            f"(95% interval {_ends(last, f'payoff_{player}')})</h3>"
-            f"{_strategies(record, player)}"
+            f"{_heading(record, last, player)}{_strategies(record, player)}"
             '<table class="policy"><tr><th>Information state</th><th>Actions</th></tr>'
             f"{''.join(shown)}</table>"
         )
@@ -211,6 +214,14 @@ def _solution(record: Mapping[str, Any], last: Row) -> str:
                 f'<table class="policy">{"".join(folded)}</table></details>'
             )
     return "\n".join(parts)
+
+
+def _heading(record: Mapping[str, Any], last: Row, player: int) -> str:
+    payoff = record.get("payoffs", record["nodes"]["payoffs"][0])[player]
+    return (
+        f"<h3>{html.escape(record['players'][player])}: estimated payoff "
+        f"{number(payoff)} (95% interval {_ends(last, f'payoff_{player}')})</h3>"
+    )
 
 
 def _strategies(record: Mapping[str, Any], player: int) -> str:

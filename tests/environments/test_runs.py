@@ -141,6 +141,8 @@ def test_a_run_is_the_same_with_workers_after_a_stop_and_after_loading(kind, tmp
 
 def test_a_stored_run_plays_in_a_process_without_pettingzoo(tmp_path):
     result = teegta.run_psro(env=toys.Sign, out=tmp_path, **SMALL)
+    page = (tmp_path / "report.html").read_text()
+    assert "networks alone" in page and "Empirical game" not in page
     program = f"""import sys, json
 sys.modules["pettingzoo"] = sys.modules["gymnasium"] = None
 import openspiel_teegta as teegta

@@ -109,19 +109,6 @@ class RoleTree:
         found = order[np.searchsorted(keys[order][:-1], paths * size + courses)]
         return np.where(keys[found] == paths * size + courses, found, -1)
 
-    def leaf_name(self, leaf: int) -> str:
-        """Returns a leaf's steps with their values."""
-        row = _merged(
-            self.paths[self.path[leaf]], self.courses[self.course[leaf]].tolist()
-        )
-        return self.row_name(row)
-
-    def row_name(self, row: Sequence[int]) -> str:
-        """Returns the steps that took place, with their values."""
-        steps, names = self.structure.spec.steps, self.structure.vocabularies
-        taken = ((step, value) for step, value in enumerate(row) if value != SKIPPED)
-        return ", ".join(f"{steps[s].name}={names[s].names[v]}" for s, v in taken)
-
     def _list_leaves(self, paths: Sequence[_Branch]) -> None:
         structure, leaves = self.structure, list[tuple[Any, ...]]()
         self.blocks: list[list[slice]] = []
