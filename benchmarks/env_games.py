@@ -29,10 +29,16 @@ class Kuhn(AECEnv):
 
     metadata: ClassVar[dict[str, Any]] = {"name": "kuhn"}
 
-    def __init__(self, noise_variance: float = 0.0, seconds: float = 0.0) -> None:
+    def __init__(
+        self,
+        noise_variance: float = 0.0,
+        seconds: float = 0.0,
+        is_zero_sum: bool = False,
+    ) -> None:
         super().__init__()
         self.possible_agents = ["first", "second"]
         self._game = pyspiel.load_game("kuhn_poker")
+        self._is_zero_sum = is_zero_sum
         self._deviation, self._seconds = noise_variance**0.5, seconds
 
     def action_space(self, agent: str) -> spaces.Space:
@@ -75,6 +81,7 @@ class Kuhn(AECEnv):
         self.agent_selection = self.agents[max(self._state.current_player(), 0)]
         if self._state.is_terminal():
             payoffs = self._state.returns() + self._rng.normal(0, self._deviation, 2)
+            payoffs -= payoffs.mean() * self._is_zero_sum
             self.rewards = dict(zip(self.agents, payoffs, strict=True))
             self.terminations = dict.fromkeys(self.agents, True)
             self._accumulate_rewards()

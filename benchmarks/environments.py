@@ -45,7 +45,9 @@ def _kuhn(variance: float, seed: int) -> list[float]:
     game = _run("kuhn_poker", oracle="planner", noise_variance=variance, **settings)
     env = _run(env=functools.partial(Kuhn, variance), **settings)
     regret, top = kuhn_regret(env.policy), env.metrics[-1]["regret_high"]
-    return [game.metrics[-1]["regret"], regret, np.inf if top is None else top]
+    alike = _run(env=functools.partial(Kuhn, variance, is_zero_sum=True), **settings)
+    regrets = game.metrics[-1]["regret"], kuhn_regret(alike.policy), regret
+    return [*regrets, np.inf if top is None else top]
 
 
 def env_kuhn(seed: int) -> None:
@@ -53,17 +55,18 @@ def env_kuhn(seed: int) -> None:
 
     def row(variance: float) -> list[object]:
         calls = [(variance, seed + run) for run in range(40)]
-        game, env, tops = np.array(in_parallel(_kuhn, calls)).T
+        game, alike, env, tops = np.array(in_parallel(_kuhn, calls)).T
         shares = np.isfinite(tops).mean(), (env <= tops).mean()
-        regrets = mean_text(game, 4), mean_text(env, 4)
+        regrets = (mean_text(each, 4) for each in (game, alike, env))
         return [variance, *regrets, *(f"{share:.0%}" for share in shares)]
 
     header = [
         "Noise variance",
         "pyspiel",
-        "Environment",
-        "Upper end given",
-        "Not wrong",
+        "Zero-sum noise",
+        "Own noise",
+        "Given",
+        "Held",
     ]
     print_table(header, map(row, (0.1, 0.0)))
 

@@ -73,7 +73,7 @@ def _budgets(family: Family, seed: int) -> list[float]:
 
 def adaptive(seed: int) -> None:
     """Final regret with a share of the plays that uniform sampling made in each run."""
-    seed += 1000  # The default seeds were looked at while the rules were chosen.
+    seed += 1000  # No default was chosen on the seeds from here up.
 
     def row(family: Family) -> list[object]:
         calls = [(family, seed + run) for run in range(_RUNS[family])]

@@ -39,7 +39,7 @@ _CASES = [
     (GAME1, 3000, 100),
     (KUHN, 3000, 100),
 ]
-# The planner was tuned on seeds below 100, and nothing on those from here up.
+# No default was chosen on the seeds from here up.
 _HELD_OUT = 4000
 
 
