@@ -25,7 +25,7 @@ from .common import (
 from .flag_table import LONG_JOB, RUN_SETTINGS
 from .progress import status_line
 
-_SHOWN_SWITCHES = 12
+_SHOWN_SWITCHES, _LEAST_REACH = 12, 1e-4
 
 ARGUMENTS = ()
 FLAGS = {**dict.fromkeys(RUN_SETTINGS), "import": None, "workers": 1, **LONG_JOB}
@@ -87,7 +87,11 @@ def _env_name(keywords: Mapping[str, Any]) -> str:
 def _switches(folder: Path) -> dict[str, str]:
     """Returns which policy to follow upon which labels, where that comes up most."""
     record = read_versioned_json(folder / "model.json")
-    met = [state for state in record["policy"] if state["reach"] != 0]
+    met = [
+        state
+        for state in record["policy"]
+        if (state["reach"] is None or state["reach"] > _LEAST_REACH)
+    ]
     lines = []
     for state in sorted(met[:_SHOWN_SWITCHES], key=lambda s: (s["player"], s["state"])):
         shares = [
