@@ -48,7 +48,7 @@ setup(
             "ruff",
         ],
         "dqn": ["dm-tree>=0.1.8", "torch>=2.4"],
-        "pettingzoo": ["pettingzoo[classic]>=1.25"],
+        "pettingzoo": ["pettingzoo[classic]>=1.28"],
     },
     entry_points={"console_scripts": ["teegta = openspiel_teegta.cli.main:main"]},
 )

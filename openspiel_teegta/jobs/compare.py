@@ -28,8 +28,8 @@ from ..trees.events import EventsLike
 from .assembly import Assembly
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
+from .set_up import import_again, imports_of
 from .settings import TABULAR_ORACLES, Settings
-from .source import import_again, imports_of
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
 DEFAULT_TOTAL_SAMPLES = 10_000

@@ -37,8 +37,8 @@ from ..structure.steps import StepStructure
 from ..trees.base import Structure
 from ..trees.events import parse_events
 from .assembly import new_model
+from .set_up import check_unchanged, from_home
 from .settings import LEARNED_ORACLES
-from .source import check_unchanged, from_home
 
 _MOST_HOLES = 0.05
 

@@ -29,8 +29,9 @@ from .assembly import Assembly
 from .declaration import declarations, takes
 from .repetitions import open_folder
 from .result import Result, result_of, warn_of_doubts
+from .set_up import set_up
 from .settings import Settings
-from .source import Source, set_up
+from .source import Source
 
 
 @takes(Source, Settings)

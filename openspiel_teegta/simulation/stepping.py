@@ -1,6 +1,7 @@
 """Steps through one play of a PettingZoo environment, of either kind."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -59,7 +60,7 @@ class Stepper:
 
     def observation_spaces(self) -> list[Any]:
         """Returns each agent's, or None for all if the environment has none."""
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             return list(map(self._env.observation_space, self.agents))
         return [None] * len(self.agents)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.cli import run
+from openspiel_teegta.cli import main, run
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
 
@@ -29,3 +29,10 @@ def test_the_manual_lists_every_choice_of_a_setting():
 def test_a_misspelt_keyword_is_refused():
     with pytest.raises(TypeError, match="'total_sample'"):
         teegta.run_psro("kuhn_poker", total_sample=100)
+
+
+@pytest.mark.parametrize("command", main._COMMANDS)
+def test_the_help_lists_every_flag_under_a_purpose(command, capsys):
+    assert main.main([command, "--help"]) == 0
+    listed = re.findall(r"^  --(\w+)", capsys.readouterr().out, re.MULTILINE)
+    assert sorted(listed) == sorted(main._COMMANDS[command].FLAGS)
