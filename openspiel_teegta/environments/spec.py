@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, check_integer
+from ..errors import InputError
 from ..loading.spec import frozen
 from ..trees.base import Inputs
 from .actions import Actions
@@ -93,13 +93,12 @@ class EnvTensors(Inputs):
         self.players, traits = len(spec.agents), spec.traits
         self.actions = max(spec.actions_of(p).count for p in range(self.players))
         self.width = max(form[1] for form in spec.forms)
-        try:
-            check_integer("its size", self.width, 0, MAX_OBSERVATION_SIZE)
-        except InputError as error:
+        if self.width > MAX_OBSERVATION_SIZE:
             raise InputError(
-                f"an observation of {spec.name} is too large to learn from: {error}. "
+                f"an observation of {spec.name} is too large to learn from: it has "
+                f"{self.width:,} numbers, and the limit is {MAX_OBSERVATION_SIZE:,}. "
                 "Wrap the environment to make it smaller, or give policies"
-            ) from None
+            )
         self.size = 2 * self.width + self.actions + 1
         # Against given policies a learner is alone, and needs no separate critic.
         self.is_open = traits.is_open or bool(spec.policies)

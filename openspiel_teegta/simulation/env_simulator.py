@@ -143,7 +143,7 @@ class EnvSimulator(SeededSimulator):
 
 
 def _restarted(rng: np.random.Generator, key: str) -> np.random.Generator:
-    """Sets a generator's state from a key, in a tenth of the time of a new one."""
+    """Sets a generator's state from a key, which is quicker than making a new one."""
     digest = hashlib.blake2b(key.encode(), digest_size=32).digest()
     state = {
         "state": int.from_bytes(digest[:16]),

@@ -19,7 +19,7 @@ from .base import SimulatorError, playing
 from .failures import FAILURES, alarm, cause_of
 from .stepping import Act, Stepper
 
-# About the most leaves at which the planner does better than learned policies.
+# About the most leaves that a usual budget lets the planner cover.
 MOST_LEAVES = 20_000
 # For each so many plays of its total a run repeats two more, and makes eight more to
 # see the traits, up to some times that.
