@@ -2,17 +2,17 @@
 
 import sys
 import textwrap
-import warnings
 from collections.abc import Sequence
 from types import ModuleType
 
 import pyspiel
 from absl import flags
 
-from ..errors import InputError, SolverWarning
+from ..errors import InputError
 from ..interrupts import Terminated, guarded
 from ..simulation.base import SimulatorError
 from . import compare, fit, flag_table, init, report, reproduce, run
+from .progress import shown_warnings
 
 _COMMANDS: dict[str, ModuleType] = {
     "run": run,
@@ -30,8 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs `teegta` and returns its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with warnings.catch_warnings(record=True) as caught, guarded(terminable=True):
-            warnings.simplefilter("always", SolverWarning)
+        with shown_warnings(), guarded(terminable=True):
             _dispatch(arguments)
     except (InputError, flags.Error) as error:
         return _fail(str(error), _BAD_INPUT)
@@ -43,8 +42,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(_noted("terminated", error), _TERMINATED)
     except KeyboardInterrupt as error:
         return _fail(_noted("interrupted", error), _INTERRUPTED)
-    for warning in caught:
-        print(f"teegta: warning: {warning.message}", file=sys.stderr)
     return 0
 
 

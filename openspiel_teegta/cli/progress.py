@@ -1,13 +1,15 @@
-"""Shows progress on standard error. Nothing shows before a quick refusal."""
+"""Shows progress and warnings on standard error. A quick refusal has no progress."""
 
 import contextlib
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 
 import tqdm
 
 from ..activity import Activity, watching
+from ..errors import SolverWarning
 
 
 def _seconds() -> tuple[float, float]:
@@ -59,3 +61,18 @@ def status_line() -> Iterator[None]:
     finally:
         is_over.set()
         thread.join()
+
+
+@contextlib.contextmanager
+def shown_warnings() -> Iterator[None]:
+    """Prints each warning once, when it arises: it may be a reason to stop the run."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (line := f"teegta: warning: {message}") not in shown:
+            shown.add(line)
+            tqdm.tqdm.write(line, file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=SolverWarning):
+        warnings.showwarning = show
+        yield

@@ -121,3 +121,16 @@ def test_progress_shows_during_listing_and_before_the_first_play_ends(
     ):
         monkeypatch.setattr(owner, name, waiting_for(text, getattr(owner, name)))
     assert main(["run", "--game=kuhn_poker", "--iterations=1"]) == 0
+
+
+def test_a_warning_comes_before_the_plays_that_it_could_save(capfd, monkeypatch):
+    before = []
+
+    def failing(*_):
+        before.append(capfd.readouterr().err)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(GameSimulator, "sample", failing)
+    flags = "--game=kuhn_poker --oracle=qlearning --model=normal_form --target_regret=1"
+    assert main(["run", *flags.split()]) == 130
+    assert before[0].count("teegta: warning: target_regret cannot be met") == 1
