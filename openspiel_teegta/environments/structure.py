@@ -126,9 +126,8 @@ class EnvStructure(Structure):
             key = event.sight
             if last:
                 key = f"{last[0].key} > {self.action_key(*last)} > {key}"
-            first = len(self.spec.policies[event.player]) if self.trained else 0
             edges = (
-                first + number
+                self.trained_action(event.player, number)
                 for number, each in enumerate(self.trained)
                 if key in each.keys[event.player]
             )
@@ -139,9 +138,14 @@ class EnvStructure(Structure):
                 self._met[event.player, key] = state
         return state
 
+    def trained_action(self, player: int, number: int) -> int:
+        """Returns the action that stands for a learned policy, counted from 0."""
+        return len(self.spec.policies[player]) + number
+
     def add(self, trained: Trained) -> list[int]:
         """Makes a policy an edge, and returns its action for each agent."""
-        actions = [len(given) + len(self.trained) for given in self.spec.policies]
+        players, number = range(self.num_players), len(self.trained)
+        actions = [self.trained_action(player, number) for player in players]
         self.trained.append(trained)
         for player, keys in enumerate(trained.keys):
             for state in filter(None, (self.known(player, key) for key in keys)):

@@ -212,7 +212,6 @@ class EdgeOracle(ResponseTrainer):
         ], own
 
     def _taking(self, lesson: Lesson, player: int, strategy: Strategy) -> Strategy:
-        given = self.model.structure.spec.policies[player]
-        action = len(given) + len(self.model.lessons)
+        action = self.model.structure.trained_action(player, len(self.model.lessons))
         table = amended(strategy, dict.fromkeys(lesson.trained.keys[player], action))
         return TrainedStrategy(table.actions, table.default, lesson)
