@@ -24,6 +24,9 @@ _DAMAGE = (
 )
 # A whole cell, as a column of words may have commas too.
 _DECIMAL_COMMA = re.compile(r'(?m)(^|;)[ "]*-?[\d.]+,[\deE+-]+[ "]*(;|$)')
+# Beside decimal commas, only such points group thousands. A spreadsheet leaves others
+# as they were, in cells that it took for text.
+_THOUSANDS = re.compile(r'(?<![^;\r\n])[ "]*-?[1-9]\d{0,2}(\.\d{3})+(?![\d.eE])')
 
 
 class StoredFileError(InputError):
@@ -90,7 +93,7 @@ def read_numbers(
     text = _text(path)
     delimiter = max(",;\t", key=_header(text, columns).count)
     if delimiter == ";" and _DECIMAL_COMMA.search(text):
-        text = text.replace(".", "")  # Beside decimal commas, points group thousands.
+        text = _THOUSANDS.sub(lambda found: found[0].replace(".", ""), text)
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     header: list[str] = []
     rows = []

@@ -135,3 +135,22 @@ def test_a_comma_in_a_note_is_no_decimal_comma(regret, tmp_path):
     assert read_numbers(path, ["iteration", "regret"]) == [
         {"iteration": 0, "regret": 0.25}
     ]
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("3.9e-16", 3.9e-16),
+        ("1.125e-05", 1.125e-05),
+        ("0.125", 0.125),
+        ("2.5", 2.5),
+        ("12.000", 12_000),
+        ('"-1.234.567,5"', -1_234_567.5),
+    ],
+)
+def test_beside_decimal_commas_only_groups_of_three_are_thousands(
+    cell, value, tmp_path
+):
+    path = tmp_path / "metrics.csv"
+    path.write_text(f"a;b;c\n{cell};0,25;{cell}\n")
+    assert read_numbers(path, ["a", "b", "c"]) == [{"a": value, "b": 0.25, "c": value}]
