@@ -23,6 +23,7 @@ _BENCHMARKS = {
     for benchmark in (
         plays_alone.planner,
         plays_alone.planner_hidden,
+        plays_alone.tiny_game,
         plays_alone.planner_speed,
         plays_alone.mccfr,
         accuracy.regret,

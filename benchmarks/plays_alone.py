@@ -48,8 +48,8 @@ def _run(game: Any, **settings: Any) -> teegta.Result:
         return teegta.run_psro(game, **settings)
 
 
-def _last(name: str, plays: int, seed: int) -> float:
-    result = _run(name, oracle="planner", total_samples=plays, seed=seed)
+def _last(name: str, plays: int, seed: int, oracle: str = "planner") -> float:
+    result = _run(name, oracle=oracle, total_samples=plays, seed=seed)
     return result.metrics[-1]["regret"]
 
 
@@ -63,6 +63,17 @@ def planner(seed: int) -> None:
         return [family.title, f"{plays:,}", runs, mean_text(regrets, 4)]
 
     print_table(["Game", "Plays", "Runs", "Regret"], (row(*case) for case in _CASES))
+
+
+def tiny_game(seed: int) -> None:
+    """Q-learning in the planner's place, in its runs of Kuhn poker."""
+    family, plays, runs = _CASES[-1]
+    seeds = range(seed + _HELD_OUT, seed + _HELD_OUT + runs)
+    regrets = in_parallel(
+        _last, [(family.pattern, plays, s, "qlearning") for s in seeds]
+    )
+    row = [family.title, f"{plays:,}", runs, mean_text(regrets, 4)]
+    print_table(["Game", "Plays", "Runs", "Regret"], [row])
 
 
 def hidden_regret(name: str, plays: int, seed: int, compiled: bool = False) -> float:
