@@ -151,11 +151,11 @@ def env_overhead(seed: int) -> None:
 
     def row(plays: int) -> list[object]:
         env, started = Kuhn(seconds=0.005), time.perf_counter()
-        for number in range(500):
+        for number in range(plays):
             env_games.returns(
                 env, dict.fromkeys(env.possible_agents, lambda _: 1), number
             )
-        bare = (time.perf_counter() - started) * plays / 500
+        bare = time.perf_counter() - started
         with tempfile.TemporaryDirectory() as folder:
             (one, first), (two, second) = (run(Path(folder), plays, n) for n in (1, 2))
         seconds = (f"{each:.1f}" for each in (bare, one, two))
