@@ -48,32 +48,29 @@ def _run(game: Any, **settings: Any) -> teegta.Result:
         return teegta.run_psro(game, **settings)
 
 
-def _last(name: str, plays: int, seed: int, oracle: str = "planner") -> float:
+def _last(name: str, plays: int, seed: int, oracle: str) -> float:
     result = _run(name, oracle=oracle, total_samples=plays, seed=seed)
     return result.metrics[-1]["regret"]
 
 
-def planner(seed: int) -> None:
-    """True regret with only the oracle and the total given."""
-
+def _regrets(oracle: str, cases: list[tuple[Family, int, int]], seed: int) -> None:
     def row(family: Family, plays: int, runs: int) -> list[object]:
         seeds = range(seed + _HELD_OUT, seed + _HELD_OUT + runs)
-        calls = [(family.instance(each), plays, each) for each in seeds]
+        calls = [(family.instance(each), plays, each, oracle) for each in seeds]
         regrets = in_parallel(_last, calls)
         return [family.title, f"{plays:,}", runs, mean_text(regrets, 4)]
 
-    print_table(["Game", "Plays", "Runs", "Regret"], (row(*case) for case in _CASES))
+    print_table(["Game", "Plays", "Runs", "Regret"], (row(*case) for case in cases))
+
+
+def planner(seed: int) -> None:
+    """True regret with only the oracle and the total given."""
+    _regrets("planner", _CASES, seed)
 
 
 def tiny_game(seed: int) -> None:
     """Q-learning in the planner's place, in its runs of Kuhn poker."""
-    family, plays, runs = _CASES[-1]
-    seeds = range(seed + _HELD_OUT, seed + _HELD_OUT + runs)
-    regrets = in_parallel(
-        _last, [(family.pattern, plays, s, "qlearning") for s in seeds]
-    )
-    row = [family.title, f"{plays:,}", runs, mean_text(regrets, 4)]
-    print_table(["Game", "Plays", "Runs", "Regret"], [row])
+    _regrets("qlearning", _CASES[-1:], seed)
 
 
 def hidden_regret(name: str, plays: int, seed: int, compiled: bool = False) -> float:
