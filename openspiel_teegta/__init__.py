@@ -13,7 +13,11 @@ interrupts.hold_for_command()
 import teegta_games  # noqa: F401
 
 from . import theory
-from .errors import InputError, SolverWarning
+from .core.errors import InputError, SolverWarning
+from .core.plays import Traces
+from .core.rules import InformationState
+from .core.simulator import Simulator, SimulatorError
+from .core.strategies import RandomStrategy
 from .extensive.coarsen import coarsen
 from .jobs.compare import compare
 from .jobs.fit import Fit, fit
@@ -24,13 +28,9 @@ from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
 from .oracles.exact import ExactOracle
-from .simulation.base import Simulator, SimulatorError
 from .simulation.game_simulator import GameSimulator
-from .simulation.traces import Traces
 from .solvers.named import Solver
 from .solvers.whole_game import solve
-from .strategies import RandomStrategy
-from .trees.base import InformationState
 
 __all__ = [
     "ExactOracle",

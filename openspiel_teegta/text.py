@@ -4,7 +4,7 @@ import codecs
 import warnings
 from pathlib import Path
 
-from .errors import InputError
+from .core.errors import InputError
 
 MAX_BYTES = 200_000_000
 CODE_PAGE = "cp1252"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyspiel
 
-from .errors import InputError, check_integer, check_non_negative
+from .core.errors import InputError, check_integer, check_non_negative
 from .evaluation.truth import true_payoffs
 from .extensive.true_game import TrueGame, compile_game
 from .models.base import Model

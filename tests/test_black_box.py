@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given, settings
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.game import ExtensiveGame
+from openspiel_teegta.core.game import ExtensiveGame
 from tests import helpers
 
 

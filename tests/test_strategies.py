@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
+from openspiel_teegta.core.behaviour import Behaviour, tabulate
+from openspiel_teegta.core.strategies import Population, TableStrategy
 from openspiel_teegta.extensive.true_game import compile_game
-from openspiel_teegta.policies.behaviour import Behaviour, tabulate
-from openspiel_teegta.strategies import Population, TableStrategy
 from tests import helpers
 
 

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.simulator import SimulatorError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
 from ..jobs.result import WithRoles
@@ -19,7 +20,6 @@ from ..loading.games import load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
 from ..psro.fallback import FALLBACK
-from ..simulation.base import SimulatorError
 from ..solvers.fitted_solution import LEARNING
 
 _SHOWN_MOVES = 12

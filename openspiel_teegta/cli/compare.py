@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..jobs.compare import DEFAULT_REPETITIONS, DEFAULT_SAMPLES_PER_PROFILE, compare
 from .common import all_cores, checked_game, output_folder, resumable
 from .flag_table import LONG_JOB

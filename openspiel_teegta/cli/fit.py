@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..jobs.declaration import Declaration
+from ..core.declaration import Declaration
 from ..jobs.fit import Fit, fit
 from ..models.base import ESTIMATORS
 from ..report.page import fit_title

@@ -5,7 +5,7 @@ from typing import Any
 
 from absl import flags
 
-from ..jobs.declaration import Declaration, declarations
+from ..core.declaration import Declaration, declarations
 from ..jobs.settings import Settings
 from ..jobs.source import Source
 

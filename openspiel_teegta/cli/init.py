@@ -4,11 +4,11 @@ import os
 import shlex
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.declaration import Declaration
+from ..core.errors import InputError
+from ..core.writing import write_whole
 from ..files.logs.draft import draft
 from ..files.logs.guess import guess
-from ..files.writing import write_whole
-from ..jobs.declaration import Declaration
 
 ARGUMENTS = ("LOG",)
 FLAGS = {

@@ -8,9 +8,9 @@ from types import ModuleType
 import pyspiel
 from absl import flags
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.simulator import SimulatorError
 from ..interrupts import Terminated, guarded
-from ..simulation.base import SimulatorError
 from . import compare, fit, flag_table, init, report, reproduce, run
 from .progress import shown_warnings
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import tqdm
 
 from ..activity import Activity, watching
-from ..errors import SolverWarning
+from ..core.errors import SolverWarning
 
 
 def _seconds() -> tuple[float, float]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.reading import read_versioned_json
 from ..files.output_folder import read_settings
-from ..files.reading import read_versioned_json
 from ..jobs.result import Result
 from ..jobs.run import run_psro
 from ..jobs.source import KINDS

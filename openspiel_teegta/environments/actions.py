@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 MASK = "action_mask"
 MAX_ACTIONS = 10_000

@@ -8,11 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError, raised
+from ..core.errors import InputError, raised
+from ..core.rules import CHANCE, InformationState, Move
+from ..core.strategies import action_rank
+from ..core.turns import OPENING
 from ..networks.policy import LearnedPolicy
-from ..networks.turns import OPENING
-from ..strategies import action_rank
-from ..trees.base import CHANCE, InformationState, Move
 from .actions import Legal, mask_in
 from .observations import text_of
 from .recall import Answers, Recall, Turn, sight_of, waiting_sight

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError, raised
+from ..core.errors import InputError, raised
 from ..loading.modules import load_name, source_of
 from .agents import Repertoire
 from .spec import EnvSpec

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..loading.tensors import HASHED_SIZE, hashed_words
 from .actions import MASK, grid_of, is_a, parts_of
 

@@ -7,10 +7,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.rules import player_of
 from ..networks.policy import LearnedPolicy
-from ..policies.behaviour import Behaviour
-from ..trees.base import player_of
 from .actions import Legal, mask_in
 from .agents import (
     Agent,

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.turns import OPENING, Sights, Turns, code_of
 from ..networks.policy import LearnedPolicy
-from ..networks.turns import OPENING, Sights, Turns, code_of
 from .actions import Actions, Legal
 from .observations import text_of, vector_of
 from .structure import EnvStructure

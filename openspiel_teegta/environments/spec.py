@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.rules import Inputs
 from ..loading.spec import frozen
-from ..trees.base import Inputs
 from .actions import Actions
 from .observations import Form
 

@@ -14,9 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..networks.policy import LearnedPolicy
-from ..strategies import content_fingerprint
-from ..trees.base import (
+from ..core.rules import (
     IMPLICIT,
     TERMINAL,
     UNNAMED,
@@ -25,6 +23,8 @@ from ..trees.base import (
     Structure,
     last_move,
 )
+from ..core.strategies import content_fingerprint
+from ..networks.policy import LearnedPolicy
 from .actions import Legal
 from .spec import EnvSpec, EnvTensors
 

@@ -19,20 +19,20 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from ..errors import InputError
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.rules import Strategy
+from ..core.seeds import starting_profile
+from ..core.strategies import TableStrategy, chances
 from ..extensive.true_game import TrueGame
 from ..global_seeds import seeded_globals
 from ..models.estimate import projected
 from ..models.normal_form import tensor_game
 from ..oracles.base import Oracle
 from ..oracles.qlearning import QLearning
-from ..policies.behaviour import Behaviour
-from ..psro.seeds import starting_profile
 from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import GameSimulator
 from ..solvers.named import first_guess, solve_game
-from ..strategies import TableStrategy, chances
-from ..trees.base import Strategy
 from .truth import true_payoffs, true_regret
 
 

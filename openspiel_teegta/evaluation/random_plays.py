@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.behaviour import Behaviour, drawing
+from ..core.plays import Traces, padded
 from ..extensive.true_game import TrueGame
 from ..models.tree import TreeModel
-from ..policies.behaviour import Behaviour, drawing
 from ..simulation.game_simulator import GameSimulator
-from ..simulation.traces import Traces, padded
 from ..solvers.named import first_guess, solve_game
 from .curves import rival_row
 from .truth import true_regret

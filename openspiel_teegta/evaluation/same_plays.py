@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..core.seeds import starting_profile
 from ..extensive.true_game import TrueGame
 from ..models.base import Model
 from ..models.normal_form import NormalFormModel
@@ -12,7 +13,6 @@ from ..psro.budget import Budget
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.parts import Part
-from ..psro.seeds import starting_profile
 from ..psro.stopping import Stopping
 from ..psro.uniform import Uniform
 from ..simulation.batches import Dispatcher

@@ -7,7 +7,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python import policy as spiel_policy
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..loading.recipes import HoldsGames
 from ..structure.plans import Stage
 from .coarse_tree import CoarseTree

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from ..core.rules import CHANCE
 from ..structure.coarse import Coarsening, Position
 from ..structure.plans import Planner
-from ..trees.base import CHANCE
 from .condensing import Draft
 from .true_game import TrueGame
 

@@ -7,15 +7,15 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from ..errors import InputError, check_integer
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError, check_integer
+from ..core.events import EventsLike, resolve_events
+from ..core.rules import CHANCE, TERMINAL
 from ..loading.games import load_game
 from ..loading.recipes import Portable
-from ..policies.behaviour import Behaviour
 from ..policies.spiel import ProfilePolicy
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.plans import Planner
-from ..trees.base import CHANCE, TERMINAL
-from ..trees.events import EventsLike, resolve_events
 from .coarse_policies import CoarsePolicy, sequence_weights
 from .coarse_tree import CoarseTree, Node
 from .true_game import TrueGame, compile_game

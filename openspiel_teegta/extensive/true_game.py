@@ -7,7 +7,10 @@ import numpy as np
 import pyspiel
 
 from ..activity import announce
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.game import ExtensiveGame
+from ..core.rules import CHANCE, TERMINAL, InformationState
+from ..core.tree import Tree, breadth_first
 from ..loading.games import (
     constant_sum,
     game_name,
@@ -17,9 +20,6 @@ from ..loading.games import (
 )
 from ..structure.enumerated import EnumeratedStructure
 from ..structure.lazy import imperfect_recall
-from ..trees.arrays import Tree, breadth_first
-from ..trees.base import CHANCE, TERMINAL, InformationState
-from .game import ExtensiveGame
 
 MAX_NODES = 1_000_000
 _MAX_KEY_CHARACTERS = 500_000_000

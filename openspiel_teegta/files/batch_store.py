@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..networks.turns import Turns
+from ..core.reading import damage_in, read_arrays
+from ..core.turns import Turns
+from ..core.writing import arrays_file, plain, write_whole
 from ..simulation.batches import Batch, Task
-from .reading import damage_in, read_arrays
-from .writing import arrays_file, plain, write_whole
 
 
 class BatchStore:

@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.events import Events
+from ..core.reading import StoredFileError, damage_in, read_versioned_json
+from ..core.writing import packed_json, write_whole
 from ..evaluation.metrics import Metrics
 from ..evaluation.verdict import VERDICT_COLUMNS
 from ..models.base import Model
@@ -19,11 +22,8 @@ from ..psro.fallback import FALLBACK
 from ..psro.state import State
 from ..solvers.answer import Answer
 from ..solvers.named import solution_from
-from ..trees.events import Events
 from .batch_store import BatchStore
 from .model_store import ModelStore
-from .reading import StoredFileError, damage_in, read_versioned_json
-from .writing import packed_json, write_whole
 
 CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.behaviour import tabulate
+from ..core.strategies import FixedStrategy, own_reach
 from ..models.base import Model
 from ..models.intervals import chance_intervals, utility_intervals
-from ..policies.behaviour import tabulate
 from ..solvers.named import Solution
-from ..strategies import FixedStrategy, own_reach
 from ..structure.enumerated import EnumeratedStructure
 
 MAX_LISTED_STATES = 200

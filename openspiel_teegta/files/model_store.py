@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..models.base import Model
-from ..models.fitted import FittedModel
-from ..models.switching import SwitchingModel
-from ..networks.turns import Turns
-from ..psro.parts import Part
-from ..simulation.traces import Traces, joined
-from ..strategies import (
+from ..core.errors import InputError
+from ..core.events import Events
+from ..core.plays import Traces, joined
+from ..core.reading import damage_in, read_arrays, read_versioned_json
+from ..core.rules import Strategy
+from ..core.strategies import (
     FixedStrategy,
     RandomStrategy,
     TableStrategy,
     chances,
     given_name,
 )
-from ..trees.base import Strategy
-from ..trees.events import Events
+from ..core.turns import Turns
+from ..core.writing import arrays_file, packed_json, write_whole
+from ..models.base import Model
+from ..models.fitted import FittedModel
+from ..models.switching import SwitchingModel
+from ..psro.parts import Part
 from .policy_files import read_lesson, read_policy, write_lesson, write_policy
-from .reading import damage_in, read_arrays, read_versioned_json
-from .writing import arrays_file, packed_json, write_whole
 
 
 class ModelStore:

@@ -9,10 +9,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.reading import StoredFileError, damage_in, read_versioned_json
+from ..core.writing import versioned_json, write_whole
 from .locking import LOCK, locked
-from .reading import StoredFileError, damage_in, read_versioned_json
-from .writing import versioned_json, write_whole
 
 SETTINGS = "settings.json"
 _PACKAGES = (

@@ -10,6 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.reading import damage_in, read_arrays
+from ..core.rules import Inputs
+from ..core.turns import Turns
+from ..core.writing import arrays_file, write_whole
 from ..environments.structure import Trained
 from ..models.fitted import FittedModel
 from ..models.switching import Lesson, SwitchingModel
@@ -17,10 +21,6 @@ from ..networks.critic import Layout
 from ..networks.network import Network
 from ..networks.policy import LearnedPolicy, Memory, Response, Table
 from ..networks.replay import Replay
-from ..networks.turns import Turns
-from ..trees.base import Inputs
-from .reading import damage_in, read_arrays
-from .writing import arrays_file, write_whole
 
 
 def write_policy(path: Path, policy: LearnedPolicy) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.writing import csv_text
 from ..evaluation import roles
 from ..models.roles.table import PayoffTable
 from ..solvers.role_solution import RoleSolution
 from .output_folder import OutputFolder
 from .solution_files import write_model
-from .writing import csv_text
 
 MAX_WRITTEN_PROFILES = 20_000
 _SHOWN_STATES, _TRIANGLES, _GRID = 120, 4, 14

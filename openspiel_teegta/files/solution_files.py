@@ -3,6 +3,7 @@
 from functools import singledispatch
 from typing import Any
 
+from ..core.writing import csv_text, versioned_json
 from ..models.base import INTERVAL_COLUMNS, Model
 from ..models.normal_form import NormalFormModel
 from ..solvers.fitted_solution import FittedSolution
@@ -10,7 +11,6 @@ from ..solvers.named import Solution
 from ..structure.steps import StepStructure
 from .model_record import model_record
 from .output_folder import OutputFolder
-from .writing import csv_text, versioned_json
 
 _PARTIAL = (
     "Only the states of the model's tree are listed. The policy of "

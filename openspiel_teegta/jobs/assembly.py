@@ -8,8 +8,12 @@ from typing import Any, cast
 
 import pyspiel
 
+from ..core.errors import InputError, check_non_negative
+from ..core.events import Events, describe_events, parse_events
+from ..core.rules import Structure
+from ..core.seeds import starting_profile
+from ..core.simulator import Simulator
 from ..environments.code import EnvCode
-from ..errors import InputError, check_non_negative
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..loading.games import load_game
 from ..models.base import Model
@@ -24,15 +28,11 @@ from ..oracles.planner import Planner
 from ..oracles.qlearning import QLearning
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
-from ..psro.seeds import starting_profile
 from ..psro.stopping import Stopping
-from ..simulation.base import Simulator
 from ..simulation.batches import Dispatcher
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE, GameSimulator
 from ..solvers.named import check_solver
 from ..structure.roles import RoleStructure
-from ..trees.base import Structure
-from ..trees.events import Events, describe_events, parse_events
 from .learning_assembly import check_learnable, learning_loop, leaves_method_open
 from .settings import LEARNED_ORACLES, SAMPLINGS, Settings
 from .user_code import fixed_strategies

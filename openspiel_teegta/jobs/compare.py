@@ -8,7 +8,9 @@ from typing import Any
 
 import pyspiel
 
-from ..errors import InputError, SolverWarning, check_integer
+from ..core.errors import InputError, SolverWarning, check_integer
+from ..core.events import EventsLike
+from ..core.writing import csv_text
 from ..evaluation.curves import Row, mean_curve, select
 from ..evaluation.mccfr import mccfr_rows
 from ..evaluation.psro_v2 import Baseline, import_psro_v2
@@ -16,7 +18,6 @@ from ..evaluation.psro_v2_split import split_total
 from ..evaluation.random_plays import random_play_rows
 from ..extensive.true_game import compile_game
 from ..files.output_folder import OutputFolder
-from ..files.writing import csv_text
 from ..interrupts import guarded
 from ..loading.games import load_game
 from ..loading.recipes import Portable
@@ -24,7 +25,6 @@ from ..report import plots
 from ..report.experiments import comparison_figure
 from ..simulation.workers import Workers, pickled
 from ..solvers.named import warm_up
-from ..trees.events import EventsLike
 from .assembly import Assembly
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro

@@ -5,22 +5,22 @@ import dataclasses
 import warnings
 from typing import Any, cast
 
+from ..core.errors import InputError
+from ..core.events import parse_events
+from ..core.rules import InformationState
+from ..core.seeds import Stream, generator, starting_profile
 from ..environments.agents import Record
 from ..environments.code import EnvCode
 from ..environments.spec import EnvSpec, EnvTensors, Traits
 from ..environments.structure import EnvStructure
-from ..errors import InputError
 from ..models.switching import SwitchingModel
 from ..oracles.base import Responder
 from ..oracles.dqn import dqn_trainer
 from ..oracles.edges import DEFAULT_EDGES, EdgeOracle, ResponseTrainer
-from ..psro.seeds import Stream, generator, starting_profile
 from ..simulation.env_simulator import EnvSimulator
 from ..simulation.failures import check_timeout
 from ..simulation.first_plays import FirstPlays
 from ..simulation.stepping import Stepper
-from ..trees.base import InformationState
-from ..trees.events import parse_events
 from .assembly import Assembly
 from .learning_assembly import leaves_method_open
 from .settings import DEFAULT_ENV_TOTAL, LEARNED_ORACLES, Settings

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..errors import InputError, check_integer
+from ..core.errors import InputError, check_integer
+from ..core.events import Events, EventsLike, describe_events, parse_events
+from ..core.writing import csv_text
 from ..evaluation import roles
 from ..evaluation.metrics import Metrics, measure
 from ..evaluation.verdict import verdict
@@ -21,7 +23,6 @@ from ..files.logs.sources import split_logs
 from ..files.logs.tally import tally
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution
-from ..files.writing import csv_text
 from ..interrupts import guarded
 from ..loading.egta import is_game_json
 from ..loading.spec import Spec
@@ -37,7 +38,6 @@ from ..report.page import write_report
 from ..solvers.named import EQUILIBRIUM_SOLVERS, Solution, check_solver, solve_model
 from ..solvers.role_solution import RoleSolution, solve_roles
 from ..structure.steps import StepStructure
-from ..trees.events import Events, EventsLike, describe_events, parse_events
 from .repetitions import open_folder
 from .result import WithAgents, WithRoles, warn_of_doubts
 from .role_assembly import described_roles

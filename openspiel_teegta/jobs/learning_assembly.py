@@ -2,7 +2,8 @@
 
 import warnings
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.simulator import Simulator
 from ..models.fitted import FittedModel
 from ..networks.policy import LearnedPolicy
 from ..oracles.dqn import dqn_trainer
@@ -11,7 +12,6 @@ from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.own_plays import OwnPlays
 from ..psro.stopping import Stopping
-from ..simulation.base import Simulator
 from ..simulation.batches import Dispatcher
 from .settings import Settings
 

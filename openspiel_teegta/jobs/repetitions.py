@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.reading import damage_in, read_versioned_json
+from ..core.writing import packed_json, write_whole
 from ..files.output_folder import OutputFolder
-from ..files.reading import damage_in, read_versioned_json
-from ..files.writing import packed_json, write_whole
 from ..simulation.workers import Workers
 
 Progress = Callable[[int, int], object]

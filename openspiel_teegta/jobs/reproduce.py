@@ -5,14 +5,14 @@ import os
 import warnings
 from typing import Any
 
-from ..errors import SolverWarning, check_integer
+from ..core.errors import SolverWarning, check_integer
+from ..core.writing import csv_text
 from ..evaluation import paper
 from ..evaluation.claims import Claim, claims, t_tests
 from ..evaluation.curves import mean_curve, select
 from ..evaluation.same_plays import same_plays_errors
 from ..extensive.true_game import compile_game
 from ..files.output_folder import OutputFolder
-from ..files.writing import csv_text
 from ..interrupts import guarded
 from ..report import plots
 from ..report.experiments import claims_markdown, paper_figures

@@ -12,30 +12,30 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
+from ..core.errors import InputError, SolverWarning
+from ..core.events import parse_events
+from ..core.reading import damage_in
+from ..core.rules import Structure
+from ..core.simulator import Simulator
 from ..environments.code import EnvCode
 from ..environments.policy import EnvPolicy
 from ..environments.spec import EnvSpec
 from ..environments.structure import EnvStructure
-from ..errors import InputError, SolverWarning
 from ..evaluation import roles
 from ..evaluation.metrics import Metrics
 from ..evaluation.verdict import verdict
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import SETTINGS, read_settings
-from ..files.reading import damage_in
 from ..loading.games import load_game
 from ..loading.spec import Spec
 from ..models.base import Model
 from ..models.fitted import FittedModel
 from ..policies.spiel import NetworkPolicy, ProfilePolicy
 from ..policies.steps import StepPolicy
-from ..simulation.base import Simulator
 from ..simulation.game_simulator import GameSimulator
 from ..solvers.role_solution import RoleSolution
 from ..structure.roles import RoleStructure, structure_of
 from ..structure.steps import StepStructure
-from ..trees.base import Structure
-from ..trees.events import parse_events
 from .assembly import new_model
 from .set_up import check_unchanged, from_home
 from .settings import LEARNED_ORACLES

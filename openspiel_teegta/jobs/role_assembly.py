@@ -3,14 +3,14 @@
 import dataclasses
 from typing import cast
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.seeds import starting_profile
 from ..loading.spec import Spec
 from ..models.roles.model import RoleModel
 from ..oracles.base import NoOracle
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.role_sampling import RoleSampling
-from ..psro.seeds import starting_profile
 from ..psro.stopping import Stopping
 from ..simulation.batches import Dispatcher
 from ..simulation.outside import OutsideSimulator

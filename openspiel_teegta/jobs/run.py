@@ -10,23 +10,23 @@ from typing import Any
 import pyspiel
 
 from ..activity import announce
-from ..errors import InputError
+from ..core.declaration import declarations, takes
+from ..core.errors import InputError
+from ..core.simulator import Simulator, SimulatorError
+from ..core.writing import csv_text
 from ..evaluation.metrics import Metrics, measure, totals
 from ..evaluation.verdict import verdict, verdict_columns
 from ..extensive.true_game import TrueGame
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution, write_structure
-from ..files.writing import csv_text
 from ..interrupts import check, guarded
 from ..psro.fallback import FALLBACK
 from ..psro.stopping import is_restricted
 from ..report.page import write_report
-from ..simulation.base import Simulator, SimulatorError
 from ..simulation.batches import Dispatcher
 from ..simulation.workers import SimulatorPool, Workers, pickled
 from .assembly import Assembly
-from .declaration import declarations, takes
 from .repetitions import open_folder
 from .result import Result, result_of, warn_of_doubts
 from .set_up import set_up

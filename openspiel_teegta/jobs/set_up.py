@@ -13,22 +13,22 @@ from typing import Any
 
 import pyspiel
 
+from ..core.errors import InputError
+from ..core.events import describe_events, parse_events
+from ..core.reading import damage_in
+from ..core.simulator import Simulator
+from ..core.writing import plain
 from ..environments.code import EnvCode, reference_to
 from ..environments.spec import EnvSpec
-from ..errors import InputError
 from ..files.checkpoint import LIMITS
 from ..files.output_folder import SETTINGS, OutputFolder
-from ..files.reading import damage_in
-from ..files.writing import plain
 from ..loading.egta import read_json
 from ..loading.games import checksum, game_name, identity, imports_for, load_game
 from ..loading.modules import load_module
 from ..loading.recipes import quietly
 from ..loading.spec import Spec
 from ..loading.spec_file import read_spec
-from ..simulation.base import Simulator
 from ..structure.roles import RoleStructure
-from ..trees.events import describe_events, parse_events
 from .assembly import Assembly
 from .env_assembly import EnvAssembly
 from .role_assembly import RoleAssembly, described_roles

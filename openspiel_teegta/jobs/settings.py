@@ -3,7 +3,10 @@
 import dataclasses
 from typing import Any
 
-from ..errors import InputError, check_integer, check_non_negative
+from ..core.declaration import setting
+from ..core.errors import InputError, check_integer, check_non_negative
+from ..core.events import EventsLike
+from ..core.rules import Structure
 from ..models.base import ESTIMATORS
 from ..oracles.base import Oracle
 from ..oracles.edges import DEFAULT_EDGES
@@ -14,9 +17,6 @@ from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
 from ..psro.uniform import Uniform
 from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
 from ..solvers.named import SOLVERS, Solver
-from ..trees.base import Structure
-from ..trees.events import EventsLike
-from .declaration import setting
 
 MODELS = ("tree", "normal_form")
 SAMPLINGS: dict[str, type[Adaptive | Uniform]] = {

@@ -6,13 +6,13 @@ from typing import Any
 
 import pyspiel
 
-from ..errors import InputError
+from ..core.declaration import setting
+from ..core.errors import InputError
+from ..core.simulator import Simulator
 from ..extensive.true_game import TrueGame
 from ..loading.spec import Spec
 from ..loading.spec_file import StructureLike
-from ..simulation.base import Simulator
 from ..simulation.failures import DEFAULT_TIMEOUT
-from .declaration import setting
 from .user_code import PROTOCOLS
 
 KINDS = ("game", "env", "simulator", "simulator_command")

@@ -7,15 +7,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.rules import Strategy, Structure, by_player
+from ..core.strategies import FixedStrategy
 from ..loading.modules import load_name
 from ..loading.spec import Spec
 from ..simulation.command import CommandSimulator
 from ..simulation.failures import check_timeout
 from ..simulation.outside import CallableSimulator, OutsideSimulator
 from ..simulation.tables import EgtaSimulator
-from ..strategies import FixedStrategy
-from ..trees.base import Strategy, Structure, by_player
 
 PROTOCOLS = ("teegta", "egta")
 

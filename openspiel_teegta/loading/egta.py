@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, check_integer, check_payoff
+from ..core.errors import InputError, check_integer, check_payoff
 from ..text import MAX_BYTES, decoded
 from .names import MAX_VALUES, name_of
 from .spec import MAX_MEMBERS, MAX_PLAYERS, Spec

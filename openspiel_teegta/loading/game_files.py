@@ -9,7 +9,7 @@ from typing import Any
 
 import pyspiel
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..text import read_text
 from .gambit.efg import plain_efg
 from .gambit.nfg import Table, read_nfg

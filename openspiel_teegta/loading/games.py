@@ -10,7 +10,7 @@ from typing import Any
 
 import pyspiel
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .game_files import file_game, game_with_files, is_game_file
 from .modules import Import
 from .recipes import (

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import pyspiel
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 _FILE_MODULE = "_teegta_user_"
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 MAX_VALUES = 1000
 # Leading zeros are left alone, as in the bit strings 01 and 001.

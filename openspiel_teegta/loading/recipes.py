@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import pyspiel
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .modules import Import, load_module, registrar
 
 FILE_GAMES = ("efg_game", "nfg_game")

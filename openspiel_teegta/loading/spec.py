@@ -5,8 +5,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError
-from ..trees.events import EventsLike, parse_events
+from ..core.errors import InputError
+from ..core.events import EventsLike, parse_events
 from .names import Vocabulary, bin_names, loose
 
 MAX_PLAYERS = 100

@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import MAX_PAYOFF, InputError
+from ..core.errors import MAX_PAYOFF, InputError
 from ..text import read_text
 from .egta import game_spec, is_game_json, read_json
 from .names import MAX_VALUES, bin_names, is_number, loose

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NoReturn
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .names import name_of
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python import observation
 
-from ..trees.base import Inputs
+from ..core.rules import Inputs
 from .games import constant_sum, key_reader
 from .recipes import Portable, quietly
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..trees.arrays import first_best
+from ..core.tree import first_best
 from .estimate import Estimate
 
 # Student's t with few degrees of freedom keeps an action in doubt for longer than a

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from ..errors import InputError
-from ..extensive.formats import Labels, efg_text, in_ascii
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.formats import Labels, efg_text, in_ascii
+from ..core.plays import Traces
+from ..core.rules import InformationState, Profile, Strategy, Structure
+from ..core.strategies import FixedStrategy, Population, RandomStrategy
+from ..core.tree import Tree
 from ..loading.recipes import game_from_efg, made
-from ..policies.behaviour import Behaviour
-from ..simulation.traces import Traces
-from ..strategies import FixedStrategy, Population, RandomStrategy
-from ..trees.arrays import Tree
-from ..trees.base import InformationState, Profile, Strategy, Structure
 from .estimate import Estimate
 from .intervals import (
     CONFIDENCE,

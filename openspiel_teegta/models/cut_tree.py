@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..core.plays import NOTHING, distinct_rows
+from ..core.rules import CHANCE, TERMINAL, UNNAMED, InformationState, Rules
+from ..core.turns import OPENING
 from ..networks.replay import Replay
-from ..networks.turns import OPENING
-from ..simulation.traces import NOTHING, distinct_rows
-from ..trees.base import CHANCE, TERMINAL, UNNAMED, InformationState, Rules
 
 MAX_NODES = 2000
 """Past this size a history needs more than two plays for the tree to go on from it."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
-from ..extensive.scales import ROUNDING
+from ..core.game import ExtensiveGame
+from ..core.scales import ROUNDING
 from .odds import Odds
 
 # A leaf's variance is drawn towards that of all leaves, as if by this many plays.

@@ -7,19 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from ..errors import InputError
+from ..core import moments
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.plays import NOTHING, Traces, joined, padded, stack_observations
+from ..core.rules import InformationState, Inputs, Strategy, Structure, Tables
+from ..core.strategies import Lottery, StrategyCache
+from ..core.turns import OPENING, Sights, Turns, code_of
 from ..loading.tensors import Tensors
 from ..networks.likeliest import Likeliest
 from ..networks.policy import LearnedPolicy
 from ..networks.replay import Replay
-from ..networks.turns import OPENING, Sights, Turns, code_of
-from ..policies.behaviour import Behaviour
 from ..simulation.lockstep import side_by_side
-from ..simulation.traces import NOTHING, Traces, joined, padded, stack_observations
-from ..strategies import Lottery, StrategyCache
 from ..structure.lazy import imperfect_recall
-from ..trees.base import InformationState, Inputs, Strategy, Structure, Tables
-from . import moments
 from .cut_tree import CutTree, Names
 from .estimate import Estimate, projected
 from .tree import Moves, TreeModel, no_moves

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
-from ..trees.base import CHANCE
+from ..core.errors import InputError
+from ..core.rules import CHANCE
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..extensive.formats import Labels, nfg_text
-from ..extensive.game import ExtensiveGame
-from ..policies.behaviour import Behaviour
-from ..simulation.traces import Traces
-from ..trees.arrays import Tree
-from ..trees.base import IMPLICIT, TERMINAL, Strategy, Structure
-from . import moments
+from ..core import moments
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.formats import Labels, nfg_text
+from ..core.game import ExtensiveGame
+from ..core.plays import Traces
+from ..core.rules import IMPLICIT, TERMINAL, Strategy, Structure
+from ..core.tree import Tree
 from .base import Model, leaf_labels
 from .estimate import Estimate, projected
 from .learned.features import Paths

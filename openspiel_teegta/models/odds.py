@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..trees.arrays import Tree, ranges
-from ..trees.base import CHANCE
+from ..core.rules import CHANCE
+from ..core.tree import Tree, ranges
 
 # Prior plays for each outcome, from a flat prior to one that is as good as certain.
 _STRENGTHS = np.array([1.0, 8.0, 100.0, 1e4, 1e7])

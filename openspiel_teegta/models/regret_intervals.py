@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..extensive.scales import ROUNDING
-from ..trees.base import CHANCE
+from ..core.rules import CHANCE
+from ..core.scales import ROUNDING
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 from .gaps import Gap, Gaps

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..trees.arrays import breadth_first, subtree
-from ..trees.base import CHANCE, IMPLICIT, Structure
+from ..core.rules import CHANCE, IMPLICIT, Structure
+from ..core.tree import breadth_first, subtree
 from .learned.features import Paths
 from .trie import Trie
 

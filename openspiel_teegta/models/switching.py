@@ -5,12 +5,12 @@ import functools
 
 import numpy as np
 
+from ..core.behaviour import Behaviour
+from ..core.plays import Traces
+from ..core.rules import InformationState, Move, Strategy
+from ..core.strategies import StrategyCache, TableStrategy
 from ..environments.structure import EnvStructure, Trained
 from ..networks.replay import Replay
-from ..policies.behaviour import Behaviour
-from ..simulation.traces import Traces
-from ..strategies import StrategyCache, TableStrategy
-from ..trees.base import InformationState, Move, Strategy
 from .estimate import Estimate
 from .tree import PlanningModel, no_moves
 

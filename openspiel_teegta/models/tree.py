@@ -6,15 +6,15 @@ from typing import cast
 
 import numpy as np
 
-from ..errors import InputError
-from ..extensive.formats import Labels
-from ..policies.behaviour import Behaviour
-from ..simulation.traces import NOTHING, Traces
-from ..strategies import StrategyCache, amended
+from ..core import moments
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.events import EventsLike, resolve_events
+from ..core.formats import Labels
+from ..core.plays import NOTHING, Traces
+from ..core.rules import InformationState, Profile, Strategy, Structure
+from ..core.strategies import StrategyCache, amended
 from ..structure.enumerated import EnumeratedStructure
-from ..trees.base import InformationState, Profile, Strategy, Structure
-from ..trees.events import EventsLike, resolve_events
-from . import moments
 from .base import Model, leaf_labels
 from .estimate import Estimate, projected
 from .learned.features import Paths

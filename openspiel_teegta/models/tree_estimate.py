@@ -10,10 +10,10 @@ import dataclasses
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
-from ..extensive.scales import common_sum
-from ..trees.arrays import Tree
-from . import moments
+from ..core import moments
+from ..core.game import ExtensiveGame
+from ..core.scales import common_sum
+from ..core.tree import Tree
 from .estimate import Estimate, projected
 from .odds import Odds
 from .shape import Shape

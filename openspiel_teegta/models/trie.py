@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..simulation.traces import NOTHING
-from ..trees.base import CHANCE, IMPLICIT, TERMINAL, InformationState, Rules
-from . import moments
+from ..core import moments
+from ..core.errors import InputError
+from ..core.plays import NOTHING
+from ..core.rules import CHANCE, IMPLICIT, TERMINAL, InformationState, Rules
 
 # Past this size, nodes that no play has visited are no longer looked into.
 _MAX_EAGER_NODES = 200_000

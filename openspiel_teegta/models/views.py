@@ -8,19 +8,10 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..simulation.traces import (
-    NOTHING,
-    Traces,
-    distinct_rows,
-    padded,
-    stack_observations,
-)
-from ..strategies import StrategyCache, action_rank, chances
-from ..structure.coarse import Coarsening, Position
-from ..structure.enumerated import EnumeratedStructure
-from ..structure.plans import Plan, Planner, Stage, tuple_name
-from ..trees.base import (
+from ..core.errors import InputError
+from ..core.events import describe_events
+from ..core.plays import NOTHING, Traces, distinct_rows, padded, stack_observations
+from ..core.rules import (
     CHANCE,
     TERMINAL,
     InformationState,
@@ -29,7 +20,10 @@ from ..trees.base import (
     Strategy,
     Structure,
 )
-from ..trees.events import describe_events
+from ..core.strategies import StrategyCache, action_rank, chances
+from ..structure.coarse import Coarsening, Position
+from ..structure.enumerated import EnumeratedStructure
+from ..structure.plans import Plan, Planner, Stage, tuple_name
 from .rows import Rows
 from .shape import Shape
 

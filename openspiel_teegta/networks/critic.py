@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..trees.base import Inputs
+from ..core.rules import Inputs
+from ..core.turns import Sights
 from .network import Network
 from .policy import features
 from .replay import Replay
-from .turns import Sights
 
 _HIDDEN = 128, 128
 

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 
+from ..core.rules import InformationState
+from ..core.turns import Turns, code_of
 from ..loading.tensors import Tensors
-from ..trees.base import InformationState
 from .policy import LearnedPolicy
-from .turns import Turns, code_of
 
 
 @dataclasses.dataclass(frozen=True)

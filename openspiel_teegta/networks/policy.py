@@ -7,11 +7,11 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 import pyspiel
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.rules import InformationState, Inputs
+from ..core.turns import OPENING, Sights, code_of
 from ..loading.tensors import Tensors
-from ..trees.base import InformationState, Inputs
 from .network import Network, one_thread
-from .turns import OPENING, Sights, code_of
 
 
 def features(sights: Sights, players: int) -> np.ndarray:

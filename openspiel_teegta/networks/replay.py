@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .turns import OPENING, Turns
+from ..core.turns import OPENING, Turns
 
 BATCH = 256
 _RECALLED_TURNS = 100_000

@@ -6,12 +6,12 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from ..policies.behaviour import Behaviour
-from ..simulation.base import playing
+from ..core.behaviour import Behaviour
+from ..core.plays import Traces
+from ..core.rules import Profile, Strategy
+from ..core.simulator import playing
 from ..simulation.batches import Dispatcher
-from ..simulation.traces import Traces
 from ..solvers.named import Solution
-from ..trees.base import Profile, Strategy
 
 _BATCHES_A_TASK = 4
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..global_seeds import seeded_globals
 from ..networks.critic import Layout
 from ..networks.learning import Trainer

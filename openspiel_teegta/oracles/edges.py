@@ -13,16 +13,16 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from ..core.behaviour import Behaviour, drawing
+from ..core.plays import Traces, joined
+from ..core.rules import InformationState, Strategy
+from ..core.simulator import Simulator, playing
+from ..core.strategies import amended
 from ..environments.structure import Trained
 from ..models.switching import Lesson, SwitchingModel, TrainedStrategy
 from ..networks.learning import Trainer, exploring, response_alone
 from ..networks.policy import LearnedPolicy
 from ..networks.replay import Replay
-from ..policies.behaviour import Behaviour, drawing
-from ..simulation.base import Simulator, playing
-from ..simulation.traces import Traces, joined
-from ..strategies import amended
-from ..trees.base import InformationState, Strategy
 from .base import Episodes, Question, Responses, episode_batches, response_name
 from .planner import Planner
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyspiel
 
+from ..core.behaviour import Behaviour, tabulate
+from ..core.rules import Strategy
 from ..extensive.true_game import TrueGame, compile_game
-from ..policies.behaviour import Behaviour, tabulate
-from ..trees.base import Strategy
 
 
 class ExactOracle:

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.plays import Traces, joined
+from ..core.rules import Profile
+from ..core.simulator import Simulator, playing
 from ..models.fitted import FittedModel
 from ..networks.learning import Trainer, exploring, improved, response_to
 from ..networks.policy import LearnedPolicy
-from ..simulation.base import Simulator, playing
-from ..simulation.traces import Traces, joined
-from ..trees.base import Profile
 from .base import (
     Episodes,
     Question,

@@ -6,7 +6,7 @@ import numpy as np
 from open_spiel.python import rl_environment
 from open_spiel.python.algorithms import tabular_qlearner
 
-from ..trees.base import InformationState
+from ..core.rules import InformationState
 
 Table = dict[str, list[Sequence[float]]]
 """By information state string, each tried action with its value and its visits."""

@@ -12,14 +12,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.behaviour import Behaviour, drawing
+from ..core.plays import joined
+from ..core.simulator import Simulator, playing
+from ..core.tree import Tree
 from ..models.estimate import Estimate
 from ..models.gaps import Gaps
 from ..models.posterior import drawn_terms, leaf_spreads
 from ..models.tree import TreeModel
-from ..policies.behaviour import Behaviour, drawing
-from ..simulation.base import Simulator, playing
-from ..simulation.traces import joined
-from ..trees.arrays import Tree
 from .base import (
     Episodes,
     Question,

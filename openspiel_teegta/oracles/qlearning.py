@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..core.behaviour import Behaviour, drawing
+from ..core.plays import joined
+from ..core.rules import Strategy
+from ..core.simulator import Simulator, playing
+from ..core.strategies import amended
 from ..models.action_values import Errors
 from ..models.tree import TreeModel
-from ..policies.behaviour import Behaviour, drawing
-from ..simulation.base import Simulator, playing
 from ..simulation.batches import Batch, Dispatcher
-from ..simulation.traces import joined
 from ..solvers.answer import Answer
-from ..strategies import amended
-from ..trees.base import Strategy
 from .base import (
     Episodes,
     Question,

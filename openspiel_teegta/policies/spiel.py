@@ -9,14 +9,14 @@ import numpy as np
 import pyspiel
 from open_spiel.python import policy as spiel_policy
 
-from ..errors import InputError
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.rules import InformationState, Structure, player_of
+from ..core.strategies import drawn
 from ..loading.games import key_reader, load_game, samples_internally
 from ..loading.recipes import HoldsGames
 from ..networks.policy import LearnedPolicy
-from ..strategies import drawn
 from ..structure.lazy import Cursor
-from ..trees.base import InformationState, Structure, player_of
-from .behaviour import Behaviour
 
 _SIMULTANEOUS = pyspiel.GameType.Dynamics.SIMULTANEOUS
 _MOST_REMEMBERED = 50_000

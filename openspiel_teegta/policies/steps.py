@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..strategies import drawn
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.rules import CHANCE, player_of
+from ..core.strategies import drawn
 from ..structure.steps import StepState, StepStructure
-from ..trees.base import CHANCE, player_of
-from .behaviour import Behaviour
 
 _Fact = tuple[int, int] | None
 

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.rules import Profile
+from ..core.strategies import TableStrategy
+from ..core.tree import Tree, first_best
 from ..models.tree import TreeModel
 from ..solvers.named import Solution
-from ..strategies import TableStrategy
-from ..trees.arrays import Tree, first_best
-from ..trees.base import Profile
 from .sampling import Request, Situation
 from .uniform import Uniform, evenly
 from .worth import Choice, Chooser, Worth

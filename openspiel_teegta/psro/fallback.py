@@ -9,7 +9,7 @@ solution can expect less regret.
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 from ..models.base import Model
 from ..models.gaps import Gaps
 from ..models.posterior import expected_regrets

@@ -4,16 +4,16 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 
+from ..core.plays import Traces
+from ..core.rules import Strategy
+from ..core.seeds import Stream, generator
 from ..models.base import Model
 from ..simulation.batches import Dispatcher
-from ..simulation.traces import Traces
 from ..solvers.named import Solution, Solver, solve_model
 from ..solvers.rough import Accuracy
-from ..trees.base import Strategy
 from .budget import Budget
 from .parts import Part, simulate
 from .sampling import Sampling, Situation
-from .seeds import Stream, generator
 from .state import State
 
 Recorder = Callable[[int, str, Part], None]

@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 
+from ..core.rules import Strategy
+from ..core.seeds import Stream, seeds
 from ..oracles.base import Question, Responder, Responses
-from ..trees.base import Strategy
 from .iteration import Estimation
 from .lower_bound import response_gain
-from .seeds import Stream, seeds
 from .state import State
 from .stopping import Ending, Stopping
 

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ..core.behaviour import Behaviour, drawing
+from ..core.rules import Profile
+from ..core.seeds import Stream, seeds
+from ..core.simulator import Simulator, playing
 from ..models.intervals import CONFIDENCE, Interval
 from ..networks.policy import is_learned
 from ..oracles.base import Episodes
-from ..policies.behaviour import Behaviour, drawing
-from ..simulation.base import Simulator, playing
 from ..simulation.batches import Dispatcher
 from ..solvers.named import Solution
-from ..trees.base import Profile
-from .seeds import Stream, seeds
 
 DEFAULT_SAMPLES = 2000
 # Paired plays may all gain alike, so the payoffs' spread counts as so many more.

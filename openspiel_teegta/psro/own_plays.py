@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.rules import Profile
 from ..solvers.named import Solution
-from ..trees.base import Profile
 from .sampling import Request, Situation
 
 

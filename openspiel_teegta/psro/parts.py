@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..simulation.base import Simulator, playing
+from ..core.plays import Traces
+from ..core.seeds import Stream, seeds
+from ..core.simulator import Simulator, playing
 from ..simulation.batches import Dispatcher
-from ..simulation.traces import Traces
 from .sampling import Cell, Request
-from .seeds import Stream, seeds
 
 Part = list[tuple[Cell, Traces]]
 """Plays that reach the model together, by profile."""

@@ -12,11 +12,11 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from ..core.rules import InformationState, Profile, Strategy
+from ..core.strategies import Lottery, RandomStrategy, TableStrategy
 from ..models.roles.model import RoleModel
 from ..solvers.named import Solution
 from ..solvers.role_solution import RoleSolution
-from ..strategies import Lottery, RandomStrategy, TableStrategy
-from ..trees.base import InformationState, Profile, Strategy
 from .sampling import Request, Situation
 
 _FIRST_ROUND = 200

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from ..core.rules import Profile
 from ..models.base import Model
 from ..solvers.named import Solution
-from ..trees.base import Profile
 
 Cell = tuple[int, ...]
 """A profile, as the index of each player's strategy."""

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.rules import Profile
 from ..solvers.named import Solution
-from ..trees.base import Profile
 from .sampling import Cell, Request, Situation
 
 

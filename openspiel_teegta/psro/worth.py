@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.tree import Tree
 from ..models.action_values import ActionValues, Errors
 from ..models.estimate import Estimate
-from ..trees.arrays import Tree
 
 # The weight of regret against what the other players might play instead.
 _SHIFT = 0.3

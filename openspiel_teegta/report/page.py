@@ -6,12 +6,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.reading import damage_in, read_numbers, read_versioned_json
+from ..core.writing import write_whole
 from ..evaluation.curves import Row
 from ..evaluation.verdict import verdict
 from ..files.output_folder import SETTINGS
-from ..files.reading import damage_in, read_numbers, read_versioned_json
-from ..files.writing import write_whole
 from ..psro.stopping import stop_text
 from . import plots
 from .roles import role_sections

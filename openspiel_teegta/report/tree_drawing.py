@@ -5,7 +5,7 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..trees.base import CHANCE
+from ..core.rules import CHANCE
 
 MAX_DRAWN_NODES = 3000
 _UNFOLDED_NODES = 45

@@ -7,14 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.events import Events
+from ..core.plays import Traces, joined, padded
+from ..core.rules import InformationState, Profile, Strategy
+from ..core.simulator import Play, Seed, Simulator, SimulatorError
+from ..core.turns import Turns
 from ..interrupts import check
 from ..networks.policy import is_learned
-from ..networks.turns import Turns
-from ..trees.base import InformationState, Profile, Strategy
-from ..trees.events import Events
-from .base import Play, Seed, Simulator, SimulatorError
-from .traces import Traces, joined, padded
 
 DEFAULT_BATCH_SIZE = 1000
 

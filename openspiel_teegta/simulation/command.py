@@ -11,9 +11,9 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.rules import Profile
 from ..loading.spec import Spec
-from ..trees.base import Profile
 from .outside import Outcome, OutsideSimulator
 
 PROTOCOL_VERSION = 1

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from ..core.events import Events
+from ..core.plays import NOTHING, padded
+from ..core.rules import CHANCE, TERMINAL, Profile, Strategy
+from ..core.simulator import Play
+from ..core.strategies import StrategyCache, action_rank, drawn
 from ..extensive.true_game import TrueGame
 from ..loading.games import samples_internally
 from ..loading.recipes import Portable
 from ..networks.policy import is_learned
-from ..strategies import StrategyCache, action_rank, drawn
 from ..structure.lazy import Cursor, LazyStructure
-from ..trees.base import CHANCE, TERMINAL, Profile, Strategy
-from ..trees.events import Events
-from .base import Play
 from .lockstep import Sample, side_by_side
-from .traces import NOTHING, padded
 
 
 class ArrayEngine:

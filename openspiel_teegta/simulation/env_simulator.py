@@ -6,6 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..core.errors import InputError
+from ..core.plays import Traces, padded
+from ..core.rules import CHANCE, UNNAMED, Profile
 from ..environments.actions import Legal
 from ..environments.agents import (
     Agent,
@@ -18,13 +21,10 @@ from ..environments.agents import (
 from ..environments.code import EnvCode
 from ..environments.recall import Answers, Turn, turns_of
 from ..environments.structure import END, EnvStructure
-from ..errors import InputError
 from ..networks.policy import LearnedPolicy, is_learned
-from ..trees.base import CHANCE, UNNAMED, Profile
 from .failures import alarm
 from .outside import Outcome, SeededSimulator
 from .stepping import Act, Stepper
-from .traces import Traces, padded
 
 
 class _History(list[int]):

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
-from ..errors import InputError, check_non_negative, raised
+from ..core.errors import InputError, check_non_negative, raised
 
 DEFAULT_TIMEOUT, _MAX_TIMEOUT = 300.0, 1_000_000
 # The alarm rings again after so many seconds, as a destructor may have swallowed it.

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.errors import InputError
+from ..core.scales import common_sum
+from ..core.simulator import SimulatorError, playing
 from ..environments.actions import Legal
 from ..environments.observations import possibilities, text_of
 from ..environments.spec import Traits
-from ..errors import InputError
-from ..extensive.scales import common_sum
 from ..interrupts import check
-from .base import SimulatorError, playing
 from .failures import FAILURES, alarm, cause_of
 from .stepping import Act, Stepper
 

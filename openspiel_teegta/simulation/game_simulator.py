@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from ..errors import InputError, check_integer, check_non_negative
+from ..core.errors import InputError, check_integer, check_non_negative
+from ..core.events import EventsLike, parse_events, resolve_events
+from ..core.plays import Traces
+from ..core.rules import Profile, Structure
+from ..core.simulator import Play, Seed
 from ..extensive.true_game import TooLargeError, TrueGame, compile_game
 from ..loading.games import game_name, load_game, samples_internally
 from ..structure.lazy import LazyStructure
-from ..trees.base import Profile, Structure
-from ..trees.events import EventsLike, parse_events, resolve_events
-from .base import Play, Seed
 from .engines import ArrayEngine, SteppingEngine
-from .traces import Traces
 
 DEFAULT_NOISE_VARIANCE = 0.1
 

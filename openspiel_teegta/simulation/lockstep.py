@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 import pyspiel
 
+from ..core.plays import NOTHING, stack_observations
+from ..core.rules import CHANCE, TERMINAL
+from ..core.strategies import drawn
+from ..core.turns import OPENING, Turns, code_of
 from ..loading.tensors import Tensors
 from ..networks.policy import LearnedPolicy, sights_of
-from ..networks.turns import OPENING, Turns, code_of
-from ..strategies import drawn
-from ..trees.base import CHANCE, TERMINAL
-from .traces import NOTHING, stack_observations
 
 Sample = tuple[np.ndarray, np.ndarray, Turns | None]
 """The observations, utilities and turns of some plays."""

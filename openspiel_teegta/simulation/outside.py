@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_integer
+from ..core.errors import InputError, check_integer
+from ..core.events import Events
+from ..core.plays import Traces, padded
+from ..core.rules import Profile, Structure
+from ..core.simulator import Play, Seed, SimulatorError
 from ..loading.spec import Spec
 from ..structure.roles import RoleStructure, structure_of
-from ..trees.base import Profile, Structure
-from ..trees.events import Events
-from .base import Play, Seed, SimulatorError
 from .failures import FAILURES, alarm, cause_of
 from .referee import Referee
 from .role_referee import RoleReferee
-from .traces import Traces, padded
 
 _BATCH = 1000
 Outcome = tuple[Sequence[int], list[float]]

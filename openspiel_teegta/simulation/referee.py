@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_payoff
-from ..strategies import action_rank
+from ..core.errors import InputError, check_payoff
+from ..core.rules import CHANCE, Profile, by_player
+from ..core.strategies import action_rank
 from ..structure.steps import SKIPPED, StepState, StepStructure
-from ..trees.base import CHANCE, Profile, by_player
 
 
 class Referee:

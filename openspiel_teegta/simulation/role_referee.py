@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_payoff
-from ..strategies import action_rank
+from ..core.errors import InputError, check_payoff
+from ..core.rules import CHANCE, Profile, by_player
+from ..core.strategies import action_rank
 from ..structure.roles import PUBLIC, RoleStructure
 from ..structure.steps import SKIPPED, StepState
-from ..trees.base import CHANCE, Profile, by_player
 
 _LISTS = (list, tuple, np.ndarray, range)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.errors import InputError, check_payoff, raised
 from ..environments.actions import Actions, Legal, is_within, mask_in
 from ..environments.observations import form_of, text_of
 from ..environments.spec import EnvSpec
-from ..errors import InputError, check_payoff, raised
 from ..loading.spec import MAX_PLAYERS
 
 MAX_STEPS = 100_000

@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
-from ..errors import InputError, check_payoff
+from ..core.errors import InputError, check_payoff
+from ..core.rules import Profile, Strategy
+from ..core.strategies import given_name
 from ..loading.egta import simulated_groups
 from ..loading.spec import Spec
-from ..strategies import given_name
 from ..structure.roles import RoleStructure
-from ..trees.base import Profile, Strategy
 from .command import CommandSimulator
 from .outside import Outcome, OutsideSimulator
 from .role_referee import RoleReferee

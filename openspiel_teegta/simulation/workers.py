@@ -9,9 +9,9 @@ import uuid
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from ..errors import InputError, check_integer
+from ..core.errors import InputError, check_integer
+from ..core.simulator import Simulator
 from ..interrupts import sheltering
-from .base import Simulator
 from .batches import Batch, Task, perform
 
 _CONNECT_SECONDS = 10

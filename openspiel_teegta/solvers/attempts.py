@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 from . import cfr, dcfr
 from .answer import Answer, Attempt
 from .lemke import lemke

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from ..extensive.formats import efg_text
-from ..extensive.game import ExtensiveGame
-from ..trees.arrays import Tree
+from ..core.formats import efg_text
+from ..core.game import ExtensiveGame
+from ..core.tree import Tree
 
 TOLERANCE = 3e-4
 """The regret to stop at, as a share of what is at stake."""

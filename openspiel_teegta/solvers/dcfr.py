@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 
 TOLERANCE = 1e-4
 """The regret to stop at, as a share of what is at stake."""

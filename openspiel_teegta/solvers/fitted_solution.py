@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..core.behaviour import Behaviour
 from ..models.fitted import FittedModel
 from ..models.intervals import CONFIDENCE, Interval
 from ..models.regret_intervals import Regrets
 from ..networks.policy import LearnedPolicy
-from ..policies.behaviour import Behaviour
 from .answer import Answer
 from .named import Solution, solution_from, solve_model
 

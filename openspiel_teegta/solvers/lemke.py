@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 from .sequence_form import SequenceForm, size
 
 _COVERING_VECTORS = 6

@@ -9,7 +9,7 @@ from types import FrameType
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 
 _STARTING_LABELS = 4
 

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from ..extensive.game import ExtensiveGame
-from ..trees.arrays import Tree, ranges
+from ..core.game import ExtensiveGame
+from ..core.tree import Tree, ranges
 
 _PRIORS = 4
 # The bound on all Newton steps, in multiplications, is a few seconds.

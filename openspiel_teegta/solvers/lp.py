@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, sparse
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 from .sequence_form import SequenceForm
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

@@ -10,15 +10,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..extensive.game import ExtensiveGame
+from ..core.behaviour import Behaviour
+from ..core.errors import InputError
+from ..core.game import ExtensiveGame
+from ..core.rules import Structure
 from ..models.base import Model
 from ..models.estimate import Estimate
 from ..models.intervals import Interval, payoff_interval
 from ..models.normal_form import MAX_TENSOR_CELLS, tensor_game
 from ..models.regret_intervals import Regrets, regret_intervals
-from ..policies.behaviour import Behaviour
-from ..trees.base import Structure
 from . import cfr, sequence_form
 from .answer import Answer, first_equilibrium
 from .attempts import (

@@ -6,12 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..core.behaviour import Behaviour
 from ..models.intervals import Interval
 from ..models.regret_intervals import Regrets
 from ..models.roles.findings import Findings
 from ..models.roles.game import RoleGame
 from ..models.roles.model import RoleModel
-from ..policies.behaviour import Behaviour
 from .answer import Answer
 from .named import Solution, solution_from, solve_model
 from .rough import Accuracy

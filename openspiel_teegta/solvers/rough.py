@@ -9,7 +9,7 @@ import enum
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
+from ..core.game import ExtensiveGame
 from ..models.estimate import Estimate
 from ..models.posterior import expected_regrets
 from . import sequence_form

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..extensive.game import ExtensiveGame
-from ..trees.arrays import Tree
+from ..core.game import ExtensiveGame
+from ..core.tree import Tree
 
 
 def size(tree: Tree) -> int:

@@ -7,8 +7,8 @@ is the range of the utilities that the solution and a best response lead to from
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
-from ..extensive.scales import ROUNDING
+from ..core.game import ExtensiveGame
+from ..core.scales import ROUNDING
 
 # A set's scale is this many times its stake, and at most its player's whole range.
 _LEEWAY = 10

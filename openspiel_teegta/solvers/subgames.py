@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
-from ..trees.arrays import Tree, ranges, subtree
-from ..trees.base import CHANCE
+from ..core.game import ExtensiveGame
+from ..core.rules import CHANCE
+from ..core.tree import Tree, ranges, subtree
 from .answer import EXACT_TOLERANCE, Answer, Attempt, first_equilibrium
 from .stakes import relative_losses
 

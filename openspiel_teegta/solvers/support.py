@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..extensive.game import ExtensiveGame
-from ..trees.arrays import subtree
+from ..core.game import ExtensiveGame
+from ..core.tree import subtree
 from .answer import Attempt, Method, first_equilibrium
 from .lemke import lemke
 from .sequence_form import size

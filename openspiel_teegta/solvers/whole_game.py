@@ -6,11 +6,11 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
-from ..errors import SolverWarning
+from ..core.behaviour import Behaviour
+from ..core.errors import SolverWarning
 from ..extensive.true_game import compile_game
 from ..interrupts import guarded
 from ..loading.games import load_game
-from ..policies.behaviour import Behaviour
 from ..policies.spiel import ProfilePolicy
 from .named import EQUILIBRIUM_SOLVERS, check_solver, first_guess, solve_game
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 
-from ..trees.base import CHANCE, TERMINAL
+from ..core.rules import CHANCE, TERMINAL
 from .plans import Plan, Planner, Stage
 
 

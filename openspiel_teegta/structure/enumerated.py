@@ -5,9 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..strategies import StrategyCache, TableStrategy, action_rank, chances
-from ..trees.arrays import Tree, ranges
-from ..trees.base import (
+from ..core.rules import (
     CHANCE,
     InformationState,
     Strategy,
@@ -15,6 +13,8 @@ from ..trees.base import (
     Tables,
     numbered_players,
 )
+from ..core.strategies import StrategyCache, TableStrategy, action_rank, chances
+from ..core.tree import Tree, ranges
 
 
 class EnumeratedStructure(Structure):

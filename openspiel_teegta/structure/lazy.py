@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from ..errors import InputError
-from ..loading.games import constant_sum, game_name, key_reader
-from ..loading.recipes import HoldsGames
-from ..loading.tensors import Tensors
-from ..strategies import content_fingerprint
-from ..trees.base import (
+from ..core.errors import InputError
+from ..core.rules import (
     InformationState,
     Strategy,
     Structure,
     last_move,
     numbered_players,
 )
+from ..core.strategies import content_fingerprint
+from ..loading.games import constant_sum, game_name, key_reader
+from ..loading.recipes import HoldsGames
+from ..loading.tensors import Tensors
 
 _PROBE_STEPS = 5000
 

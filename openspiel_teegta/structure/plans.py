@@ -24,8 +24,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..trees.base import CHANCE
-from ..trees.events import Events
+from ..core.events import Events
+from ..core.rules import CHANCE
 from .enumerated import EnumeratedStructure
 
 _BLOCK_CELLS = 4_000_000

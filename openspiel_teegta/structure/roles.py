@@ -8,8 +8,8 @@ for each public step, and one for each member at a role's step.
 import itertools
 from collections.abc import Iterable, Sequence
 
+from ..core.rules import CHANCE
 from ..loading.spec import Spec
-from ..trees.base import CHANCE
 from .steps import SKIPPED, StepStructure
 
 PUBLIC = -1

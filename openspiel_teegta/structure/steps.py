@@ -16,10 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..loading.spec import Spec
-from ..strategies import content_fingerprint
-from ..trees.base import (
+from ..core.errors import InputError
+from ..core.rules import (
     CHANCE,
     IMPLICIT,
     TERMINAL,
@@ -28,6 +26,8 @@ from ..trees.base import (
     Strategy,
     Structure,
 )
+from ..core.strategies import content_fingerprint
+from ..loading.spec import Spec
 
 SKIPPED = -1
 Row = tuple[int, ...]

@@ -7,7 +7,7 @@ import pyspiel
 import pytest
 from hypothesis import given
 
-from openspiel_teegta.extensive import formats
+from openspiel_teegta.core import formats
 from openspiel_teegta.extensive.true_game import compile_game
 from tests import helpers
 

@@ -7,9 +7,9 @@ import pytest
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.files.writing import csv_text
+from openspiel_teegta.core.strategies import TableStrategy
+from openspiel_teegta.core.writing import csv_text
 from openspiel_teegta.loading.games import load_game
-from openspiel_teegta.strategies import TableStrategy
 from tests import helpers
 
 

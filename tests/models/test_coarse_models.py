@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
+from openspiel_teegta.core.behaviour import tabulate
+from openspiel_teegta.core.strategies import TableStrategy
 from openspiel_teegta.evaluation.truth import payoff_error, true_payoffs
 from openspiel_teegta.extensive.true_game import compile_game
-from openspiel_teegta.policies.behaviour import tabulate
 from openspiel_teegta.solvers.named import solve_model
-from openspiel_teegta.strategies import TableStrategy
 from tests import helpers
 
 # The event is seen by the player, who gains 1 by naming it.

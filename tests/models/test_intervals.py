@@ -8,7 +8,7 @@ from scipy import stats
 
 import openspiel_teegta as teegta
 from benchmarks import intervals as benchmark
-from openspiel_teegta.models import moments
+from openspiel_teegta.core import moments
 from tests import helpers
 
 COIN = {"players": ["p"], "steps": [{"name": "coin", "outcomes": ["h", "t"]}]}

@@ -10,7 +10,7 @@ from hypothesis import given
 from open_spiel.python import policy as spiel_policy
 
 import openspiel_teegta as teegta
-from openspiel_teegta.strategies import TableStrategy
+from openspiel_teegta.core.strategies import TableStrategy
 from tests import helpers
 
 MODELS = [teegta.TreeModel, teegta.NormalFormModel]

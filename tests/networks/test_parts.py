@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 
 import openspiel_teegta as teegta
+from openspiel_teegta.core.turns import Turns, code_of
 from openspiel_teegta.loading.tensors import Tensors
 from openspiel_teegta.networks.kernels import retrace
 from openspiel_teegta.networks.network import Adam, Network
 from openspiel_teegta.networks.policy import NO_TABLE, LearnedPolicy, Response
-from openspiel_teegta.networks.turns import Turns, code_of
 from openspiel_teegta.psro.lower_bound import summed_gain
 from tests import helpers
 

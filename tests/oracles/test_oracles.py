@@ -7,9 +7,9 @@ from hypothesis import given
 from open_spiel.python.algorithms import best_response, tabular_qlearner
 
 import openspiel_teegta as teegta
+from openspiel_teegta.core.behaviour import Behaviour
 from openspiel_teegta.oracles.learner import Learner
 from openspiel_teegta.oracles.qlearning import QLearning
-from openspiel_teegta.policies.behaviour import Behaviour
 from openspiel_teegta.simulation.batches import Dispatcher
 from tests import helpers
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import openspiel_teegta as teegta
+from openspiel_teegta.core.plays import distinct_rows, stack_observations
 from openspiel_teegta.loading.games import load_game
-from openspiel_teegta.simulation.traces import distinct_rows, stack_observations
 from tests import helpers
 
 

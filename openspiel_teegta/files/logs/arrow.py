@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .chunk import Cells, Chunk, Coded, Column, Key, LogError
 from .wanted import Wanted, spelt
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 
 MAX_LINE = 1_000_000
 BATCH_ROWS = 5000

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import InputError
+from ...core import moments
+from ...core.errors import InputError
+from ...core.plays import distinct_rows
 from ...loading.names import continuous
 from ...loading.spec import Spec
-from ...models import moments
-from ...simulation.traces import distinct_rows
 from ...structure.steps import SKIPPED
 from .plays import PlayReader
 from .rows import Rows

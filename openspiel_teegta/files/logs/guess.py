@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.names import MISSING, loose
 from ...loading.spec import ROUND, LogSpec, Spec, StepSpec
 from .sample import Sample, numbers_of, read_sample

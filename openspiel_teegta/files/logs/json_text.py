@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .chunk import MAX_LINE, LogError
 from .records import SHAPE
 

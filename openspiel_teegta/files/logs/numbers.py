@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import MAX_PAYOFF, InputError, check_payoff
+from ...core.errors import MAX_PAYOFF, InputError, check_payoff
 from ...loading.names import MISSING
 from .chunk import Cells, Coded, Column, is_blank
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.spec import Spec
 from ...structure.roles import spans
 from ...structure.steps import SKIPPED

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.egta import Observed, game_spec, observed_profiles, read_json
 from ...loading.spec import Spec
 from ...models.roles.model import RoleModel

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.names import loose, name_of
 from ...loading.spec import ROUND, Spec
 from ...structure.steps import SKIPPED

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.names import MISSING, is_number, name_of
 from ...loading.spec import ROUND
 from .chunk import Column

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
 from .arrow import parquet_chunks, stream_chunks
 from .chunk import Chunk, LogError

@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...core import moments
+from ...core.plays import distinct_rows
 from ...loading.names import Vocabulary
-from ...models import moments
-from ...simulation.traces import distinct_rows
 from ...structure.steps import SKIPPED
 
 _WORD = re.compile(

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...core import moments
+from ...core.errors import InputError
 from ...loading.names import loose, natural
 from ...loading.spec import Spec, StepSpec
-from ...models import moments
 from ...structure.steps import SKIPPED, Row
 from .counter import Counter, Totals, check_size
 from .sources import read_log

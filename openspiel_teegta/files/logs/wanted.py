@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...loading.names import is_number, loose
 from ...loading.spec import ROUND, Spec
 from .chunk import NO_ROUND, Key, LogError

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any, BinaryIO
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .chunk import BATCH_ROWS, Chunk, LogError, is_blank
 from .records import record_chunks
 from .wanted import TITLE_LINES, Wanted, spelt

@@ -11,7 +11,7 @@ import operator
 import warnings
 from typing import TypeVar
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ...text import MAX_BYTES
 from .tokens import Tokens
 

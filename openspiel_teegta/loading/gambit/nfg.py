@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pyspiel
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .tokens import Tokens
 
 MAX_PAYOFFS = 20_000_000

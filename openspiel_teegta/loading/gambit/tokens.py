@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
-from ...errors import InputError
+from ...core.errors import InputError
 
 _Item = TypeVar("_Item")
 # Commas only separate. A lone quote is a token, so that it can be complained of.

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...trees.arrays import Tree
-from ...trees.base import CHANCE, IMPLICIT
+from ...core.rules import CHANCE, IMPLICIT
+from ...core.tree import Tree
 from .regression import Table, mixed
 
 _MOST_SLOTS, _MOST_PLAYERS = 40, 4

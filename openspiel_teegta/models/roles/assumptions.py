@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
+from ...core.rules import CHANCE
 from ...structure.roles import PUBLIC
 from ...structure.steps import SKIPPED
-from ...trees.base import CHANCE
 from .cells import Cells
 from .tree import RoleTree
 

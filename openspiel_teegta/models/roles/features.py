@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...core.rules import CHANCE
 from ...structure.roles import PUBLIC
 from ...structure.steps import SKIPPED
-from ...trees.base import CHANCE
 from .tree import RoleTree
 
 _NOBODY = -30.0

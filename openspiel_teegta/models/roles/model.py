@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...errors import InputError
-from ...policies.behaviour import Behaviour
-from ...simulation.traces import Traces
+from ...core.behaviour import Behaviour
+from ...core.errors import InputError
+from ...core.plays import Traces
 from ...structure.roles import RoleStructure
 from ...structure.steps import SKIPPED
 from ..base import Model, check_estimator

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...errors import InputError
-from ...simulation.traces import distinct_rows
+from ...core.errors import InputError
+from ...core.plays import distinct_rows
 from ...structure.roles import PUBLIC, RoleStructure
 from ...structure.steps import SKIPPED
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...core.errors import InputError
+from ...core.rules import CHANCE
 from ...loading.names import natural
 from ...structure.roles import PUBLIC, RoleStructure
 from ...structure.steps import SKIPPED, StepState
-from ...trees.base import CHANCE
 from .plays import Plays, Values
 from .sequences import Sequences
 

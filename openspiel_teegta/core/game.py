@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..trees.arrays import Tree
 from .scales import Scales
+from .tree import Tree
 
 # Small enough to cost a best response next to nothing, and far above rounding. It is
 # smaller where a tremble towards a large stake could outweigh a small one.

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from .errors import InputError
-from .trees.base import InformationState, Move, Strategy, Structure
+from .rules import InformationState, Move, Strategy, Structure
 
 _Value = TypeVar("_Value")
 # A user's strategy is asked this often at its first state, and less at later ones.

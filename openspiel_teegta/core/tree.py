@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .base import TERMINAL
+from .rules import TERMINAL
 
 
 class Layer(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import InputError
+from .errors import InputError
 
 CHANCE = -1
 IMPLICIT = -2

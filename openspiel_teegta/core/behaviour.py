@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..strategies import chances, drawn, own_reach
 from ..structure.enumerated import EnumeratedStructure
-from ..trees.base import InformationState, Strategy
+from .rules import InformationState, Strategy
+from .strategies import chances, drawn, own_reach
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..networks.turns import Turns
-from ..trees.base import Profile
-from ..trees.events import Events
+from .errors import InputError
+from .events import Events
+from .rules import Profile
+from .turns import Turns
 
 NOTHING = -1
 

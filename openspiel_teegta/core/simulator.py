@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from ..trees.base import Profile, Structure
-from ..trees.events import Events
-from .traces import Traces
+from .events import Events
+from .plays import Traces
+from .rules import Profile, Structure
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 Play = tuple[Sequence[int], np.ndarray]

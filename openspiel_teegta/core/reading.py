@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..text import read_text
+from .errors import InputError
 from .writing import FORMAT_VERSION
 
 _DAMAGE = (

@@ -4,8 +4,8 @@ import enum
 
 import numpy as np
 
-from ..strategies import RandomStrategy
-from ..trees.base import Profile
+from .rules import Profile
+from .strategies import RandomStrategy
 
 
 class Stream(enum.IntEnum):

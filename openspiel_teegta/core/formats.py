@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..trees.base import CHANCE, TERMINAL, numbered_players
 from .game import ExtensiveGame
+from .rules import CHANCE, TERMINAL, numbered_players
 
 _PROBABILITY_UNITS = 10**15
 

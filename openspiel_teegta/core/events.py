@@ -3,8 +3,8 @@
 import numbers
 from collections.abc import Iterable
 
-from ..errors import InputError, check_integer
-from .base import Structure
+from .errors import InputError, check_integer
+from .rules import Structure
 
 Events = tuple[int, ...] | None
 """The reported positions, counted from 1 and ascending. None stands for all."""

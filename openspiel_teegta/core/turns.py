@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..trees.arrays import ranges
+from .tree import ranges
 
 OPENING = 32
 """Only so many steps of a play have their states and moves named."""

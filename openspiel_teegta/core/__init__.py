@@ -1,0 +1,1 @@
+"""The terms: rules, strategies, tree arrays, requests and plays, and errors."""

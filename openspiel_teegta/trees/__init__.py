@@ -1,1 +1,0 @@
-"""The terms in which games are described, and a tree's shape as arrays."""
