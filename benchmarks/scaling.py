@@ -7,8 +7,8 @@ import pickle
 import time
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers.named import warm_up
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 
 from .common import FAMILIES, GAME3, Family, peak_megabytes, print_table
 

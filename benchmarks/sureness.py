@@ -9,7 +9,7 @@ import numpy as np
 
 import openspiel_teegta as teegta
 from openspiel_teegta.evaluation import truth
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 
 from . import hard_cases
 from .common import GAME1, GAME2, GAME3, KUHN, LEDUC, Family, in_parallel, print_table

@@ -18,7 +18,6 @@ from .core.plays import Traces
 from .core.rules import InformationState
 from .core.simulator import Simulator, SimulatorError
 from .core.strategies import RandomStrategy
-from .extensive.coarsen import coarsen
 from .jobs.compare import compare
 from .jobs.fit import Fit, fit
 from .jobs.reproduce import reproduce
@@ -28,9 +27,10 @@ from .models.normal_form import NormalFormModel
 from .models.tree import TreeModel
 from .oracles.base import Oracle
 from .oracles.exact import ExactOracle
-from .simulation.game_simulator import GameSimulator
 from .solvers.named import Solver
 from .solvers.whole_game import solve
+from .sources.openspiel.coarse.coarsen import coarsen
+from .sources.openspiel.simulator import GameSimulator
 
 __all__ = [
     "ExactOracle",

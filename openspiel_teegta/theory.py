@@ -11,9 +11,9 @@ import pyspiel
 
 from .core.errors import InputError, check_integer, check_non_negative
 from .evaluation.truth import true_payoffs
-from .extensive.true_game import TrueGame, compile_game
 from .models.base import Model
 from .models.tree import TreeModel
+from .sources.openspiel.true_game import TrueGame, compile_game
 
 __all__ = ["Epsilons", "epsilons", "linf_distance", "pooling_count", "regret_bound"]
 

@@ -6,8 +6,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import hypothesis
 import pytest
 
-from openspiel_teegta.extensive import true_game
 from openspiel_teegta.report import page
+from openspiel_teegta.sources.openspiel import true_game
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40

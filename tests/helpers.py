@@ -10,8 +10,8 @@ from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import expected_game_score
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.true_game import compile_game
-from openspiel_teegta.structure.lazy import Cursor
+from openspiel_teegta.sources.openspiel.lazy import Cursor
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 
 GAME1 = "python_teegta_game1(seed=1)"
 GAME2 = "python_teegta_game2(seed=1)"

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour, tabulate
 from openspiel_teegta.core.strategies import Population, TableStrategy
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 

@@ -15,12 +15,12 @@ from ..core.simulator import SimulatorError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
 from ..jobs.result import WithRoles
-from ..loading.game_files import is_game_file
-from ..loading.games import load_game
-from ..loading.modules import load_module
-from ..loading.recipes import quietly
 from ..psro.fallback import FALLBACK
 from ..solvers.fitted_solution import LEARNING
+from ..sources.modules import load_module
+from ..sources.openspiel.game_files import is_game_file
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.recipes import quietly
 
 _SHOWN_MOVES = 12
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from ..core.declaration import Declaration
 from ..core.errors import InputError
 from ..core.writing import write_whole
-from ..files.logs.draft import draft
-from ..files.logs.guess import guess
+from ..sources.logs.draft import draft
+from ..sources.logs.guess import guess
 
 ARGUMENTS = ("LOG",)
 FLAGS = {

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..structure.enumerated import EnumeratedStructure
+from ..sources.openspiel.enumerated import EnumeratedStructure
 from .rules import InformationState, Strategy
 from .strategies import chances, drawn, own_reach
 

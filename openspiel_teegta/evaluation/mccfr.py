@@ -16,10 +16,10 @@ from open_spiel.python.algorithms.outcome_sampling_mccfr import OutcomeSamplingS
 
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError, check_integer, check_non_negative
-from ..extensive.true_game import compile_game
 from ..global_seeds import seeded_globals
-from ..loading.games import load_game
 from ..models.estimate import projected
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.true_game import compile_game
 from .curves import rival_row
 from .truth import true_regret
 

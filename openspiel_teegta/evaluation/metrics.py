@@ -4,10 +4,10 @@ import math
 from functools import singledispatch
 from typing import Any
 
-from ..extensive.true_game import TrueGame
 from ..models.intervals import finite
 from ..psro.state import State
 from ..solvers.named import Solution
+from ..sources.openspiel.true_game import TrueGame
 from .truth import true_figures
 from .verdict import verdict_columns
 

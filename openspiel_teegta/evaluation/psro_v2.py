@@ -24,15 +24,15 @@ from ..core.errors import InputError
 from ..core.rules import Strategy
 from ..core.seeds import starting_profile
 from ..core.strategies import TableStrategy, chances
-from ..extensive.true_game import TrueGame
 from ..global_seeds import seeded_globals
 from ..models.estimate import projected
 from ..models.normal_form import tensor_game
 from ..oracles.base import Oracle
 from ..oracles.qlearning import QLearning
 from ..simulation.batches import Dispatcher
-from ..simulation.game_simulator import GameSimulator
 from ..solvers.named import first_guess, solve_game
+from ..sources.openspiel.simulator import GameSimulator
+from ..sources.openspiel.true_game import TrueGame
 from .truth import true_payoffs, true_regret
 
 

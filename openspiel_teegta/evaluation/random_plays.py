@@ -11,10 +11,10 @@ import numpy as np
 
 from ..core.behaviour import Behaviour, drawing
 from ..core.plays import Traces, padded
-from ..extensive.true_game import TrueGame
 from ..models.tree import TreeModel
-from ..simulation.game_simulator import GameSimulator
 from ..solvers.named import first_guess, solve_game
+from ..sources.openspiel.simulator import GameSimulator
+from ..sources.openspiel.true_game import TrueGame
 from .curves import rival_row
 from .truth import true_regret
 

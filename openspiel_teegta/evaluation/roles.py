@@ -9,7 +9,7 @@ import numpy as np
 from ..models.intervals import finite
 from ..models.roles.table import PayoffTable
 from ..solvers.role_solution import RoleSolution
-from ..structure.steps import StepState
+from ..sources.steps.structure import StepState
 from .metrics import size_columns
 from .verdict import regret_note
 

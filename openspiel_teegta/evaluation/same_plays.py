@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ..core.seeds import starting_profile
-from ..extensive.true_game import TrueGame
 from ..models.base import Model
 from ..models.normal_form import NormalFormModel
 from ..models.tree import TreeModel
@@ -16,7 +15,8 @@ from ..psro.parts import Part
 from ..psro.stopping import Stopping
 from ..psro.uniform import Uniform
 from ..simulation.batches import Dispatcher
-from ..simulation.game_simulator import GameSimulator
+from ..sources.openspiel.simulator import GameSimulator
+from ..sources.openspiel.true_game import TrueGame
 from .truth import payoff_error
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from ..core.behaviour import Behaviour, tabulate
 from ..core.rules import Strategy
 from ..core.turns import OPENING, Turns, code_of
-from ..extensive.true_game import TrueGame
-from ..loading.tensors import Tensors
 from ..models.base import Model
 from ..networks.policy import sights_of
 from ..solvers.fitted_solution import FittedSolution
 from ..solvers.named import Solution
-from ..structure.enumerated import EnumeratedStructure
+from ..sources.openspiel.enumerated import EnumeratedStructure
+from ..sources.openspiel.tensors import Tensors
+from ..sources.openspiel.true_game import TrueGame
 
 MAX_SCORED_PROFILES = 50_000
 _TURNS: "weakref.WeakKeyDictionary[TrueGame, list[Turns]]" = weakref.WeakKeyDictionary()

@@ -9,7 +9,7 @@ from ..core.strategies import FixedStrategy, own_reach
 from ..models.base import Model
 from ..models.intervals import chance_intervals, utility_intervals
 from ..solvers.named import Solution
-from ..structure.enumerated import EnumeratedStructure
+from ..sources.openspiel.enumerated import EnumeratedStructure
 
 MAX_LISTED_STATES = 200
 # The weight of a state that only another player's deviation leads to.

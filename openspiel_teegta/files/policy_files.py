@@ -14,13 +14,13 @@ from ..core.reading import damage_in, read_arrays
 from ..core.rules import Inputs
 from ..core.turns import Turns
 from ..core.writing import arrays_file, write_whole
-from ..environments.structure import Trained
 from ..models.fitted import FittedModel
 from ..models.switching import Lesson, SwitchingModel
 from ..networks.critic import Layout
 from ..networks.network import Network
 from ..networks.policy import LearnedPolicy, Memory, Response, Table
 from ..networks.replay import Replay
+from ..sources.pettingzoo.structure import Trained
 
 
 def write_policy(path: Path, policy: LearnedPolicy) -> None:

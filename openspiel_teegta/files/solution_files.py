@@ -8,7 +8,7 @@ from ..models.base import INTERVAL_COLUMNS, Model
 from ..models.normal_form import NormalFormModel
 from ..solvers.fitted_solution import FittedSolution
 from ..solvers.named import Solution
-from ..structure.steps import StepStructure
+from ..sources.steps.structure import StepStructure
 from .model_record import model_record
 from .output_folder import OutputFolder
 

@@ -13,9 +13,6 @@ from ..core.events import Events, describe_events, parse_events
 from ..core.rules import Structure
 from ..core.seeds import starting_profile
 from ..core.simulator import Simulator
-from ..environments.code import EnvCode
-from ..extensive.true_game import TooLargeError, TrueGame, compile_game
-from ..loading.games import load_game
 from ..models.base import Model
 from ..models.fitted import FittedModel
 from ..models.normal_form import MAX_TENSOR_CELLS, NormalFormModel
@@ -30,12 +27,15 @@ from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.stopping import Stopping
 from ..simulation.batches import Dispatcher
-from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE, GameSimulator
 from ..solvers.named import check_solver
-from ..structure.roles import RoleStructure
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE, GameSimulator
+from ..sources.openspiel.true_game import TooLargeError, TrueGame, compile_game
+from ..sources.pettingzoo.code import EnvCode
+from ..sources.steps.roles import RoleStructure
+from ..sources.user_code import fixed_strategies
 from .learning_assembly import check_learnable, learning_loop, leaves_method_open
 from .settings import LEARNED_ORACLES, SAMPLINGS, Settings
-from .user_code import fixed_strategies
 
 # A table holds a state for nearly every move of every episode of a longer game.
 MAX_TABULAR_PLAY_LENGTH = 200

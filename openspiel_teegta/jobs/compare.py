@@ -16,15 +16,15 @@ from ..evaluation.mccfr import mccfr_rows
 from ..evaluation.psro_v2 import Baseline, import_psro_v2
 from ..evaluation.psro_v2_split import split_total
 from ..evaluation.random_plays import random_play_rows
-from ..extensive.true_game import compile_game
 from ..files.output_folder import OutputFolder
 from ..interrupts import guarded
-from ..loading.games import load_game
-from ..loading.recipes import Portable
 from ..report import plots
 from ..report.experiments import comparison_figure
 from ..simulation.workers import Workers, pickled
 from ..solvers.named import warm_up
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.recipes import Portable
+from ..sources.openspiel.true_game import compile_game
 from .assembly import Assembly
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro

@@ -9,18 +9,18 @@ from ..core.errors import InputError
 from ..core.events import parse_events
 from ..core.rules import InformationState
 from ..core.seeds import Stream, generator, starting_profile
-from ..environments.agents import Record
-from ..environments.code import EnvCode
-from ..environments.spec import EnvSpec, EnvTensors, Traits
-from ..environments.structure import EnvStructure
 from ..models.switching import SwitchingModel
 from ..oracles.base import Responder
 from ..oracles.dqn import dqn_trainer
 from ..oracles.edges import DEFAULT_EDGES, EdgeOracle, ResponseTrainer
-from ..simulation.env_simulator import EnvSimulator
-from ..simulation.failures import check_timeout
-from ..simulation.first_plays import FirstPlays
-from ..simulation.stepping import Stepper
+from ..sources.failures import check_timeout
+from ..sources.pettingzoo.agents import Record
+from ..sources.pettingzoo.code import EnvCode
+from ..sources.pettingzoo.first_plays import FirstPlays
+from ..sources.pettingzoo.simulator import EnvSimulator
+from ..sources.pettingzoo.spec import EnvSpec, EnvTensors, Traits
+from ..sources.pettingzoo.stepping import Stepper
+from ..sources.pettingzoo.structure import EnvStructure
 from .assembly import Assembly
 from .learning_assembly import leaves_method_open
 from .settings import DEFAULT_ENV_TOTAL, LEARNED_ORACLES, Settings

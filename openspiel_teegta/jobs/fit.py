@@ -18,26 +18,26 @@ from ..core.writing import csv_text
 from ..evaluation import roles
 from ..evaluation.metrics import Metrics, measure
 from ..evaluation.verdict import verdict
-from ..files.logs.role_logs import model_of_games, model_of_logs
-from ..files.logs.sources import split_logs
-from ..files.logs.tally import tally
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution
 from ..interrupts import guarded
-from ..loading.egta import is_game_json
-from ..loading.spec import Spec
-from ..loading.spec_file import StructureLike, read_spec
 from ..models.base import Model, check_estimator
 from ..models.roles.model import RoleModel
 from ..models.tree import TreeModel
 from ..models.untried import Untried, untried_moves
-from ..policies.steps import StepPolicy
 from ..psro.next_plays import NextPlay, next_plays
 from ..psro.state import State
 from ..report.page import write_report
 from ..solvers.named import EQUILIBRIUM_SOLVERS, Solution, check_solver, solve_model
 from ..solvers.role_solution import RoleSolution, solve_roles
-from ..structure.steps import StepStructure
+from ..sources.logs.role_logs import model_of_games, model_of_logs
+from ..sources.logs.sources import split_logs
+from ..sources.logs.tally import tally
+from ..sources.steps.egta import is_game_json
+from ..sources.steps.policy import StepPolicy
+from ..sources.steps.spec import Spec
+from ..sources.steps.spec_file import StructureLike, read_spec
+from ..sources.steps.structure import StepStructure
 from .repetitions import open_folder
 from .result import WithAgents, WithRoles, warn_of_doubts
 from .role_assembly import described_roles

@@ -11,12 +11,12 @@ from ..evaluation import paper
 from ..evaluation.claims import Claim, claims, t_tests
 from ..evaluation.curves import mean_curve, select
 from ..evaluation.same_plays import same_plays_errors
-from ..extensive.true_game import compile_game
 from ..files.output_folder import OutputFolder
 from ..interrupts import guarded
 from ..report import plots
 from ..report.experiments import claims_markdown, paper_figures
 from ..simulation.workers import Workers
+from ..sources.openspiel.true_game import compile_game
 from .repetitions import Progress, Repetitions, open_folder
 from .run import run_psro
 

@@ -17,25 +17,25 @@ from ..core.events import parse_events
 from ..core.reading import damage_in
 from ..core.rules import Structure
 from ..core.simulator import Simulator
-from ..environments.code import EnvCode
-from ..environments.policy import EnvPolicy
-from ..environments.spec import EnvSpec
-from ..environments.structure import EnvStructure
 from ..evaluation import roles
 from ..evaluation.metrics import Metrics
 from ..evaluation.verdict import verdict
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import SETTINGS, read_settings
-from ..loading.games import load_game
-from ..loading.spec import Spec
 from ..models.base import Model
 from ..models.fitted import FittedModel
-from ..policies.spiel import NetworkPolicy, ProfilePolicy
-from ..policies.steps import StepPolicy
-from ..simulation.game_simulator import GameSimulator
 from ..solvers.role_solution import RoleSolution
-from ..structure.roles import RoleStructure, structure_of
-from ..structure.steps import StepStructure
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.policy import NetworkPolicy, ProfilePolicy
+from ..sources.openspiel.simulator import GameSimulator
+from ..sources.pettingzoo.code import EnvCode
+from ..sources.pettingzoo.policy import EnvPolicy
+from ..sources.pettingzoo.spec import EnvSpec
+from ..sources.pettingzoo.structure import EnvStructure
+from ..sources.steps.policy import StepPolicy
+from ..sources.steps.roles import RoleStructure, structure_of
+from ..sources.steps.spec import Spec
+from ..sources.steps.structure import StepStructure
 from .assembly import new_model
 from .set_up import check_unchanged, from_home
 from .settings import LEARNED_ORACLES

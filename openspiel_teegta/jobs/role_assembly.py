@@ -5,7 +5,6 @@ from typing import cast
 
 from ..core.errors import InputError
 from ..core.seeds import starting_profile
-from ..loading.spec import Spec
 from ..models.roles.model import RoleModel
 from ..oracles.base import NoOracle
 from ..psro.iteration import Estimation
@@ -13,12 +12,13 @@ from ..psro.loop import Psro
 from ..psro.role_sampling import RoleSampling
 from ..psro.stopping import Stopping
 from ..simulation.batches import Dispatcher
-from ..simulation.outside import OutsideSimulator
-from ..simulation.tables import HeuristicSimulator
-from ..structure.roles import RoleStructure
+from ..sources.steps.roles import RoleStructure
+from ..sources.steps.simulator import OutsideSimulator
+from ..sources.steps.spec import Spec
+from ..sources.steps.table_simulators import HeuristicSimulator
+from ..sources.user_code import fixed_strategies
 from .assembly import Assembly
 from .settings import Settings
-from .user_code import fixed_strategies
 
 DEFAULT_ITERATIONS, DEFAULT_SAMPLES_PER_ITERATION = 20, 1000
 # With roles these settings have no other value.

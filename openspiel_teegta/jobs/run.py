@@ -16,7 +16,6 @@ from ..core.simulator import Simulator, SimulatorError
 from ..core.writing import csv_text
 from ..evaluation.metrics import Metrics, measure, totals
 from ..evaluation.verdict import verdict, verdict_columns
-from ..extensive.true_game import TrueGame
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution, write_structure
@@ -26,6 +25,7 @@ from ..psro.stopping import is_restricted
 from ..report.page import write_report
 from ..simulation.batches import Dispatcher
 from ..simulation.workers import SimulatorPool, Workers, pickled
+from ..sources.openspiel.true_game import TrueGame
 from .assembly import Assembly
 from .repetitions import open_folder
 from .result import Result, result_of, warn_of_doubts

@@ -18,23 +18,29 @@ from ..core.events import describe_events, parse_events
 from ..core.reading import damage_in
 from ..core.simulator import Simulator
 from ..core.writing import plain
-from ..environments.code import EnvCode, reference_to
-from ..environments.spec import EnvSpec
 from ..files.checkpoint import LIMITS
 from ..files.output_folder import SETTINGS, OutputFolder
-from ..loading.egta import read_json
-from ..loading.games import checksum, game_name, identity, imports_for, load_game
-from ..loading.modules import load_module
-from ..loading.recipes import quietly
-from ..loading.spec import Spec
-from ..loading.spec_file import read_spec
-from ..structure.roles import RoleStructure
+from ..sources.modules import load_module
+from ..sources.openspiel.games import (
+    checksum,
+    game_name,
+    identity,
+    imports_for,
+    load_game,
+)
+from ..sources.openspiel.recipes import quietly
+from ..sources.pettingzoo.code import EnvCode, reference_to
+from ..sources.pettingzoo.spec import EnvSpec
+from ..sources.steps.egta import read_json
+from ..sources.steps.roles import RoleStructure
+from ..sources.steps.spec import Spec
+from ..sources.steps.spec_file import read_spec
+from ..sources.user_code import UserCode
 from .assembly import Assembly
 from .env_assembly import EnvAssembly
 from .role_assembly import RoleAssembly, described_roles
 from .settings import Settings
 from .source import KINDS, Source, check_kind
-from .user_code import UserCode
 
 # Settings that version 1 did not store.
 _LATER = dict.fromkeys(

@@ -15,8 +15,8 @@ from ..psro import lower_bound
 from ..psro.adaptive import Adaptive
 from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
 from ..psro.uniform import Uniform
-from ..simulation.game_simulator import DEFAULT_NOISE_VARIANCE
 from ..solvers.named import SOLVERS, Solver
+from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE
 
 MODELS = ("tree", "normal_form")
 SAMPLINGS: dict[str, type[Adaptive | Uniform]] = {

@@ -9,11 +9,11 @@ import pyspiel
 from ..core.declaration import setting
 from ..core.errors import InputError
 from ..core.simulator import Simulator
-from ..extensive.true_game import TrueGame
-from ..loading.spec import Spec
-from ..loading.spec_file import StructureLike
-from ..simulation.failures import DEFAULT_TIMEOUT
-from .user_code import PROTOCOLS
+from ..sources.failures import DEFAULT_TIMEOUT
+from ..sources.openspiel.true_game import TrueGame
+from ..sources.steps.spec import Spec
+from ..sources.steps.spec_file import StructureLike
+from ..sources.user_code import PROTOCOLS
 
 KINDS = ("game", "env", "simulator", "simulator_command")
 """The settings of which a run has exactly one."""

@@ -14,7 +14,7 @@ from ..core.plays import Traces
 from ..core.rules import InformationState, Profile, Strategy, Structure
 from ..core.strategies import FixedStrategy, Population, RandomStrategy
 from ..core.tree import Tree
-from ..loading.recipes import game_from_efg, made
+from ..sources.openspiel.recipes import game_from_efg, made
 from .estimate import Estimate
 from .intervals import (
     CONFIDENCE,

@@ -14,12 +14,12 @@ from ..core.plays import NOTHING, Traces, joined, padded, stack_observations
 from ..core.rules import InformationState, Inputs, Strategy, Structure, Tables
 from ..core.strategies import Lottery, StrategyCache
 from ..core.turns import OPENING, Sights, Turns, code_of
-from ..loading.tensors import Tensors
 from ..networks.likeliest import Likeliest
 from ..networks.policy import LearnedPolicy
 from ..networks.replay import Replay
-from ..simulation.lockstep import side_by_side
-from ..structure.lazy import imperfect_recall
+from ..sources.openspiel.lazy import imperfect_recall
+from ..sources.openspiel.lockstep import side_by_side
+from ..sources.openspiel.tensors import Tensors
 from .cut_tree import CutTree, Names
 from .estimate import Estimate, projected
 from .tree import Moves, TreeModel, no_moves

@@ -9,8 +9,8 @@ from ..core.behaviour import Behaviour
 from ..core.plays import Traces
 from ..core.rules import InformationState, Move, Strategy
 from ..core.strategies import StrategyCache, TableStrategy
-from ..environments.structure import EnvStructure, Trained
 from ..networks.replay import Replay
+from ..sources.pettingzoo.structure import EnvStructure, Trained
 from .estimate import Estimate
 from .tree import PlanningModel, no_moves
 

@@ -14,7 +14,7 @@ from ..core.formats import Labels
 from ..core.plays import NOTHING, Traces
 from ..core.rules import InformationState, Profile, Strategy, Structure
 from ..core.strategies import StrategyCache, amended
-from ..structure.enumerated import EnumeratedStructure
+from ..sources.openspiel.enumerated import EnumeratedStructure
 from .base import Model, leaf_labels
 from .estimate import Estimate, projected
 from .learned.features import Paths

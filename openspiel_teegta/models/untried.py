@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from ..structure.steps import StepStructure
+from ..sources.steps.structure import StepStructure
 from .tree import TreeModel
 
 

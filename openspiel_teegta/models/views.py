@@ -21,9 +21,9 @@ from ..core.rules import (
     Structure,
 )
 from ..core.strategies import StrategyCache, action_rank, chances
-from ..structure.coarse import Coarsening, Position
-from ..structure.enumerated import EnumeratedStructure
-from ..structure.plans import Plan, Planner, Stage, tuple_name
+from ..sources.openspiel.coarse.plans import Plan, Planner, Stage, tuple_name
+from ..sources.openspiel.coarse.rules import Coarsening, Position
+from ..sources.openspiel.enumerated import EnumeratedStructure
 from .rows import Rows
 from .shape import Shape
 

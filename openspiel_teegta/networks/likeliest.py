@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.rules import InformationState
 from ..core.turns import Turns, code_of
-from ..loading.tensors import Tensors
+from ..sources.openspiel.tensors import Tensors
 from .policy import LearnedPolicy
 
 

@@ -10,7 +10,7 @@ import pyspiel
 from ..core.errors import InputError
 from ..core.rules import InformationState, Inputs
 from ..core.turns import OPENING, Sights, code_of
-from ..loading.tensors import Tensors
+from ..sources.openspiel.tensors import Tensors
 from .network import Network, one_thread
 
 

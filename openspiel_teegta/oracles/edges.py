@@ -18,11 +18,11 @@ from ..core.plays import Traces, joined
 from ..core.rules import InformationState, Strategy
 from ..core.simulator import Simulator, playing
 from ..core.strategies import amended
-from ..environments.structure import Trained
 from ..models.switching import Lesson, SwitchingModel, TrainedStrategy
 from ..networks.learning import Trainer, exploring, response_alone
 from ..networks.policy import LearnedPolicy
 from ..networks.replay import Replay
+from ..sources.pettingzoo.structure import Trained
 from .base import Episodes, Question, Responses, episode_batches, response_name
 from .planner import Planner
 

@@ -7,7 +7,7 @@ import pyspiel
 
 from ..core.behaviour import Behaviour, tabulate
 from ..core.rules import Strategy
-from ..extensive.true_game import TrueGame, compile_game
+from ..sources.openspiel.true_game import TrueGame, compile_game
 
 
 class ExactOracle:

@@ -8,10 +8,10 @@ from open_spiel.python.policy import Policy
 
 from ..core.behaviour import Behaviour
 from ..core.errors import SolverWarning
-from ..extensive.true_game import compile_game
 from ..interrupts import guarded
-from ..loading.games import load_game
-from ..policies.spiel import ProfilePolicy
+from ..sources.openspiel.games import load_game
+from ..sources.openspiel.policy import ProfilePolicy
+from ..sources.openspiel.true_game import compile_game
 from .named import EQUILIBRIUM_SOLVERS, check_solver, first_guess, solve_game
 
 

@@ -11,7 +11,7 @@ import pytest
 from openspiel_teegta import GameSimulator
 from openspiel_teegta.cli import progress
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.extensive import true_game
+from openspiel_teegta.sources.openspiel import true_game
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.environments.actions import Actions, is_within
-from openspiel_teegta.environments.observations import form_of, text_of, vector_of
+from openspiel_teegta.sources.pettingzoo.actions import Actions, is_within
+from openspiel_teegta.sources.pettingzoo.observations import form_of, text_of, vector_of
 
 LISTED = [
     spaces.Discrete(4, start=-1),

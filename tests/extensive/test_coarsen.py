@@ -13,8 +13,8 @@ from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive import coarse_policies
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.coarse import policies as coarse_policies
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 CASES = [

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 from openspiel_teegta.core import formats
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 

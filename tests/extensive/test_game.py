@@ -7,7 +7,7 @@ from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
 from openspiel_teegta.evaluation.truth import true_payoffs
-from openspiel_teegta.extensive import true_game
+from openspiel_teegta.sources.openspiel import true_game
 from tests import helpers
 
 

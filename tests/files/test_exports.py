@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import openspiel_teegta as teegta
-from openspiel_teegta.files.logs import delimited, grouping, sources, workbook
+from openspiel_teegta.sources.logs import delimited, grouping, sources, workbook
 from tests.files.test_logs import (
     CLEAN,
     RECORDS,

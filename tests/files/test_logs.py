@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.files.logs import counter, delimited, sources, tally
-from openspiel_teegta.loading.spec_file import read_spec
+from openspiel_teegta.sources.logs import counter, delimited, sources, tally
+from openspiel_teegta.sources.steps.spec_file import read_spec
 
 STRUCTURE = {
     "players": ["a", "b"],

@@ -9,7 +9,7 @@ from open_spiel.python.algorithms import exploitability
 import openspiel_teegta as teegta
 from openspiel_teegta.core.strategies import TableStrategy
 from openspiel_teegta.core.writing import csv_text
-from openspiel_teegta.loading.games import load_game
+from openspiel_teegta.sources.openspiel.games import load_game
 from tests import helpers
 
 

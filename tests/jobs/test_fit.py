@@ -11,7 +11,7 @@ from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 DATA = Path(__file__).parents[1] / "data"

@@ -7,7 +7,7 @@ import pytest
 import openspiel_teegta as teegta
 from benchmarks import plays_alone
 from openspiel_teegta.core.behaviour import drawing
-from openspiel_teegta.extensive import true_game
+from openspiel_teegta.sources.openspiel import true_game
 from tests import helpers
 from tests.jobs import counted_game
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.loading.gambit import efg
-from openspiel_teegta.loading.games import load_game
+from openspiel_teegta.sources.gambit import efg
+from openspiel_teegta.sources.openspiel.games import load_game
 from tests import helpers
 
 HEADER = 'EFG 2 R "" { "A" "B" }\n'

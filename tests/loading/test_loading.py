@@ -2,7 +2,7 @@ import pyspiel
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.loading.games import load_game
+from openspiel_teegta.sources.openspiel.games import load_game
 from tests import helpers
 
 FORGETFUL = """EFG 2 R "" { "a" }

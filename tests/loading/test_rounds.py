@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.loading.spec_file import read_spec
+from openspiel_teegta.sources.steps.spec_file import read_spec
 
 PLAYERS = ["ann", "bob"]
 COIN = {"name": "coin", "outcomes": ["heads", "tails"]}

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.loading.spec_file import read_spec
+from openspiel_teegta.sources.steps.spec_file import read_spec
 
 TEXT = (Path(__file__).parents[1] / "data" / "worked_example.toml").read_text()
 

@@ -13,8 +13,8 @@ import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import tabulate
 from openspiel_teegta.core.strategies import TableStrategy
 from openspiel_teegta.evaluation.truth import payoff_error, true_payoffs
-from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers.named import solve_model
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 # The event is seen by the player, who gains 1 by naming it.

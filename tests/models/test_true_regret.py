@@ -14,7 +14,7 @@ import openspiel_teegta as teegta
 from benchmarks import hard_cases, sureness
 from benchmarks.common import KUHN
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 CHOICE = {

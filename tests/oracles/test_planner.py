@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.true_game import compile_game
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")

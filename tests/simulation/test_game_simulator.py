@@ -6,7 +6,7 @@ from hypothesis.extra import numpy as arrays
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.plays import distinct_rows, stack_observations
-from openspiel_teegta.loading.games import load_game
+from openspiel_teegta.sources.openspiel.games import load_game
 from tests import helpers
 
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from open_spiel.python.algorithms import discounted_cfr, exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers.dcfr import Dcfr
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 

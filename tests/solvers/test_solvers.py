@@ -8,9 +8,9 @@ from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.extensive.true_game import compile_game
 from openspiel_teegta.solvers import cfr, lemke, lemke_howson, named, subgames, support
 from openspiel_teegta.solvers.answer import Attempt, first_equilibrium
+from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
 

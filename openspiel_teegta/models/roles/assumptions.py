@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ...core.rules import CHANCE
-from ...structure.roles import PUBLIC
-from ...structure.steps import SKIPPED
+from ...sources.steps.roles import PUBLIC
+from ...sources.steps.structure import SKIPPED
 from .cells import Cells
 from .tree import RoleTree
 

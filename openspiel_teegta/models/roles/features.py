@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.rules import CHANCE
-from ...structure.roles import PUBLIC
-from ...structure.steps import SKIPPED
+from ...sources.steps.roles import PUBLIC
+from ...sources.steps.structure import SKIPPED
 from .tree import RoleTree
 
 _NOBODY = -30.0

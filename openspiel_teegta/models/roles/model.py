@@ -8,8 +8,8 @@ import numpy as np
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.plays import Traces
-from ...structure.roles import RoleStructure
-from ...structure.steps import SKIPPED
+from ...sources.steps.roles import RoleStructure
+from ...sources.steps.structure import SKIPPED
 from ..base import Model, check_estimator
 from .game import RoleGame
 from .plays import Plays

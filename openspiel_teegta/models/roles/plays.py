@@ -8,8 +8,8 @@ from scipy import special
 
 from ...core.errors import InputError
 from ...core.plays import distinct_rows
-from ...structure.roles import PUBLIC, RoleStructure
-from ...structure.steps import SKIPPED
+from ...sources.steps.roles import PUBLIC, RoleStructure
+from ...sources.steps.structure import SKIPPED
 
 MAX_GROUPS = 20_000_000
 _FALSE_ALARMS, _SIGNS = 1e-4, 3

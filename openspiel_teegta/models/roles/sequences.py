@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ...structure.steps import StepState
+from ...sources.steps.structure import StepState
 
 _Move = tuple[StepState, int]
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from ...structure.roles import spans
-from ...structure.steps import SKIPPED
+from ...sources.steps.roles import spans
+from ...sources.steps.structure import SKIPPED
 from .game import RoleGame
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.rules import CHANCE
-from ...loading.names import natural
-from ...structure.roles import PUBLIC, RoleStructure
-from ...structure.steps import SKIPPED, StepState
+from ...sources.steps.names import natural
+from ...sources.steps.roles import PUBLIC, RoleStructure
+from ...sources.steps.structure import SKIPPED, StepState
 from .plays import Plays, Values
 from .sequences import Sequences
 

@@ -1,1 +1,0 @@
-"""Game trees with numbers on them, whether true or estimated."""

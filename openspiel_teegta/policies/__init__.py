@@ -1,1 +1,0 @@
-"""Mixed strategies, and the forms in which users get a solution."""

@@ -1,0 +1,164 @@
+"""Counts the plays in one table of a log."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core import moments
+from ...core.errors import InputError
+from ...core.plays import distinct_rows
+from ..steps.names import continuous
+from ..steps.spec import Spec
+from ..steps.structure import SKIPPED
+from .plays import PlayReader
+from .rows import Rows
+from .sources import Source
+from .summaries import Entries, find_summaries
+
+Totals = dict[tuple[str, ...], np.ndarray]
+"""For each distinct play, by the names of its values: its totals, as in `moments`."""
+
+MAX_DISTINCT_PLAYS = 200_000
+_CELLS_AT_ONCE = 800_000
+_LAST_ROWS = 6
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Count:
+    """A table's plays, how many incomplete ones were skipped, and what is doubtful."""
+
+    totals: Totals
+    skipped: int
+    doubts: list[str]
+
+
+def check_size(distinct: int) -> None:
+    """Raises `InputError` if there are too many distinct plays."""
+    if distinct > MAX_DISTINCT_PLAYS:
+        raise InputError(
+            f"there are more than {MAX_DISTINCT_PLAYS:,} different plays, too large a "
+            "tree; use fewer steps or coarser values"
+        )
+
+
+class Counter:
+    """Counts one table."""
+
+    def __init__(self, spec: Spec, source: Source) -> None:
+        self._spec, self._source = spec, source
+        self._reader = PlayReader(spec, source)
+        self._ids = np.zeros((0, len(spec.steps)), np.int16)
+        self._totals = moments.no_totals(0, len(spec.players))
+        self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
+        self._doubts: list[str] = []
+
+    def count(self) -> Count:
+        """Reads the whole table."""
+        waiting, cells = [], 0
+        for plays in self._reader:
+            waiting.append(plays)
+            cells += plays.ids.size + len(plays)
+            if cells >= _CELLS_AT_ONCE:
+                waiting, cells = [self._merge_inner(Rows.joined(waiting))], 0
+        ends = self._merge_inner(Rows.joined(waiting))
+        self._merge(self._without_summaries(ends))
+        if self._spec.log.play:
+            self._doubt_dropouts()
+        self._check_continuous()
+        names = [[*each.names, ""] for each in self._reader.vocabularies]
+        keys = (
+            tuple(n[i] for n, i in zip(names, row, strict=True))
+            for row in self._ids.tolist()
+        )
+        totals = dict(zip(keys, self._totals, strict=True))
+        return Count(
+            totals, self._reader.faults.count, self._doubts + self._reader.doubts()
+        )
+
+    def _merge_inner(self, plays: Rows) -> Rows:
+        """Merges plays, but for those of the first and last rows, which it returns."""
+        lines = plays.lines
+        recent = np.unique(lines[lines > lines.max() - 1000])[-_LAST_ROWS:]
+        is_end = (lines == lines.min()) | (lines >= recent[0])
+        self._merge(plays[~is_end])
+        return plays[is_end]
+
+    def _merge(self, plays: Rows) -> None:
+        if not len(plays):
+            return
+        known = len(self._ids)
+        self._ids, inverse = distinct_rows(np.concatenate([self._ids, plays.ids]))
+        check_size(size := len(self._ids))
+        self._totals = moments.combined(
+            moments.grouped(self._totals, inverse[:known], size),
+            moments.of_plays(plays.payoffs, inverse[known:], size),
+        )
+        lines = np.concatenate([self._lines, plays.lines])
+        self._lines = np.full(size, lines.max())
+        np.minimum.at(self._lines, inverse, lines)
+
+    def _without_summaries(self, ends: Rows) -> Rows:
+        """Drops rows of totals from the merged plays, and returns the other `ends`."""
+        single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
+        entries = Entries(
+            np.concatenate([self._ids, ends.ids]),
+            np.concatenate([self._totals, single]),
+            np.concatenate([self._lines, ends.lines]),
+            np.unique(ends.lines).tolist(),
+        )
+        sure, likely = find_summaries(entries, self._reader.vocabularies)
+        for found, fate in (
+            (sure, "so it was left out. If it is a play, list its step's values"),
+            (
+                likely,
+                "but it was kept as a play. Delete any such rows, or list the values",
+            ),
+        ):
+            if found.any():
+                self._doubt(
+                    np.unique(entries.lines[found]).tolist(),
+                    f"{self._named(entries.ids[found][0])} looks like a total or a "
+                    f"mean of other rows, {fate} in the structure",
+                )
+        kept = ~sure[: len(self._ids)]
+        self._ids, self._totals = self._ids[kept], self._totals[kept]
+        self._lines = self._lines[kept]
+        return ends[~sure[len(kept) :]]
+
+    def _doubt_dropouts(self) -> None:
+        """Doubts a move that is empty after a history at which other plays have it."""
+        ids = self._ids
+        differs = ids[:-1] != ids[1:]
+        for row, index in enumerate(differs.argmax(axis=1) if ids.size else ()):
+            step = self._spec.steps[index]
+            if ids[row, index] == SKIPPED and step.player and step.required is None:
+                self._doubt(
+                    [self._lines[row]],
+                    f"the play has no {step.name!r}, which others have at that point. "
+                    "If the player dropped out, give the step required = true; if it "
+                    "may be skipped, required = false",
+                )
+                return
+
+    def _doubt(self, lines: Sequence[int], problem: str) -> None:
+        unit, more = self._source.unit, ", ".join(map(str, lines[1:6]))
+        more = f" (and {more}{', ...' * (len(lines) > 6)})" if more else ""
+        self._doubts.append(f"{self._source.name}, {unit} {lines[0]}{more}: {problem}")
+
+    def _named(self, ids: np.ndarray) -> str:
+        pairs = zip(self._reader.vocabularies, ids.tolist(), strict=True)
+        names = (each.names[index] for each, index in pairs if index != SKIPPED)
+        return repr(", ".join(names)[:60])
+
+    def _check_continuous(self) -> None:
+        """Catches measurements in a log that is too short for the limit on values."""
+        plays = self._totals[:, 0].sum()
+        for step, known in zip(
+            self._spec.steps, self._reader.vocabularies, strict=True
+        ):
+            fractions = sum(bool(re.fullmatch(r"-?\d+\.\d+", n)) for n in known.names)
+            if not known.is_listed and fractions > max(10, plays / 2):
+                cause = continuous(str(len(known.names)))
+                raise InputError(f"column {step.log_column!r}: {cause}")

@@ -1,0 +1,163 @@
+"""Fills a model with roles from logs, or from games in EGTAOnline's JSON."""
+
+import dataclasses
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...models.roles.model import RoleModel
+from ..steps.egta import Observed, game_spec, observed_profiles, read_json
+from ..steps.roles import RoleStructure
+from ..steps.spec import Spec
+from ..steps.structure import SKIPPED
+from .plays import PlayReader
+from .rows import Rows
+from .sources import Source, read_log
+from .tally import with_values
+from .wanted import Wanted
+
+MAX_PAYOFFS = 50_000_000
+_AT_ONCE = 1_000_000
+_STAND_INS = 20
+
+
+def model_of_logs(
+    logs: Sequence[Any], spec: Spec, estimator: str
+) -> tuple[RoleModel, int]:
+    """Returns the model, and how many incomplete plays were skipped."""
+    payoffs = 0
+
+    def read(source: Source) -> tuple[PlayReader, list[Rows]]:
+        nonlocal payoffs
+        reader, parts = PlayReader(spec, source), []
+        for plays in reader:
+            _check_size(payoffs := payoffs + plays.payoffs.size)
+            parts.append(plays)
+        return reader, parts
+
+    wanted = Wanted(spec)
+    tables = [
+        t for n, log in enumerate(logs, 1) for t in read_log(log, n, wanted, read)
+    ]
+    shown = [
+        {name for reader, _ in tables for name in reader.vocabularies[step].names}
+        for step in range(len(spec.steps))
+    ]
+    listed, doubts = with_values(spec, shown)
+    for doubt in [*(d for reader, _ in tables for d in reader.doubts()), *doubts]:
+        warnings.warn(doubt, stacklevel=4)
+    structure = RoleStructure(listed, spec)
+    model = RoleModel(structure, estimator)
+    model.played_alike = False
+    for reader, parts in tables:
+        pairs = zip(structure.vocabularies, reader.vocabularies, strict=True)
+        ids = [np.array([*map(new.id_of, old.names), SKIPPED]) for new, old in pairs]
+        while parts:
+            plays = parts.pop(0)
+            for span, own in zip(structure.columns, ids, strict=True):
+                plays.ids[:, span] = own[plays.ids[:, span]]
+            model.add(plays.ids, plays.payoffs, len(plays))
+    model.meet_states()
+    return model, sum(reader.faults.count for reader, _ in tables)
+
+
+def model_of_games(games: Sequence[Any], estimator: str) -> RoleModel:
+    """Returns the model of one or more files of a game, whose plays add up."""
+    named = [
+        ("game" if isinstance(g, Mapping) else os.fspath(g), read_json(g))
+        for g in games
+    ]
+    spec = _joined([(name, game_spec(content, name)) for name, content in named])
+    model = RoleModel(RoleStructure(spec), estimator)
+    profiles = [
+        p for name, content in named for p in observed_profiles(content, spec, name)
+    ]
+    if not profiles:
+        raise InputError(f"{named[0][0]}: the game has no payoffs yet")
+    rng, members = np.random.default_rng(0), sum(spec.sizes)
+    _check_size(members * sum(map(_num_rows, profiles)))
+    model.played_alike = False
+    model.knows_noise = any(_num_rows(each) > 1 for each in profiles)
+    for batch in _batches(profiles, members):
+        rows, payoffs = zip(
+            *(_as_plays(p, model.structure, rng) for p in batch), strict=True
+        )
+        model.add(np.vstack(rows), np.vstack(payoffs), sum(p.plays for p in batch))
+    model.meet_states()
+    return model
+
+
+def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:
+    """Returns the first game, with the strategies of all."""
+    (name, first), steps = specs[0], []
+    for other, spec in specs:
+        if dict(spec.counts) != dict(first.counts):
+            raise InputError(
+                f"{other} has the roles {dict(spec.counts)}, and {name} has "
+                f"{dict(first.counts)}"
+            )
+    for step in first.steps:
+        every = (
+            v
+            for _, spec in specs
+            for s in spec.steps
+            if s.name == step.name
+            for v in s.values
+        )
+        steps.append(dataclasses.replace(step, values=tuple(dict.fromkeys(every))))
+    return dataclasses.replace(first, steps=tuple(steps))
+
+
+def _is_summary(profile: Observed) -> bool:
+    return profile.plays > 1 and not any(math.isnan(g.spread) for g in profile.groups)
+
+
+def _num_rows(profile: Observed) -> int:
+    if _is_summary(profile):
+        return min(profile.plays, _STAND_INS)
+    return max(len(group.payoffs) for group in profile.groups)
+
+
+def _as_plays(
+    profile: Observed, structure: RoleStructure, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns wide rows with their payoffs.
+
+    A summary gets some stand-ins, which have its mean and that mean's standard error.
+    """
+    size = _num_rows(profile)
+    groups = sorted(profile.groups, key=lambda group: structure.step_of(group.role))
+    payoffs = np.full((size, len(groups)), np.nan)
+    for column, group in zip(payoffs.T, groups, strict=True):
+        if _is_summary(profile):
+            draws = rng.normal(size=size)
+            scale = group.spread * math.sqrt(size / profile.plays) / draws.std(ddof=1)
+            column[:] = group.payoffs[0] + scale * (draws - draws.mean())
+        else:
+            column[: len(group.payoffs)] = group.payoffs
+    counts = [group.count for group in groups]
+    moves = [structure.id_of(structure.step_of(g.role), g.strategy) for g in groups]
+    return np.tile(np.repeat(moves, counts), (size, 1)), payoffs.repeat(counts, axis=1)
+
+
+def _batches(profiles: Sequence[Observed], members: int) -> Iterator[list[Observed]]:
+    batch, size = [], 0
+    for profile in profiles:
+        batch.append(profile)
+        if (size := size + members * _num_rows(profile)) >= _AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _check_size(payoffs: int) -> None:
+    if payoffs > MAX_PAYOFFS:
+        raise InputError(
+            f"with roles, the plays times the members may be {MAX_PAYOFFS:,} at most"
+        )

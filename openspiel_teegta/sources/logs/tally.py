@@ -1,0 +1,124 @@
+"""Adds logs up to the number of plays and the total payoffs of each distinct play."""
+
+import dataclasses
+import json
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import moments
+from ...core.errors import InputError
+from ..steps.names import loose, natural
+from ..steps.spec import Spec, StepSpec
+from ..steps.structure import SKIPPED, Row
+from .counter import Counter, Totals, check_size
+from .sources import read_log
+from .wanted import Wanted
+
+MAX_TREE_CELLS = 20_000_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Tally:
+    """What logs say, in an order that does not depend on theirs.
+
+    Attributes:
+        spec: The structure, with the values that the logs have shown listed in it.
+        rows: The distinct plays, sorted.
+        totals: Their totals, as in `moments`.
+        skipped: The number of incomplete plays that were left out.
+    """
+
+    spec: Spec
+    rows: list[Row]
+    totals: np.ndarray
+    skipped: int
+
+
+def tally(logs: Sequence[Any], spec: Spec) -> Tally:
+    """Reads logs, or raises `InputError` with the file, the line and the column."""
+    merged: Totals = {}
+    wanted, skipped, doubts = Wanted(spec), 0, list(_shared_payoffs(spec))
+    for number, log in enumerate(logs, 1):
+        for count in read_log(log, number, wanted, lambda s: Counter(spec, s).count()):
+            for names, totals in count.totals.items():
+                if names in merged:
+                    totals = moments.combined(merged[names][None], totals[None])[0]
+                merged[names] = totals
+            check_size(len(merged))
+            skipped, doubts = skipped + count.skipped, doubts + count.doubts
+
+    listed, alike = with_values(spec, list(map(set, zip(*merged, strict=True))))
+    for doubt in doubts + alike:
+        warnings.warn(doubt, stacklevel=4)
+    ids = [{n: i for i, n in enumerate(s.vocabulary().names)} for s in listed.steps]
+    rows = {
+        tuple(
+            each.get(name, SKIPPED) for each, name in zip(ids, names, strict=True)
+        ): totals
+        for names, totals in merged.items()
+    }
+    order = sorted(rows)
+    _check_tree(order)
+    return Tally(listed, order, np.array([rows[row] for row in order]), skipped)
+
+
+def with_values(spec: Spec, shown: Sequence[set[str]]) -> tuple[Spec, list[str]]:
+    """Returns a structure that lists the values shown, and doubts about those."""
+    steps, doubts = [], []
+    for step, names in zip(spec.steps, shown, strict=True):
+        values = step.values or tuple(sorted(names - {""}, key=natural))
+        doubts += [] if step.values else _look_alikes(step, values)
+        steps.append(dataclasses.replace(step, values=values))
+    return dataclasses.replace(spec, steps=tuple(steps)), doubts
+
+
+def _shared_payoffs(spec: Spec) -> Iterator[str]:
+    """Yields a doubt for players whose payoff is one cell."""
+    owners: dict[str, str] = {}
+    for player, column in zip(spec.players, spec.payoffs, strict=True):
+        other = owners.setdefault(loose(column), player)
+        if other != player and not spec.log.play:
+            yield (
+                f"{spec.name}: {other!r} and {player!r} both get the payoff "
+                f"{column!r}. If one's gain is the other's loss, put a minus before "
+                "it; if each has a row, say so with 'play' under [log]"
+            )
+            return
+
+
+def _look_alikes(step: StepSpec, names: Iterable[str]) -> list[str]:
+    """Returns a doubt for values that differ in case, spacing, width or a last stop."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        plain = (
+            re.sub(r"[\s\0\u200b\ufeff]|\x1b\[[\d;]*m", "", plain).rstrip(".\u3002")
+            or plain
+        )
+        groups.setdefault(plain, []).append(name)
+    if not (alike := [group for group in groups.values() if len(group) > 1]):
+        return []
+    listed = "; ".join(" and ".join(map(repr, group)) for group in alike[:10])
+    old, new = (json.dumps(alike[0][at], ensure_ascii=False) for at in (0, -1))
+    key = "actions" if step.player else "outcomes"
+    return [
+        f"step {step.name!r} has values that look alike, and count as different: "
+        f"{listed}. To merge them, give the step rename = {{ {old} = {new} }}; to keep "
+        f"them apart, list its {key}"
+    ]
+
+
+def _check_tree(rows: Sequence[Row]) -> None:
+    """Refuses sorted rows whose tree would not fit. Each node keeps its history."""
+    table = np.array(rows, np.int16)
+    nodes = np.logical_or.accumulate(table[1:] != table[:-1], axis=1).sum()
+    if nodes * table.shape[1] > MAX_TREE_CELLS:
+        raise InputError(
+            f"the logs make a tree of {nodes:,} nodes and {table.shape[1]} steps, and "
+            f"the limit on their product is {MAX_TREE_CELLS:,}; use fewer steps"
+        )

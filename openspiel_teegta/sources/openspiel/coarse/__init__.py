@@ -1,0 +1,1 @@
+"""A game in which some events go unreported: the paper's Coarsen."""

@@ -1,0 +1,139 @@
+"""Steps many plays side by side, so that a policy answers for all of them at once."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+import pyspiel
+
+from ...core.plays import NOTHING, stack_observations
+from ...core.rules import CHANCE, TERMINAL
+from ...core.strategies import drawn
+from ...core.turns import OPENING, Turns, code_of
+from ...networks.policy import LearnedPolicy, sights_of
+from .tensors import Tensors
+
+Sample = tuple[np.ndarray, np.ndarray, Turns | None]
+"""The observations, utilities and turns of some plays."""
+
+# The most plays side by side, and the most numbers that one of their steps may take.
+_MOST_PLAYS, _MOST_CELLS = 1000, 1_000_000
+
+
+def side_by_side(
+    game: pyspiel.Game,
+    profile: Sequence[LearnedPolicy],
+    count: int,
+    rng: np.random.Generator,
+    script: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, Turns]:
+    """Returns plays of a game in turn-based form.
+
+    A play gets the same random number at each step whatever the policies are, so that
+    profiles can be compared on the same luck. A `script` (count, width) has legal
+    histories to go through again.
+    """
+    tensors = profile[0].tensors
+    width = min(_MOST_PLAYS, _MOST_CELLS // (tensors.size + tensors.actions) + 1)
+    parts = [
+        _Lockstep(
+            game, profile, None if script is None else script[start:][:width]
+        ).play(min(width, count - start), np.random.default_rng(rng.integers(2**63)))
+        for start in range(0, count, width)
+    ]
+    histories, utilities, turns = zip(*parts, strict=True)
+    return stack_observations(histories), np.concatenate(utilities), Turns.joined(turns)
+
+
+class _Lockstep:
+    def __init__(
+        self,
+        game: pyspiel.Game,
+        profile: Sequence[LearnedPolicy],
+        script: np.ndarray | None,
+    ) -> None:
+        self._game, self._profile, self._script = game, profile, script
+        self._tensors = cast(Tensors, profile[0].tensors)
+        self._codes: dict[tuple[int, str], int] = {}
+        self._names: dict[tuple[int, int, int], str] = {}
+        self._turns: list[Turns] = []
+
+    def play(
+        self, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, Turns]:
+        """Returns the histories, the utilities and the turns of `count` plays."""
+        states = [self._game.new_initial_state() for _ in range(count)]
+        going, owners = np.arange(count), []
+        columns: list[np.ndarray] = []
+        while True:
+            movers = np.array([states[i].current_player() for i in going.tolist()])
+            going, movers = going[movers != TERMINAL], movers[movers != TERMINAL]
+            if not len(going):
+                break
+            step, luck = len(columns), rng.random(count)
+            columns.append(actions := np.full(count, NOTHING, np.int32))
+            if self._script is not None:
+                actions[:] = self._script[:, step]
+            for play in going[(movers == CHANCE) & (actions[going] < 0)].tolist():
+                actions[play] = drawn(states[play].chance_outcomes(), luck[play])
+            owners.append(plays := going[movers >= 0])
+            due = [states[play] for play in plays.tolist()]
+            actions[plays] = self._moves(
+                due, movers[movers >= 0], luck[plays], actions[plays], step
+            )
+            moves = going.tolist(), movers.tolist(), actions[going].tolist()
+            for play, mover, action in zip(*moves, strict=True):
+                if step < OPENING and (step, mover, action) not in self._names:
+                    name = states[play].action_to_string(mover, action)
+                    self._names[step, mover, action] = name
+                states[play].apply_action(action)
+        utilities = np.array([state.returns() for state in states])
+        return np.stack(columns, axis=1), utilities, self._by_play(owners, count)
+
+    def _moves(
+        self,
+        states: Sequence[pyspiel.State],
+        players: np.ndarray,
+        luck: np.ndarray,
+        given: np.ndarray,
+        step: int,
+    ) -> np.ndarray:
+        codes = self._coded(states, players, step)
+        sights = sights_of(self._tensors, states, players, codes)
+        odds = np.empty(sights.legal.shape)
+        for policy in dict.fromkeys(self._profile):
+            rows = np.array([each is policy for each in self._profile])[players]
+            if rows.any():
+                odds[rows] = policy.probabilities(sights.at(rows))
+        ends = odds.cumsum(axis=1)
+        actions = (ends <= luck[:, None] * ends[:, -1:]).sum(axis=1, dtype=np.int32)
+        actions = np.where(given < 0, actions, given)
+        self._turns.append(
+            Turns.of(
+                sights,
+                lengths=np.zeros(0, np.int32),
+                steps=np.full(len(states), step, np.int32),
+                actions=actions,
+                odds=odds[np.arange(len(states)), actions].astype(np.float32),
+            )
+        )
+        return actions
+
+    def _coded(
+        self, states: Sequence[pyspiel.State], players: np.ndarray, step: int
+    ) -> np.ndarray:
+        if step >= OPENING:
+            return np.zeros(len(states), np.int64)
+        movers, read = players.tolist(), self._tensors.key
+        keys = list(zip(movers, map(read, states, movers), strict=True))
+        known = self._codes
+        known |= {key: code_of(*key) for key in dict.fromkeys(keys) if key not in known}
+        return np.array([known[key] for key in keys], np.int64)
+
+    def _by_play(self, owners: Sequence[np.ndarray], count: int) -> Turns:
+        plays = np.concatenate(owners)
+        lengths = np.bincount(plays, minlength=count).astype(np.int32)
+        turns = Turns.joined(self._turns, has_texts=False)
+        moves = dict.fromkeys((*key[1:], name) for key, name in self._names.items())
+        turns = turns.taken(plays.argsort(kind="stable"), lengths)
+        return turns.with_texts(list(self._codes), list(moves))

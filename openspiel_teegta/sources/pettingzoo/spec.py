@@ -1,0 +1,105 @@
+"""What a run knows about an environment without having it at hand."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.rules import Inputs
+from ..steps.spec import frozen
+from .actions import Actions
+from .observations import Form
+
+MAX_OBSERVATION_SIZE = 20_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Traits:
+    """What a few first plays have shown. They guide the learning, and bound nothing.
+
+    Attributes:
+        plays: How many those were.
+        is_small: Whether plays can cover the tree of the agents' own histories.
+        is_open: Whether a mover's history seems to tell all that has happened.
+        is_constant_sum: Whether the payoffs always added up to the same.
+        repeats: Whether two seeds have begun with the same observation.
+        can_peek: Whether observing an agent out of turn leaves a play as it is.
+        length: The mean number of moves in a random play.
+    """
+
+    plays: int = 0
+    is_small: bool = False
+    is_open: bool = False
+    is_constant_sum: bool = False
+    repeats: bool = True
+    can_peek: bool = False
+    length: float = 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class EnvSpec:
+    """An environment's agents and spaces, with an entry for each agent.
+
+    Attributes:
+        name: For titles.
+        agents: Their names.
+        ids: The same as the environment has them, if they are numbers.
+        actions: None where they cannot be listed.
+        forms: Those of the observations.
+        policies: The names of the user's, if there are any.
+        has_signal: Whether agents may switch between those.
+        traits: See there.
+    """
+
+    name: str
+    agents: tuple[str, ...]
+    ids: tuple[str | int, ...]
+    actions: tuple[Actions | None, ...]
+    forms: tuple[Form, ...]
+    policies: tuple[tuple[str, ...], ...] = ()
+    has_signal: bool = False
+    traits: Traits = Traits()
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "EnvSpec":
+        """Returns a spec from its fields, as JSON gives them back."""
+        fields = frozen(stored)
+        actions = tuple(each and Actions(**each) for each in fields["actions"])
+        return cls(
+            **fields | {"actions": actions, "traits": Traits(**fields["traits"])}
+        )
+
+    def actions_of(self, player: int) -> Actions:
+        """Returns an agent's actions, or raises `InputError` if they are not listed."""
+        if (actions := self.actions[player]) is None:
+            raise InputError(
+                f"the actions of {self.agents[player]!r} are continuous, or too many "
+                "to list, so no oracle can choose or learn among them; give policies, "
+                "and no oracle"
+            )
+        return actions
+
+
+class EnvTensors(Inputs):
+    """A vector has an observation, a fading mean of the earlier ones, the last action.
+
+    Last comes the number of the turn. Agents with smaller spaces leave entries at 0.
+
+    Attributes:
+        width: The entries for one observation.
+    """
+
+    def __init__(self, spec: EnvSpec) -> None:
+        self.players, traits = len(spec.agents), spec.traits
+        self.actions = max(spec.actions_of(p).count for p in range(self.players))
+        self.width = max(form[1] for form in spec.forms)
+        if self.width > MAX_OBSERVATION_SIZE:
+            raise InputError(
+                f"an observation of {spec.name} is too large to learn from: it has "
+                f"{self.width:,} numbers, and the limit is {MAX_OBSERVATION_SIZE:,}. "
+                "Wrap the environment to make it smaller, or give policies"
+            )
+        self.size = 2 * self.width + self.actions + 1
+        # Against given policies a learner is alone, and needs no separate critic.
+        self.is_open = traits.is_open or bool(spec.policies)
+        self.is_constant_sum = traits.is_constant_sum

@@ -1,0 +1,183 @@
+"""Steps through one play of a PettingZoo environment, of either kind."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError, check_payoff, raised
+from ..steps.spec import MAX_PLAYERS
+from .actions import Actions, Legal, is_within, mask_in
+from .observations import form_of, text_of
+from .spec import EnvSpec
+
+MAX_STEPS = 100_000
+
+Act = Callable[[int, Any, Legal | None, str], Any]
+"""Returns the action of a player with an observation, legal actions and an aside."""
+
+
+class Stepper:
+    """Drives one environment, which is reset for each play.
+
+    Attributes:
+        agents: Each one's id.
+        is_parallel: Whether they move at once.
+        spec: What the environment says about itself.
+    """
+
+    def __init__(self, env: Any) -> None:
+        self._env, self.is_parallel = env, not hasattr(env, "agent_iter")
+        if not all(hasattr(env, name) for name in ("reset", "step", "possible_agents")):
+            raise InputError(
+                "env must return a PettingZoo AEC or Parallel environment that lists "
+                f"its possible_agents, not {env!r:.80}"
+            )
+        self.agents = list(env.possible_agents)
+        names = tuple(map(str, self.agents))
+        if not 0 < len(set(names)) == len(names) <= MAX_PLAYERS:
+            raise InputError(
+                f"possible_agents must have 1 to {MAX_PLAYERS} different names, not "
+                f"{list(names)!r:.200}"
+            )
+        self._players = {agent: player for player, agent in enumerate(self.agents)}
+        try:
+            self._spaces = list(map(env.action_space, self.agents))
+        except Exception as error:
+            raise InputError(
+                f"the environment's action_space {raised(error)}"
+            ) from error
+        title = getattr(env, "metadata", {}).get("name")
+        self.spec = EnvSpec(
+            str(title or type(getattr(env, "unwrapped", env)).__name__),
+            names,
+            tuple(each if type(each) is int else str(each) for each in self.agents),
+            tuple(map(Actions.of, self._spaces)),
+            tuple(map(form_of, self.observation_spaces())),
+        )
+
+    def observation_spaces(self) -> list[Any]:
+        """Returns each agent's, or None for all if the environment has none."""
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            return list(map(self._env.observation_space, self.agents))
+        return [None] * len(self.agents)
+
+    def play(self, seed: int, act: Act, peeks: bool = False) -> list[float]:
+        """Returns each agent's total reward.
+
+        If it `peeks`, the first move and that of each joint move come with an aside:
+        what the other agents can see at that moment.
+        """
+        totals = [0.0] * len(self.agents)
+        started = self._env.reset(seed=seed)
+        if list(self._env.possible_agents) != self.agents:
+            raise InputError(
+                f"it changed its agents: possible_agents was {self.agents!r:.200}, "
+                f"and is now {self._env.possible_agents!r:.200}"
+            )
+        if self.is_parallel:
+            self._at_once(started, act, peeks, totals)
+        else:
+            self._in_turn(act, peeks, totals)
+        return list(map(check_payoff, totals))
+
+    def fault_in(self, player: int, action: Any) -> str | None:
+        """Returns the space that an action is not in, if it is not."""
+        space = self._spaces[player]
+        return None if is_within(space, action) else str(space)
+
+    def close(self) -> None:
+        """Closes the environment. By then nothing depends on it."""
+        with contextlib.suppress(Exception):
+            self._env.close()
+
+    def _in_turn(self, act: Act, peeks: bool, totals: list[float]) -> None:
+        env, unpaid = self._env, set()
+        for step, agent in enumerate(env.agent_iter()):
+            if step >= MAX_STEPS:
+                raise _endless()
+            player = self._player(agent)
+            observation, reward, terminated, truncated, info = env.last()
+            totals[player] += _number(reward)
+            if terminated or truncated:
+                unpaid.discard(agent)
+                env.step(None)
+                continue
+            aside = ""
+            if not step:
+                unpaid.update(env.agents)
+                aside = self._aside(agent, env.agents, env.observe) if peeks else ""
+            unpaid.add(agent)
+            env.step(
+                act(player, observation, self._legal(player, observation, info), aside)
+            )
+        # An environment may drop its agents without the last turn that pays them.
+        for agent in unpaid:
+            owed = getattr(env, "_cumulative_rewards", {}).get(agent, 0)
+            totals[self._player(agent)] += _number(owed)
+
+    def _at_once(
+        self, started: Any, act: Act, peeks: bool, totals: list[float]
+    ) -> None:
+        env, (observations, infos) = self._env, _fields(started, 2, "reset")
+        going, gone = list(env.agents), set[Any]()
+        for _ in range(MAX_STEPS):
+            if not going:
+                return
+            actions = {}
+            aside = self._aside(going[0], going, observations.get) if peeks else ""
+            for agent in going:
+                player, observation = self._player(agent), observations[agent]
+                legal = self._legal(player, observation, infos.get(agent))
+                actions[agent], aside = act(player, observation, legal, aside), ""
+            observations, rewards, *ends, infos = _fields(env.step(actions), 5, "step")
+            for agent, reward in rewards.items():
+                totals[self._player(agent)] += _number(reward)
+            gone.update(agent for end in ends for agent in end if end[agent])
+            # An agent that the environment has dropped may come back.
+            gone.intersection_update(env.agents)
+            going = [agent for agent in env.agents if agent not in gone]
+        raise _endless()
+
+    def _player(self, agent: Any) -> int:
+        if agent not in self._players:
+            raise InputError(
+                f"it changed its agents: {agent!r:.60} is not one of the "
+                f"possible_agents that it had at first, {self.agents!r:.200}"
+            )
+        return self._players[agent]
+
+    def _legal(self, player: int, observation: Any, info: Any) -> Legal | None:
+        actions = self.spec.actions[player]
+        return actions.allowed_by(mask_in(observation, info)) if actions else None
+
+    def _aside(
+        self, mover: Any, agents: Iterable[Any], observe: Callable[[Any], Any]
+    ) -> str:
+        others = (agent for agent in agents if agent != mover)
+        return ", ".join(f"{agent} {text_of(observe(agent))}" for agent in others)
+
+
+def _fields(result: Any, count: int, method: str) -> list[Any]:
+    is_whole = isinstance(result, tuple | list) and len(result) == count
+    if not (is_whole and all(isinstance(each, Mapping | None) for each in result)):
+        raise InputError(
+            f"a Parallel environment's {method} must return {count} dicts, not "
+            f"{result!r:.100}"
+        )
+    return [each or {} for each in result]
+
+
+def _number(reward: Any) -> float:
+    is_array = isinstance(reward, np.ndarray | np.generic) and reward.size == 1
+    reward = reward.item() if is_array else reward
+    return float(reward) if type(reward) in (int, bool) else check_payoff(reward)
+
+
+def _endless() -> InputError:
+    return InputError(
+        f"the play never ends: it is still going after {MAX_STEPS:,} steps. The "
+        "environment has to terminate or truncate every agent"
+    )

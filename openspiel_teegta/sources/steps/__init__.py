@@ -1,0 +1,1 @@
+"""Structure files, and the users' own simulators that play by them."""

@@ -1,0 +1,195 @@
+"""What a structure file says."""
+
+import collections
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.events import EventsLike, parse_events
+from .names import Vocabulary, bin_names, loose
+
+MAX_PLAYERS = 100
+MAX_MEMBERS = 10_000
+ROUND = "{round}"
+"""Stands in a column's name for the number of each round."""
+
+
+@dataclasses.dataclass(frozen=True)
+class StepSpec:
+    """A move, or if it has no player a chance event.
+
+    Attributes:
+        name: The step's.
+        player: Who moves, or the first of those who may.
+        sees: The earlier steps that the player knows here.
+        values: Those that are listed, or one for each bin.
+        bins: The points at which a continuous value is cut.
+        rename: Other spellings, each with the value that it stands for.
+        column: In a log, if it is not the step's name.
+        row: The player whose row of a log has the value, if the file says so.
+        required: Whether a logged play is incomplete without it, if the file says so.
+        each: The role for each of whose members the event is drawn, if there is one.
+        player_by: The earlier step whose value decides who moves, if that varies.
+        players: The mover for each of that step's values.
+    """
+
+    name: str
+    player: str | None
+    sees: tuple[str, ...]
+    values: tuple[Any, ...]
+    bins: tuple[float, ...] = ()
+    rename: tuple[tuple[str, str], ...] = ()
+    column: str | None = None
+    row: str | None = None
+    required: bool | None = None
+    each: str | None = None
+    player_by: str | None = None
+    players: tuple[str, ...] = ()
+
+    @property
+    def log_column(self) -> str:
+        """The step's column in a log."""
+        return self.column or self.name
+
+    @property
+    def lists_values(self) -> bool:
+        """Whether the file itself lists the values."""
+        return self.values != bin_names(self.bins)
+
+    def vocabulary(self) -> Vocabulary:
+        """Returns a new vocabulary for the step."""
+        return Vocabulary(self.values, self.bins, self.rename)
+
+
+@dataclasses.dataclass(frozen=True)
+class LogSpec:
+    """How logs are laid out.
+
+    Attributes:
+        play: The columns that identify a play, if it has a row for each player.
+        player: The column that says whose row it is. Without one, their order does.
+        players: That column's values, each with its player.
+        skip_incomplete: Whether to count such plays, instead of stopping at them.
+        rounds: Those that `ROUND` stands for, if not all.
+        sheets: Those of a workbook that are read, if not the one that fits.
+    """
+
+    play: tuple[str, ...] = ()
+    player: str | None = None
+    players: tuple[tuple[str, str], ...] = ()
+    skip_incomplete: bool = False
+    rounds: tuple[int, ...] = ()
+    sheets: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """A checked structure file.
+
+    Attributes:
+        name: The file's name, for messages and titles.
+        players: Their names.
+        steps: In order of play.
+        payoffs: For each player, the column of a log that holds its payoff.
+        unreported: The events that have been taken out of `steps`.
+        log: How logs are laid out.
+        counts: The players that are roles, each with its number of members.
+    """
+
+    name: str
+    players: tuple[str, ...]
+    steps: tuple[StepSpec, ...]
+    payoffs: tuple[str, ...]
+    unreported: tuple[str, ...] = ()
+    log: LogSpec = LogSpec()
+    counts: tuple[tuple[str, int], ...] = ()
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Spec":
+        """Returns a whole structure from its fields, as JSON gives them back."""
+        steps = tuple(StepSpec(**frozen(step)) for step in stored["steps"])
+        log = LogSpec(**frozen(stored.get("log", {})))
+        return cls(**frozen(stored) | {"steps": steps, "log": log})
+
+    @classmethod
+    def of_table(
+        cls, name: str, roles: Sequence[tuple[str, int, Sequence[str]]]
+    ) -> "Spec":
+        """Returns the game in which each member of some roles picks a strategy."""
+        return cls(
+            name,
+            tuple(role for role, _, _ in roles),
+            tuple(StepSpec(role, role, (), tuple(own)) for role, _, own in roles),
+            tuple(f"{role}_payoff" for role, _, _ in roles),
+            counts=tuple((role, count) for role, count, _ in roles),
+        )
+
+    @property
+    def sizes(self) -> list[int]:
+        """Each player's number of members."""
+        return [dict(self.counts).get(player, 1) for player in self.players]
+
+    @property
+    def widths(self) -> list[int]:
+        """Each step's number of values in a play."""
+        return [
+            dict(self.counts).get(self.role_of(step) or "", 1) for step in self.steps
+        ]
+
+    def role_of(self, step: StepSpec) -> str | None:
+        """Returns the role whose members each have their own value at a step."""
+        return step.each or (step.player if step.player in dict(self.counts) else None)
+
+    def holders(self) -> list[str | None]:
+        """Returns whose row of a log has each step, or None where any row may."""
+        if not self.log.play:
+            return [None] * len(self.steps)
+        uses = collections.Counter(loose(step.log_column) for step in self.steps)
+        holders = []
+        for step in self.steps:
+            holder = step.row or (None if step.player_by else step.player or step.each)
+            if not (holder or step.player) and uses[loose(step.log_column)] > 1:
+                seers = {
+                    player
+                    for each in self.steps
+                    for player in each.players or [each.player]
+                    if step.name in each.sees
+                }
+                holder = seers.pop() if len(seers) == 1 else None
+            holders.append(holder)
+        return holders
+
+    def reporting(self, events: EventsLike) -> "Spec":
+        """Returns the structure with only these events, counted in the file's order."""
+        positions = parse_events(events)
+        names = [step.name for step in self.steps if step.player is None]
+        if positions is None:
+            return self
+        if positions and positions[-1] > len(names):
+            raise InputError(
+                f"there is no event {positions[-1]}: {self.name} has the events {names}"
+            )
+        dropped = [name for i, name in enumerate(names, 1) if i not in positions]
+        for step in self.steps:
+            if seen := [name for name in step.sees if name in dropped]:
+                raise InputError(
+                    f"event {names.index(seen[0]) + 1} ({seen[0]!r}) cannot be left "
+                    f"out: {' or '.join(dict.fromkeys(step.players)) or step.player} "
+                    f"sees it at {step.name!r}. A model without it "
+                    "needs the player's plan for every outcome, and a record of plays "
+                    "shows only the move that was made"
+                )
+        steps = tuple(
+            dataclasses.replace(step, row=holder)
+            for step, holder in zip(self.steps, self.holders(), strict=True)
+            if step.name not in dropped
+        )
+        return dataclasses.replace(self, steps=steps, unreported=tuple(dropped))
+
+
+def frozen(value: Any) -> Any:
+    """Returns a value from JSON with tuples for its lists."""
+    if isinstance(value, Mapping):
+        return {key: frozen(each) for key, each in value.items()}
+    return tuple(map(frozen, value)) if isinstance(value, list) else value

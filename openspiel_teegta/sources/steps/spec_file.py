@@ -1,0 +1,274 @@
+"""Reads and checks a structure file, or the same thing as a dict."""
+
+import bisect
+import dataclasses
+import itertools
+import numbers
+import os
+import tomllib
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import MAX_PAYOFF, InputError
+from ...text import read_text
+from .egta import game_spec, is_game_json, read_json
+from .names import MAX_VALUES, bin_names, is_number, loose
+from .rounds import written_out
+from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, LogSpec, Spec, StepSpec
+from .table import Table, hint
+
+MAX_STEPS = 500
+_MAX_BYTES = 5_000_000
+_MAX_ROUNDS = 100_000
+_STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins"]
+_VARYING_STEP_KEYS = ["repeat", "player_by", "players"]
+_LOGGED_STEP_KEYS = ["rename", "column", "row", "required"]
+
+StructureLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def read_spec(source: StructureLike) -> Spec:
+    """Returns a checked structure, or raises `InputError` with file, line and key."""
+    if is_game_json(source):
+        name = "structure" if isinstance(source, Mapping) else os.fspath(source)
+        return game_spec(read_json(source), name)
+    if isinstance(source, Mapping):
+        return _spec(Table(source, "structure"), "structure")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"structure must be a file or a dict, not {source!r:.60}")
+    path = Path(source)
+    try:
+        text = unicodedata.normalize("NFC", read_text(path, _MAX_BYTES, guess=True))
+        content = tomllib.loads(text)
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: {getattr(error, 'strerror', None) or error}"
+        ) from error
+    return _spec(Table(content, str(path), text.split("\n")), path.name)
+
+
+def _spec(file: Table, name: str) -> Spec:
+    file.allow(["players", "counts", "steps", "payoffs", "log"])
+    if not (players := file.names("players", MAX_PLAYERS)):
+        file.fail("players", "must name at least one player")
+    counts = _counts(file, players)
+    tables = written_out(file.several("steps", MAX_STEPS), MAX_STEPS)
+    everything = [table.content.get("name") for table in tables]
+    steps: dict[str, StepSpec] = {}
+    for table in tables:
+        step = _step(table, players, counts, steps, everything)
+        steps[step.name] = step
+    payoffs = _payoffs(file, players, steps.values())
+    log = _log(log_table := file.inner("log", "that describes the logs"), players)
+    spec = Spec(
+        name, players, tuple(steps.values()), payoffs, (), log, tuple(counts.items())
+    )
+    _check_columns(spec, tables)
+    columns = [*(step.log_column for step in spec.steps), *payoffs]
+    if log.rounds and not any(ROUND in column for column in columns):
+        log_table.fail("rounds", f"needs a step or a payoff with {ROUND} in its column")
+    return spec
+
+
+def _counts(file: Table, players: Sequence[str]) -> dict[str, int]:
+    table = file.inner("counts", "with the number of members of each role")
+    table.allow(players)
+    for role, count in table.content.items():
+        is_whole = isinstance(count, numbers.Integral) and not isinstance(count, bool)
+        if not is_whole or count < 1:
+            table.fail(role, f"must be a number of members, not {count!r:.60}")
+    if (total := sum(table.content.values())) > MAX_MEMBERS:
+        file.fail(
+            "counts", f"add up to {total:,}; the limit is {MAX_MEMBERS:,} members"
+        )
+    return {role: int(table.content[role]) for role in players if role in table.content}
+
+
+def _step(
+    table: Table,
+    players: Sequence[str],
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
+    everything: Sequence[Any],
+) -> StepSpec:
+    table.allow(_STEP_KEYS + _VARYING_STEP_KEYS + _LOGGED_STEP_KEYS)
+    name = table.name("name")
+    if loose(name) in map(loose, earlier):
+        table.fail("name", f"repeats {name!r}; case and spacing do not count")
+    by, movers = _movers(table, players, roles, earlier)
+    player = movers[0] if by else table.optional_name("player", players)
+    for key in ["sees", "actions"] if player is None else ["outcomes", "each"]:
+        if key in table.content:
+            kind = "a move" if player else "a chance event, as it has no player"
+            table.fail(key, f"does not apply to {name!r}, which is {kind}")
+    each = table.optional_name("each", players)
+    if each and each not in roles:
+        table.fail("each", f"is {each!r}, which has no number under [counts]")
+    sees = _sees(table, player, roles, earlier, everything)
+    key = "outcomes" if player is None else "actions"
+    names = table.names(key, MAX_VALUES, numbers=True)
+    bins = _bins(table, key, names)
+    return StepSpec(
+        name,
+        player,
+        (*sees, by) if by and by not in sees else sees,
+        tuple(table.content.get(key, ())) or bin_names(bins),
+        bins,
+        _renames(table, names),
+        table.optional_name("column"),
+        table.optional_name("row", players),
+        table.flag("required"),
+        each,
+        by,
+        movers,
+    )
+
+
+def _movers(
+    table: Table,
+    players: Sequence[str],
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
+) -> tuple[str | None, tuple[str, ...]]:
+    """Returns any step that decides who moves, and the mover for each of its values."""
+    by = table.optional_name("player_by")
+    given = dict(
+        table.pairs("players", 'from values to players, such as { 1 = "ann" }')
+    )
+    if by is None:
+        if "players" in table.content:
+            table.fail("players", "needs 'player_by', the step that has these values")
+        return None, ()
+    if table.content.get("player") is not None:
+        table.fail("player_by", "takes the place of 'player'; give one of them")
+    if roles:
+        table.fail("player_by", "does not go with [counts]")
+    if by not in earlier:
+        table.fail("player_by", f"names {by!r}, not an earlier step{hint(by, earlier)}")
+    if not (values := earlier[by].vocabulary().names):
+        table.fail("player_by", f"names {by!r}, which has to list its values")
+    for value in given.keys() - set(values):
+        table.fail("players", f"has {value!r}, which is not a value of {by!r}")
+    for value in values:
+        if given.get(value, value) not in players:
+            table.fail(
+                "players" if given else "player_by",
+                f"gives {given.get(value, value)!r} for the value {value!r} of {by!r}, "
+                f"not one of {list(players)}; 'players' maps values to players",
+            )
+    return by, tuple(given.get(value, value) for value in values)
+
+
+def _sees(
+    table: Table,
+    player: str | None,
+    roles: Collection[str],
+    earlier: Mapping[str, StepSpec],
+    everything: Sequence[Any],
+) -> tuple[str, ...]:
+    owners = {name: step.each or step.player for name, step in earlier.items()}
+    hidden = {n: who for n, who in owners.items() if who in roles and who != player}
+    if table.content.get("sees") == "all":
+        return tuple(name for name in earlier if name not in hidden)
+    sees = table.names("sees", MAX_STEPS)
+    for seen in sees:
+        if seen not in earlier:
+            fault = "does not come earlier" if seen in everything else "is no step"
+            table.fail("sees", f"names {seen!r}, which {fault}{hint(seen, earlier)}")
+        if seen in hidden:
+            table.fail(
+                "sees",
+                f"names {seen!r}, which is private to each member of {hidden[seen]!r}; "
+                f"add a public event that sums up what {player!r} learns of it",
+            )
+    return sees
+
+
+def _bins(table: Table, key: str, names: Sequence[str]) -> tuple[float, ...]:
+    cuts = table.listed("bins", MAX_VALUES - 1, "numbers")
+    for cut in cuts:
+        is_real = isinstance(cut, numbers.Real) and not isinstance(cut, bool)
+        if not (is_real and abs(cut) <= MAX_PAYOFF):
+            table.fail("bins", f"must be finite numbers, and has {cut!r:.60}")
+    bins = tuple(map(float, cuts))
+    if "bins" in table.content and not bins:
+        table.fail("bins", "needs at least one point to cut at")
+    if any(low >= high for low, high in itertools.pairwise(bins)):
+        table.fail("bins", "must rise from each number to the next")
+    if bins and len(names) not in (0, len(bins) + 1):
+        table.fail(key, f"must name each of the {len(bins) + 1} bins, or be left out")
+    for index, name in enumerate(names if bins else ()):
+        if is_number(name) and bisect.bisect(bins, float(name)) != index:
+            place = bin_names(bins)[index]
+            table.fail(key, f"has {name} for the bin {place!r}, and it is not in that")
+    return bins
+
+
+def _renames(table: Table, listed: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    pairs = table.pairs("rename", 'of other spellings, such as { In = "in" }')
+    pairs = tuple(pair for pair in pairs if pair[0] != pair[1])
+    kept = {*listed, *(new for _, new in pairs if new)}
+    for old, new in pairs:
+        if old in kept:
+            table.fail("rename", f"changes {old!r}, which is also one of the values")
+        if listed and new and new not in listed and "bins" not in table.content:
+            table.fail("rename", f"gives {new!r}, not one of {list(listed[:20])}")
+    return pairs
+
+
+def _payoffs(
+    file: Table, players: Sequence[str], steps: Collection[StepSpec]
+) -> tuple[str, ...]:
+    table = file.inner("payoffs", "with a column for each player")
+    table.allow(players)
+    columns = tuple(table.name(player, f"{player}_payoff") for player in players)
+    taken = {loose(step.name) for step in steps if step.column is None}
+    for player, column in zip(players, columns, strict=True):
+        if loose(column) in taken:
+            problem = "which is a step; if it is both, give that step a 'column'"
+            table.fail(player, f"names {column!r}, {problem}")
+    return columns
+
+
+def _log(table: Table, players: Sequence[str]) -> LogSpec:
+    table.allow([field.name for field in dataclasses.fields(LogSpec)])
+    is_one = isinstance(table.content.get("play"), str)
+    play = (table.name("play"),) if is_one else table.names("play", MAX_STEPS)
+    player = table.optional_name("player")
+    seats = table.pairs("players", 'from values to players, such as { 1 = "buyer" }')
+    if player and not play:
+        table.fail("player", "needs 'play', the columns that tell the plays apart")
+    if seats and not player:
+        table.fail("players", "needs 'player', the column that has these values")
+    names = dict(zip(map(loose, players), players, strict=True))
+    for _, name in seats:
+        if loose(name) not in names:
+            table.fail("players", f"names {name!r}, not one of {list(players)}")
+    rounds = table.listed("rounds", _MAX_ROUNDS, "numbers")
+    if not all(type(each) is int and each >= 0 for each in rounds):
+        table.fail("rounds", "must be a list of whole numbers, such as [3, 4, 5]")
+    return LogSpec(
+        play,
+        player,
+        tuple((value, names[loose(name)]) for value, name in seats),
+        bool(table.flag("skip_incomplete")),
+        tuple(sorted(set(rounds))),
+        table.names("sheets", MAX_STEPS),
+    )
+
+
+def _check_columns(spec: Spec, tables: Sequence[Table]) -> None:
+    """Refuses two steps that would be read from one cell."""
+    readers: dict[str, list[str | None]] = {}
+    for step, holder, table in zip(spec.steps, spec.holders(), tables, strict=True):
+        if step.row and not spec.log.play:
+            table.fail("row", "needs a [log] with 'play', for a row for each player")
+        earlier = readers.setdefault(loose(step.log_column), [])
+        if earlier and (holder is None or holder in earlier or None in earlier):
+            cure = "say with 'row' whose row has each"
+            if not spec.log.play:
+                cure = "if each player has a row, say so in a [log] with 'play'"
+            table.fail("column", f"is {step.log_column!r} for two steps; {cure}")
+        earlier.append(holder)

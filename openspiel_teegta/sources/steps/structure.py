@@ -1,0 +1,369 @@
+"""The rules that a structure file describes.
+
+A play is a *row*: the id of each step's value, or `SKIPPED`. The file does not say when
+a step is skipped, so before each step comes an `IMPLICIT` event, whose outcome is the
+next step to take place, or the number of steps at the end. Models leave that event out
+wherever it has only ever gone one way.
+"""
+
+import dataclasses
+import enum
+import functools
+import json
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.rules import (
+    CHANCE,
+    IMPLICIT,
+    TERMINAL,
+    InformationState,
+    Move,
+    Strategy,
+    Structure,
+)
+from ...core.strategies import content_fingerprint
+from .spec import Spec
+
+SKIPPED = -1
+Row = tuple[int, ...]
+_Node = tuple[Row, bool]  # The steps so far, and whether the next one takes place.
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class StepState(InformationState):
+    """An information state at a step.
+
+    Attributes:
+        step: The step's index.
+        seen: Each step that is known, with its value's id.
+        values: Those values themselves. Ids of unlisted ones differ between processes.
+    """
+
+    step: int = 0
+    seen: tuple[tuple[int, int], ...] = ()
+    values: tuple[Any, ...] = ()
+
+
+class StepStructure(Structure):
+    """A `Structure` made of steps.
+
+    Args:
+        spec: The structure file.
+        declared: The file as it was written, if logs have since filled in its values.
+
+    Attributes:
+        spec: The structure file.
+        vocabularies: Each step's values.
+        movers: Each step's player, or `CHANCE`. Where it varies, see `mover`.
+    """
+
+    constant_sum: float | None = None
+
+    def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
+        self.spec, self.name = spec, spec.name
+        self.player_names, self.num_players = spec.players, len(spec.players)
+        self.vocabularies = [step.vocabulary() for step in spec.steps]
+        self.movers = [
+            CHANCE if step.player is None else spec.players.index(step.player)
+            for step in spec.steps
+        ]
+        self._listed = [len(step.values) for step in (declared or spec).steps]
+        self.knows_actions = all(
+            step.lists_values for step in (declared or spec).steps if step.player
+        )
+        self._index = {step.name: index for index, step in enumerate(spec.steps)}
+        self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]
+        self._varying = {
+            index: (self._index[s.player_by], list(map(spec.players.index, s.players)))
+            for index, s in enumerate(spec.steps)
+            if s.player_by
+        }
+        self._own_earlier = [
+            [i for i in range(step) if self.movers[i] == mover]
+            for step, mover in enumerate(self.movers)
+        ]
+        self._knowledge: dict[tuple[int, tuple[int, ...]], list[int]] = {}
+        self._met: dict[tuple[int, tuple[tuple[int, int], ...]], StepState] = {}
+
+    @property
+    def states(self) -> list[InformationState]:
+        """The information states that have been met."""
+        return list(self._met.values())
+
+    def root(self) -> _Node:
+        """Returns the node before the first step."""
+        return (), False
+
+    def child(self, node: _Node, action: int) -> _Node:
+        """Returns the node after a value, or after the choice of the next step."""
+        row, is_due = node
+        if not is_due and len(row) <= action <= len(self.movers):
+            return row + (SKIPPED,) * (action - len(row)), True
+        if (
+            is_due
+            and len(row) < len(self.movers)
+            and 0 <= action < len(self.vocabularies[len(row)].names)
+        ):
+            return (*row, action), False
+        raise ValueError(f"{action} is not possible here")
+
+    def player(self, node: _Node) -> int:
+        """Returns who moves at a node, or `CHANCE`, `IMPLICIT` or `TERMINAL`."""
+        row, is_due = node
+        if not is_due:
+            return IMPLICIT
+        return self.mover(len(row), row) if len(row) < len(self.movers) else TERMINAL
+
+    def mover(self, step: int, row: Sequence[int]) -> int:
+        """Returns a step's player after a row, or `CHANCE`."""
+        if step not in self._varying:
+            return self.movers[step]
+        by, players = self._varying[step]
+        if row[by] == SKIPPED:
+            name, decider = (self.spec.steps[i].name for i in (step, by))
+            raise InputError(f"{name!r} needs {decider!r}, which says whose move it is")
+        return players[row[by]]
+
+    def num_outcomes(self, node: _Node) -> int:
+        """Returns how many outcomes an event lists, which may be none."""
+        row, is_due = node
+        return self._listed[len(row)] if is_due else 0
+
+    def state(self, node: _Node) -> StepState:
+        """Returns what the player who moves at a node knows."""
+        return self.state_at(len(node[0]), node[0])
+
+    def action_name(self, node: _Node, action: int) -> str:
+        """Returns the name of a value, or of the step that comes next."""
+        row, is_due = node
+        if is_due:
+            return self.vocabularies[len(row)].names[action]
+        return (
+            f"then {self.spec.steps[action].name}"
+            if action < len(self.movers)
+            else "the end"
+        )
+
+    def action_key(self, state: InformationState, action: int) -> str:
+        """Returns the action's name."""
+        assert isinstance(state, StepState)
+        return self.vocabularies[state.step].names[action]
+
+    def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
+        """Compares tables by content, and other strategies by identity."""
+        return content_fingerprint(strategy)
+
+    def history(self, row: Sequence[int]) -> tuple[int, ...]:
+        """Returns the edges from the root to a finished row's leaf."""
+        taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
+        return (*(edge for pair in taken for edge in pair), len(row))
+
+    def step_of(self, name: Any) -> int:
+        """Returns a step's index, or raises `InputError`."""
+        if not isinstance(name, str) or name not in self._index:
+            raise InputError(
+                f"{name!r:.60} is not one of the steps {list(self._index)}"
+            )
+        return self._index[name]
+
+    def id_of(self, step: int, value: Any) -> int:
+        """Returns the id of a step's value, or `SKIPPED` if it is empty."""
+        try:
+            vocabulary = self.vocabularies[step]
+            found = vocabulary.id_of(
+                value if vocabulary.is_listed else _storable(value)
+            )
+        except InputError as error:
+            raise InputError(f"step {self.spec.steps[step].name!r}: {error}") from None
+        return SKIPPED if found is None else found
+
+    def legal_ids(self, step: int, legal: Any) -> tuple[int, ...]:
+        """Returns the ids of a list of a step's actions, or for None of them all."""
+        if legal is None:
+            return tuple(range(len(self.vocabularies[step].names)))
+        if isinstance(legal, list | tuple | set | range | np.ndarray):
+            actions = sorted({self.id_of(step, action) for action in legal})
+            if actions and SKIPPED not in actions:
+                return tuple(actions)
+        raise InputError(
+            f"the legal actions must be a list of names, not {legal!r:.60}"
+        )
+
+    def row(self, observations: Any) -> list[int]:
+        """Returns values by step name as a row."""
+        if not isinstance(observations, (dict, Mapping)):
+            raise InputError(
+                f"observations must map steps to values, not be {observations!r:.60}"
+            )
+        row = [SKIPPED] * len(self.movers)
+        for name, value in observations.items():
+            if name not in self.spec.unreported:
+                step = self.step_of(name)
+                row[step] = self.id_of(step, value)
+        return row
+
+    def state_at(
+        self,
+        step: int,
+        row: Sequence[int],
+        legal: tuple[int, ...] | None = None,
+        keep: bool = True,
+    ) -> StepState:
+        """Returns what a step's player knows of a row: its moves and what it saw.
+
+        A new state counts as met from then on if it is to `keep`.
+        """
+        earlier = (
+            self._own_steps(step, row) if self._varying else self._own_earlier[step]
+        )
+        own = tuple([i for i in earlier if row[i] != SKIPPED])
+        known = self._knowledge.get((step, own))
+        if known is None:
+            known = self._knowledge[step, own] = self._known(step, own)
+        seen = tuple([(i, row[i]) for i in known if row[i] != SKIPPED])
+        state = self._met.get((step, seen))
+        if state is None:
+            facts = ", ".join(
+                f"{_word(self.spec.steps[i].name)}={_word(self.vocabularies[i].names[v])}"
+                for i, v in seen
+            )
+            state = StepState(
+                self.mover(step, row),
+                _word(self.spec.steps[step].name) + (f": {facts}" if facts else ""),
+                legal or tuple(range(len(self.vocabularies[step].names))),
+                (self.state_at(own[-1], row, None, keep), row[own[-1]])
+                if own
+                else None,
+                step,
+                seen,
+                tuple(self.vocabularies[i].values[v] for i, v in seen),
+            )
+            if keep:
+                self._met[step, seen] = state
+        return state
+
+    def offered(
+        self, step: int, row: Sequence[int], legal: tuple[int, ...]
+    ) -> StepState:
+        """Returns `state_at`, having checked that its actions are the same as ever."""
+        state = self.state_at(step, row, legal)
+        if state.actions != legal:
+            raise InputError(
+                f"the simulator offered different actions in two plays at {state.key!r}"
+            )
+        return state
+
+    def describe(
+        self, states: Iterable[InformationState], plays: Iterable[np.ndarray]
+    ) -> Any:
+        """Returns the unlisted values, and each state's step, knowledge and actions."""
+        return {
+            "values": [
+                [] if v.is_listed else list(v.values) for v in self.vocabularies
+            ],
+            "states": [
+                [state.step, state.seen, state.actions]
+                for state in states
+                if isinstance(state, StepState)
+            ],
+        }
+
+    def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
+        """Learns values in the order in which plays show them, or without plays all."""
+        values = described["values"]
+
+        @functools.cache
+        def own_id(step: int, value: int) -> int:
+            return self.id_of(step, values[step][value]) if values[step] else value
+
+        if not len(observations):
+            for step, each in enumerate(values):
+                for value in range(len(each)):
+                    own_id(step, value)
+        rows = observations.tolist() if any(values) else []
+        for history in rows:
+            for at, step in self._places(history):
+                history[at] = own_id(step, history[at])
+        for step, seen, legal in described["states"]:
+            row = [SKIPPED] * len(self.movers)
+            for known, value in seen:
+                row[known] = own_id(known, value)
+            self.offered(step, row, tuple(legal))
+        return np.array(rows, observations.dtype) if rows else observations
+
+    def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
+        """Returns where a row of observations has values, each with its step."""
+        end = history.index(-1) if -1 in history else len(history)
+        return ((at, history[at - 1]) for at in range(1, end, 2))
+
+    def knowable(self, step: int) -> list[int]:
+        """Returns the steps that a step's player knows there, if none is skipped."""
+        return self._known(step, self._own_earlier[step])
+
+    def _own_steps(self, step: int, row: Sequence[int]) -> list[int]:
+        """Returns the earlier steps of a step's mover. It saw what decided them."""
+        mover = self.mover(step, row)
+        unknown = {
+            i for i, (by, _) in self._varying.items() if i < step and row[by] < 0
+        }
+        return [
+            i for i in range(step) if i not in unknown and self.mover(i, row) == mover
+        ]
+
+    def _known(self, step: int, own: Sequence[int]) -> list[int]:
+        """Returns the steps that a player knows at `step`, having moved at `own`."""
+        return sorted({*own, *(seen for i in (*own, step) for seen in self._sees[i])})
+
+    def step_name(self, node: _Node) -> str:
+        """Returns the name of the step that is due at a node, if one is."""
+        row, is_due = node
+        return self.spec.steps[len(row)].name if is_due else ""
+
+    def edge_values(
+        self, before: np.ndarray, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Returns each value as a number or its id. The edge before is its step."""
+        numbers = [vocabulary.numbers() for vocabulary in self.vocabularies]
+        starts = np.cumsum([0, *map(len, numbers)])
+        places = starts.take(before, mode="clip") + actions
+        return np.concatenate([*numbers, [0]]).take(places, mode="clip"), before
+
+    def adapted(self, function: Callable[..., Any]) -> Strategy:
+        """Adapts a function from a step and what its player knows to a move."""
+        # Workers get the strategy with a structure that has met nothing.
+        rules, steps = StepStructure(self.spec), self.spec.steps
+
+        def strategy(state: InformationState) -> Move:
+            assert isinstance(state, StepState)
+            names = (steps[step].name for step, _ in state.seen)
+            seen = dict(zip(names, state.values, strict=True))
+            move = function(steps[state.step].name, seen)
+            if isinstance(move, Mapping):
+                return {rules.id_of(state.step, a): share for a, share in move.items()}
+            return rules.id_of(state.step, move)
+
+        return strategy
+
+
+def _storable(value: Any) -> Any:
+    """Returns an unlisted value in a form that workers and stored runs give back."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, enum.Enum) and isinstance(value, str | int):
+        return value.value
+    raise InputError(f"{value!r:.60} is neither text nor a number")
+
+
+@functools.lru_cache(maxsize=10_000)
+def _word(name: str) -> str:
+    """Quotes a name that could be taken for the punctuation of a state's key."""
+    return (
+        json.dumps(name, ensure_ascii=False) if re.search(r'[:,="\s]', name) else name
+    )

@@ -1,0 +1,127 @@
+"""Simulators of a game in which each member just picks one of some strategies."""
+
+import dataclasses
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
+
+from ...core.errors import InputError, check_payoff
+from ...core.rules import Profile, Strategy
+from ...core.strategies import given_name
+from .command import CommandSimulator
+from .egta import simulated_groups
+from .role_referee import RoleReferee
+from .roles import RoleStructure
+from .simulator import Outcome, OutsideSimulator
+from .spec import Spec
+
+# Less than a pipe holds, so that sending never waits for the program to be read.
+_BYTES_AHEAD = 30_000
+
+
+class HeuristicSimulator(OutsideSimulator):
+    """Has each member of another simulator's roles follow one of some strategies."""
+
+    def __init__(
+        self, inner: OutsideSimulator, strategies: Sequence[Sequence[Strategy]]
+    ) -> None:
+        rules = cast(RoleStructure, inner.structure)
+        names = [
+            [given_name(each) or f"s{index}" for index, each in enumerate(own)]
+            for own in strategies
+        ]
+        roles = list(zip(rules.player_names, rules.sizes, names, strict=True))
+        super().__init__(Spec.of_table(rules.name, roles), inner._timeout)
+        cast(RoleStructure, self.structure).is_table = True
+        self._inner, self._strategies = inner, strategies
+        self._players = [p for p, size in enumerate(rules.sizes) for _ in range(size)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._inner, self._strategies)
+
+    def close(self) -> None:
+        """Closes the other simulator."""
+        self._inner.close()
+
+    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
+        rules = cast(RoleStructure, self.structure)
+        for seed in seeds:
+            # The inner referee draws from the seed itself.
+            chosen = RoleReferee(rules, profile, seed + 2**31).choose_all()
+            pairs = zip(self._players, chosen, strict=True)
+            members = tuple(self._strategies[player][index] for player, index in pairs)
+            ((_, payoffs),) = self._inner._run(members, [seed])
+            yield tuple(chosen), payoffs
+
+
+@dataclasses.dataclass(frozen=True)
+class _Request:
+    chosen: list[int]
+    assignment: dict[str, dict[str, int]]
+
+
+class EgtaSimulator(CommandSimulator):
+    """A program for `egta`: it answers each assignment with an observation."""
+
+    def __init__(
+        self,
+        command: str | Sequence[str],
+        spec: Spec,
+        timeout: float,
+        folder: str,
+        configuration: Mapping[str, Any],
+    ) -> None:
+        steps = [(step.name, step.player) for step in spec.steps]
+        if len(spec.counts) < len(spec.players) or steps != [
+            (p, p) for p in spec.players
+        ]:
+            raise InputError(
+                "the egta protocol needs a game's JSON as its structure, or else roles "
+                "that each have one step, named as the role"
+            )
+        super().__init__(command, spec, timeout, folder)
+        self._configuration = configuration
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*self._arguments, self._configuration)
+
+    def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
+        # A program may hold its answers back until it has read all that was sent.
+        waiting, sent = [], 0
+        for number, seed in enumerate(seeds, 1):
+            self._deadline = time.monotonic() + self._timeout
+            waiting.append(request := self._request(profile, seed))
+            line = {
+                "configuration": self._configuration,
+                "assignment": request.assignment,
+            }
+            self._send(line)
+            sent += len(json.dumps(line))
+            if sent > _BYTES_AHEAD or number == len(seeds):
+                yield from map(self._observed, waiting)
+                waiting, sent = [], 0
+
+    def _request(self, profile: Profile, seed: int) -> _Request:
+        rules = cast(RoleStructure, self.structure)
+        chosen = RoleReferee(rules, profile, seed).choose_all()
+        assignment = {
+            step.name: {
+                str(name): count
+                for index, name in enumerate(step.values)
+                if (count := chosen[seats].count(index))
+            }
+            for step, seats in zip(rules.spec.steps, rules.seats, strict=True)
+        }
+        return _Request(chosen, assignment)
+
+    def _observed(self, request: _Request) -> Outcome:
+        self._deadline = time.monotonic() + self._timeout
+        rules = cast(RoleStructure, self.structure)
+        groups = simulated_groups(self._receive(), request.assignment)
+        payoffs = [
+            check_payoff(groups[step.name, str(step.values[index])].pop())
+            for step, seats in zip(rules.spec.steps, rules.seats, strict=True)
+            for index in request.chosen[seats]
+        ]
+        return tuple(request.chosen), payoffs
