@@ -7,7 +7,7 @@ import numpy as np
 
 import openspiel_teegta as teegta
 from openspiel_teegta.evaluation.same_plays import same_plays_errors
-from openspiel_teegta.evaluation.truth import payoff_error
+from openspiel_teegta.methods.tabular.truth import payoff_error
 from openspiel_teegta.sources.openspiel.true_game import TrueGame, compile_game
 
 from .common import (

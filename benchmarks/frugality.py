@@ -11,10 +11,10 @@ import numpy as np
 
 import openspiel_teegta as teegta
 from openspiel_teegta.evaluation.curves import p_lower
-from openspiel_teegta.evaluation.truth import true_regret
 from openspiel_teegta.jobs.assembly import Assembly
 from openspiel_teegta.jobs.settings import Settings
-from openspiel_teegta.models.tree import TreeModel
+from openspiel_teegta.methods.tabular.model.tree import TreeModel
+from openspiel_teegta.methods.tabular.truth import true_regret
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 
 from .common import (

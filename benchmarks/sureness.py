@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation import truth
+from openspiel_teegta.methods.tabular import truth
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 
 from . import hard_cases

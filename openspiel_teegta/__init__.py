@@ -23,10 +23,10 @@ from .jobs.fit import Fit, fit
 from .jobs.reproduce import reproduce
 from .jobs.result import Result, load
 from .jobs.run import run_psro
-from .models.normal_form import NormalFormModel
-from .models.tree import TreeModel
-from .oracles.base import Oracle
-from .oracles.exact import ExactOracle
+from .methods.oracle import Oracle
+from .methods.tabular.model.normal_form import NormalFormModel
+from .methods.tabular.model.tree import TreeModel
+from .methods.tabular.oracles.exact import ExactOracle
 from .solvers.named import Solver
 from .solvers.whole_game import solve
 from .sources.openspiel.coarse.coarsen import coarsen

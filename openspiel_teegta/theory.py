@@ -10,9 +10,9 @@ import numpy as np
 import pyspiel
 
 from .core.errors import InputError, check_integer, check_non_negative
-from .evaluation.truth import true_payoffs
-from .models.base import Model
-from .models.tree import TreeModel
+from .methods.tabular.model.base import Model
+from .methods.tabular.model.tree import TreeModel
+from .methods.tabular.truth import true_payoffs
 from .sources.openspiel.true_game import TrueGame, compile_game
 
 __all__ = ["Epsilons", "epsilons", "linf_distance", "pooling_count", "regret_bound"]

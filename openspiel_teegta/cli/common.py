@@ -15,8 +15,8 @@ from ..core.simulator import SimulatorError
 from ..evaluation.metrics import Metrics
 from ..files.output_folder import SETTINGS
 from ..jobs.result import WithRoles
-from ..psro.fallback import FALLBACK
-from ..solvers.fitted_solution import LEARNING
+from ..methods.neural.solution import LEARNING
+from ..methods.tabular.fallback import FALLBACK
 from ..sources.modules import load_module
 from ..sources.openspiel.game_files import is_game_file
 from ..sources.openspiel.games import load_game

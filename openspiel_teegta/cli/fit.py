@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.declaration import Declaration
 from ..jobs.fit import Fit, fit
-from ..models.base import ESTIMATORS
+from ..methods.tabular.model.base import ESTIMATORS
 from ..report.page import fit_title
 from .common import model_lines, output_folder, print_summary, role_lines
 from .flag_table import OUTPUT

@@ -4,12 +4,12 @@ import math
 from functools import singledispatch
 from typing import Any
 
-from ..models.intervals import finite
+from ..methods.tabular.posterior.intervals import finite
+from ..methods.tabular.truth import true_figures
+from ..methods.tabular.verdict import verdict_columns
 from ..psro.state import State
 from ..solvers.named import Solution
 from ..sources.openspiel.true_game import TrueGame
-from .truth import true_figures
-from .verdict import verdict_columns
 
 Metrics = dict[str, Any]
 """One row of metrics.csv. The columns are described in docs/output.md."""

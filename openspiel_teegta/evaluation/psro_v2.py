@@ -25,15 +25,15 @@ from ..core.rules import Strategy
 from ..core.seeds import starting_profile
 from ..core.strategies import TableStrategy, chances
 from ..global_seeds import seeded_globals
-from ..models.estimate import projected
-from ..models.normal_form import tensor_game
-from ..oracles.base import Oracle
-from ..oracles.qlearning import QLearning
+from ..methods.oracle import Oracle
+from ..methods.tabular.model.normal_form import tensor_game
+from ..methods.tabular.oracles.qlearning import QLearning
+from ..methods.tabular.posterior.estimate import projected
+from ..methods.tabular.truth import true_payoffs, true_regret
 from ..simulation.batches import Dispatcher
 from ..solvers.named import first_guess, solve_game
 from ..sources.openspiel.simulator import GameSimulator
 from ..sources.openspiel.true_game import TrueGame
-from .truth import true_payoffs, true_regret
 
 
 def import_psro_v2() -> tuple[Any, Any]:

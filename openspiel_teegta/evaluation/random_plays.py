@@ -11,12 +11,12 @@ import numpy as np
 
 from ..core.behaviour import Behaviour, drawing
 from ..core.plays import Traces, padded
-from ..models.tree import TreeModel
+from ..methods.tabular.model.tree import TreeModel
+from ..methods.tabular.truth import true_regret
 from ..solvers.named import first_guess, solve_game
 from ..sources.openspiel.simulator import GameSimulator
 from ..sources.openspiel.true_game import TrueGame
 from .curves import rival_row
-from .truth import true_regret
 
 _BATCH = 10_000
 

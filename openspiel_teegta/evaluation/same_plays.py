@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 
 from ..core.seeds import starting_profile
-from ..models.base import Model
-from ..models.normal_form import NormalFormModel
-from ..models.tree import TreeModel
-from ..oracles.base import InTurn
-from ..oracles.exact import ExactOracle
+from ..methods.oracle import InTurn
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.model.normal_form import NormalFormModel
+from ..methods.tabular.model.tree import TreeModel
+from ..methods.tabular.oracles.exact import ExactOracle
+from ..methods.tabular.sampling.uniform import Uniform
+from ..methods.tabular.truth import payoff_error
 from ..psro.budget import Budget
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.parts import Part
 from ..psro.stopping import Stopping
-from ..psro.uniform import Uniform
 from ..simulation.batches import Dispatcher
 from ..sources.openspiel.simulator import GameSimulator
 from ..sources.openspiel.true_game import TrueGame
-from .truth import payoff_error
 
 
 def same_plays_errors(

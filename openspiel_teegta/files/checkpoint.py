@@ -15,10 +15,10 @@ from ..core.events import Events
 from ..core.reading import StoredFileError, damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
 from ..evaluation.metrics import Metrics
-from ..evaluation.verdict import VERDICT_COLUMNS
-from ..models.base import Model
-from ..models.intervals import Interval
-from ..psro.fallback import FALLBACK
+from ..methods.tabular.fallback import FALLBACK
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.posterior.intervals import Interval
+from ..methods.tabular.verdict import VERDICT_COLUMNS
 from ..psro.state import State
 from ..solvers.answer import Answer
 from ..solvers.named import solution_from

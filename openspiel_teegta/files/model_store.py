@@ -22,11 +22,11 @@ from ..core.strategies import (
 )
 from ..core.turns import Turns
 from ..core.writing import arrays_file, packed_json, write_whole
-from ..models.base import Model
-from ..models.fitted import FittedModel
-from ..models.switching import SwitchingModel
+from ..methods.neural.files import read_lesson, read_policy, write_lesson, write_policy
+from ..methods.neural.model import FittedModel
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.model.switching import SwitchingModel
 from ..psro.parts import Part
-from .policy_files import read_lesson, read_policy, write_lesson, write_policy
 
 
 class ModelStore:

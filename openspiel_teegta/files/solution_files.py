@@ -4,12 +4,12 @@ from functools import singledispatch
 from typing import Any
 
 from ..core.writing import csv_text, versioned_json
-from ..models.base import INTERVAL_COLUMNS, Model
-from ..models.normal_form import NormalFormModel
-from ..solvers.fitted_solution import FittedSolution
+from ..methods.neural.solution import FittedSolution
+from ..methods.tabular.model.base import INTERVAL_COLUMNS, Model
+from ..methods.tabular.model.normal_form import NormalFormModel
+from ..methods.tabular.record import model_record
 from ..solvers.named import Solution
 from ..sources.steps.structure import StepStructure
-from .model_record import model_record
 from .output_folder import OutputFolder
 
 _PARTIAL = (

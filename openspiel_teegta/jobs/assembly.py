@@ -13,16 +13,16 @@ from ..core.events import Events, describe_events, parse_events
 from ..core.rules import Structure
 from ..core.seeds import starting_profile
 from ..core.simulator import Simulator
-from ..models.base import Model
-from ..models.fitted import FittedModel
-from ..models.normal_form import MAX_TENSOR_CELLS, NormalFormModel
-from ..models.roles.model import RoleModel
-from ..models.switching import SwitchingModel
-from ..models.tree import PlanningModel, TreeModel
-from ..oracles.base import InTurn, NoOracle, Responder
-from ..oracles.exact import ExactOracle
-from ..oracles.planner import Planner
-from ..oracles.qlearning import QLearning
+from ..methods.neural.model import FittedModel
+from ..methods.oracle import InTurn, NoOracle, Responder
+from ..methods.roles.model import RoleModel
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.model.normal_form import MAX_TENSOR_CELLS, NormalFormModel
+from ..methods.tabular.model.switching import SwitchingModel
+from ..methods.tabular.model.tree import PlanningModel, TreeModel
+from ..methods.tabular.oracles.exact import ExactOracle
+from ..methods.tabular.oracles.planner import Planner
+from ..methods.tabular.oracles.qlearning import QLearning
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
 from ..psro.stopping import Stopping

@@ -9,10 +9,10 @@ from ..core.errors import InputError
 from ..core.events import parse_events
 from ..core.rules import InformationState
 from ..core.seeds import Stream, generator, starting_profile
-from ..models.switching import SwitchingModel
-from ..oracles.base import Responder
-from ..oracles.dqn import dqn_trainer
-from ..oracles.edges import DEFAULT_EDGES, EdgeOracle, ResponseTrainer
+from ..methods.neural.dqn import dqn_trainer
+from ..methods.neural.edges import DEFAULT_EDGES, EdgeOracle, ResponseTrainer
+from ..methods.oracle import Responder
+from ..methods.tabular.model.switching import SwitchingModel
 from ..sources.failures import check_timeout
 from ..sources.pettingzoo.agents import Record
 from ..sources.pettingzoo.code import EnvCode

@@ -15,21 +15,21 @@ import numpy as np
 from ..core.errors import InputError, check_integer
 from ..core.events import Events, EventsLike, describe_events, parse_events
 from ..core.writing import csv_text
-from ..evaluation import roles
 from ..evaluation.metrics import Metrics, measure
-from ..evaluation.verdict import verdict
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution
 from ..interrupts import guarded
-from ..models.base import Model, check_estimator
-from ..models.roles.model import RoleModel
-from ..models.tree import TreeModel
-from ..models.untried import Untried, untried_moves
-from ..psro.next_plays import NextPlay, next_plays
+from ..methods.roles import results as roles
+from ..methods.roles.model import RoleModel
+from ..methods.roles.solution import RoleSolution, solve_roles
+from ..methods.tabular.model.base import Model, check_estimator
+from ..methods.tabular.model.tree import TreeModel
+from ..methods.tabular.sampling.next_plays import NextPlay, next_plays
+from ..methods.tabular.untried import Untried, untried_moves
+from ..methods.tabular.verdict import verdict
 from ..psro.state import State
 from ..report.page import write_report
 from ..solvers.named import EQUILIBRIUM_SOLVERS, Solution, check_solver, solve_model
-from ..solvers.role_solution import RoleSolution, solve_roles
 from ..sources.logs.role_logs import model_of_games, model_of_logs
 from ..sources.logs.sources import split_logs
 from ..sources.logs.tally import tally

@@ -4,13 +4,13 @@ import warnings
 
 from ..core.errors import InputError
 from ..core.simulator import Simulator
-from ..models.fitted import FittedModel
-from ..networks.policy import LearnedPolicy
-from ..oracles.dqn import dqn_trainer
-from ..oracles.fitted import Examiner, Fitted
+from ..methods.neural.dqn import dqn_trainer
+from ..methods.neural.model import FittedModel
+from ..methods.neural.oracle import Examiner, Fitted
+from ..methods.neural.own_plays import OwnPlays
+from ..methods.neural.policy import LearnedPolicy
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
-from ..psro.own_plays import OwnPlays
 from ..psro.stopping import Stopping
 from ..simulation.batches import Dispatcher
 from .settings import Settings

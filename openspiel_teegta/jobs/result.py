@@ -17,14 +17,14 @@ from ..core.events import parse_events
 from ..core.reading import damage_in
 from ..core.rules import Structure
 from ..core.simulator import Simulator
-from ..evaluation import roles
 from ..evaluation.metrics import Metrics
-from ..evaluation.verdict import verdict
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import SETTINGS, read_settings
-from ..models.base import Model
-from ..models.fitted import FittedModel
-from ..solvers.role_solution import RoleSolution
+from ..methods.neural.model import FittedModel
+from ..methods.roles import results as roles
+from ..methods.roles.solution import RoleSolution
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.verdict import verdict
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.policy import NetworkPolicy, ProfilePolicy
 from ..sources.openspiel.simulator import GameSimulator

@@ -5,11 +5,11 @@ from typing import cast
 
 from ..core.errors import InputError
 from ..core.seeds import starting_profile
-from ..models.roles.model import RoleModel
-from ..oracles.base import NoOracle
+from ..methods.oracle import NoOracle
+from ..methods.roles.model import RoleModel
+from ..methods.roles.sampling import RoleSampling
 from ..psro.iteration import Estimation
 from ..psro.loop import Psro
-from ..psro.role_sampling import RoleSampling
 from ..psro.stopping import Stopping
 from ..simulation.batches import Dispatcher
 from ..sources.steps.roles import RoleStructure

@@ -15,12 +15,12 @@ from ..core.errors import InputError
 from ..core.simulator import Simulator, SimulatorError
 from ..core.writing import csv_text
 from ..evaluation.metrics import Metrics, measure, totals
-from ..evaluation.verdict import verdict, verdict_columns
 from ..files.checkpoint import Checkpoint, RunSoFar
 from ..files.output_folder import OutputFolder
 from ..files.solution_files import write_solution, write_structure
 from ..interrupts import check, guarded
-from ..psro.fallback import FALLBACK
+from ..methods.tabular.fallback import FALLBACK
+from ..methods.tabular.verdict import verdict, verdict_columns
 from ..psro.stopping import is_restricted
 from ..report.page import write_report
 from ..simulation.batches import Dispatcher

@@ -7,14 +7,17 @@ from ..core.declaration import setting
 from ..core.errors import InputError, check_integer, check_non_negative
 from ..core.events import EventsLike
 from ..core.rules import Structure
-from ..models.base import ESTIMATORS
-from ..oracles.base import Oracle
-from ..oracles.edges import DEFAULT_EDGES
-from ..oracles.qlearning import DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL
+from ..methods.neural.edges import DEFAULT_EDGES
+from ..methods.oracle import Oracle
+from ..methods.tabular.model.base import ESTIMATORS
+from ..methods.tabular.oracles.qlearning import (
+    DEFAULT_EPISODES,
+    DEFAULT_EPISODES_WITH_MODEL,
+)
+from ..methods.tabular.sampling.adaptive import Adaptive
+from ..methods.tabular.sampling.uniform import Uniform
 from ..psro import lower_bound
-from ..psro.adaptive import Adaptive
 from ..psro.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
-from ..psro.uniform import Uniform
 from ..solvers.named import SOLVERS, Solver
 from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from ..core.plays import Traces
 from ..core.rules import Strategy
 from ..core.seeds import Stream, generator
-from ..models.base import Model
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.rough import Accuracy
+from ..methods.tabular.sampling.base import Sampling, Situation
 from ..simulation.batches import Dispatcher
 from ..solvers.named import Solution, Solver, solve_model
-from ..solvers.rough import Accuracy
 from .budget import Budget
 from .parts import Part, simulate
-from .sampling import Sampling, Situation
 from .state import State
 
 Recorder = Callable[[int, str, Part], None]

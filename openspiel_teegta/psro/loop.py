@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ..core.rules import Strategy
 from ..core.seeds import Stream, seeds
-from ..oracles.base import Question, Responder, Responses
+from ..methods.oracle import Question, Responder, Responses
 from .iteration import Estimation
 from .lower_bound import response_gain
 from .state import State

@@ -10,9 +10,9 @@ from ..core.behaviour import Behaviour, drawing
 from ..core.rules import Profile
 from ..core.seeds import Stream, seeds
 from ..core.simulator import Simulator, playing
-from ..models.intervals import CONFIDENCE, Interval
-from ..networks.policy import is_learned
-from ..oracles.base import Episodes
+from ..methods.neural.policy import is_learned
+from ..methods.oracle import Episodes
+from ..methods.tabular.posterior.intervals import CONFIDENCE, Interval
 from ..simulation.batches import Dispatcher
 from ..solvers.named import Solution
 

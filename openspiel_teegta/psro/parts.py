@@ -9,8 +9,8 @@ import numpy as np
 from ..core.plays import Traces
 from ..core.seeds import Stream, seeds
 from ..core.simulator import Simulator, playing
+from ..methods.tabular.sampling.base import Cell, Request
 from ..simulation.batches import Dispatcher
-from .sampling import Cell, Request
 
 Part = list[tuple[Cell, Traces]]
 """Plays that reach the model together, by profile."""

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..models.intervals import Interval
+from ..methods.tabular.posterior.intervals import Interval
 from ..solvers.named import Solution
 
 

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..oracles.base import Responses
+from ..methods.oracle import Responses
+from ..methods.tabular.fallback import as_solution, best_answered, safer
+from ..methods.tabular.sampling.base import Sampling
 from ..solvers.named import Solution
 from .budget import Budget
-from .fallback import as_solution, best_answered, safer
-from .sampling import Sampling
 from .state import State
 
 STOP_REASONS = {

@@ -10,8 +10,8 @@ from ..core.errors import InputError
 from ..core.reading import damage_in, read_numbers, read_versioned_json
 from ..core.writing import write_whole
 from ..evaluation.curves import Row
-from ..evaluation.verdict import verdict
 from ..files.output_folder import SETTINGS
+from ..methods.tabular.verdict import verdict
 from ..psro.stopping import stop_text
 from . import plots
 from .roles import role_sections

@@ -14,7 +14,7 @@ from ..core.rules import InformationState, Profile, Strategy
 from ..core.simulator import Play, Seed, Simulator, SimulatorError
 from ..core.turns import Turns
 from ..interrupts import check
-from ..networks.policy import is_learned
+from ..methods.neural.policy import is_learned
 
 DEFAULT_BATCH_SIZE = 1000
 

@@ -14,11 +14,12 @@ from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.game import ExtensiveGame
 from ..core.rules import Structure
-from ..models.base import Model
-from ..models.estimate import Estimate
-from ..models.intervals import Interval, payoff_interval
-from ..models.normal_form import MAX_TENSOR_CELLS, tensor_game
-from ..models.regret_intervals import Regrets, regret_intervals
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.model.normal_form import MAX_TENSOR_CELLS, tensor_game
+from ..methods.tabular.posterior.estimate import Estimate
+from ..methods.tabular.posterior.intervals import Interval, payoff_interval
+from ..methods.tabular.posterior.regret import Regrets, regret_intervals
+from ..methods.tabular.rough import Accuracy, solve_roughly
 from . import cfr, sequence_form
 from .answer import Answer, first_equilibrium
 from .attempts import (
@@ -32,7 +33,6 @@ from .attempts import (
     by_subgames,
     in_order,
 )
-from .rough import Accuracy, solve_roughly
 from .subgames import subgame_perfect
 
 EQUILIBRIUM_SOLVERS = ("auto", "lcp", "lp", "cfr", "dcfr", "spe")

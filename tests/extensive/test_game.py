@@ -6,7 +6,7 @@ from hypothesis import given
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.truth import true_payoffs
+from openspiel_teegta.methods.tabular.truth import true_payoffs
 from openspiel_teegta.sources.openspiel import true_game
 from tests import helpers
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import openspiel_teegta as teegta
-from openspiel_teegta.models.learned.regression import FOLDS, Regression, Table
+from openspiel_teegta.methods.tabular.learned.regression import FOLDS, Regression, Table
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.turns import Turns, code_of
-from openspiel_teegta.networks.kernels import retrace
-from openspiel_teegta.networks.network import Adam, Network
-from openspiel_teegta.networks.policy import NO_TABLE, LearnedPolicy, Response
+from openspiel_teegta.methods.neural.kernels import retrace
+from openspiel_teegta.methods.neural.network import Adam, Network
+from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
 from openspiel_teegta.psro.lower_bound import summed_gain
 from openspiel_teegta.sources.openspiel.tensors import Tensors
 from tests import helpers

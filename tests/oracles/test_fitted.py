@@ -13,8 +13,7 @@ from open_spiel.python.algorithms import expected_game_score, exploitability
 import openspiel_teegta as teegta
 from benchmarks import judges
 from benchmarks.long_runs import outcome
-from openspiel_teegta.models import cut_tree
-from openspiel_teegta.networks import training
+from openspiel_teegta.methods.neural import cut_tree, training
 from tests import helpers
 
 SMALL = {"iterations": 3, "samples_per_iteration": 40, "oracle_episodes": 40}

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from openspiel_teegta.psro.uniform import evenly
+from openspiel_teegta.methods.tabular.sampling.uniform import evenly
 
 growths = st.lists(
     st.tuples(st.integers(1, 4), st.integers(0, 2)), min_size=1, max_size=4

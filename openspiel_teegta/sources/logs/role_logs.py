@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...models.roles.model import RoleModel
+from ...methods.roles.model import RoleModel
 from ..steps.egta import Observed, game_spec, observed_profiles, read_json
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec

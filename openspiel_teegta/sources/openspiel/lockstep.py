@@ -10,7 +10,7 @@ from ...core.plays import NOTHING, stack_observations
 from ...core.rules import CHANCE, TERMINAL
 from ...core.strategies import drawn
 from ...core.turns import OPENING, Turns, code_of
-from ...networks.policy import LearnedPolicy, sights_of
+from ...methods.neural.policy import LearnedPolicy, sights_of
 from .tensors import Tensors
 
 Sample = tuple[np.ndarray, np.ndarray, Turns | None]

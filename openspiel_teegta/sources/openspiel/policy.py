@@ -13,7 +13,7 @@ from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import InformationState, Structure, player_of
 from ...core.strategies import drawn
-from ...networks.policy import LearnedPolicy
+from ...methods.neural.policy import LearnedPolicy
 from .games import key_reader, load_game, samples_internally
 from .lazy import Cursor
 from .recipes import HoldsGames

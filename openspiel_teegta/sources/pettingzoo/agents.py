@@ -12,7 +12,7 @@ from ...core.errors import InputError, raised
 from ...core.rules import CHANCE, InformationState, Move
 from ...core.strategies import action_rank
 from ...core.turns import OPENING
-from ...networks.policy import LearnedPolicy
+from ...methods.neural.policy import LearnedPolicy
 from .actions import Legal, mask_in
 from .observations import text_of
 from .recall import Answers, Recall, Turn, sight_of, waiting_sight

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import player_of
-from ...networks.policy import LearnedPolicy
+from ...methods.neural.policy import LearnedPolicy
 from .actions import Legal, mask_in
 from .agents import (
     Agent,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.turns import OPENING, Sights, Turns, code_of
-from ...networks.policy import LearnedPolicy
+from ...methods.neural.policy import LearnedPolicy
 from .actions import Actions, Legal
 from .observations import text_of, vector_of
 from .structure import EnvStructure

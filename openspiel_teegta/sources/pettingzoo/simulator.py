@@ -9,7 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.plays import Traces, padded
 from ...core.rules import CHANCE, UNNAMED, Profile
-from ...networks.policy import LearnedPolicy, is_learned
+from ...methods.neural.policy import LearnedPolicy, is_learned
 from ..failures import alarm
 from ..steps.simulator import Outcome, SeededSimulator
 from .actions import Legal

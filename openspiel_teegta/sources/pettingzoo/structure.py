@@ -24,7 +24,7 @@ from ...core.rules import (
     last_move,
 )
 from ...core.strategies import content_fingerprint
-from ...networks.policy import LearnedPolicy
+from ...methods.neural.policy import LearnedPolicy
 from .actions import Legal
 from .spec import EnvSpec, EnvTensors
 

@@ -1,0 +1,144 @@
+"""The inner loops of learning, compiled by numba. Import it only when needed."""
+
+import numpy as np
+
+from ...compiling import compiled
+
+
+@compiled
+def adam_step(
+    weights: np.ndarray,
+    slope: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    mean: np.ndarray,
+    momentum: float,
+    memory: float,
+    rate: float,
+    decay: float,
+    share: float,
+) -> None:
+    """Moves the weights, their slope's two moments, and their running mean."""
+    # Unused weights would fade into subnormal numbers, which are very slow.
+    tiny, floor = np.float32(1e-20), np.float32(1e-7)
+    for i in range(len(weights)):
+        first[i] = slope[i] + momentum * (first[i] - slope[i]) + tiny
+        square = slope[i] * slope[i] + tiny
+        second[i] = square + memory * (second[i] - square)
+        weights[i] -= (
+            rate * first[i] / (np.sqrt(second[i]) + floor) + decay * weights[i]
+        )
+        mean[i] += share * (weights[i] - mean[i])
+
+
+@compiled
+def retrace(
+    lengths: np.ndarray,
+    players: np.ndarray,
+    actions: np.ndarray,
+    odds: np.ndarray,
+    payoffs: np.ndarray,
+    values: np.ndarray,
+    own: np.ndarray,
+    others: np.ndarray,
+    trust: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns what r turns of n old plays are worth to each player today.
+
+    This is Retrace (Munos, Stepleton, Harutyunyan and Bellemare, 2016).
+
+    Args:
+        lengths: As in `Turns`, like the next three.
+        players: (r,).
+        actions: (r,).
+        odds: (r,).
+        payoffs: (n, P).
+        values: (r, P, A) the present guess at each action's worth to each player.
+        own: (r, A) the policy that a player reckons with at its own turns.
+        others: (r, A) that at the others' turns.
+        trust: How much of a guess's error is passed on to the turn before.
+
+    Returns:
+        The worth (r, P) of each action that was taken, and (r,) how much likelier the
+        mover's opponents have become to play their part of the way there.
+    """
+    count = payoffs.shape[1]
+    worth = np.empty((len(players), count), np.float32)
+    weights, end = np.empty(len(players), np.float32), 0
+    for play in range(len(lengths)):
+        start, end = end, end + lengths[play]
+        for player in range(count):
+            weight, ahead = 1.0, payoffs[play, player]
+            for turn in range(start, end):
+                if players[turn] == player:
+                    weights[turn] = weight
+                else:
+                    weight = min(weight * others[turn, actions[turn]] / odds[turn], 1e6)
+            for turn in range(end - 1, start - 1, -1):
+                policy = own[turn] if players[turn] == player else others[turn]
+                worth[turn, player], action = ahead, actions[turn]
+                error, ahead = ahead - values[turn, player, action], 0.0
+                for each in range(len(policy)):
+                    ahead += policy[each] * values[turn, player, each]
+                ahead += trust * min(1.0, policy[action] / odds[turn]) * error
+    return worth, weights
+
+
+@compiled
+def action_values(
+    parent: np.ndarray,
+    action: np.ndarray,
+    chance: np.ndarray,
+    share: np.ndarray,
+    edges: np.ndarray,
+    players: np.ndarray,
+    state: np.ndarray,
+    own: np.ndarray,
+    others: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Returns each action's worth (S, A) to the mover, and how much it is in doubt.
+
+    Then come (S, 1) how often chance and the others lead to each state, and how often
+    the mover's own moves do.
+
+    Args:
+        parent: (N,) each node's, which comes before it, or -1.
+        action: (N,) the parent's, on the way to the node.
+        chance: (N,) the probability of the events on that way.
+        share: (N,) the node's weight in the worth of that action.
+        edges: (N, P + 1, A) the rest of each action's worth, and last of its doubt.
+        players: (N,) who moves.
+        state: (N,) its information state.
+        own: (S, A) as in `retrace`.
+        others: (S, A) likewise.
+    """
+    count, channels, actions = edges.shape
+    reach, mine = np.empty((count, channels - 1)), np.ones((count, channels - 1))
+    for node in range(count):
+        above, reach[node] = parent[node], chance[node]
+        if above >= 0:
+            mover, at = players[above], state[above]
+            for player in range(channels - 1):
+                reach[node, player] *= reach[above, player]
+                mine[node, player] = mine[above, player]
+                if player == mover:
+                    mine[node, player] *= own[at, action[node]]
+                else:
+                    reach[node, player] *= others[at, action[node]]
+    arrivals = np.zeros((len(own), 1))
+    values, weights = edges.copy(), np.full((len(own), 1), 1e-300)
+    worth, doubt = np.zeros(own.shape), np.zeros(own.shape)
+    for node in range(count - 1, -1, -1):
+        mover, at = players[node], state[node]
+        weight, arrivals[at, 0] = reach[node, mover], mine[node, mover]
+        weights[at, 0] += weight
+        for each in range(actions):
+            worth[at, each] += weight * values[node, mover, each]
+            doubt[at, each] += weight * values[node, channels - 1, each]
+        for channel in range(channels if parent[node] >= 0 else 0):
+            policy = own if channel == mover else others
+            value = 0.0
+            for each in range(actions):
+                value += policy[at, each] * values[node, channel, each]
+            values[parent[node], channel, action[node]] += share[node] * value
+    return worth / weights, doubt / weights, weights, arrivals

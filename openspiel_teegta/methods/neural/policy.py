@@ -1,0 +1,185 @@
+"""Policies that follow a table where there is one, and a network beyond it."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, TypeGuard, cast
+
+import numpy as np
+import pyspiel
+
+from ...core.errors import InputError
+from ...core.rules import InformationState, Inputs
+from ...core.turns import OPENING, Sights, code_of
+from ...sources.openspiel.tensors import Tensors
+from .network import Network, one_thread
+
+
+def features(sights: Sights, players: int) -> np.ndarray:
+    """Returns an actor's inputs: the tensor, with large entries tamed, and the seat."""
+    count, size = sights.tensors.shape
+    inputs = np.zeros((count, size + players), np.float32)
+    inputs[:, :size] = sights.tensors
+    if count and (inputs.max() > 1 or inputs.min() < -1):
+        is_large = np.abs(inputs) > 1
+        large = inputs[is_large]
+        inputs[is_large] = np.copysign(np.log2(1 + np.abs(large)), large)
+    inputs[np.arange(count), size + sights.players] = 1
+    return inputs
+
+
+def softmax(scores: np.ndarray, legal: np.ndarray, temperature: float) -> np.ndarray:
+    """Returns probabilities (n, A) for the legal actions."""
+    logits = np.where(legal, scores / np.float32(temperature), np.float32(-1e30))
+    logits -= logits.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(logits, -40)) * legal
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def trembling(odds: np.ndarray, legal: np.ndarray, tremble: float) -> np.ndarray:
+    """Returns probabilities with a share of uniform play mixed in."""
+    if not tremble:
+        return odds
+    counts = legal.sum(axis=1, keepdims=True, dtype=np.float32)
+    return (1 - tremble) * odds + legal * (tremble / counts)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Probabilities (S, A) at S information states, whose `codes` ascend."""
+
+    codes: np.ndarray
+    rows: np.ndarray
+
+    def __post_init__(self) -> None:
+        if self.rows.shape[:-1] != self.codes.shape:
+            raise ValueError("a table's rows do not fit its states")
+
+    def laid_over(self, odds: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Replaces the rows of `odds` (n, A) for the states that it lists."""
+        if len(self.codes):
+            places = np.searchsorted(self.codes[:-1], codes)
+            is_listed = self.codes[places] == codes
+            rows = self.rows[places[is_listed]].astype(np.float32)
+            odds[is_listed] = rows / rows.sum(axis=1, keepdims=True)
+        return odds
+
+
+NO_TABLE = Table(np.zeros(0, np.int64), np.zeros((0, 0), np.float16))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Response:
+    """What one iteration has learned, for all players.
+
+    Attributes:
+        actor: Scores each action, in standard deviations of the payoffs.
+        temperature: Of the softmax over those scores.
+        table: The tree's solution.
+        plays: How many plays it was learned from.
+        consensus: How far a policy that ends with this response follows the mean of
+            its responses' scores, and not the mean of their probabilities.
+    """
+
+    actor: Network
+    temperature: float
+    table: Table
+    plays: int
+    consensus: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Memory:
+    """What it takes to learn on from a response, but not to play it.
+
+    Attributes:
+        critic: See `critic.py`.
+        exploring: The tree's solution, with a bonus for what is in doubt.
+    """
+
+    critic: Network
+    exploring: Table
+
+
+@dataclasses.dataclass(eq=False)
+class LearnedPolicy:
+    """The mean of some responses, for any player. With none it plays uniformly.
+
+    It is also a `Strategy`, though `probabilities` is far quicker.
+
+    Attributes:
+        tensors: How it sees the game.
+        responses: Oldest first.
+        tremble: The share of uniform play.
+        memory: The last response's, while a run may go on from it.
+    """
+
+    tensors: Inputs
+    responses: Sequence[Response] = ()
+    tremble: float = 0.0
+    memory: Memory | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"memory": None}
+
+    def __call__(self, state: InformationState) -> dict[int, float]:
+        """Returns the probabilities at a state, having stepped the game up to it."""
+        if not isinstance(self.tensors, Tensors) or state.history is None:
+            raise InputError(
+                "a learned policy reads the game's tensors, so it needs a state from "
+                "the plays of GameSimulator(game, compiled=False)"
+            )
+        return self.at(self.tensors.state_after(state.history))
+
+    def at(self, state: pyspiel.State) -> dict[int, float]:
+        """Returns the probability of each legal action at a state of the game."""
+        player, reader = state.current_player(), cast(Tensors, self.tensors)
+        is_named = len(state.history()) < OPENING
+        code = code_of(player, reader.key(state, player)) if is_named else 0
+        sights = sights_of(reader, [state], np.array([player]), np.array([code]))
+        actions = np.flatnonzero(sights.legal[0])
+        odds = self.probabilities(sights)[0, actions].astype(float)
+        return dict(zip(actions.tolist(), (odds / odds.sum()).tolist(), strict=True))
+
+    def probabilities(self, sights: Sights) -> np.ndarray:
+        """Returns (n, A) for the turns of any players."""
+        if not self.responses:
+            return trembling(np.zeros(sights.legal.shape, np.float32), sights.legal, 1)
+        inputs = features(sights, self.tensors.players)
+        with one_thread():
+            scores = [each.actor(inputs) for each in self.responses]
+        last, legal = self.responses[-1], sights.legal
+        share = last.consensus if len(scores) > 1 else 0
+        total = np.zeros(legal.shape, np.float32)
+        agreed = (
+            softmax(np.mean(scores, axis=0), legal, last.temperature)
+            if share
+            else total
+        )
+        for each, own in zip(self.responses, scores, strict=True):
+            odds = share * agreed
+            if share < 1:
+                odds += (1 - share) * softmax(own, legal, each.temperature)
+            total = total + each.table.laid_over(odds, sights.codes)
+        return trembling(total / len(scores), legal, self.tremble)
+
+
+def is_learned(profile: Sequence[object]) -> TypeGuard[Sequence[LearnedPolicy]]:
+    """Returns whether a profile has learned policies only."""
+    return all(isinstance(each, LearnedPolicy) for each in profile)
+
+
+def sights_of(
+    reader: Tensors,
+    states: Sequence[pyspiel.State],
+    players: np.ndarray,
+    codes: np.ndarray,
+) -> Sights:
+    """Returns what the movers know at some states."""
+    tensors = np.empty((len(states), reader.size), np.float32)
+    for row, player in enumerate(players.tolist()):
+        tensors[row] = reader.read(states[row], player)
+    options = [state.legal_actions() for state in states]
+    legal = np.zeros((len(states), reader.actions), bool)
+    rows = np.arange(len(states)).repeat(list(map(len, options)))
+    legal[rows, [action for each in options for action in each]] = True
+    return Sights(players.astype(np.int16), tensors, legal, codes)

@@ -1,0 +1,110 @@
+"""All of a run's plays, in the form in which policies are learned from them."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...core.turns import OPENING, Turns
+
+BATCH = 256
+_RECALLED_TURNS = 100_000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replay:
+    """The r turns of n plays, oldest first.
+
+    Attributes:
+        turns: Without their texts.
+        payoffs: (n, P).
+        paths: (r,) a number for the history before each turn, or 0 after the opening.
+    """
+
+    turns: Turns
+    payoffs: np.ndarray
+    paths: np.ndarray
+
+    @classmethod
+    def of(cls, histories: np.ndarray, payoffs: np.ndarray, turns: Turns) -> "Replay":
+        """Returns plays with these histories (n, width)."""
+        numbers = np.pad(_path_numbers(histories[:, : OPENING - 1]), [(0, 0), (0, 1)])
+        plays = np.arange(len(histories)).repeat(turns.lengths)
+        paths = numbers[plays, np.minimum(turns.steps, numbers.shape[1] - 1)]
+        return cls(Turns.joined([turns], has_texts=False), payoffs, paths)
+
+    @classmethod
+    def alone(cls, turns: Turns, payoffs: np.ndarray) -> "Replay":
+        """Returns plays that each have one player's turns, from some turn on.
+
+        A path is the player's state, with the turn at which the record begins.
+        """
+        lengths = turns.lengths[turns.lengths > 0]
+        starts = turns.steps[lengths.cumsum() - lengths].repeat(lengths)
+        paths = turns.codes.astype(np.uint64) + _MIXER * starts.astype(np.uint64)
+        return cls(turns, payoffs, paths * (turns.codes != 0))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Replay"]) -> "Replay":
+        """Returns the plays of all parts."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            Turns.joined([each.turns for each in parts], has_texts=False),
+            np.concatenate([each.payoffs for each in parts]),
+            np.concatenate([each.paths for each in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.payoffs)
+
+    @functools.cached_property
+    def scores(self) -> np.ndarray:
+        """(n, P) the payoffs, with mean 0 and variance 1 for each player."""
+        spread = self.payoffs.std(axis=0)
+        centred = self.payoffs - self.payoffs.mean(axis=0)
+        return (centred / np.where(spread > 0, spread, 1)).astype(np.float32)
+
+    def meetings(self, codes: np.ndarray, since: int = 0) -> np.ndarray:
+        """Returns how many turns, from the turn `since` on, were at each state."""
+        every = np.sort(self.turns.codes[since:])
+        return every.searchsorted(codes, "right") - every.searchsorted(codes)
+
+    @functools.cached_property
+    def novelty(self) -> float:
+        """The share of turns at states that no other play has met (Good and Turing)."""
+        codes, counts = np.unique(self.turns.codes, return_counts=True)
+        return float(counts[(counts == 1) | (codes == 0)].sum() / max(counts.sum(), 1))
+
+    def forgetful(self) -> np.ndarray:
+        """Returns the states that the latest plays reached by different own moves."""
+        turns = self.turns
+        count = turns.lengths[::-1].cumsum().searchsorted(_RECALLED_TURNS, "right")
+        plays = np.arange(len(self) - count, len(self))
+        rows = turns.rows(plays)
+        seats = plays.repeat(turns.lengths[plays]) * self.payoffs.shape[1]
+        seats += turns.players[rows]
+        rows, seats = rows[seats.argsort(kind="stable")], np.sort(seats)
+        codes, goes_on = turns.codes[rows], np.diff(seats, prepend=-1) == 0
+        moves = codes.astype(np.uint64) * _MIXER + turns.actions[rows].astype(np.uint64)
+        order = codes.argsort()
+        codes, before = codes[order], (np.roll(moves, 1) * goes_on)[order]
+        differs = (codes[1:] == codes[:-1]) & (before[1:] != before[:-1])
+        return codes[1:][differs & (codes[1:] != 0)]
+
+    def batches(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Yields `count` times plays with about `BATCH` turns, mostly later ones."""
+        size = max(1, round(BATCH * len(self) / max(len(self.paths), 1)))
+        for _ in range(count):
+            yield (np.sqrt(rng.random(size)) * len(self)).astype(np.intp)
+
+
+def _path_numbers(histories: np.ndarray) -> np.ndarray:
+    """Returns (n, width + 1) a hash, never 0, of the first 0, 1, ... steps of each."""
+    numbers = np.ones((len(histories), histories.shape[1] + 1), np.uint64)
+    for step, actions in enumerate(histories.T):
+        mixed = (numbers[:, step] + 2 * (actions + 2).astype(np.uint64)) * _MIXER
+        numbers[:, step + 1] = (mixed ^ (mixed >> np.uint64(29))) | np.uint64(1)
+    return numbers

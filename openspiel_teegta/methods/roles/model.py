@@ -1,0 +1,113 @@
+"""The empirical game of a structure with roles."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...core.behaviour import Behaviour
+from ...core.errors import InputError
+from ...core.plays import Traces
+from ...sources.steps.roles import RoleStructure
+from ...sources.steps.structure import SKIPPED
+from ..tabular.model.base import Model, check_estimator
+from .game import RoleGame
+from .groups import Plays
+from .tree import RoleTree
+
+
+class RoleModel(Model):
+    """Pools over a role's members, and generalises over their counts.
+
+    With the estimator "mean", a profile that was played keeps its own mean payoffs.
+
+    Attributes:
+        record: The plays.
+        knows_noise: Whether they show how payoffs vary. A table of means does not.
+        played_alike: Whether all members of a role followed the same strategies.
+    """
+
+    structure: RoleStructure
+    takes_any_play = has_untried_moves = True
+
+    def __init__(self, structure: RoleStructure, estimator: str = "learned") -> None:
+        super().__init__(structure, "mean")
+        self.trusts_cells = check_estimator(estimator) == "mean"
+        self.record = Plays(structure)
+        self.knows_noise = self.played_alike = True
+        self._game: RoleGame | None = None
+
+    @property
+    def holes(self) -> int:
+        """The number of leaves that have no data."""
+        return int((self.game().cells.visits == 0).sum())
+
+    def update(self, *batches: Traces) -> None:
+        """Adds plays, whose observations are wide rows."""
+        self._absorb(batches)
+
+    def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
+        """Adds wide rows that stand for some plays. A payoff may be NaN."""
+        self.record.add(rows, payoffs)
+        self.plays, self._game = self.plays + plays, None
+
+    def game(self) -> RoleGame:
+        """Returns the model as it stands."""
+        if not self.plays:
+            raise InputError("the model has no plays yet; call update first")
+        if self._game is None:
+            tree = RoleTree(self.structure, self.record)
+            self._game = RoleGame(tree, self.record, self.trusts_cells)
+        return self._game
+
+    def meet_states(self) -> None:
+        """Has the structure know the states that were played, as a simulator would."""
+        game, size = self.game(), len(self.structure.owners)
+        for state, is_met in zip(game.sequences.states, game.is_met, strict=True):
+            if is_met:
+                row = [dict(state.seen).get(step, SKIPPED) for step in range(size)]
+                self.structure.state_at(state.step, row)
+
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Returns each role's policy, which is uniform beyond the tree."""
+        sequences = self.game().sequences
+        tables: list[dict[str, Any]] = [{} for _ in self.structure.sizes]
+        for index, state in enumerate(sequences.states):
+            pairs = zip(
+                state.actions, behaviour[sequences.span(index)].tolist(), strict=True
+            )
+            tables[state.player][state.key] = {a: p for a, p in pairs if p > 0}
+        return [Behaviour([], [], table, hedge=True) for table in tables]
+
+    def doubts(self) -> list[str]:
+        """Returns how the plays contradict the structure's roles, if they do."""
+        structure, found = self.structure, []
+        if odd := self.record.odd_member(self.played_alike):
+            found.append(
+                f"the members of {structure.player_names[odd[0]]!r} are not "
+                f"interchangeable: the payoffs of member {odd[1]}, counted from 0, "
+                "differ from the others', or the members are sorted by payoff. The "
+                "solution takes each member's seat for a random one"
+            )
+        if violation := self.game().violation:
+            found.append(violation)
+        return found
+
+    def estimate(self) -> NoReturn:
+        """Raises `InputError`, as does all else that needs one tree of all players."""
+        raise InputError(
+            "a model with roles has no tree of all its members; use the result's "
+            "`ranking` and `equilibria`, or the folder's game.json"
+        )
+
+    def _absorb(self, batches: Sequence[Traces]) -> None:
+        if batches := [traces for traces in batches if len(traces)]:
+            rows = np.concatenate([traces.observations for traces in batches])
+            self.add(
+                rows, np.concatenate([each.payoffs for each in batches]), len(rows)
+            )
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        self.estimate()
+
+    realizations = _estimate = _paths = _labels = _realized = payoff_tensor = _refuse

@@ -1,0 +1,224 @@
+"""What is reported of a solution with roles: equilibria, ranking and advice."""
+
+import collections
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from ...evaluation.metrics import size_columns
+from ...sources.steps.structure import StepState
+from ..tabular.posterior.intervals import finite
+from ..tabular.verdict import regret_note
+from .solution import RoleSolution
+from .table import PayoffTable
+
+RANKING_COLUMNS = (
+    *("player", "state", "strategy", "probability", "payoff"),
+    *("regret", "regret_low", "regret_high", "alpha_rank"),
+)
+NEXT_COLUMNS = ("profile", "share", "player", "state", "action", "members")
+_MOST_PAIRS = 10_000
+_ALPHAS = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.01)
+_DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
+
+Row = dict[str, Any]
+
+
+@size_columns.register
+def _size_columns(solution: RoleSolution) -> Row:
+    return {
+        "strategies": solution.game.sequences.size,
+        "leaves": len(solution.game.tree),
+        "holes": solution.model.holes,
+        "hole_probability": solution.findings.hole_probability,
+    }
+
+
+@regret_note.register
+def _regret_note(solution: RoleSolution) -> str:
+    found, structure = solution.findings, solution.model.structure
+    if structure.is_table:
+        return "Only the given strategies were played. " + (
+            found.obstacle
+            or f"Against those, the regret is at most {found.regret.high:.3g}."
+        )
+    if found.obstacle:
+        return found.obstacle
+    members, high = int(solution.game.sizes.sum()), float(found.regret.high)
+    notes = [
+        f"That is the sum over {members:,} members, or {high / members:.3g} for each."
+    ]
+    if high > 2 * solution.answer.regret:
+        notes.append(
+            "Most of it is for noise, and for profiles with few plays or none. More "
+            "plays near the solution would narrow it."
+        )
+    if found.untried:
+        notes.append(
+            f"It assumes that there is no jackpot behind {found.untried:,} rare "
+            "untried moves."
+        )
+    notes += [
+        f"It assumes that the others' moves do not change the odds of {step.name!r}."
+        for at, step in enumerate(structure.spec.steps)
+        if structure.follows_members(at) and structure.is_modelled(at)
+    ]
+    if not structure.knows_actions:
+        notes.append("It takes the logged actions for the only legal ones.")
+    return " ".join(notes)
+
+
+def moves_of(solution: RoleSolution) -> list[tuple[str, str, str]]:
+    """Returns each sequence's player, state and action by name."""
+    structure = solution.model.structure
+    return [
+        (
+            structure.player_names[state.player],
+            state.key,
+            structure.action_key(state, a),
+        )
+        for state in solution.game.sequences.states
+        for a in state.actions
+    ]
+
+
+def equilibria(solution: RoleSolution) -> list[Row]:
+    """Returns the rows of equilibria.csv, the solution's first."""
+    names, moves = solution.model.structure.player_names, moves_of(solution)
+    rows = []
+    for number, each in enumerate([solution, *solution.others], 1):
+        row: Row = {"equilibrium": number, "welfare": each.welfare}
+        payoffs = each.payoffs().estimate.tolist()
+        row |= {f"payoff_{name}": x for name, x in zip(names, payoffs, strict=True)}
+        row |= {"model_regret": each.answer.regret}
+        row |= {"regret_high": finite(each.findings.regret.high)}
+        shares = zip(moves, each.answer.behaviour.tolist(), strict=True)
+        rows.append(
+            row | {f"P({action} | {state})": p for (_, state, action), p in shares}
+        )
+    return rows
+
+
+def ranking(solution: RoleSolution) -> list[Row]:
+    """Returns the rows of ranking.csv: each state's moves, the best first."""
+    sequences, moves, rows = solution.game.sequences, moves_of(solution), []
+    payoffs, regrets = solution.findings.moves
+    likeliest = np.argsort(-solution.findings.state_probabilities, kind="stable")
+    pairs = np.bincount(sequences.state)[likeliest] ** 2
+    ranked = likeliest[pairs.cumsum() <= _MOST_PAIRS]
+    for index in range(len(sequences.states)):
+        span = sequences.span(index)
+        masses = (
+            _alpha_rank(solution, index) if index in ranked else payoffs[span] * np.nan
+        )
+        figures = [
+            solution.answer.behaviour[span],
+            payoffs[span],
+            *(r[span] for r in regrets),
+            masses,
+        ]
+        own = [
+            dict(zip(RANKING_COLUMNS, (*move, *map(finite, row)), strict=True))
+            for move, row in zip(moves[span], np.transpose(figures), strict=True)
+        ]
+        order = np.lexsort(
+            (-figures[0], np.round(figures[2] / solution.game.units.max(), 6))
+        )
+        rows += [own[at] for at in order]
+    return rows
+
+
+def against(solution: RoleSolution, state: int, shares: np.ndarray) -> np.ndarray:
+    """Returns (B, k) a state's payoffs if the others play it by the shares (B, k)."""
+    game, span = solution.game, solution.game.sequences.span(state)
+    behaviours = np.tile(solution.answer.behaviour, (len(shares), 1))
+    behaviours[:, span] = shares
+    return game.action_values(behaviours, game.worth(behaviours))[0][:, span]
+
+
+def _alpha_rank(solution: RoleSolution, state: int) -> np.ndarray:
+    """Returns OpenSpiel's masses for a state's moves.
+
+    Its table has each move's payoff in a role that is split evenly between that move
+    and another. For two members that is just their payoff matrix.
+    """
+    from open_spiel.python.egt import alpharank
+
+    game = solution.game
+    is_tried = game.tried[game.sequences.span(state)]
+    masses, count = np.full(len(is_tried), np.nan), int(is_tried.sum())
+    if not count:
+        return masses
+    size = game.sizes[game.sequences.player[state]]
+    rivals, pure = size / max(2 * (size - 1), 1), np.eye(len(masses))[is_tried]
+    mixtures = (1 - rivals) * pure[:, None] + rivals * pure
+    payoffs = against(solution, state, mixtures.reshape(count**2, -1))
+    table = (payoffs.reshape(mixtures.shape) * pure[:, None]).sum(axis=2)
+    table = (table - table.mean()) / (np.ptp(table) or 1)
+    # The strongest selection under which the chain has one stationary distribution.
+    for alpha in _ALPHAS:
+        with contextlib.suppress(ValueError), np.errstate(all="ignore"):
+            masses[is_tried] = np.maximum(alpharank.compute([table], alpha=alpha)[2], 0)
+            break
+    return masses
+
+
+def untried(solution: RoleSolution) -> list[Row]:
+    """Returns the rows of untried.csv: the moves that no play made at its states."""
+    rows = zip(moves_of(solution), solution.game.allowed, strict=True)
+    names = ("player", "state", "action", "after")
+    return [dict(zip(names, (*move, ""), strict=True)) for move, ok in rows if not ok]
+
+
+def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> list[Row]:
+    """Returns the rows of next_plays.csv: the solution, with some members deviating."""
+    game, behaviour = solution.game, solution.answer.behaviour
+    sequences, moves = game.sequences, moves_of(solution)
+    curious = sequences.normalised(np.sqrt(solution.findings.hopes) + 0.2 + ~game.tried)
+    sizes = game.sizes[sequences.player[sequences.state]]
+    if PayoffTable.suits(game):
+        profiles = _deviations(solution, PayoffTable(game), curious, rng)
+    else:
+        rate = np.maximum(np.minimum(1 / sizes, 0.3), 0.1)
+        profiles = [
+            (1.0, (sizes * ((1 - rate) * behaviour + rate * curious)).round(2).tolist())
+        ]
+    return [
+        dict(zip(NEXT_COLUMNS, (number, round(share, 3), *move, members), strict=True))
+        for number, (share, counts) in enumerate(profiles, 1)
+        for move, members in zip(moves, counts, strict=True)
+        if members
+    ]
+
+
+def _deviations(
+    solution: RoleSolution,
+    table: PayoffTable,
+    curious: np.ndarray,
+    rng: np.random.Generator,
+) -> list[tuple[float, Any]]:
+    """Returns the profiles that a deviator meets most for their plays so far."""
+    game, behaviour = solution.game, solution.answer.behaviour
+    deviator = rng.integers(len(table.spans), size=_DRAWN_PROFILES)
+    drawn = np.zeros((_DRAWN_PROFILES, len(behaviour)), int)
+    for player, span in enumerate(table.spans):
+        own = (deviator == player) * 1
+        drawn[:, span] = rng.multinomial(game.sizes[player] - own, behaviour[span])
+        drawn[:, span] += rng.multinomial(own, curious[span])
+    met, played = collections.Counter(map(tuple, drawn.tolist())), table.played()
+    worth = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
+    weights = worth or {profile: n / played[profile] for profile, n in met.items()}
+    best = sorted(weights, key=weights.__getitem__, reverse=True)[:_LISTED_PROFILES]
+    total = sum(weights[profile] for profile in best)
+    return [(weights[profile] / total, profile) for profile in best]
+
+
+def state_facts(solution: RoleSolution, state: StepState) -> str:
+    """Returns what a state's player knows, without the step's name."""
+    structure = solution.model.structure
+    pairs = (
+        (structure.spec.steps[s].name, structure.vocabularies[s].names[v])
+        for s, v in state.seen
+    )
+    return ", ".join(f"{name}={value}" for name, value in pairs)

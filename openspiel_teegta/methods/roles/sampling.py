@@ -1,0 +1,129 @@
+"""Where plays go in a game with roles.
+
+A move's worth depends on what the others do, so most members play near the solution.
+Some try the moves that may be better, and the solution is shaken by various amounts, so
+that the model learns how payoffs change with it.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import ClassVar, cast
+
+import numpy as np
+
+from ...core.rules import InformationState, Profile, Strategy
+from ...core.strategies import Lottery, RandomStrategy, TableStrategy
+from ...solvers.named import Solution
+from ..tabular.sampling.base import Request, Situation
+from .model import RoleModel
+from .solution import RoleSolution
+
+_FIRST_ROUND = 200
+_MOST_PROFILES, _MOVES_A_ROUND = 250, 100_000
+# The share of a round's plays that go anywhere, to keep other equilibria in sight.
+_ROAMING = 0.08
+_MOST_EXPLORERS, _CURIOSITY = 0.4, 0.15
+
+
+@dataclasses.dataclass(frozen=True)
+class RandomMixture:
+    """A mixed strategy that a seed draws, evenly among all, at every state."""
+
+    seed: int
+    _known: dict[str, Lottery] = dataclasses.field(default_factory=dict)
+
+    def __call__(self, state: InformationState) -> Lottery:
+        """Returns the probabilities at a state."""
+        if state.key not in self._known:
+            many = dataclasses.replace(
+                state, actions=cast(tuple[int, ...], range(2**62))
+            )
+            rng = np.random.default_rng(RandomStrategy(self.seed)(many))
+            shares = rng.dirichlet(np.ones(len(state.actions))).tolist()
+            self._known[state.key] = Lottery(zip(state.actions, shares, strict=True))
+        return self._known[state.key]
+
+
+@dataclasses.dataclass(frozen=True)
+class RoleSampling:
+    """A `Sampling`. Unless it `plans`, all plays are of random mixtures."""
+
+    growth: ClassVar[float] = 8.0
+    solves_roughly: ClassVar[bool] = True
+    can_replay: ClassVar[bool] = True
+    borrows: ClassVar[bool] = True
+    plans: bool = True
+
+    def requests(
+        self, at: Situation, plays: int, rng: np.random.Generator
+    ) -> Iterator[Request]:
+        """Yields a round, which at most doubles the plays so far."""
+        model, solution = (
+            cast(RoleModel, at.model),
+            cast(RoleSolution | None, at.solution),
+        )
+        if self.plans and plays > 1.5 * max(model.plays, _FIRST_ROUND):
+            plays = max(model.plays, _FIRST_ROUND)
+        moves = solution.game.sequences.size + 1 if solution else 1
+        count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
+        for share in (
+            np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist()
+        ):
+            if solution and self.plans and rng.random() > _ROAMING:
+                profile = _near(solution, rng)
+            else:
+                profile = (RandomMixture(int(rng.integers(2**62))),) * sum(
+                    model.structure.sizes
+                )
+            yield Request(profile, (-1,) * model.structure.num_players, share)
+
+    def is_unfinished(
+        self, solution: Solution, responses: Profile, plays: int | None
+    ) -> bool:
+        """Returns whether more plays could lower the regret."""
+        return bool(solution.regrets.restricted.high > 0)
+
+
+def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
+    """Returns a strategy for each member: the shaken solution, or an explorer's."""
+    game, hopes = solution.game, solution.findings.hopes
+    sequences, behaviour = game.sequences, solution.answer.behaviour
+    members = int(game.sizes.sum())
+    shake = _log_uniform(0.3 / math.sqrt(members), 1.0, rng)
+    usual = sequences.normalised(
+        behaviour * np.exp(shake * rng.normal(size=len(behaviour)))
+    )
+    # Explorers favour what may be best and is not being played anyway.
+    curious = sequences.normalised(
+        np.sqrt(hopes) * (1.05 - behaviour) + ~game.tried + 1e-12
+    )
+    curious = (1 - _CURIOSITY) * curious + _CURIOSITY * sequences.normalised(
+        np.ones_like(curious)
+    )
+    strategies = [_strategy(solution, each, rng) for each in (usual, curious)]
+    rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
+    # A single player has nobody else to explore for it.
+    rates = np.maximum(rate, 0.15 / game.sizes).repeat(game.sizes)
+    return tuple(
+        strategies[explores] for explores in (rng.random(members) < rates).tolist()
+    )
+
+
+def _strategy(
+    solution: RoleSolution, behaviour: np.ndarray, rng: np.random.Generator
+) -> Strategy:
+    sequences, shares = solution.game.sequences, behaviour.tolist()
+    # Where no play has been, the legal actions are not known yet.
+    table = {
+        state.key: Lottery(
+            zip(state.actions, shares[sequences.span(index)], strict=True)
+        )
+        for index, state in enumerate(sequences.states)
+        if solution.game.is_met[index]
+    }
+    return TableStrategy(table, RandomMixture(int(rng.integers(2**62))))
+
+
+def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))

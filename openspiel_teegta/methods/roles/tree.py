@@ -1,0 +1,240 @@
+"""The paths, courses and information states of a game with roles, as arrays."""
+
+import collections
+import dataclasses
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.rules import CHANCE
+from ...sources.steps.names import natural
+from ...sources.steps.roles import PUBLIC, RoleStructure
+from ...sources.steps.structure import SKIPPED, StepState
+from .groups import Plays, Values
+from .sequences import Sequences
+
+MAX_LEAVES = 20_000
+MAX_PATHS = 1000
+TAKES_PLACE = -2
+"""Before a move there is an event with this outcome, or else with `SKIPPED`."""
+
+
+@dataclasses.dataclass(eq=False)
+class Event:
+    """A step's chance node after some history.
+
+    Attributes:
+        step: The step's index.
+        outcomes: The ids of those that have come up.
+        members: The paths, or the leaves, that were played and that it learns from,
+            each with the index of its outcome.
+        is_pooled: Whether it stands for all histories that no play had.
+        start: Where a private event's outcomes are among those of all.
+    """
+
+    step: int
+    outcomes: list[int]
+    members: dict[int, int]
+    is_pooled: bool
+    start: int = 0
+
+
+class _Branch(NamedTuple):
+    row: tuple[int, ...]
+    events: tuple[tuple[Event, int], ...] = ()
+    moves: tuple[tuple[StepState, int], ...] = ()
+
+
+class RoleTree:
+    """Every course on every path that the plays so far make possible.
+
+    Attributes:
+        structure: The rules.
+        paths: Each path's row, in which private steps are `SKIPPED`.
+        path_events: Each path's events, with the index of its outcome at each.
+        courses: (X, steps) each course's row, in which other steps are `SKIPPED`.
+        course_player: (X,).
+        path, course, player: (L,) each leaf's. Leaves are in order of path and player.
+        blocks: (paths, players) the slice of leaves that each pair has.
+        events: The private events.
+        outcomes: (L, k) the private outcomes on the way to each leaf, padded with -1.
+        own_moves: (L, k) its player's sequences on that way, likewise.
+        other_moves: (L, k) those of the other single players.
+        sequences: The information states.
+        played_paths: For each of the plays' numbers of paths, the path.
+        played_courses: The same for courses.
+    """
+
+    def __init__(self, structure: RoleStructure, plays: Plays) -> None:
+        self.structure, self._states = structure, dict[Hashable, StepState]()
+        steps, players = range(len(structure.owners)), range(structure.num_players)
+        self._own = {
+            owner: [step for step in steps if structure.owners[step] == owner]
+            for owner in (PUBLIC, *players)
+        }
+        self.ranks = [_ranks(structure, step) for step in steps]
+        path_of, groups = plays.arrays()
+        seen_paths = [self._row(PUBLIC, values) for values in plays.paths]
+        seen_courses = [(player, self._row(player, v)) for player, v in plays.courses]
+        pairs = np.unique(
+            path_of[groups.play] * np.int64(len(seen_courses)) + groups.course
+        )
+        self._seen: dict[int, list[tuple[int, ...]]] = {
+            owner: [] for owner in self._own
+        }
+        self._seen[PUBLIC] = seen_paths
+        for path, course in zip(*np.divmod(pairs, len(seen_courses)), strict=True):
+            player, row = seen_courses[course]
+            self._seen[player].append(_merged(seen_paths[path], row))
+        self._events: dict[Hashable, Event] = {}
+        self._histories: dict[tuple[int, int], dict[Hashable, list[int]]] = {}
+        branches = self._grown(PUBLIC, _Branch((SKIPPED,) * len(steps)), MAX_PATHS)
+        self.paths = [branch.row for branch in branches]
+        self.path_events = [branch.events for branch in branches]
+        self._list_leaves(branches)
+        numbers = {row: number for number, row in enumerate(self.paths)}
+        self.played_paths = np.array([numbers[row] for row in seen_paths])
+        self.played_courses = np.array([self._courses[each] for each in seen_courses])
+        self._name_members(numbers)
+
+    def __len__(self) -> int:
+        return len(self.path)
+
+    def leaves_of(self, paths: np.ndarray, courses: np.ndarray) -> np.ndarray:
+        """Returns the leaves of some courses on some paths, or else -1."""
+        keys, size = self.path * len(self.courses) + self.course, len(self.courses)
+        order = np.argsort(keys)
+        found = order[np.searchsorted(keys[order][:-1], paths * size + courses)]
+        return np.where(keys[found] == paths * size + courses, found, -1)
+
+    def _list_leaves(self, paths: Sequence[_Branch]) -> None:
+        structure, leaves = self.structure, list[tuple[Any, ...]]()
+        self.blocks: list[list[slice]] = []
+        self._courses: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._leaves: dict[tuple[int, tuple[int, ...]], int] = {}
+        for number, path in enumerate(paths):
+            self.blocks.append(blocks := list[slice]())
+            for player in range(structure.num_players):
+                start = len(leaves)
+                for leaf in self._grown(player, _Branch(path.row), MAX_LEAVES - start):
+                    own = self._row(
+                        player, [leaf.row[step] for step in self._own[player]]
+                    )
+                    course = self._courses.setdefault((player, own), len(self._courses))
+                    self._leaves[player, leaf.row] = len(leaves)
+                    moves = leaf.moves + path.moves
+                    leaves.append((number, course, player, leaf.events, moves))
+                blocks.append(slice(start, len(leaves)))
+        path_of, courses, players, events, all_moves = zip(*leaves, strict=True)
+        self.path, self.course, self.player = map(np.array, (path_of, courses, players))
+        self.courses = np.array([row for _, row in self._courses])
+        self.course_player = np.array([player for player, _ in self._courses])
+        self.events = [
+            e for e in self._events.values() if structure.owners[e.step] != PUBLIC
+        ]
+        start = 0
+        for event in self.events:
+            event.start, start = start, start + len(event.outcomes)
+        self.outcomes = _padded([[e.start + i for e, i in each] for each in events])
+        pairs = list(zip(players, all_moves, strict=True))
+        own_moves = [[m for m in moves if m[0].player == p] for p, moves in pairs]
+        self.sequences = Sequences(structure.num_players, players, own_moves)
+        number_of = self.sequences.number
+        self.own_moves = _padded(
+            [[number_of(*m) for m in moves] for moves in own_moves]
+        )
+        self.other_moves = _padded(
+            [[number_of(*m) for m in moves if m[0].player != p] for p, moves in pairs]
+        )
+
+    def _grown(self, owner: int, start: _Branch, most: int) -> list[_Branch]:
+        """Returns all ways to fill in an owner's steps."""
+        branches = [start]
+        for step in self._own[owner]:
+            grown: list[_Branch] = []
+            for branch in branches:
+                grown += self._children(owner, step, branch)
+                if len(grown) > most:
+                    raise InputError(
+                        f"{self.structure.name} is too large: with roles the limits "
+                        f"are {MAX_PATHS:,} public histories, and {MAX_LEAVES:,} with "
+                        "a member's own steps; use fewer steps or coarser values"
+                    )
+            branches = grown
+        return branches
+
+    def _children(self, owner: int, step: int, branch: _Branch) -> Iterator[_Branch]:
+        row, event = branch.row, self._event(owner, step, branch.row)
+        for index, outcome in enumerate(event.outcomes):
+            events = (*branch.events, (event, index))
+            if outcome != TAKES_PLACE:
+                yield _Branch(
+                    (*row[:step], outcome, *row[step + 1 :]), events, branch.moves
+                )
+                continue
+            state = self.structure.state_at(step, row, keep=False)
+            state = self._states.setdefault((step, state.seen), state)
+            for action in state.actions:
+                moves = (*branch.moves, (state, action))
+                yield _Branch((*row[:step], action, *row[step + 1 :]), events, moves)
+
+    def _event(self, owner: int, step: int, row: Sequence[int]) -> Event:
+        """Returns the event after a history, or if no play had that, after any."""
+        if (owner, step) not in self._histories:
+            histories: dict[Hashable, list[int]] = collections.defaultdict(list)
+            self._histories[owner, step] = histories
+            for number, seen in enumerate(self._seen[owner]):
+                histories[seen[:step]].append(number)
+                histories[None].append(number)
+        histories = self._histories[owner, step]
+        key = tuple(row[:step]) if tuple(row[:step]) in histories else None
+        if (step, key) not in self._events:
+            is_move = self.structure.movers[step] != CHANCE
+            values = {n: self._seen[owner][n][step] for n in histories[key]}
+            if is_move:
+                values = {
+                    n: v if v == SKIPPED else TAKES_PLACE for n, v in values.items()
+                }
+            ranks = self.ranks[step]
+            outcomes = sorted(
+                set(values.values()), key=lambda v: ranks[v] if v >= 0 else v
+            )
+            members = {number: outcomes.index(v) for number, v in values.items()}
+            self._events[step, key] = Event(step, outcomes, members, key is None)
+        return self._events[step, key]
+
+    def _name_members(self, paths: dict[tuple[int, ...], int]) -> None:
+        """Turns the events' places among the rows seen into paths and leaves."""
+        for event in self._events.values():
+            owner = self.structure.owners[event.step]
+            rows = ((self._seen[owner][n], index) for n, index in event.members.items())
+            event.members = {
+                paths[row] if owner == PUBLIC else self._leaves[owner, row]: index
+                for row, index in rows
+            }
+
+    def _row(self, owner: int, values: Values | list[int]) -> tuple[int, ...]:
+        row = [SKIPPED] * len(self.structure.owners)
+        for step, value in zip(self._own[owner], values, strict=True):
+            row[step] = value
+        return tuple(row)
+
+
+def _ranks(structure: RoleStructure, step: int) -> np.ndarray:
+    """Returns an order of a step's values that does not depend on which came first."""
+    known = structure.vocabularies[step]
+    if known.is_listed:
+        return np.argsort(np.argsort(known.numbers(), kind="stable"))
+    order = sorted(range(len(known.names)), key=lambda id_: natural(known.names[id_]))
+    return np.argsort(order)
+
+
+def _merged(path: Sequence[int], course: Sequence[int]) -> tuple[int, ...]:
+    return tuple(map(max, path, course))
+
+
+def _padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
+    width = max(map(len, rows))
+    return np.array([[*row, *[-1] * (width - len(row))] for row in rows], np.intp)

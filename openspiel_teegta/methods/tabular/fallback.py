@@ -1,0 +1,86 @@
+"""Keeps a run from ending on an equilibrium that the oracle has had no say on.
+
+Outside two-player constant-sum games, a small change to the model can move its
+equilibrium to a place where strategies are still missing. An earlier solution has had
+its best responses added, so its regret in today's model is close to its true regret.
+A model that holds the untried moves lacks no strategy, and tells directly which
+solution can expect less regret.
+"""
+
+import numpy as np
+
+from ...core.game import ExtensiveGame
+from ...solvers.answer import Answer
+from ...solvers.named import Solution
+from .model.base import Model
+from .posterior.games import expected_regrets
+from .posterior.unexplored import Gaps
+
+FALLBACK = "fallback"
+
+# Solutions count as the same equilibrium if fewer of their plays than this differ.
+_NEAR = 0.1
+# With more regret than this share of the utilities' standard deviations, an earlier
+# solution is likely worse than the last one.
+_GOOD = 0.12
+# In the same unit, the regret that it is worth to have an upper end on the regret.
+_UNBOUNDED = 0.01
+# Pairs of draws for an expected regret; the last choice gets eight times as many.
+_PAIRS = 4
+
+
+def best_answered(
+    model: Model, previous: Solution, fallback: np.ndarray | None
+) -> np.ndarray:
+    """Returns whichever of the two has less regret, as a behaviour of today's model."""
+    estimate = model.estimate()
+    candidates = [
+        estimate.carry_over(previous.estimate, behaviour)
+        for behaviour in (previous.answer.behaviour, fallback)
+        if behaviour is not None
+    ]
+    pairs = _PAIRS if model.has_untried_moves and _can_jump(estimate.game) else 0
+    return min(
+        candidates, key=lambda each: expected_regrets(estimate, each, pairs).sum()
+    )
+
+
+def as_solution(latest: Solution, fallback: np.ndarray) -> Solution:
+    """Returns the fallback as a solution of the latest one's model."""
+    regret = float(latest.estimate.game.regrets(fallback).sum())
+    return Solution(
+        latest.model, latest.estimate, Answer(fallback, regret, FALLBACK, True)
+    )
+
+
+def safer(latest: Solution, fallback: np.ndarray | None) -> Solution:
+    """Returns the fallback if it is good and the latest solution lies elsewhere."""
+    game = latest.estimate.game
+    is_equilibrium = latest.weights is None and latest.answer.method != "custom"
+    if fallback is None or not _can_jump(game) or not is_equilibrium:
+        return latest
+    earlier = as_solution(latest, fallback)
+    if latest.model.has_untried_moves:
+        return _safer_of(latest, earlier)
+    leaves = map(game.leaf_probabilities, (latest.answer.behaviour, fallback))
+    is_far = np.abs(np.subtract(*leaves)).sum() / 2 >= _NEAR
+    is_good = (
+        earlier.answer.regret < _GOOD * np.sqrt(latest.estimate.hole_variance).sum()
+    )
+    return earlier if is_far and is_good else latest
+
+
+def _safer_of(*solutions: Solution) -> Solution:
+    """Returns the one that can expect less regret, or nearly so and has a bound."""
+
+    def cost(solution: Solution) -> float:
+        estimate, behaviour = solution.estimate, solution.answer.behaviour
+        doubt = _UNBOUNDED * np.sqrt(estimate.hole_variance).sum()
+        regret = expected_regrets(estimate, behaviour, 8 * _PAIRS).sum()
+        return regret + (doubt if Gaps(estimate, behaviour).widest() else 0)
+
+    return min(solutions, key=cost)
+
+
+def _can_jump(game: ExtensiveGame) -> bool:
+    return game.tree.num_players > 2 or game.constant_sum is None

@@ -1,0 +1,124 @@
+"""Turns a model's plain estimates into learned ones."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ..posterior.estimate import Estimate, Learned, projected
+from .events import pooled_odds
+from .features import Paths
+from .leaves import Prior, calibrated, posterior_means
+from .regression import FOLDS, Prediction, Regression
+
+# The regression is fitted again once the plays have grown by the first factor and the
+# measured leaves by the second, or the plays by the third.
+_GROWTH, _LEAF_GROWTH, _MOST_GROWTH = 1.5, 1.2, 3.0
+_LEAST_LEAVES, _LEAST_ROWS = 12, 20
+# A hole may be unlike all measured leaves, so it keeps this share of their variance.
+_SURPRISE = 0.01
+_BLOCK = 50_000
+
+
+class Learner:
+    """Its estimates depend on the model's updates alone, not on when it is asked.
+
+    That is what lets a stored run give the same model again.
+    """
+
+    def __init__(self) -> None:
+        self._plays = self._looked = self._leaves = 0
+        self._due: tuple[Estimate, Paths] | None = None
+        self._regression: Regression | None = None
+        self._keys, self._known = np.zeros(0, np.uint64), np.zeros((2, 0, 0))
+
+    def notice(self, plays: int, model: Callable[[], tuple[Estimate, Paths]]) -> None:
+        """Is told of each update, and keeps the model as it is if a fit is due."""
+        if plays < _GROWTH * self._looked:
+            return
+        self._looked, now = plays, model()
+        leaves = int(now[0].is_measured.sum())
+        if leaves >= _LEAF_GROWTH * self._leaves or plays >= _MOST_GROWTH * self._plays:
+            self._plays, self._leaves, self._due = plays, leaves, now
+
+    def refined(self, plain: Estimate, paths: Paths) -> Estimate:
+        """Returns the learned estimate."""
+        if self._due:
+            self._fit(*self._due)
+            self._due = None
+        odds, game = pooled_odds(plain.odds, paths), plain.game
+        utilities = game.utilities.copy()
+        variance = np.tile(plain.hole_variance, (len(utilities), 1))
+        leaves = _originals(paths, np.flatnonzero(plain.is_ending))
+        is_measured = plain.is_measured[leaves]
+        if np.count_nonzero(is_measured) >= _LEAST_LEAVES:
+            guess, measured = self._predicted(paths, leaves), leaves[is_measured]
+            for player, widest in enumerate(plain.hole_variance[: _targets(plain)]):
+                data = game.utilities[measured, player], plain.errors[measured, player]
+                own = Prediction(*(x[:, min(player, x.shape[1] - 1)] for x in guess))
+                prior = calibrated(own, is_measured, *data)
+                utilities[leaves, player] = prior.mean
+                variance[leaves, player] = prior.variance + _SURPRISE * widest
+                utilities[measured, player] = posterior_means(
+                    Prior(*(x[is_measured] for x in prior)), *data, widest
+                )
+            if game.is_strictly_competitive:
+                utilities[:, 1] = game.constant_sum - utilities[:, 0]
+                variance[:, 1] = variance[:, 0]
+            if paths.originals is not None:
+                utilities, variance = (
+                    utilities[paths.originals],
+                    variance[paths.originals],
+                )
+        learned = dataclasses.replace(
+            game,
+            chance=odds.probabilities(),
+            utilities=projected(utilities, game.constant_sum),
+        )
+        extra = Learned(game.utilities, variance, odds.evidence)
+        return dataclasses.replace(plain, game=learned, learned=extra)
+
+    def _fit(self, plain: Estimate, paths: Paths) -> None:
+        leaves = _originals(paths, np.flatnonzero(plain.is_measured))
+        self._regression = None
+        if len(leaves) < _LEAST_ROWS:
+            return
+        leaves = leaves[np.argsort(paths.keys[leaves], kind="stable")]
+        targets = _targets(plain)
+        regression = Regression(
+            paths.table(leaves),
+            plain.game.utilities[leaves, :targets],
+            plain.errors[leaves, :targets],
+            np.arange(len(leaves)) % FOLDS,
+            np.random.default_rng(self._plays),
+        )
+        if regression.held_out:
+            self._regression = regression
+            self._keys, self._known = paths.keys[leaves], np.array(regression.held_out)
+
+    def _predicted(self, paths: Paths, leaves: np.ndarray) -> Prediction:
+        """Returns predictions that do not rest on the leaves' own plays."""
+        if self._regression is None:
+            return Prediction(*np.zeros((2, len(leaves), 1)))
+        keys = paths.keys[leaves]
+        place = np.searchsorted(self._keys[:-1], keys)
+        if len(new := leaves[self._keys[place] != keys]):
+            blocks = np.split(new, range(_BLOCK, len(new), _BLOCK))
+            found = [np.array(self._regression.predict(paths.table(b))) for b in blocks]
+            self._keys = np.append(self._keys, paths.keys[new])
+            order = np.argsort(self._keys, kind="stable")
+            self._keys = self._keys[order]
+            self._known = np.concatenate([self._known, *found], axis=1)[:, order]
+            place = np.searchsorted(self._keys, keys)
+        return Prediction(*self._known[:, place])
+
+
+def _targets(estimate: Estimate) -> int:
+    """Returns how many players' utilities have to be learnt."""
+    game = estimate.game
+    return 1 if game.is_strictly_competitive else game.tree.num_players
+
+
+def _originals(paths: Paths, nodes: np.ndarray) -> np.ndarray:
+    """Returns the nodes without those that only repeat another one's data."""
+    return nodes if paths.originals is None else nodes[paths.originals[nodes] == nodes]

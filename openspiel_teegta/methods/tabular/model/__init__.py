@@ -1,0 +1,1 @@
+"""The tree and the normal form, as sufficient statistics of the plays."""

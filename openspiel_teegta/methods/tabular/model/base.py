@@ -1,0 +1,318 @@
+"""What the normal-form model and the tree model have in common."""
+
+import abc
+from collections.abc import Iterator, Sequence, Sized
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from ....core.behaviour import Behaviour
+from ....core.errors import InputError
+from ....core.formats import Labels, efg_text, in_ascii
+from ....core.plays import Traces
+from ....core.rules import InformationState, Profile, Strategy, Structure
+from ....core.strategies import FixedStrategy, Population, RandomStrategy
+from ....core.tree import Tree
+from ....sources.openspiel.recipes import game_from_efg, made
+from ..learned.features import Paths
+from ..learned.learner import Learner
+from ..posterior.estimate import Estimate
+from ..posterior.intervals import (
+    CONFIDENCE,
+    Interval,
+    chance_intervals,
+    check_confidence,
+    finite,
+    payoff_interval,
+    utility_intervals,
+)
+
+ESTIMATORS = ("mean", "learned")
+INTERVAL_COLUMNS = ("quantity", "path", "player", "plays", *Interval._fields)
+
+
+class Model(abc.ABC):
+    """An empirical game that keeps sufficient statistics and is updated in place.
+
+    Attributes:
+        structure: The rules.
+        population: The strategies that the model is about.
+        plays: The number of plays that it has been given.
+        takes_any_play: Whether plays count without their strategies being known.
+        is_table: Whether it has a cell for every profile.
+        has_untried_moves: Whether it holds legal moves that no play has made.
+        plays_solution: Whether a solution's payoffs are measured, holes or not.
+    """
+
+    takes_any_play = is_table = has_untried_moves = plays_solution = False
+
+    def __init__(self, structure: Structure, estimator: str) -> None:
+        self._learner = Learner() if check_estimator(estimator) == "learned" else None
+        self._plain: Estimate | None = None
+        self.structure = structure
+        self.population = Population(structure)
+        self.plays = 0
+        self._cached: Estimate | None = None
+        self._named: tuple[Estimate, Labels] | None = None
+        self._played: tuple[Tree, list[np.ndarray]] | None = None
+
+    @property
+    def strategies(self) -> list[list[Strategy]]:
+        """Each player's strategies, oldest first."""
+        return [list(each) for each in self.population.strategies]
+
+    @property
+    def states(self) -> Sequence[InformationState]:
+        """The information states at which files list a solution."""
+        return self.structure.states
+
+    @property
+    def holes(self) -> int:
+        """The number of leaves, or cells of the normal form, that have no data."""
+        return int(self.estimate().is_hole.sum())
+
+    @property
+    def recombines(self) -> bool:
+        """Whether a solution may take any of the model's moves as often as it likes.
+
+        It may not if a user's strategy draws its moves, as those odds are no choice.
+        """
+        every = (strategy for each in self.population.strategies for strategy in each)
+        fixed = [strategy for strategy in every if isinstance(strategy, FixedStrategy)]
+        if self.is_table or not fixed:
+            return True
+        self.played()  # Strategies turn out to draw only when they are asked.
+        return not any(strategy.is_random for strategy in fixed)
+
+    def add_strategy(self, player: int, strategy: Strategy) -> int:
+        """Adds a strategy unless a known one plays alike, and returns its index."""
+        known = self.population.shape[player]
+        index = self.population.add(player, strategy)
+        if index == known and self.is_table:
+            self._cached = self._plain = None
+        return index
+
+    def update(self, *batches: Traces) -> None:
+        """Adds plays, and the strategies that made them."""
+        for traces in batches:
+            if traces.profile or not self.takes_any_play or traces.events is not None:
+                self._check_profile(traces.profile)
+            self._check_profile(traces.payoffs.T)
+        batches = tuple(traces for traces in batches if len(traces))
+        if not batches:
+            return
+        self._cached = self._plain = None
+        self._absorb(batches)
+        self._note_plays(sum(map(len, batches)))
+
+    def estimate(self) -> Estimate:
+        """Returns the model as it stands."""
+        if not self.plays:
+            raise InputError("the model has no plays yet; call update first")
+        if self._cached is None:
+            learner = self._learner
+            self._cached = (
+                learner.refined(*self._unlearned()) if learner else self._estimate()
+            )
+        return self._cached
+
+    def learned_utilities(self) -> np.ndarray:
+        """Returns the utilities (N, P) by the learned estimator, whichever it uses."""
+        if self._learner:
+            return self.estimate().game.utilities
+        learner = Learner()
+        learner.notice(self.plays, self._unlearned)
+        return learner.refined(*self._unlearned()).game.utilities
+
+    def payoffs(self, profile: Sequence[Any]) -> np.ndarray:
+        """Returns a profile's estimated payoffs (players,).
+
+        A player's entry is a strategy, or a weight for each of its `strategies`.
+        """
+        realizations = [own[None] for own in self._realized(profile)]
+        return self.estimate().game.payoff_tensor(realizations).reshape(-1)
+
+    def payoff_tensor(
+        self, strategies: Sequence[Sequence[Strategy]] | None = None
+    ) -> np.ndarray:
+        """Returns estimated payoffs (k_0, ..., k_{P-1}, P) for k_p strategies each.
+
+        By default the strategies are the model's own.
+        """
+        if not all(strategies or self.population.strategies):
+            raise InputError("the model has no strategies to combine; logs name none")
+        realizations = self.realizations(strategies) if strategies else self.played()
+        return self.estimate().game.payoff_tensor(realizations)
+
+    def payoff_interval(
+        self, profile: Sequence[Any], confidence: float = CONFIDENCE
+    ) -> Interval:
+        """Returns `payoffs` as `estimate`, with the `low` and `high` end of each."""
+        confidence = check_confidence(confidence)
+        return payoff_interval(self.estimate(), self._realized(profile), confidence)
+
+    def intervals(self, confidence: float = CONFIDENCE) -> list[dict[str, Any]]:
+        """Returns the rows of intervals.csv: each chance probability and utility."""
+        return list(self.interval_rows(check_confidence(confidence)))
+
+    def interval_rows(self, confidence: float = CONFIDENCE) -> Iterator[dict[str, Any]]:
+        """Yields the same one by one, as a large model has millions."""
+        estimate, labels = self.estimate(), self.labels()
+        tree, plays = estimate.game.tree, estimate.plays.astype(int).tolist()
+        chance = np.stack(chance_intervals(estimate, confidence), axis=-1)
+        for node in np.flatnonzero(estimate.odds.node_outcome >= 0).tolist():
+            row = "probability", labels.paths[node], "", plays[tree.parent[node]]
+            yield dict(
+                zip(INTERVAL_COLUMNS, (*row, *chance[node].tolist()), strict=True)
+            )
+        utility = np.stack(utility_intervals(estimate, confidence), axis=-1)
+        for leaf in tree.leaves.tolist():
+            for player, ends in zip(
+                labels.players, utility[leaf].tolist(), strict=True
+            ):
+                row = "utility", labels.paths[leaf], player, plays[leaf]
+                yield dict(
+                    zip(INTERVAL_COLUMNS, (*row, *map(finite, ends)), strict=True)
+                )
+
+    def played(self) -> list[np.ndarray]:
+        """Returns the `realizations` of the model's own strategies."""
+        tree, strategies = self.estimate().game.tree, self.population.strategies
+        if self._played is None or self._played[0] is not tree:
+            self._played = tree, self.realizations(strategies)
+        known = self._played[1]
+        new = [each[len(old) :] for each, old in zip(strategies, known, strict=True)]
+        if any(new):
+            pairs = zip(known, self.realizations(new), strict=True)
+            self._played = tree, list(map(np.concatenate, pairs))
+        return self._played[1]
+
+    def mixture(self, player: int, given: Any) -> np.ndarray:
+        """Returns weights for a player's strategies, scaled to add up to one."""
+        count = self.population.shape[player]
+        try:
+            weights = np.asarray(given, float)
+        except (TypeError, ValueError):
+            weights = np.zeros(0)
+        if weights.shape != (count,) or not (
+            np.isfinite(weights).all() and weights.any() and weights.min() >= 0
+        ):
+            raise InputError(
+                f"player {player} needs {count} non-negative weights that are not all "
+                f"zero, one for each of its strategies; got {given!r:.200}"
+            )
+        return weights / weights.sum()
+
+    def as_efg(self) -> str:
+        """Returns the empirical game as the text of an .efg file, in ASCII."""
+        return in_ascii(efg_text(self.estimate().game, self.labels()))
+
+    def as_game(self) -> pyspiel.Game:
+        """Returns the empirical game as a turn-based C++ game."""
+        text = efg_text(self.estimate().game, self.labels())
+        return made("efg_game", game_from_efg, text)
+
+    def doubts(self) -> list[str]:
+        """Returns how the plays contradict what the model assumes, if they do."""
+        return []
+
+    def labels(self) -> Labels:
+        """Returns the names of the estimate's information sets, edges and leaves."""
+        if self._named is None or self._named[0] is not self.estimate():
+            self._named = self.estimate(), self._labels()
+        return self._named[1]
+
+    def lottery(self, weights: Sequence[np.ndarray]) -> list[Behaviour]:
+        """Returns the profile that draws each player's strategy by `weights`."""
+        pairs = zip(self.strategies, weights, strict=True)
+        return [Behaviour(strategies, each.tolist()) for strategies, each in pairs]
+
+    @abc.abstractmethod
+    def realizations(
+        self, strategies: Sequence[Sequence[Strategy]]
+    ) -> list[np.ndarray]:
+        """Returns for each player an array (k, S + P) on the estimate's tree.
+
+        It is boolean unless a strategy draws its moves.
+        """
+
+    @abc.abstractmethod
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Turns a behaviour of the estimate's tree into a profile of the whole game."""
+
+    @abc.abstractmethod
+    def _absorb(self, batches: Sequence[Traces]) -> None: ...
+
+    @abc.abstractmethod
+    def _estimate(self) -> Estimate: ...
+
+    @abc.abstractmethod
+    def _paths(self, estimate: Estimate) -> Paths: ...
+
+    @abc.abstractmethod
+    def _labels(self) -> Labels: ...
+
+    def _note_plays(self, count: int) -> None:
+        self.plays += count
+        if self._learner:
+            self._learner.notice(self.plays, self._unlearned)
+
+    def _unlearned(self) -> tuple[Estimate, Paths]:
+        self._plain = self._plain or self._estimate()
+        return self._plain, self._paths(self._plain)
+
+    def _realized(self, profile: Sequence[Any]) -> list[np.ndarray]:
+        """Returns a realization (S + P,) for each entry of a user's profile."""
+        self._check_profile(profile)
+        pure = [
+            [self._adapted(player, each)] if callable(each) else []
+            for player, each in enumerate(profile)
+        ]
+        return [
+            own[0]
+            if len(own)
+            else self.mixture(player, profile[player]) @ self.played()[player]
+            for player, own in enumerate(self.realizations(pure))
+        ]
+
+    def _adapted(self, player: int, given: Any) -> Strategy:
+        """With a structure file, users' strategies take a step and what was seen."""
+        structure, known = self.structure, self.population.strategies[player]
+        if (
+            isinstance(given, RandomStrategy)
+            or (adapted := structure.adapted(given)) is given
+        ):
+            return given
+        for strategy in known:
+            if given is strategy or given is getattr(strategy, "source", None):
+                return strategy
+        name = f"the strategy of {structure.player_names[player]}"
+        return FixedStrategy(adapted, name, given)
+
+    def _register(self, profile: Profile) -> tuple[int, ...]:
+        """Adds a profile's strategies, and returns their indices."""
+        return tuple(self.population.add(*pair) for pair in enumerate(profile))
+
+    def _check_profile(self, profile: Sized) -> None:
+        size = len(profile) if isinstance(profile, Sized) else f"{profile!r:.60}"
+        if size != self.structure.num_players:
+            raise InputError(
+                f"a profile needs {self.structure.num_players} strategies, not {size}"
+            )
+
+
+def check_estimator(estimator: object) -> object:
+    """Returns the name of an estimator, or raises `InputError`."""
+    if estimator not in ESTIMATORS:
+        raise InputError(f"estimator must be mean or learned, not {estimator!r}")
+    return estimator
+
+
+def leaf_labels(paths: Sequence[str], estimate: Estimate) -> list[str]:
+    """Returns the leaves' names (N,) in an .efg file, with their numbers of plays."""
+    labels = [""] * len(paths)
+    for leaf in estimate.game.tree.leaves.tolist():
+        plays = estimate.plays[leaf]
+        labels[leaf] = f"{paths[leaf]} ({f'n={plays:.0f}' if plays else 'hole'})"
+    return labels

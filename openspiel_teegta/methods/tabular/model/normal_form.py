@@ -1,0 +1,175 @@
+"""The normal-form model: a profile's payoffs are the mean of its own plays."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....core import moments
+from ....core.behaviour import Behaviour
+from ....core.errors import InputError
+from ....core.formats import Labels, nfg_text
+from ....core.game import ExtensiveGame
+from ....core.plays import Traces
+from ....core.rules import IMPLICIT, TERMINAL, Strategy, Structure
+from ....core.tree import Tree
+from ..learned.features import Paths
+from ..posterior.chance import Odds
+from ..posterior.estimate import Estimate, projected
+from .base import Model, leaf_labels
+
+MAX_TENSOR_CELLS = 2_000_000
+
+
+class NormalFormModel(Model):
+    """A payoff tensor over the strategies seen so far. It ignores observations.
+
+    A profile without plays is a hole. It is estimated additively: the mean over the
+    profiles that have plays, plus for each of its strategies the amount by which
+    that strategy's profiles differ from that mean. With `estimator` "learned",
+    profiles borrow from each other as a tree's leaves do.
+
+    As a tree, the players pick their strategies in turn, unseen by each other.
+    """
+
+    is_table = True
+
+    def __init__(self, structure: Structure, *, estimator: str = "mean") -> None:
+        super().__init__(structure, estimator)
+        # The last axis holds a profile's totals, as in `moments`.
+        self._totals = np.zeros((*self.population.shape, 1 + 2 * structure.num_players))
+
+    def payoff_tensor(
+        self, strategies: Sequence[Sequence[Strategy]] | None = None
+    ) -> np.ndarray:
+        """Returns estimated payoffs (k_0, ..., k_{P-1}, P) for k_p strategies each."""
+        game = self.estimate().game
+        tensor = game.utilities[game.tree.leaves].reshape(*self.population.shape, -1)
+        return tensor[np.ix_(*self._indices(strategies))] if strategies else tensor
+
+    def as_nfg(self) -> str:
+        """Returns the empirical game as the text of an .nfg file."""
+        return nfg_text(self._title, self.structure.player_names, self.payoff_tensor())
+
+    def realizations(
+        self, strategies: Sequence[Sequence[Strategy]]
+    ) -> list[np.ndarray]:
+        """Returns for each player a boolean array (k, S + P) on the estimate's tree."""
+        tree = self.estimate().game.tree
+        columns = np.arange(tree.num_sequences + tree.num_players)
+        return [
+            (columns == offset + np.array(indices, int)[:, None])
+            | (columns >= tree.num_sequences)
+            for offset, indices in zip(
+                tree.offsets, self._indices(strategies), strict=True
+            )
+        ]
+
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Returns the lotteries over strategies that the behaviour stands for."""
+        return self.lottery(np.split(behaviour, np.cumsum(self.population.shape)[:-1]))
+
+    @property
+    def _title(self) -> str:
+        return f"Normal-form model of {self.structure.name}"
+
+    def _indices(self, strategies: Sequence[Sequence[Strategy]]) -> list[list[int]]:
+        def index(player: int, strategy: Strategy) -> int:
+            found = self.population.find(player, strategy)
+            if found is None:
+                raise InputError(
+                    f"the normal-form model has no such strategy of player {player}"
+                )
+            return found
+
+        return [[index(p, s) for s in each] for p, each in enumerate(strategies)]
+
+    def _grown_totals(self) -> np.ndarray:
+        growth = np.subtract(self.population.shape, self._totals.shape[:-1])
+        if growth.any():
+            self._totals = np.pad(self._totals, [(0, extra) for extra in (*growth, 0)])
+        return self._totals
+
+    def _absorb(self, batches: Sequence[Traces]) -> None:
+        cells = [self._register(traces.profile) for traces in batches]
+        *shape, width = self._grown_totals().shape
+        flat = np.ravel_multi_index(tuple(np.array(cells).T), shape)
+        rows, place = np.unique(flat, return_inverse=True)
+        payoffs = np.concatenate([traces.payoffs for traces in batches])
+        new = moments.of_plays(
+            projected(payoffs, self.structure.constant_sum),
+            place.repeat(list(map(len, batches))),
+            len(rows),
+        )
+        totals = self._totals.reshape(-1, width)
+        totals[rows] = moments.combined(totals[rows], new)
+
+    def _estimate(self) -> Estimate:
+        *shape, width = self._grown_totals().shape
+        counts, means, squares = moments.split(self._totals.reshape(-1, width))
+        known, means = counts.reshape(*shape, 1) > 0, means.reshape(*shape, -1)
+        if not known.all():
+            means = np.where(known, means, _additive_fit(means, known))
+        total = self.structure.constant_sum
+        game = tensor_game(projected(means, total), total)
+        tree, nodes = game.tree, np.arange(len(game.tree))
+        inner = len(tree) - len(counts)
+        plays = tree.accumulate_up(np.pad(counts, (inner, 0)), np.add)
+        squares = np.pad(squares, [(inner, 0), (0, 0)])
+        odds = Odds.of(tree, plays, nodes, nodes)
+        infosets = np.arange(tree.num_players)
+        return Estimate(game, plays, squares, nodes, odds, infosets, nodes >= inner)
+
+    def _paths(self, estimate: Estimate) -> Paths:
+        tree = estimate.game.tree
+        movers = np.append(IMPLICIT, tree.player[tree.parent[1:]])
+        return Paths(tree, movers, tree.rank, tree.rank)
+
+    def _labels(self) -> Labels:
+        """Calls each strategy by its name."""
+        estimate = self.estimate()
+        tree = estimate.game.tree
+        names = list(map(self.population.names, range(tree.num_players)))
+        movers = tree.player[tree.parent[1:]].tolist()
+        paths = [""] * (len(tree) - len(tree.leaves))
+        paths += map(" ".join, itertools.product(*names))
+        return Labels(
+            self._title,
+            self.structure.player_names,
+            ["strategy"] * tree.num_players,
+            [
+                "",
+                *(
+                    names[p][r]
+                    for p, r in zip(movers, tree.rank[1:].tolist(), strict=True)
+                ),
+            ],
+            leaf_labels(paths, estimate),
+            paths=paths,
+        )
+
+
+def _additive_fit(means: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Returns the grand mean plus one effect for each player's strategy."""
+    axes = tuple(range(means.ndim - 1))
+    grand = means.sum(axis=axes) / known.sum()
+    fit = grand
+    for axis in axes:
+        others = axes[:axis] + axes[axis + 1 :]
+        excess = ((means - grand) * known).sum(axis=others, keepdims=True)
+        fit = fit + excess / np.maximum(known.sum(axis=others, keepdims=True), 1)
+    return fit
+
+
+def tensor_game(payoffs: np.ndarray, constant_sum: float | None) -> ExtensiveGame:
+    """Returns payoffs (k_0, ..., k_{P-1}, P) as a tree of unseen moves in turn."""
+    *shape, players = payoffs.shape
+    widths = [math.prod(shape[:depth]) for depth in range(players + 1)]
+    player = np.repeat([*range(players), TERMINAL], widths)
+    children = np.repeat([*shape, 0], widths)
+    parent = np.append(-1, np.repeat(np.arange(len(player)), children))
+    tree = Tree(players, parent, player, np.maximum(player, -1))
+    utilities = np.zeros((len(tree), players))
+    utilities[tree.leaves] = payoffs.reshape(-1, players)
+    return ExtensiveGame(tree, np.ones(len(tree)), utilities, constant_sum)

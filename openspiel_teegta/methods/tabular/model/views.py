@@ -1,0 +1,268 @@
+"""How the tree model sees a game: move by move, or through plans.
+
+A view gives the trie its rules, turns traces into histories under those rules, and
+translates strategies in and solutions out.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+
+from ....core.errors import InputError
+from ....core.events import describe_events
+from ....core.plays import NOTHING, Traces, distinct_rows, padded, stack_observations
+from ....core.rules import (
+    CHANCE,
+    TERMINAL,
+    InformationState,
+    Move,
+    Rules,
+    Strategy,
+    Structure,
+)
+from ....core.strategies import StrategyCache, action_rank, chances
+from ....sources.openspiel.coarse.plans import Plan, Planner, Stage, tuple_name
+from ....sources.openspiel.coarse.rules import Coarsening, Position
+from ....sources.openspiel.enumerated import EnumeratedStructure
+from .rows import Rows
+from .shape import Shape
+
+Table = Mapping[str, Mapping[int, float]]
+
+_History = tuple[int, ...]
+_LISTED_ACTIONS = 12
+
+
+def _not_a_play(structure: Structure, row: Sequence[int]) -> InputError:
+    steps = [step for step in row if step != NOTHING]
+    return InputError(f"the trace {steps} is not a play of {structure.name}")
+
+
+def _lacking(needed: str, traces: Traces) -> InputError:
+    return InputError(
+        f"the model needs the events {needed}, but the traces report "
+        f"{describe_events(traces.events)}; build it with the same events"
+    )
+
+
+def _unseen_draws() -> InputError:
+    return InputError(
+        "a strategy draws its moves, which plays with unreported events do not show; "
+        "report all events, or use the normal form"
+    )
+
+
+def _outcomes(structure: Structure, history: Sequence[int]) -> list[int]:
+    """Returns the chance outcomes in a history, having checked that it is a play."""
+    node, outcomes = structure.root(), []
+    try:
+        for action in history:
+            if action == NOTHING:
+                break
+            if structure.player(node) == CHANCE:
+                outcomes.append(action)
+            node = structure.child(node, action)
+    except ValueError:
+        raise _not_a_play(structure, history) from None
+    if structure.player(node) != TERMINAL:
+        raise _not_a_play(structure, history)
+    return outcomes
+
+
+class FullView:
+    """Every event is reported, so the trie's rules are the game's own."""
+
+    pool = None
+
+    def __init__(self, structure: Structure) -> None:
+        self.rules = structure
+        self._checked: set[_History] = set()
+
+    def histories(self, batches: Sequence[Traces]) -> tuple[list[_History], np.ndarray]:
+        """Returns the distinct histories, and the index of each play's."""
+        rows, inverse = distinct_rows(
+            stack_observations(list(map(self._rows, batches)))
+        )
+        histories = list(map(tuple, rows.tolist()))
+        for history in histories:
+            if history not in self._checked:
+                _outcomes(self.rules, history)
+                self._checked.add(history)
+        return histories, inverse
+
+    def action(self, strategy: Strategy, state: InformationState) -> Move:
+        """Returns the strategy's move at one of the trie's states."""
+        move = strategy(state)
+        if isinstance(move, Mapping):
+            return chances(state, move)
+        return state.actions[action_rank(state, move)]
+
+    def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
+        """Returns a solution of the model as tables for the true game."""
+        bounds = np.append(shape.tree.offsets, len(behaviour))
+        return [Rows(sets, bounds, shape.actions, behaviour) for sets in shape.sets]
+
+    def _rows(self, traces: Traces) -> np.ndarray:
+        """Returns histories, replaying the profile if the traces list events only."""
+        if traces.events is None:
+            return traces.observations
+        rows, inverse = distinct_rows(traces.observations)
+        histories = []
+        for row in rows.tolist():
+            outcomes = dict(zip(traces.events, row, strict=True))
+            history: list[int] = []
+            node, event = self.rules.root(), 0
+            while (player := self.rules.player(node)) != TERMINAL:
+                event += player == CHANCE
+                if player != CHANCE:
+                    move = self.action(traces.profile[player], self.rules.state(node))
+                    if isinstance(move, Mapping):
+                        raise _unseen_draws()
+                    history.append(move)
+                elif event in outcomes:
+                    history.append(outcomes[event])
+                else:
+                    raise _lacking("all", traces)
+                try:
+                    node = self.rules.child(node, history[-1])
+                except ValueError:
+                    raise _not_a_play(self.rules, row) from None
+            histories.append(history)
+        return padded(histories)[inverse]
+
+
+class CoarseView(Rules):
+    """Only some events are reported. It serves as the trie's rules itself.
+
+    A node is a `Position`, and an action is the number of a plan that some strategy
+    has made, so the plans that nobody plays cost nothing.
+    """
+
+    def __init__(self, structure: EnumeratedStructure, events: tuple[int, ...]) -> None:
+        self.rules = self
+        self.num_players = structure.num_players
+        self._structure, self._events = structure, events
+        self._coarsening = Coarsening(Planner(structure, events))
+        self._children: dict[tuple[Position, int], Position] = {}
+        self._stages: dict[tuple[int, str], Stage] = {}
+        self._numbers: dict[tuple[Stage, bytes], int] = {}
+        self._plans: list[Plan] = []
+        self._ranks = StrategyCache(self._find_ranks)
+
+    def root(self) -> Position:
+        """Returns the position at which every play starts."""
+        return self._coarsening.root
+
+    def child(self, node: Position, action: int) -> Position:
+        """Returns the position after a plan or a report."""
+        child = self._children.get((node, action))
+        if child is None:
+            if node.player == CHANCE:
+                child = self._coarsening.after_report(node, action)
+            else:
+                child = self._coarsening.after_plan(node, self._plans[action])
+            self._children[node, action] = child
+        return child
+
+    def player(self, node: Position) -> int:
+        """Returns who moves at a position, or `CHANCE` or `TERMINAL`."""
+        return node.player
+
+    def num_outcomes(self, node: Position) -> int:
+        """Returns how many reports are possible at a chance position."""
+        return len(self._coarsening.reports(node))
+
+    def state(self, node: Position) -> InformationState:
+        """Returns a stand-in for the position's stage. It lists no plans."""
+        assert node.stage is not None
+        self._stages[node.player, node.stage.key] = node.stage
+        return InformationState(node.player, node.stage.key, ())
+
+    def action_name(self, node: Position, action: int) -> str:
+        """Returns the name of a report or a plan."""
+        if node.stage is None:
+            return self._coarsening.report_name(node, action)
+        plan = self._plans[action]
+        if len(plan.ranks) > _LISTED_ACTIONS:
+            return f"plan {plan.digest}"
+        return tuple_name(
+            [node.stage.action_name(*pair) for pair in enumerate(plan.ranks)]
+        )
+
+    def pool(self, node: Position) -> Hashable:
+        """Events and leaves with the same true nodes behind them share their data."""
+        return node.nodes if node.stage is None else node
+
+    def histories(self, batches: Sequence[Traces]) -> tuple[list[_History], np.ndarray]:
+        """Returns coarse histories, and the index of each play's.
+
+        The plans come from the profile, never from moves in the traces.
+        """
+        histories: list[_History] = []
+        indices = []
+        for traces in batches:
+            rows, inverse = distinct_rows(self._reports(traces))
+            indices.append(len(histories) + inverse)
+            ranks = [self._ranks(*pair) for pair in enumerate(traces.profile)]
+            histories += [self._history(ranks, row) for row in rows.tolist()]
+        return histories, np.concatenate(indices)
+
+    def action(self, strategy: Strategy, state: InformationState) -> int:
+        """Returns the number of the strategy's plan at one of the trie's states."""
+        stage = self._stages[state.player, state.key]
+        return self._number(stage, self._ranks(state.player, strategy))
+
+    def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
+        """Returns tables in which each plan votes with its realization weight."""
+        weights, played = np.zeros(self._structure.tree.num_sequences), behaviour > 0
+        votes = shape.tree.realization(behaviour)[: len(played)][played]
+        for action, weight in zip(shape.actions[played].tolist(), votes, strict=True):
+            weights[self._plans[action].sequences] += weight
+        return self._structure.tables(weights)
+
+    def _reports(self, traces: Traces) -> np.ndarray:
+        """Returns the outcomes (n, events) of this view's events."""
+        if traces.events is None:
+            rows, inverse = distinct_rows(traces.observations)
+            plays = [
+                dict(enumerate(_outcomes(self._structure, r), 1)) for r in rows.tolist()
+            ]
+            table = [[play.get(e, NOTHING) for e in self._events] for play in plays]
+            return np.array(table, np.int64)[inverse]
+        if not set(self._events) <= set(traces.events):
+            raise _lacking(describe_events(self._events), traces)
+        return traces.observations[:, [traces.events.index(e) for e in self._events]]
+
+    def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> _History:
+        planner = self._coarsening.planner
+        reports = [outcome for outcome in reversed(row) if outcome != NOTHING]
+        if not all(0 <= outcome < planner.other for outcome in reports):
+            raise _not_a_play(self._structure, row)
+        node, history = self.root(), []
+        while node.player != TERMINAL:
+            if node.stage is not None:
+                history.append(self._number(node.stage, ranks[node.player]))
+            else:
+                history.append(reports.pop() if reports else planner.ended)
+            try:
+                node = self.child(node, history[-1])
+            except ValueError:
+                raise _not_a_play(self._structure, row) from None
+        if reports:
+            raise _not_a_play(self._structure, row)
+        return tuple(history)
+
+    def _number(self, stage: Stage, ranks: np.ndarray) -> int:
+        chosen = ranks[stage.members]
+        number = self._numbers.setdefault((stage, chosen.tobytes()), len(self._plans))
+        if number == len(self._plans):
+            self._plans.append(stage.plan(chosen.tolist()))
+        return number
+
+    def _find_ranks(self, player: int, strategy: Strategy) -> np.ndarray:
+        tree, chosen = self._structure.tree, self._structure.choices(player, strategy)
+        if chosen.dtype != bool:
+            raise _unseen_draws()
+        ranks = np.zeros(len(tree.offsets), np.min_scalar_type(tree.num_children.max()))
+        ranks[tree.sequence_infoset[chosen]] = tree.sequence_rank[chosen]
+        return ranks

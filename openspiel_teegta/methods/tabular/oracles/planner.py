@@ -1,0 +1,147 @@
+"""Best responses by planning in the model, with plays where it may be wrong.
+
+Each player draws several whole games from the model's posterior, and plays its best
+responses in those against the solution (Thompson sampling). So a move is tried about
+as often as it might be the best, for all that the model knows. Some plays go to any
+untried move, since it may be unlike all that the model has learnt from.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ....core.behaviour import Behaviour, drawing
+from ....core.plays import joined
+from ....core.simulator import Simulator, playing
+from ....core.tree import Tree
+from ...oracle import (
+    Episodes,
+    Question,
+    Responses,
+    episode_batches,
+    response_name,
+    task_name,
+)
+from ..model.tree import TreeModel
+from ..posterior.estimate import Estimate
+from ..posterior.games import drawn_terms, leaf_spreads
+from ..posterior.unexplored import Gaps
+
+_PAIRS = 4
+# Holes are drawn this many of their standard deviations higher.
+_OPTIMISM = 1.0
+# For each play of a drawn response, this many go to holes, however bad they look.
+_CURIOSITY = 0.25
+# And this many to the untried moves that leave the regret without an upper end.
+_URGENCY = 0.5
+# How often the others move at random, which shows states off the solution's path.
+_TREMBLE = 0.1
+# How often the explorer does, so that no move is ruled out for good.
+_OWN_TREMBLE = 0.02
+# A run may stop once no player can get to holes more often than this.
+_NEGLIGIBLE = 3e-3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Trials(Episodes):
+    """A `Task`: plays of one player's hopeful strategies against the solution."""
+
+    profile: Sequence[tuple[Behaviour, float]]
+
+    def __call__(self, simulator: Simulator) -> None:
+        rng = np.random.default_rng(self.seed)
+        players = tuple(drawing(each, rng, tremble) for each, tremble in self.profile)
+        with playing(self.about):
+            for _ in range(self.count):
+                simulator.play(players, rng)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Planner:
+    """A black-box `Responder`.
+
+    Attributes:
+        episodes: How many plays each player explores with, for each solution.
+        model: A tree that holds untried moves. The episodes are meant to feed it.
+    """
+
+    feeds_model: ClassVar[bool] = True
+    episodes: int
+    model: TreeModel
+
+    def respond(self, question: Question) -> Responses:
+        """Returns the best responses in a hopeful model, and the exploring plays."""
+        dispatcher, solution, seeds, iteration = question
+        estimate, behaviour = solution.estimate, solution.answer.behaviour
+        rng = np.random.default_rng(seeds[0].spawn(1)[0])
+        ranks, mixture = _plans(estimate, behaviour, rng)
+        usual, hopeful = (
+            [Behaviour([], [], each.table, hedge=True) for each in self.model.extend(b)]
+            for b in (behaviour, mixture)
+        )
+        tasks = [
+            _Trials(
+                task_name(player, iteration, number),
+                response_name(player, iteration),
+                solution.answer.mark,
+                count,
+                seed.spawn(1)[0],
+                [
+                    (hopeful[p], _OWN_TREMBLE) if p == player else (usual[p], _TREMBLE)
+                    for p in range(len(seeds))
+                ],
+            )
+            for player, seed in enumerate(seeds)
+            for number, count in enumerate(episode_batches(dispatcher, self.episodes))
+        ]
+        plays = joined([batch.traces(None) for batch in dispatcher.run(tasks)])
+        tree = estimate.game.tree
+        open_ends = _ahead(tree, _holes(estimate, tree.realization(behaviour)))
+        has_leads = bool(open_ends[len(behaviour) :].max() > _NEGLIGIBLE)
+        return Responses(self.model.pure_profile(ranks), len(plays), plays, has_leads)
+
+
+def _plans(
+    estimate: Estimate, behaviour: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns hopeful responses as ranks (I,), and a mixture (S,) of drawn ones."""
+    game, tree = estimate.game, estimate.game.tree
+    others = tree.realization((1 - _TREMBLE) * behaviour + _TREMBLE * tree.uniform())
+    spreads, votes = leaf_spreads(estimate), np.zeros(len(others))
+    terms = game.leaf_terms + _OPTIMISM * spreads * estimate.is_hole
+    for drawn in drawn_terms(terms, spreads, _PAIRS, rng):
+        votes += tree.realization(
+            tree.pure(tree.best_ranks(game.rewards(others, drawn)))
+        )
+    for share, rewards in (
+        (_CURIOSITY, _holes(estimate, others)),
+        (_URGENCY, Gaps(estimate, behaviour).pressing()),
+    ):
+        votes += 2 * _PAIRS * share * _towards(tree, rewards)
+    hopeful = tree.best_ranks(game.rewards(tree.realization(behaviour + 1e-9), terms))
+    return hopeful, tree.behaviour(votes[: tree.num_sequences], tree.uniform())
+
+
+def _holes(estimate: Estimate, others: np.ndarray) -> np.ndarray:
+    """Returns how often the others lead to holes right after each sequence (S + P,)."""
+    game, tree = estimate.game, estimate.game.tree
+    holes = estimate.is_hole * game.chance_reach[tree.leaves]
+    return game.rewards(others, np.tile(holes, (tree.num_players, 1)))
+
+
+def _ahead(tree: Tree, rewards: np.ndarray) -> np.ndarray:
+    """Adds up the rewards (S + P,) at and below each sequence."""
+    below = rewards.copy()
+    for layer in reversed(tree.layers):
+        np.add.at(below, layer.parents.repeat(layer.sizes), below[layer.sequences])
+    return below
+
+
+def _towards(tree: Tree, rewards: np.ndarray) -> np.ndarray:
+    """Returns a realization that seeks rewards; 0 for a player who has none."""
+    below = _ahead(tree, rewards)
+    behaviour = tree.behaviour(below[: tree.num_sequences], tree.uniform())
+    has_any = below[tree.num_sequences :] > 0
+    return tree.realization(behaviour * has_any[tree.sequence_player])

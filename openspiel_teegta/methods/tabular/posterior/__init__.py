@@ -1,0 +1,1 @@
+"""A model at one moment, and how uncertain its numbers are."""

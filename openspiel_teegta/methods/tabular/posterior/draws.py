@@ -1,0 +1,124 @@
+"""Posterior draws of weighted sums of a model's utilities, such as payoffs.
+
+Chance probabilities are drawn from their Dirichlet posteriors. Utilities are normal
+around their estimates, so each sum needs one normal draw however many terms it has.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .chance import Odds
+from .estimate import Estimate
+
+_BLOCK_CELLS = 1_000_000
+
+
+class Terms(NamedTuple):
+    """T ways for a play to leave the model's tree, each adding to one sum.
+
+    A play leaves at a leaf, at an event by an outcome that no play has shown, or at a
+    move by an action that the model lacks. The last two count as holes.
+
+    Attributes:
+        nodes: (T,) where it leaves.
+        players: (T,) whose utility counts.
+        weights: (T,) the probability that the players' moves give it.
+        sums: (T,) the sum that it adds to.
+    """
+
+    nodes: np.ndarray
+    players: np.ndarray
+    weights: np.ndarray
+    sums: np.ndarray
+
+
+def draw_sums(
+    estimate: Estimate,
+    odds: Odds,
+    terms: Terms,
+    size: int,
+    draws: int,
+    rng: np.random.Generator,
+) -> Iterator[np.ndarray]:
+    """Yields blocks (size, draws in the block) of draws of `size` sums."""
+    paths = _Paths(estimate, terms.nodes)
+    values = terms.weights * estimate.means[terms.nodes, terms.players]
+    matrix = sparse.coo_array((values, (terms.sums, paths.rows)), (size, len(paths)))
+    mean, variance = odds.moments
+    chances = paths.products(np.sqrt(mean**2 + variance)[paths.outcomes])
+    deviations = _deviations(estimate, terms, chances[paths.rows], size)[:, None]
+    step = max(2, _BLOCK_CELLS // max(size, len(paths)))
+    for start in range(0, draws, step):
+        count = min(step, draws - start)
+        block = matrix @ paths.products(odds.draw(paths.outcomes, count, rng))
+        # Mirrored pairs halve the cost, and centre the draws exactly.
+        half = (count + 1) // 2
+        noise = deviations * rng.standard_normal((size, half), np.float32)
+        block[:, :half] += noise
+        block[:, half:] -= noise[:, : count - half]
+        yield block
+
+
+class _Paths:
+    """The chance outcomes on the way to some nodes, as a tree of rows.
+
+    Row 0 is the start of a play, and row i + 1 is `outcomes[i]` after `_above[i]`.
+
+    Attributes:
+        outcomes: The outcome of each row but the first.
+        rows: For each of the nodes, the row of its last outcome.
+    """
+
+    def __init__(self, estimate: Estimate, nodes: np.ndarray) -> None:
+        tree, odds = estimate.game.tree, estimate.odds
+        marks = np.where(odds.node_outcome >= 0, np.arange(len(tree)), 0)
+        last = tree.accumulate_down(marks, np.maximum)
+        needed, found = np.zeros(len(tree), bool), last[nodes]
+        while len(found := found[found > 0]):
+            needed[found] = True
+            found = last[tree.parent[found]]
+        edges = np.flatnonzero(needed)
+        row = np.cumsum(needed)[last]
+        at_event = odds.node_event[nodes] >= 0
+        events, place = np.unique(nodes[at_event], return_inverse=True)
+        self.outcomes = np.concatenate(
+            [odds.node_outcome[edges], odds.unseen[odds.node_event[events]]]
+        )
+        self.rows = row[nodes]
+        self.rows[at_event] = 1 + len(edges) + place
+        self._above = row[np.concatenate([tree.parent[edges], events])]
+        starts = np.searchsorted(edges, [level.start for level in tree.levels])
+        self._bounds = sorted({*starts.tolist(), len(edges), len(self.outcomes)})
+
+    def __len__(self) -> int:
+        return 1 + len(self.outcomes)
+
+    def products(self, probabilities: np.ndarray) -> np.ndarray:
+        """Multiplies the outcomes' probabilities (rows - 1, ...) along each path."""
+        result = np.concatenate([np.ones((1, *probabilities.shape[1:])), probabilities])
+        for start, stop in zip(self._bounds, self._bounds[1:], strict=False):
+            result[start + 1 : stop + 1] *= result[self._above[start:stop]]
+        return result
+
+
+def _deviations(
+    estimate: Estimate, terms: Terms, chances: np.ndarray, size: int
+) -> np.ndarray:
+    """Returns the standard deviation (size,) that utilities give each sum."""
+    nodes, sums = terms.nodes, terms.sums
+    parts = (
+        terms.weights * chances * np.sqrt(estimate.safe_variance[nodes, terms.players])
+    )
+    is_measured = estimate.is_measured[nodes]
+    # Holes are all filled by one rule, so half of their error is taken as shared.
+    holes = np.where(is_measured, 0, parts)
+    variances = np.bincount(sums, holes, size) ** 2 + np.bincount(sums, holes**2, size)
+    parts, sums = parts[is_measured], sums[is_measured]
+    if estimate.is_pooled:
+        cells = estimate.cells[nodes[is_measured]]
+        keys, place = np.unique(cells * size + sums, return_inverse=True)
+        parts, sums = np.bincount(place, parts), keys % size
+    return np.sqrt(variances / 2 + np.bincount(sums, parts**2, size))

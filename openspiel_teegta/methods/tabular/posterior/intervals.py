@@ -1,0 +1,159 @@
+"""Intervals on a model's numbers, and on payoffs.
+
+They are posterior intervals. A posterior is conditional on all plays, so it holds
+however those were aimed. Its flat prior does not expect many moves to be worth nearly
+the same, and so it overrates the one among them that was picked for its mean.
+
+Events are judged by their own counts. A prior that has learnt to expect fair dice
+cannot be told by a few plays that one is slightly loaded, and would be too sure.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ....core.errors import InputError
+from ....core.rules import CHANCE
+from .draws import Terms, draw_sums
+from .estimate import Estimate
+
+CONFIDENCE = 0.95
+_PAYOFF_DRAWS = 2000
+_SETTLED_PLAYS = 100
+
+
+class Interval(NamedTuple):
+    """An estimate with the ends of its interval. They are numbers or arrays alike."""
+
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def check_confidence(confidence: object) -> float:
+    """Returns a level of confidence, or raises `InputError`."""
+    if isinstance(confidence, float) and 0.5 <= confidence <= 0.999:
+        return confidence
+    raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}")
+
+
+def finite(value: Any) -> float | None:
+    """Returns a figure for a table, in which what is not known is None."""
+    return float(value) if math.isfinite(value) else None
+
+
+def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
+    """Returns arrays (N, P), of which the rows of leaves count."""
+    utilities = estimate.game.utilities
+    margins = _quantile(confidence) * np.sqrt(estimate.safe_variance)
+    margins[is_unknowable(estimate)] = np.inf
+    below, above = (0, 0) if estimate.beyond is None else estimate.beyond
+    low, high = estimate.means - margins - below, estimate.means + margins + above
+    return Interval(utilities, np.minimum(low, utilities), np.maximum(high, utilities))
+
+
+def chance_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
+    """Returns arrays (N,) on the probability of the edge into each node."""
+    chance, outcomes = estimate.game.chance, estimate.odds.node_outcome
+    mean, variance = estimate.odds.plain.moments
+    edges = np.flatnonzero(np.append(variance, 0)[outcomes] > 1e-18)
+    mean, variance = mean[outcomes[edges]], variance[outcomes[edges]]
+    weight = mean * (1 - mean) / variance - 1
+    low, high = chance.copy(), chance.copy()
+    for ends, sign in ((low, -1), (high, 1)):
+        level = (1 + sign * confidence) / 2
+        ends[edges] = special.betaincinv(mean * weight, (1 - mean) * weight, level)
+    return Interval(chance, np.minimum(low, chance), np.maximum(high, chance))
+
+
+def payoff_interval(
+    estimate: Estimate,
+    realizations: Sequence[np.ndarray],
+    confidence: float = CONFIDENCE,
+    draws: int = _PAYOFF_DRAWS,
+    learned: np.ndarray | None = None,
+) -> Interval:
+    """Returns arrays (P,) for a profile, given as a realization (S + P,) a player.
+
+    An estimate of plain means may be given `learned` utilities (N, P) to allow for.
+    """
+    game, players = estimate.game, len(realizations)
+    tree = game.tree
+    pairs = zip(realizations, tree.sequences, strict=True)
+    reach = np.prod([own[sequences] for own, sequences in pairs], axis=0, dtype=float)
+    onward = np.bincount(tree.parent[1:], reach[1:], len(tree))
+    weights = np.where(tree.player >= 0, reach - onward, reach)
+    nodes = np.flatnonzero((weights > 1e-12) & (can_end(estimate) | (tree.player >= 0)))
+    is_unbounded = is_unknowable(estimate)[nodes].any()
+    moved = nodes[tree.player[nodes] != CHANCE]
+    owners = np.arange(players).repeat(len(nodes))
+    terms = Terms(
+        np.tile(nodes, players), owners, np.tile(weights[nodes], players), owners
+    )
+    blocks = draw_sums(
+        estimate, estimate.odds.plain, terms, players, draws, generator(estimate)
+    )
+    shares = (weights * game.chance_reach)[moved]
+    payoffs, low, high = around(
+        shares @ game.utilities[moved],
+        np.hstack(list(blocks)),
+        confidence,
+        is_unbounded,
+    )
+    beyond = estimate.beyond
+    below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
+    # Moves are picked for their lucky means, and the draws lie around those. Learned
+    # estimates discount such luck, so the same margins are laid around them too.
+    learned = game.utilities if learned is None else learned
+    discount = shares @ (learned - estimate.means)[moved]
+    low, high = low + np.minimum(discount, 0), high + np.maximum(discount, 0)
+    return Interval(payoffs, low - below, high + above)
+
+
+def can_end(estimate: Estimate) -> np.ndarray:
+    """Returns whether (N,) each node is a leaf or an event with unseen outcomes."""
+    odds = estimate.odds
+    has_unseen = np.append(odds.stands_for[odds.unseen] > 0, False)[odds.node_event]
+    return has_unseen | (estimate.game.tree.num_children == 0)
+
+
+def around(
+    centre: np.ndarray,
+    draws: np.ndarray,
+    confidence: float,
+    is_unbounded: bool | np.bool_,
+) -> Interval:
+    """Returns the wider of the draws' quantiles and their normal approximation."""
+    ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
+    tail = int(count * (1 - confidence) / 2)
+    mean, margin = (
+        draws.mean(axis=-1),
+        _quantile(confidence) * draws.std(axis=-1, ddof=1),
+    )
+    low = np.minimum(np.minimum(ordered[..., tail], mean - margin), centre)
+    high = np.maximum(np.maximum(ordered[..., -1 - tail], mean + margin), centre)
+    slack = np.inf if is_unbounded else 0
+    return Interval(centre, low - slack, high + slack)
+
+
+def is_unknowable(estimate: Estimate) -> np.ndarray:
+    """Returns the nodes (N,) whose error has no scale, as all payoffs were alike.
+
+    Only a leaf with many plays is then taken to have no error.
+    """
+    is_settled = estimate.is_measured & (estimate.plays >= _SETTLED_PLAYS)
+    return ~is_settled & ~estimate.hole_variance.any()
+
+
+def _quantile(confidence: float) -> float:
+    return float(special.ndtri((1 + confidence) / 2))
+
+
+def generator(estimate: Estimate) -> np.random.Generator:
+    """The same plays give the same interval."""
+    return np.random.default_rng(
+        [len(estimate.plays), int(estimate.plays @ estimate.plays)]
+    )

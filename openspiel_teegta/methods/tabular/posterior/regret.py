@@ -1,0 +1,214 @@
+"""Intervals on a behaviour's regret: against the model's strategies, and against all.
+
+In every draw from the posterior the responses are chosen anew while the behaviour
+stays, so whatever it owes to lucky plays counts against it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ....core.rules import CHANCE
+from ....core.scales import ROUNDING
+from .chance import Odds
+from .draws import Terms, draw_sums
+from .estimate import Estimate
+from .intervals import CONFIDENCE, Interval, around, can_end, generator, is_unknowable
+from .unexplored import Gap, Gaps
+
+# A sum over many states is close to normal, so a large model needs few draws.
+_CELLS, _LEAST_DRAWS, _MOST_DRAWS = 60_000, 48, 300
+# No regret at all is not claimed while a weighty move has fewer plays than this.
+_FEW_PLAYS = 10
+# See `_cautious_odds`: how often is often, how many are several, and the prior's cap.
+_WEIGHTY = 0.1
+_LEAST_DEAL, _LEAST_MIXING, _DEAL_PRIOR = 4, 3, 1 / 3
+
+
+class Regrets(NamedTuple):
+    """95% intervals. One without an upper end has an infinite one.
+
+    Attributes:
+        restricted: On what the players would truly gain by the model's strategies.
+        true: On what they would gain by any strategies.
+        gap: What leaves the latter without an upper end, if a gap does.
+        thin: A move that has had too few plays for a rare payoff to show.
+        untried: How many untried moves its upper end has to guess at, and the most
+            probability with which a player can get to one.
+    """
+
+    restricted: Interval
+    true: Interval
+    gap: Gap | None
+    thin: Gap | None = None
+    untried: tuple[int, float] = (0, 0.0)
+
+
+def regret_intervals(
+    estimate: Estimate,
+    behaviour: np.ndarray,
+    regret: float,
+    strategies: Sequence[np.ndarray],
+    recombine: bool = True,
+) -> Regrets:
+    """Returns the intervals of a behaviour (S,) with this `regret` in the model.
+
+    Args:
+        estimate: The model.
+        behaviour: (S,).
+        regret: Its regret in the model.
+        strategies: Each player's strategies (k, S + P), which may leave the tree.
+        recombine: Whether the model's strategies include any made up of its moves.
+    """
+    gaps = Gaps(estimate, behaviour)
+    gap = gaps.widest() if estimate.holds_moves else None
+    is_bounded = estimate.holds_moves and gap is None
+    hopes = gaps.hopes() if is_bounded else None
+    values = _Values(estimate, behaviour, strategies)
+    odds = _cautious_odds(estimate, behaviour, gaps.reach.max(axis=0))
+    draws = int(np.clip(_CELLS // values.size, _LEAST_DRAWS, _MOST_DRAWS))
+    blocks = draw_sums(
+        estimate, odds, values.terms, values.size, draws, generator(estimate)
+    )
+    within, beyond = np.hstack([values.gains(b, recombine, hopes) for b in blocks])
+
+    is_unknown = is_unknowable(estimate)[values.terms.nodes].any()
+    _, low, high = around(np.array(regret), within, CONFIDENCE, is_unknown)
+    # Noise raises a maximum. The same plays cannot show that their own equilibrium
+    # has regret, so the lower end mirrors the upper one. It then hardly ever misses,
+    # and the true regret's upper end may take the whole 5%.
+    low = np.maximum(np.minimum(low, 2 * regret - high), 0)
+    top = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
+    thin = gaps.thinnest() if is_bounded else None
+    is_hasty = thin and thin.plays < _FEW_PLAYS and not top
+    if is_hasty or (hopes and not estimate.hole_variance.any()):
+        is_bounded = False
+    top = top if is_bounded else np.array(np.inf)
+    return Regrets(
+        Interval(np.array(regret), low, np.minimum(high, top)),
+        Interval(np.array(regret), low, top),
+        gap,
+        thin,
+        gaps.untried() if is_bounded else (0, 0.0),
+    )
+
+
+def _cautious_odds(
+    estimate: Estimate, behaviour: np.ndarray, reach: np.ndarray
+) -> Odds:
+    """Returns odds in which no event that matters by itself is taken for fair.
+
+    Regret adds up over many rare events, so for those it is enough that the learnt
+    prior is right on the whole. An event that a player can get to often goes by its
+    own counts. A deal before the first move is in between if it has several free
+    probabilities and the behaviour mixes at several sets. Its errors then all cost
+    something, and shrinking lowers their sum (James and Stein).
+    """
+    tree = estimate.game.tree
+    nodes = np.flatnonzero((tree.player == CHANCE) & (reach >= _WEIGHTY))
+    is_deal = (tree.sequences[:, nodes] >= tree.num_sequences).all(axis=0)
+    is_deal &= (tree.num_children[nodes] - 1) @ is_deal >= _LEAST_DEAL
+    played = tree.realization(behaviour)[: len(behaviour)] > 0
+    mixing = np.count_nonzero(np.bincount(tree.sequence_infoset, played) > 1)
+    is_deal &= mixing >= _LEAST_MIXING
+    return estimate.odds.capped(nodes, _DEAL_PRIOR * is_deal)
+
+
+class _Values:
+    """What each player gets from each of its sequences, against a behaviour.
+
+    The sums are the sequences that the others' moves leave open, then the empty ones,
+    then the information sets at which one of the strategies leaves the tree.
+
+    Attributes:
+        terms: The terms of the sums.
+        size: Their number.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        behaviour: np.ndarray,
+        strategies: Sequence[np.ndarray],
+    ) -> None:
+        tree = self._tree = estimate.game.tree
+        realization = tree.realization(behaviour)
+        others = tree.others_reach(realization)
+        nodes = tree.decisions
+        is_open = np.zeros(len(tree.offsets), bool)
+        is_open[tree.infoset[nodes[others[tree.player[nodes], nodes] > 0]]] = True
+        kept = np.append(is_open[tree.sequence_infoset], np.ones(len(others), bool))
+        self._row, self._kept = np.cumsum(kept) - 1, kept
+
+        exits = [tree.exits(p, own) * is_open for p, own in enumerate(strategies)]
+        is_left = np.any([each.any(axis=0) for each in exits], axis=0)
+        self._sequences = int(kept.sum())
+        self.size = self._sequences + int(is_left.sum())
+        owner = np.append(tree.sequence_player, np.arange(len(others)))[kept]
+        self._played = np.array(
+            [realization[kept] * (owner == p) for p in range(len(others))]
+        )
+        self._strategies = [
+            np.hstack([own[:, kept] * (owner == p), left[:, is_left]]).astype(float)
+            for p, (own, left) in enumerate(zip(strategies, exits, strict=True))
+        ]
+
+        is_end = can_end(estimate)
+        players, ends = np.nonzero((others > 0) & is_end)
+        sums = self._row[tree.sequences[players, ends]]
+        left = nodes[is_left[tree.infoset[nodes]]]
+        players, ends = np.append(players, tree.player[left]), np.append(ends, left)
+        sums = np.append(
+            sums, self._sequences + np.cumsum(is_left)[tree.infoset[left]] - 1
+        )
+        self.terms = Terms(ends, players, others[players, ends], sums)
+
+        odds, events = estimate.odds, np.flatnonzero(is_end & (tree.player == CHANCE))
+        reach = others[0, events] * realization[tree.sequences[0, events]]
+        unseen = odds.surprise[odds.node_event[events]]
+        share = (reach * estimate.game.chance_reach[events]) @ unseen
+        # What the behaviour can expect to lose after outcomes that no play has shown.
+        self._blind_loss = share * np.sqrt(estimate.hole_variance).sum()
+
+    def gains(
+        self,
+        sums: np.ndarray,
+        recombine: bool,
+        hopes: tuple[np.ndarray, np.ndarray] | None,
+    ) -> np.ndarray:
+        """Returns (2, draws) the restricted regret, and the true by `Gaps.hopes`."""
+        own = sums[: self._sequences]
+        listed = [
+            (each @ sums).max(axis=0, initial=-np.inf) for each in self._strategies
+        ]
+        best = hoped = np.maximum(self._best(own.copy()), listed)
+        if hopes:
+            hopeful = self._best(own + hopes[0][self._kept, None], hopes[1])
+            hoped = np.maximum(hopeful, best)
+        played = self._played @ own
+        gains = np.array([best if recombine else listed, hoped]) - played
+        gains[gains <= ROUNDING * np.abs(played)] = 0
+        return gains.sum(axis=1) + self._blind_loss
+
+    def _best(self, sums: np.ndarray, exits: np.ndarray | None = None) -> np.ndarray:
+        """Returns the best responses' payoffs (P, draws). It uses up the sums."""
+        tree = self._tree
+        for layer in reversed(tree.layers):
+            is_open = self._kept[layer.sequences[layer.starts]]
+            sizes, parents = layer.sizes[is_open], self._row[layer.parents[is_open]]
+            firsts = layer.sequences[layer.starts[is_open]]
+            best = sums[self._row[firsts]]
+            for rank in range(1, sizes.max(initial=0)):
+                wide = np.flatnonzero(sizes > rank)
+                best[wide] = np.maximum(
+                    best[wide], sums[self._row[firsts[wide]] + rank]
+                )
+            if exits is not None:
+                best = np.maximum(best, exits[tree.sequence_infoset[firsts], None])
+            targets, place = np.unique(parents, return_inverse=True)
+            ones, columns = np.ones(len(place)), np.arange(len(place) + 1)
+            shape = (len(targets), len(place))
+            sums[targets] += sparse.csc_array((ones, place, columns), shape) @ best
+        return sums[-tree.num_players :]

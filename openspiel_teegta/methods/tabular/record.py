@@ -1,0 +1,132 @@
+"""model.json: the final model with its play counts and its solution, by name."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.behaviour import tabulate
+from ...core.strategies import FixedStrategy, own_reach
+from ...solvers.named import Solution
+from ...sources.openspiel.enumerated import EnumeratedStructure
+from .model.base import Model
+from .posterior.intervals import chance_intervals, utility_intervals
+
+MAX_LISTED_STATES = 200
+# The weight of a state that only another player's deviation leads to.
+_OFF_PATH = 1e-12
+
+
+def model_record(model: Model, solution: Solution) -> dict[str, Any]:
+    """Returns the content of model.json, apart from the format version."""
+    game, labels = solution.estimate.game, model.labels()
+    tree = game.tree
+    probability = game.edge_probabilities(solution.answer.behaviour)
+    payoffs = game.node_payoffs(solution.answer.behaviour)
+    chance, utility = (
+        chance_intervals(solution.estimate),
+        utility_intervals(solution.estimate),
+    )
+    widths = np.maximum(utility.high - utility.estimate, utility.estimate - utility.low)
+    margins = np.where(tree.num_children[:, None], 0, widths)
+    return {
+        "players": list(labels.players),
+        "weights": [list(behaviour.weights) for behaviour in solution.profile],
+        "strategies": _fixed_strategies(model, solution),
+        "infosets": list(labels.infosets),
+        "nodes": {
+            "parent": tree.parent.tolist(),
+            "edge": ["", *labels.edges[1:]],
+            "probability": probability.tolist(),
+            "player": tree.player.tolist(),
+            "step": list(labels.nodes) or [""] * len(tree),
+            "infoset": tree.infoset.tolist(),
+            "plays": solution.estimate.plays.astype(int).tolist(),
+            "payoffs": payoffs.tolist(),
+            "margins": _short(margins) if np.isfinite(margins).all() else None,
+            "probability_low": _short(chance.low),
+            "probability_high": _short(chance.high),
+        },
+        **_listed_policy(solution),
+    }
+
+
+def _fixed_strategies(model: Model, solution: Solution) -> list[list[Any]] | None:
+    """Returns each fixed strategy's name, and its payoff against the solution."""
+    given = model.strategies
+    if not all(each and isinstance(each[0], FixedStrategy) for each in given):
+        return None
+    game, result = solution.estimate.game, []
+    realization = game.tree.realization(solution.answer.behaviour)[None]
+    for player, own in enumerate(model.played()):
+        profile = [own if p == player else realization for p in range(len(given))]
+        payoffs = game.payoff_tensor(profile)[..., player].ravel().tolist()
+        names = map(_shown_name, model.population.names(player), given[player])
+        result.append(list(map(list, zip(names, payoffs, strict=True))))
+    return result
+
+
+def _shown_name(name: str, strategy: Any) -> str:
+    function = str(getattr(strategy.source, "__name__", ""))
+    return (
+        f"{name} ({function})"
+        if function.isidentifier() and not strategy.name
+        else name
+    )
+
+
+def _short(values: np.ndarray) -> list[Any]:
+    """Returns numbers with about four digits, which keeps the file small."""
+    scale = 10.0 ** np.clip(3 - np.floor(np.log10(np.abs(values) + 1e-300)), -15, 15)
+    return (np.round(values * scale) / scale).tolist()
+
+
+def _model_reach(solution: Solution) -> dict[tuple[int, str], float]:
+    """Returns how often the solution meets each of the model's states."""
+    game, keys = solution.estimate.game, solution.model.labels().infosets
+    tree, edges = game.tree, game.edge_probabilities(solution.answer.behaviour)
+    reach = tree.accumulate_down(edges, np.multiply)[tree.decisions]
+    totals = np.bincount(tree.infoset[tree.decisions], reach).tolist()
+    return dict(
+        zip(zip(tree.infoset_player.tolist(), keys, strict=True), totals, strict=True)
+    )
+
+
+def _listed_policy(solution: Solution) -> dict[str, Any]:
+    """Returns the policy at the states that the players' moves lead to most."""
+    model, profile, met = solution.model, solution.profile, _model_reach(solution)
+    structure, states = model.structure, model.states
+    if isinstance(structure, EnumeratedStructure):
+        tree = structure.tree
+        moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(
+            axis=0
+        )
+        # The true odds are unknown here, so events count as fair, for ranking only.
+        fair = np.where(tree.player < 0, 1 / np.maximum(tree.num_children, 1), 1)
+        reach = moves * tree.accumulate_down(
+            np.append(1, fair[tree.parent[1:]]), np.multiply
+        )
+        weights = np.bincount(tree.infoset[tree.decisions], reach[tree.decisions])
+    else:
+        states = sorted(states, key=lambda s: (len(s.key), s.key, s.player))
+        own = np.array([own_reach(profile[state.player], state) for state in states])
+        weights = [met.get((s.player, s.key), 0) for s in states] + _OFF_PATH * own
+    reached = int(np.count_nonzero(weights))
+    listed = []
+    # Single precision keeps rounding from shuffling equally likely states.
+    for index in np.argsort(-weights.astype(np.float32), kind="stable")[
+        : min(reached, MAX_LISTED_STATES)
+    ]:
+        state = states[index]
+        actions = [
+            [structure.move_name(state, action), probability]
+            for action, probability in sorted(profile[state.player](state).items())
+        ]
+        listed.append(
+            {
+                "player": state.player,
+                "state": state.key,
+                "actions": actions,
+                "reach": met.get((state.player, state.key)),
+            }
+        )
+    return {"reached_states": reached, "policy": listed}

@@ -1,0 +1,1 @@
+"""Which profiles get the plays."""

@@ -1,0 +1,122 @@
+"""What a play is worth: by how much it is expected to lower the solution's regret.
+
+The expected regret depends on the variance of each leaf's and each event's estimate,
+at a rate that `ActionValues.doubts` gives. A pure profile lowers the variances along
+all of its paths at once, so its worth is a sum over nodes. The best profile is then the
+optimum of a game in which all players share that sum, and they find it by turns.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....core.tree import Tree
+from ..posterior.action_values import ActionValues, Errors
+from ..posterior.estimate import Estimate
+
+# The weight of regret against what the other players might play instead.
+_SHIFT = 0.3
+_TURNS = 2
+# Nodes that together hold less than this share of all worth are left out, for speed.
+_NEGLIGIBLE = 1e-6
+
+Choice = tuple[int, np.ndarray]
+"""A strategy: its index, or -1 if it is made up, and its realization (S + P,)."""
+
+
+class Chooser:
+    """Finds a player's best pure strategy for given rewards on its sequences.
+
+    Args:
+        tree: The model's tree.
+        listed: Each player's strategies (k, S + P), or None to allow any moves.
+    """
+
+    def __init__(self, tree: Tree, listed: Sequence[np.ndarray] | None) -> None:
+        self._tree, self._listed = tree, listed
+
+    def __call__(self, player: int, rewards: np.ndarray) -> Choice:
+        """Returns the strategy whose sequences have the most rewards (S + P,)."""
+        tree = self._tree
+        if self._listed is None:
+            own = tree.pure(tree.best_ranks(rewards)) > 0
+            return -1, tree.realization(own & (tree.sequence_player == player))
+        # Of equally good strategies the newest is likeliest to add to the tree.
+        totals = (self._listed[player] @ rewards)[::-1]
+        index = len(totals) - 1 - int(totals.argmax())
+        return index, self._listed[player][index]
+
+
+class Worth:
+    """The worth of plays, given those that are made and those that are planned.
+
+    Args:
+        estimate: The model.
+        behaviour: Its solution.
+        backed: (S + P,) the actions that an oracle prefers.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        behaviour: np.ndarray,
+        backed: np.ndarray | None = None,
+    ) -> None:
+        tree = self._tree = estimate.game.tree
+        errors = Errors(estimate, behaviour)
+        now = errors.action_values(tree.realization(behaviour), backed)
+        shifted = errors.action_values(tree.realization(now.chances))
+        rates = _rates(tree, now, errors.nodes) + _SHIFT * _rates(
+            tree, shifted, errors.nodes
+        )
+        stakes = rates * errors.per_play
+        whole = (stakes / errors.evidence).sum(axis=0)
+        kept = whole > _NEGLIGIBLE * whole.mean()
+        nodes = errors.nodes[kept]
+        self._stakes, self._evidence = stakes[:, kept], errors.evidence[:, kept]
+        self._sequences = tree.sequences[:, nodes]
+        self._chance = estimate.game.chance_reach[nodes]
+        self._cells = np.unique(estimate.cells[nodes], return_inverse=True)[1]
+        self._is_hole = (estimate.plays[nodes] == 0) & (tree.num_children[nodes] == 0)
+        self._planned = np.zeros(len(nodes))
+
+    def take_best(
+        self, plays: int, choose: Chooser, rng: np.random.Generator
+    ) -> list[Choice]:
+        """Plans the profile whose `plays` are worth most. Returns its strategies."""
+        tree, expected = self._tree, plays * self._chance
+        gains = self._risk(self._planned) - self._risk(self._planned + expected)
+        gains = np.bincount(self._cells, gains)[self._cells]
+        size = tree.num_sequences + tree.num_players
+        ties = rng.random(size) * 1e-9 * (gains.max(initial=0) or 1)
+        passes = np.ones(self._sequences.shape, bool)
+        choices: dict[int, Choice] = {}
+        for player in rng.permutation(tree.num_players).tolist() * _TURNS:
+            passes[player] = True
+            own = self._sequences[player]
+            rewards = np.bincount(own, gains * passes.all(axis=0), size)
+            choices[player] = choose(player, rewards + ties)
+            passes[player] = choices[player][1][own]
+        reached = passes.all(axis=0)
+        self._planned += np.bincount(self._cells, expected * reached)[self._cells]
+        return [choices[p] for p in range(tree.num_players)]
+
+    def _risk(self, planned: np.ndarray) -> np.ndarray:
+        """Returns the regret that each node is expected to cause after more plays."""
+        missed = np.exp(-planned) * self._is_hole
+        after = self._evidence + np.where(
+            self._is_hole, np.maximum(planned, 1), planned
+        )
+        return (self._stakes * (missed / self._evidence + (1 - missed) / after)).sum(0)
+
+
+def _rates(tree: Tree, values: ActionValues, nodes: np.ndarray) -> np.ndarray:
+    """Returns (P, nodes) the rise in expected regret with the variance at a node."""
+    taken = tree.realization(values.chances)
+    rates = np.zeros(len(taken))
+    for layer in tree.layers:
+        own, above = layer.sequences, layer.parents.repeat(layer.sizes)
+        rates[own] = (
+            values.chances[own] * rates[above] + taken[above] * values.doubts[own]
+        )
+    return rates[tree.sequences[:, nodes]] * values.reach[:, nodes] ** 2 / 2

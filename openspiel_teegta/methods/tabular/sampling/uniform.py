@@ -1,0 +1,82 @@
+"""The paper's sampling: each iteration's plays go evenly to its new profiles."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from ....core.rules import Profile
+from ....solvers.named import Solution
+from .base import Cell, Request, Situation
+
+
+@dataclasses.dataclass(frozen=True)
+class Uniform:
+    """A `Sampling` with one round an iteration.
+
+    Attributes:
+        recombine: Has no effect, as only the model's strategies are played.
+    """
+
+    growth: ClassVar[float] = 1.0
+    solves_roughly: ClassVar[bool] = False
+    can_replay: ClassVar[bool] = False
+    borrows: ClassVar[bool] = False
+    recombine: bool = False
+
+    def requests(
+        self, at: Situation, plays: int, rng: np.random.Generator
+    ) -> Iterator[Request]:
+        """Yields the new profiles."""
+        strategies = at.model.strategies
+        for cell, count in evenly(at.old, at.model.population.shape, plays, rng):
+            pairs = zip(strategies, cell, strict=True)
+            yield Request(tuple(each[index] for each, index in pairs), cell, count)
+
+    def is_unfinished(
+        self, solution: Solution, responses: Profile, plays: int | None
+    ) -> bool:
+        """Returns False: without a new strategy there is no profile to play."""
+        return False
+
+
+def evenly(
+    old: Cell, new: Cell, plays: int, rng: np.random.Generator
+) -> Iterator[tuple[Cell, int]]:
+    """Yields profiles with their numbers of plays, as the sets grow to `new`.
+
+    Plays that do not divide evenly go to profiles drawn at random, and a profile that
+    gets none stays a hole.
+    """
+    total = math.prod(new) - math.prod(old)
+    each, extra = divmod(plays, total)
+    lucky = _distinct_draws(total, extra, rng)
+    for index in range(total) if each else sorted(lucky):
+        yield _new_cell(index, old, new), each + (index in lucky)
+
+
+def _distinct_draws(total: int, count: int, rng: np.random.Generator) -> set[int]:
+    if total < 2**63:
+        return set(rng.choice(total, count, replace=False).tolist())
+    # Dozens of players make more profiles than numpy's integers can count.
+    drawn: set[int] = set()
+    while len(drawn) < count:
+        drawn.add(int.from_bytes(rng.bytes(total.bit_length() // 8 + 8)) % total)
+    return drawn
+
+
+def _new_cell(index: int, old: Cell, new: Cell) -> Cell:
+    """Returns new profile `index`, ordered by the first player with a new strategy."""
+    for player in range(len(new)):
+        sizes = [*old[:player], new[player] - old[player], *new[player + 1 :]]
+        if index < math.prod(sizes):
+            break
+        index -= math.prod(sizes)
+    cell = []
+    for size in sizes:
+        index, digit = divmod(index, size)
+        cell.append(digit)
+    cell[player] += old[player]
+    return tuple(cell)

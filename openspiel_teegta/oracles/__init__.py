@@ -1,1 +1,0 @@
-"""Oracles, which propose best responses."""
