@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.same_plays import same_plays_errors
+from openspiel_teegta.experiments.same_plays import same_plays_errors
 from openspiel_teegta.methods.tabular.truth import payoff_error
 from openspiel_teegta.sources.openspiel.true_game import TrueGame, compile_game
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from openspiel_teegta.cli.common import all_cores
-from openspiel_teegta.evaluation.curves import standard_error
-from openspiel_teegta.jobs.repetitions import Repetitions
-from openspiel_teegta.simulation.workers import Workers
+from openspiel_teegta.execution.workers import Workers
+from openspiel_teegta.experiments.curves import standard_error
+from openspiel_teegta.experiments.repetitions import Repetitions
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.curves import p_lower
-from openspiel_teegta.jobs.assembly import Assembly
-from openspiel_teegta.jobs.settings import Settings
+from openspiel_teegta.experiments.curves import p_lower
+from openspiel_teegta.methods.settings import Settings
 from openspiel_teegta.methods.tabular.model.tree import TreeModel
 from openspiel_teegta.methods.tabular.truth import true_regret
 from openspiel_teegta.sources.openspiel.true_game import compile_game
+from openspiel_teegta.study.assembly import Assembly
 
 from .common import (
     GAME1,

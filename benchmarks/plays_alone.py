@@ -9,7 +9,7 @@ import numpy as np
 import pyspiel
 
 import openspiel_teegta as teegta
-from openspiel_teegta.evaluation.mccfr import mccfr_regrets
+from openspiel_teegta.experiments.mccfr import mccfr_regrets
 from openspiel_teegta.methods.tabular.truth import true_regret
 from openspiel_teegta.solvers.dcfr import Dcfr
 from openspiel_teegta.sources.openspiel.true_game import compile_game

@@ -18,11 +18,8 @@ from .core.plays import Traces
 from .core.rules import InformationState
 from .core.simulator import Simulator, SimulatorError
 from .core.strategies import RandomStrategy
-from .jobs.compare import compare
-from .jobs.fit import Fit, fit
-from .jobs.reproduce import reproduce
-from .jobs.result import Result, load
-from .jobs.run import run_psro
+from .experiments.compare import compare
+from .experiments.reproduce import reproduce
 from .methods.oracle import Oracle
 from .methods.tabular.model.normal_form import NormalFormModel
 from .methods.tabular.model.tree import TreeModel
@@ -31,6 +28,9 @@ from .solvers.named import Solver
 from .solvers.whole_game import solve
 from .sources.openspiel.coarse.coarsen import coarsen
 from .sources.openspiel.simulator import GameSimulator
+from .study.fit import Fit, fit
+from .study.result import Result, load
+from .study.run import run_psro
 
 __all__ = [
     "ExactOracle",

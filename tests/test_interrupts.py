@@ -11,8 +11,8 @@ import pytest
 import openspiel_teegta as teegta
 from benchmarks.long_runs import interrupted
 from openspiel_teegta.cli.main import main
+from openspiel_teegta.execution.workers import Workers
 from openspiel_teegta.interrupts import guarded
-from openspiel_teegta.simulation.workers import Workers
 
 GREEDY = """import signal
 try:

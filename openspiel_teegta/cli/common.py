@@ -12,15 +12,15 @@ from types import ModuleType
 
 from ..core.errors import InputError
 from ..core.simulator import SimulatorError
-from ..evaluation.metrics import Metrics
-from ..files.output_folder import SETTINGS
-from ..jobs.result import WithRoles
 from ..methods.neural.solution import LEARNING
 from ..methods.tabular.fallback import FALLBACK
 from ..sources.modules import load_module
 from ..sources.openspiel.game_files import is_game_file
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.recipes import quietly
+from ..store.folder import SETTINGS
+from ..study.metrics import Metrics
+from ..study.result import WithRoles
 
 _SHOWN_MOVES = 12
 

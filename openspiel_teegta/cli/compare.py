@@ -3,7 +3,11 @@
 from typing import Any
 
 from ..core.errors import InputError
-from ..jobs.compare import DEFAULT_REPETITIONS, DEFAULT_SAMPLES_PER_PROFILE, compare
+from ..experiments.compare import (
+    DEFAULT_REPETITIONS,
+    DEFAULT_SAMPLES_PER_PROFILE,
+    compare,
+)
 from .common import all_cores, checked_game, output_folder, resumable
 from .flag_table import LONG_JOB
 from .progress import progress_bar

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.declaration import Declaration
-from ..jobs.fit import Fit, fit
 from ..methods.tabular.model.base import ESTIMATORS
 from ..report.page import fit_title
+from ..study.fit import Fit, fit
 from .common import model_lines, output_folder, print_summary, role_lines
 from .flag_table import OUTPUT
 

@@ -6,8 +6,8 @@ from typing import Any
 from absl import flags
 
 from ..core.declaration import Declaration, declarations
-from ..jobs.settings import Settings
-from ..jobs.source import Source
+from ..methods.settings import Settings
+from ..study.source import Source
 
 RUN_SETTINGS = declarations(Source, Settings)
 _FLAGS = RUN_SETTINGS | {

@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from ..jobs.reproduce import reproduce
+from ..experiments.reproduce import reproduce
 from .common import all_cores, output_folder, resumable
 from .flag_table import LONG_JOB
 from .progress import progress_bar

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.reading import read_versioned_json
-from ..files.output_folder import read_settings
-from ..jobs.result import Result
-from ..jobs.run import run_psro
-from ..jobs.source import KINDS
-from ..psro.stopping import stop_text
 from ..report.page import checks_name, run_title
+from ..store.folder import read_settings
+from ..study.result import Result
+from ..study.run import run_psro
+from ..study.source import KINDS
+from ..study.stopping import stop_text
 from .common import (
     checked_game,
     figure,

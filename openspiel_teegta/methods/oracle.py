@@ -10,7 +10,7 @@ from ..core.behaviour import Behaviour
 from ..core.plays import Traces
 from ..core.rules import Profile, Strategy
 from ..core.simulator import playing
-from ..simulation.batches import Dispatcher
+from ..execution.executor import Dispatcher
 from ..solvers.named import Solution
 
 _BATCHES_A_TASK = 4

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..evaluation.curves import Row
+from ..experiments.curves import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from openspiel_teegta.evaluation import claims, curves, paper
+from openspiel_teegta.experiments import claims, curves, paper
 
 
 def test_a_run_that_stops_keeps_its_last_value_in_the_mean():

@@ -8,7 +8,7 @@ import pytest
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.evaluation import paper
+from openspiel_teegta.experiments import paper
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "reproduce_paper.py"
 SHRUNK = """import dataclasses, runpy, sys
@@ -32,7 +32,7 @@ def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
         for e in paper.experiments(quick=True)
     ]
     monkeypatch.setattr(paper, "experiments", lambda quick: small)
-    monkeypatch.setattr("openspiel_teegta.evaluation.claims._EARLY", 0)
+    monkeypatch.setattr("openspiel_teegta.experiments.claims._EARLY", 0)
     one, two = tmp_path / "1", tmp_path / "2"
     claims = teegta.reproduce(repetitions=2, out=one)
     assert main(["reproduce", "--repetitions=2", "--workers=2", f"--out={two}"]) == 0

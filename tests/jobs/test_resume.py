@@ -18,7 +18,7 @@ import openspiel_teegta as teegta
 from benchmarks.long_runs import outcome
 from openspiel_teegta.cli.main import main
 from openspiel_teegta.core import writing
-from openspiel_teegta.jobs import run
+from openspiel_teegta.study import run
 from tests import helpers
 from tests.jobs import weather
 

@@ -13,7 +13,7 @@ import pytest
 import openspiel_teegta as teegta
 from benchmarks import game2_simulator
 from benchmarks.long_runs import outcome
-from openspiel_teegta.simulation import workers
+from openspiel_teegta.execution import workers
 from tests.jobs import weather
 from tests.jobs.test_resume import RUNS, WEATHER
 

@@ -8,8 +8,8 @@ from openspiel_teegta.core.turns import Turns, code_of
 from openspiel_teegta.methods.neural.kernels import retrace
 from openspiel_teegta.methods.neural.network import Adam, Network
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
-from openspiel_teegta.psro.lower_bound import summed_gain
 from openspiel_teegta.sources.openspiel.tensors import Tensors
+from openspiel_teegta.study.lower_bound import summed_gain
 from tests import helpers
 
 

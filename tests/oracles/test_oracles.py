@@ -8,9 +8,9 @@ from open_spiel.python.algorithms import best_response, tabular_qlearner
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour
+from openspiel_teegta.execution.executor import Dispatcher
 from openspiel_teegta.methods.tabular.oracles.q_learner import Learner
 from openspiel_teegta.methods.tabular.oracles.qlearning import QLearning
-from openspiel_teegta.simulation.batches import Dispatcher
 from tests import helpers
 
 

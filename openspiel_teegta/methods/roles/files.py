@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.writing import csv_text
-from ...files.output_folder import OutputFolder
-from ...files.solution_files import write_model
+from ...store.folder import OutputFolder
+from ...store.results import write_model
 from . import results as roles
 from .solution import RoleSolution
 from .table import PayoffTable

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...evaluation.metrics import size_columns
 from ...sources.steps.structure import StepState
+from ...study.metrics import size_columns
 from ..tabular.posterior.intervals import finite
 from ..tabular.verdict import regret_note
 from .solution import RoleSolution

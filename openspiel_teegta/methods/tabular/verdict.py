@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...psro.state import State
 from ...solvers.named import Solution
+from ...store.state import State
 from ..neural.solution import FittedSolution
 from .model.tree import TreeModel
 from .posterior.unexplored import Gap

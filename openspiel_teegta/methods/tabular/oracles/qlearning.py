@@ -11,7 +11,7 @@ from ....core.plays import joined
 from ....core.rules import Strategy
 from ....core.simulator import Simulator, playing
 from ....core.strategies import amended
-from ....simulation.batches import Batch, Dispatcher
+from ....execution.executor import Batch, Dispatcher
 from ....solvers.answer import Answer
 from ...oracle import (
     Episodes,

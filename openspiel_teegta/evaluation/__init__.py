@@ -1,1 +1,0 @@
-"""Measures runs against the true game, from outside. Nothing here feeds back."""

@@ -1,0 +1,1 @@
+"""Turns requests into plays: here, in other processes, or on a Dask cluster."""

@@ -1,1 +1,0 @@
-"""Reads what users give: pyspiel games, .efg files and structure files."""

@@ -1,1 +1,0 @@
-"""Empirical games, estimated from traces alone."""

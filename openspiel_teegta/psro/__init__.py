@@ -1,1 +1,0 @@
-"""The PSRO loop, and how it spends its plays."""

@@ -1,0 +1,174 @@
+"""checkpoint.json.gz: where a run stood after its last whole iteration.
+
+It is written after all that it refers to, so a folder is whole at every moment.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.events import Events
+from ..core.reading import StoredFileError, damage_in, read_versioned_json
+from ..core.writing import packed_json, write_whole
+from ..methods.tabular.fallback import FALLBACK
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.posterior.intervals import Interval
+from ..methods.tabular.verdict import VERDICT_COLUMNS
+from ..solvers.answer import Answer
+from ..solvers.named import solution_from
+from ..study.metrics import Metrics
+from .batches import BatchStore
+from .history import ModelStore
+from .state import State
+
+CHECKPOINT = "checkpoint.json.gz"
+LIMITS = ("iterations", "total_samples", "target_regret")
+"""The settings that may change when a run goes on."""
+_FREE = (*LIMITS, "timeout")
+_MOST_SEQUENCES = 100_000_000
+
+
+@dataclasses.dataclass
+class RunSoFar:
+    """A run so far.
+
+    Attributes:
+        state: The loop's.
+        rows: The metrics.
+        unsolved: The iterations in which the solver stopped short.
+        taken_back: How the run had ended, if it goes on with other limits.
+    """
+
+    state: State = dataclasses.field(default_factory=State)
+    rows: list[Metrics] = dataclasses.field(default_factory=list)
+    unsolved: list[int] = dataclasses.field(default_factory=list)
+    taken_back: State | None = None
+
+
+class Checkpoint:
+    """Stores a run's progress, and reads it back.
+
+    Attributes:
+        batches: The store for the iteration in progress.
+        plays: The store for the model.
+    """
+
+    def __init__(self, folder: Path, model: Model, settings: Mapping[str, Any]) -> None:
+        self.batches, self.plays = BatchStore(folder), ModelStore(folder, model)
+        self._path, self._model, self._settings = folder / CHECKPOINT, model, settings
+        self._content: dict[str, Any] = {}
+
+    def exists(self) -> bool:
+        """Returns whether an iteration has been stored."""
+        return self._path.exists()
+
+    def write(self, progress: RunSoFar) -> None:
+        """Stores an iteration, or if the run has stopped, adds how it ended."""
+        state, stored = progress.state, self.plays.contents()
+        if state.stop_reason:
+            self._content["ending"] = _record(state) | {"row": progress.rows[-1]}
+        else:
+            self._content = _record(state) | {
+                "rows": list(progress.rows),
+                "unsolved": list(progress.unsolved),
+                "ending": None,
+            }
+        self._content |= {"settings": self._settings, "stored": stored}
+        write_whole(self._path, packed_json(self._content))
+        self.batches.drop(state.iteration)
+
+    def read(self, events: Events, goes_on: bool) -> RunSoFar:
+        """Fills the model, and returns the progress. It changes no file.
+
+        Args:
+            events: Those that the traces report.
+            goes_on: Whether to take back the ending if the limits have changed.
+
+        Raises:
+            InputError: A file is missing, damaged or too new.
+        """
+        if goes_on:
+            self.batches.check()
+        if not self.exists():
+            if any(self._path.parent.glob("traces/0001-*.npz")):
+                raise InputError(f"{self._path} is missing, so the run cannot be read")
+            return RunSoFar()
+        with damage_in(self._path):
+            content = self._content = read_versioned_json(self._path)
+            del content["format_version"]
+            before, now = content["settings"], self._settings
+            if edited := [
+                k for k in before if k not in _FREE and before[k] != now.get(k)
+            ]:
+                raise StoredFileError(
+                    f"{self._path.with_name('settings.json')} has been changed: the "
+                    f"run was made with {edited[0]}={before[edited[0]]!r}"
+                )
+            self.plays.restore(content["stored"], events)
+            rows, ending = list(content["rows"]), content["ending"]
+            state, ended = self._state(content), None
+            if ending and not (goes_on and any(before[k] != now[k] for k in LIMITS)):
+                state, rows[-1] = self._state(ending), ending["row"]
+            elif ending:
+                _take_back(ended := self._state(ending), state)
+            # Rows from before the interval on the true regret have none.
+            rows = [row | {c: row.get(c) for c in VERDICT_COLUMNS} for row in rows]
+            return RunSoFar(state, rows, list(content["unsolved"]), ended)
+
+    def _state(self, record: Mapping[str, Any]) -> State:
+        model, stored = self._model, record["solution"]
+        size = stored["behaviour"]["size"]
+        behaviour = _dense(stored["behaviour"], size)
+        answer = Answer(
+            behaviour, stored["regret"], stored["method"], stored["converged"]
+        )
+        weights = stored["weights"] and list(map(np.array, stored["weights"]))
+        fallback, bound = record["fallback"], record["lower_bound"]
+        return State(
+            **{name: record[name] for name in _PLAIN},
+            solution=solution_from(model, answer, weights),
+            fallback=_dense(fallback, size) if fallback else None,
+            lower_bound=Interval(*bound) if bound else None,
+        )
+
+
+_PLAIN = ("iteration", "samples", "oracle_episodes", "evaluation_plays", "stop_reason")
+
+
+def _take_back(ending: State, state: State) -> None:
+    """Counts the plays that an ending made and that going on will not use again."""
+    assert ending.solution
+    state.evaluation_plays = ending.evaluation_plays
+    if ending.solution.answer.method == FALLBACK:
+        state.oracle_episodes = ending.oracle_episodes
+
+
+def _record(state: State) -> dict[str, Any]:
+    assert state.solution
+    answer = state.solution.answer
+    return {name: getattr(state, name) for name in _PLAIN} | {
+        "solution": vars(answer)
+        | {
+            "behaviour": _sparse(answer.behaviour),
+            "weights": state.solution.weights,
+        },
+        "fallback": None if state.fallback is None else _sparse(state.fallback),
+        "lower_bound": state.lower_bound,
+    }
+
+
+def _sparse(behaviour: np.ndarray) -> dict[str, Any]:
+    played = np.flatnonzero(behaviour)
+    return {"size": len(behaviour), "at": played, "values": behaviour[played]}
+
+
+def _dense(record: Mapping[str, Any], size: int) -> np.ndarray:
+    if not record["size"] == size <= _MOST_SEQUENCES:
+        raise ValueError("its solution does not fit the stored plays")
+    behaviour = np.zeros(size)
+    behaviour[record["at"]] = record["values"]
+    return behaviour

@@ -1,0 +1,197 @@
+"""traces/, strategies/ and states/: all that it takes to build a run's model again."""
+
+import collections
+import contextlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.events import Events
+from ..core.plays import Traces, joined
+from ..core.reading import damage_in, read_arrays, read_versioned_json
+from ..core.rules import Strategy
+from ..core.strategies import (
+    FixedStrategy,
+    RandomStrategy,
+    TableStrategy,
+    chances,
+    given_name,
+)
+from ..core.turns import Turns
+from ..core.writing import arrays_file, packed_json, write_whole
+from ..methods.neural.files import read_lesson, read_policy, write_lesson, write_policy
+from ..methods.neural.model import FittedModel
+from ..methods.tabular.model.base import Model
+from ..methods.tabular.model.switching import SwitchingModel
+from ..study.parts import Part
+
+
+class ModelStore:
+    """Stores what a model is given, as the run goes.
+
+    Attributes:
+        lacks_functions: Whether `restore` found only the answers of some strategy.
+    """
+
+    def __init__(self, folder: Path, model: Model) -> None:
+        self._folder, self._model = folder, model
+        self._parts: collections.Counter[int] = collections.Counter()
+        self._strategies = [0] * model.structure.num_players
+        self._state_files = self._states = self._lessons = 0
+        self._functions: list[tuple[int, int]] = []
+        self._undescribed: list[np.ndarray] = []
+        self.lacks_functions = False
+
+    def write_plays(self, iteration: int, kind: str, part: Part) -> None:
+        """Stores some of an iteration's plays."""
+        cells, batches = zip(*part, strict=True)
+        plays = joined(batches)
+        content = arrays_file(
+            kind=np.array(kind),
+            profiles=np.array(cells),
+            counts=np.array([len(traces) for traces in batches]),
+            observations=plays.observations,
+            payoffs=plays.payoffs,
+            **plays.turns.arrays() if plays.turns else {},
+        )
+        write_whole(self._traces_file(iteration, self._parts[iteration]), content)
+        self._parts[iteration] += 1
+        if not (kind == "unused" or self._model.structure.is_listed or plays.turns):
+            self._undescribed.append(plays.observations)
+
+    def write_strategies(self) -> None:
+        """Stores the new strategies, and the answers that functions have added."""
+        shape = self._model.population.shape
+        due = self._functions + [
+            (player, index)
+            for player, stored in enumerate(self._strategies)
+            for index in range(stored, shape[player])
+        ]
+        self._functions, self._strategies = [], list(shape)
+        if isinstance(self._model, FittedModel):
+            for index in sorted({index for _, index in due}):
+                write_policy(self._policy_file(index), self._model.policy(index))
+            return
+        if isinstance(self._model, SwitchingModel):
+            for lesson in self._model.lessons[self._lessons :]:
+                write_lesson(self._lesson_file(self._lessons), lesson)
+                self._lessons += 1
+        for player, index in due:
+            record = self._strategy_record(player, index)
+            write_whole(self._strategy_file(player, index), packed_json(record))
+
+    def contents(self) -> dict[str, Any]:
+        """Stores new strategies and states, and returns a list of all files."""
+        self.write_strategies()
+        structure = self._model.structure
+        if not structure.is_listed:
+            new = structure.states[self._states :]
+            content = packed_json(structure.describe(new, self._undescribed))
+            self._undescribed = []
+            write_whole(self._states_file(self._state_files), content)
+            self._state_files += 1
+            self._states += len(new)
+        return {
+            "traces": [self._parts[i] for i in range(len(self._parts))],
+            "strategies": list(self._strategies),
+            "states": self._state_files,
+        } | ({"edges": self._lessons} if self._lessons else {})
+
+    def restore(self, contents: Mapping[str, Any], events: Events) -> None:
+        """Gives the model all that `contents` lists, apart from strategies it has."""
+        model, structure = self._model, self._model.structure
+        for number in range(contents["states"]):
+            with damage_in(path := self._states_file(number)):
+                structure.adopt(read_versioned_json(path), np.zeros((0, 0), int))
+        self._state_files, self._states = contents["states"], len(structure.states)
+        given = model.population.shape
+        self._functions = [
+            (p, i) for p, count in enumerate(given) for i in range(count)
+        ]
+        if isinstance(model, FittedModel):
+            for index in range(contents["strategies"][0]):
+                read_policy(self._policy_file(index), model)
+        if isinstance(model, SwitchingModel):
+            self._lessons = contents.get("edges", 0)
+            for index in range(self._lessons):
+                read_lesson(self._lesson_file(index), model)
+        for player, count in enumerate(contents["strategies"]):
+            for index in range(model.population.shape[player], count):
+                model.population.append(player, self._strategy(player, index))
+        if list(model.population.shape) != contents["strategies"]:
+            raise ValueError("it has other numbers of strategies than were given")
+        self._strategies = list(model.population.shape)
+        for iteration, parts in enumerate(contents["traces"]):
+            self._parts[iteration] = parts
+            for part in range(parts):
+                with damage_in(path := self._traces_file(iteration, part)):
+                    self._absorb(read_arrays(path), events)
+
+    def _absorb(self, arrays: Mapping[str, np.ndarray], events: Events) -> None:
+        if arrays["kind"] == "unused":
+            return
+        strategies = self._model.population.strategies
+        profiles = [
+            tuple(strategies[p][i] for p, i in enumerate(cell))
+            if min(cell) >= 0
+            else ()
+            for cell in arrays["profiles"].tolist()
+        ]
+        plays = arrays["observations"], arrays["payoffs"]
+        traces = Traces((), *plays, events, turns=Turns.stored_in(arrays))
+        self._model.update(*traces.split(profiles, arrays["counts"].tolist()))
+
+    def _strategy_record(self, player: int, index: int) -> dict[str, Any]:
+        structure = self._model.structure
+        strategy = self._model.population.strategies[player][index]
+        if isinstance(strategy, RandomStrategy):
+            strategy = TableStrategy({}, strategy)
+        if isinstance(strategy, TableStrategy) and isinstance(
+            strategy.default, RandomStrategy
+        ):
+            return {"actions": strategy.actions, "default_seed": strategy.default.seed}
+        # A user's function cannot be stored, but its answers can.
+        if not structure.is_listed:
+            self._functions.append((player, index))
+        actions: dict[str, Any] = {}
+        for state in structure.states:
+            # Where a function fails, the run says so if it needs the answer.
+            with contextlib.suppress(InputError):
+                if state.player == player:
+                    move = strategy(state)
+                    is_drawn = isinstance(move, Mapping)
+                    actions[state.key] = (
+                        [*chances(state, move).items()] if is_drawn else move
+                    )
+        return {"actions": actions, "default_seed": None, "name": given_name(strategy)}
+
+    def _strategy(self, player: int, index: int) -> Strategy:
+        with damage_in(path := self._strategy_file(player, index)):
+            record = read_versioned_json(path)
+            seed = record["default_seed"]
+            if seed is None and not self._model.structure.is_listed:
+                self.lacks_functions = True
+            moves, name = record["actions"], record.get("name", "")
+            drawn = {key: dict(m) for key, m in moves.items() if isinstance(m, list)}
+            table = TableStrategy(moves | drawn, RandomStrategy(seed or 0))
+            return (
+                FixedStrategy(table, str(path), name=name) if drawn or name else table
+            )
+
+    def _traces_file(self, iteration: int, part: int) -> Path:
+        return self._folder / "traces" / f"{iteration:04d}-{part:04d}.npz"
+
+    def _strategy_file(self, player: int, index: int) -> Path:
+        return self._folder / "strategies" / f"{player}-{index:04d}.json.gz"
+
+    def _policy_file(self, index: int) -> Path:
+        return self._folder / "strategies" / f"{index:04d}.npz"
+
+    def _lesson_file(self, index: int) -> Path:
+        return self._folder / "strategies" / f"{index + 1:04d}-trained.npz"
+
+    def _states_file(self, number: int) -> Path:
+        return self._folder / "states" / f"{number:04d}.json.gz"

@@ -1,0 +1,224 @@
+"""`run_psro`: one whole run, from what is played to a policy and a folder."""
+
+import contextlib
+import os
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pyspiel
+
+from ..activity import announce
+from ..core.declaration import declarations, takes
+from ..core.errors import InputError
+from ..core.simulator import Simulator, SimulatorError
+from ..core.writing import csv_text
+from ..execution.executor import Dispatcher
+from ..execution.workers import SimulatorPool, Workers, pickled
+from ..experiments.repetitions import open_folder
+from ..interrupts import check, guarded
+from ..methods.settings import Settings
+from ..methods.tabular.fallback import FALLBACK
+from ..methods.tabular.verdict import verdict, verdict_columns
+from ..report.page import write_report
+from ..sources.openspiel.true_game import TrueGame
+from ..store.checkpoint import Checkpoint, RunSoFar
+from ..store.folder import OutputFolder
+from ..store.results import write_solution, write_structure
+from .assembly import Assembly
+from .metrics import Metrics, measure, totals
+from .result import Result, result_of, warn_of_doubts
+from .set_up import set_up
+from .source import Source
+from .stopping import is_restricted
+
+
+@takes(Source, Settings)
+def run_psro(
+    game: "pyspiel.Game | str | TrueGame | Simulator | Callable | None" = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Callable[[Metrics], object] | None = None,
+    **settings: Any,
+) -> Result:
+    """Runs PSRO until no best response is new, or a limit or a target is reached.
+
+    A setting that is None takes its default, or in a resumed run its stored value.
+
+    Args:
+        game: A pyspiel game, a string that `pyspiel.load_game` takes, an .efg or .nfg
+            file, or a simulator.
+        **settings: Those that are declared.
+        workers: Local processes for the plays; 1 by default. They affect times only.
+        scheduler: In place of `workers`: the address of a Dask scheduler.
+        out: A folder to store the run in. By default nothing is written.
+        overwrite: Whether to replace a run that `out` already holds.
+        resume: Whether to go on with the run that `out` holds, if it holds one.
+            `iterations`, `total_samples` and `target_regret` may then change.
+        progress: Is called with each iteration's metrics.
+
+    Raises:
+        InputError: The game, a setting or the folder cannot be used. This is checked
+            before the first play.
+        SimulatorError: The user's own code failed. `out` has the plays so far.
+    """
+    started = time.perf_counter()
+    game = os.fspath(game) if isinstance(game, os.PathLike) else game
+    is_function = callable(game) and settings.get("simulator") is None
+    given: dict[str, Any] = settings | {"simulator" if is_function else "game": game}
+    source = Source(**{name: given.pop(name, None) for name in declarations(Source)})
+    if unknown := [name for name in given if name not in declarations(Settings)]:
+        raise TypeError(f"run_psro() got an unexpected keyword argument {unknown[0]!r}")
+    with guarded(), contextlib.ExitStack() as stack:
+        folder = open_folder(stack, out, "run", overwrite, resume)
+        if folder and resume and not folder.stored and source == Source():
+            raise InputError(f"{folder.path} holds no run to resume")
+        setup = set_up(source, Settings(**given), folder, stack)
+        run = _Run(setup.parts, folder, setup.settings)
+        processes = stack.enter_context(Workers(workers, scheduler))
+        run.use(processes)
+        if folder:
+            folder.claim(setup.settings, origin=setup.origin)
+        run.finish(started, progress)
+    warn_of_doubts(setup.parts.model, run.progress.rows, run.progress.unsolved)
+    last = run.progress.rows[-1]
+    if (
+        not is_restricted(setup.settings)
+        and last["regret"] is last["regret_high"] is None
+    ):
+        warnings.warn(verdict(last), stacklevel=2)
+    return result_of(
+        setup.parts.game, setup.parts.model, run.progress, setup.parts.code
+    )
+
+
+class _Run:
+    """Drives the loop, measures it, and keeps its folder up to date."""
+
+    def __init__(
+        self, parts: Assembly, folder: OutputFolder | None, settings: dict[str, Any]
+    ) -> None:
+        self._parts, self._psro, self._folder = parts, parts.psro, folder
+        self.progress = RunSoFar(self._psro.state)
+        self._checkpoint = None
+        if folder:
+            self._checkpoint = Checkpoint(folder.path, self._parts.model, settings)
+            self._psro.estimation.record = self._checkpoint.plays.write_plays
+            if folder.stored:
+                self._restore(self._checkpoint, folder)
+
+    def use(self, workers: Workers) -> None:
+        """Has the plays made by these workers, and stored as they arrive."""
+        simulator, pool = self._parts.simulator, None
+        if workers.are_others:
+            pickled(self._psro.start, "the strategies")
+            pool = SimulatorPool(workers, simulator)
+        store = self._checkpoint.batches if self._checkpoint else None
+        self._psro.estimation.dispatcher = Dispatcher(simulator, store, pool)
+
+    def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
+        """Makes the iterations that are left, and writes the results."""
+        if not self.progress.state.stop_reason:
+            try:
+                self._iterate(started, tell)
+            except SimulatorError:
+                if self._checkpoint and self._folder:
+                    # The message names a profile by the numbers of its strategies.
+                    self._checkpoint.plays.write_strategies()
+                    write_structure(self._folder, self._parts.model)
+                raise
+        state = self.progress.state
+        if self._folder and state.solution:
+            announce(lambda: "writing the results")
+            self._folder.write("metrics.csv", csv_text(self.progress.rows))
+            found = verdict(self.progress.rows[-1])
+            write_solution(self._folder, state.solution, state.stop_reason, found)
+            write_report(self._folder.path)
+
+    def _iterate(
+        self, started: float, tell: Callable[[Metrics], object] | None
+    ) -> None:
+        psro, state, rows = self._psro, self.progress.state, self.progress.rows
+        seconds = rows[-1]["seconds"] if rows else 0.0
+        dispatcher, before = psro.estimation.dispatcher, state.plays
+        announce(lambda: self._status(before + dispatcher.plays))
+        for _ in psro.iterations():
+            seconds += time.perf_counter() - started
+            rows.append(measure(state, self._parts.truth, seconds))
+            if state.solution and not state.solution.answer.converged:
+                self.progress.unsolved.append(state.iteration)
+            self._store()
+            check()
+            if tell:
+                tell(rows[-1])
+            started = time.perf_counter()
+        seconds += time.perf_counter() - started
+        assert state.solution
+        ended = self.progress.taken_back
+        if (
+            ended
+            and ended.solution
+            and ended.solution.estimate is state.solution.estimate
+            and (ended.solution.answer.mark == state.solution.answer.mark)
+        ):
+            # It has ended as it had, and the last plays came from the folder.
+            state.oracle_episodes = ended.oracle_episodes
+            state.evaluation_plays = ended.evaluation_plays
+        if state.solution.answer.method == FALLBACK:
+            rows[-1] = measure(state, self._parts.truth, seconds)
+        rows[-1] = rows[-1] | totals(state) | verdict_columns(state)
+        rows[-1]["seconds"] = seconds
+        self._store()
+
+    def _status(self, plays: int) -> str:
+        rows, last = self.progress.rows, self._psro.estimation.budget.iterations
+        text = f"iteration {min(len(rows), last)} of {last}, {plays:,} plays"
+        for column, words in (("regret", "regret"), ("regret_high", "regret at most")):
+            if rows and rows[-1][column] is not None:
+                return f"{text}, {words} {rows[-1][column]:.3g}"
+        return text
+
+    def _store(self) -> None:
+        if self._checkpoint and self._folder:
+            self._checkpoint.write(self.progress)
+            self._folder.write("metrics.csv", csv_text(self.progress.rows))
+
+    def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
+        psro = self._psro
+        if checkpoint.exists() and self._parts.settings.strategies is not None:
+            for player, strategies in enumerate(psro.start):
+                for strategy in strategies:
+                    self._parts.model.add_strategy(player, strategy)
+        self.progress = checkpoint.read(self._parts.simulator.events, goes_on=True)
+        psro.state = self.progress.state
+        if not psro.state.stop_reason and (
+            problem := self._obstacle(checkpoint, folder)
+        ):
+            raise InputError(f"cannot resume {folder.path}: {problem}")
+
+    def _obstacle(self, checkpoint: Checkpoint, folder: OutputFolder) -> str | None:
+        """Returns why a restored run cannot go on to its limits, if it cannot."""
+        state, budget, stored = (
+            self._psro.state,
+            self._psro.estimation.budget,
+            folder.stored["settings"],
+        )
+        if checkpoint.plays.lacks_functions:
+            return "its oracle's strategies are functions, which cannot be stored"
+        if budget.iterations < state.iteration:
+            return f"it has made {state.iteration} iterations already"
+        if budget.total == stored["total_samples"]:
+            is_longer = budget.iterations > stored["iterations"]
+            if is_longer and budget.is_spent(state.plays):
+                return "its total_samples are used up; raise those too"
+        elif budget.is_spent(state.plays):
+            made = (self.progress.taken_back or state).plays
+            return f"it has made {made:,} plays, and the rest is too little"
+        elif budget.iterations == state.iteration:
+            return f"its {state.iteration} iterations are used up; raise those too"
+        return None
