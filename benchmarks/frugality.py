@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import openspiel_teegta as teegta
+from openspiel_teegta.execution.executor import Executor
 from openspiel_teegta.experiments.curves import p_lower
 from openspiel_teegta.methods.settings import Settings
 from openspiel_teegta.methods.tabular.model.tree import TreeModel
@@ -44,9 +45,11 @@ def _plays(row: dict[str, Any]) -> int:
 
 def _without_shrinkage(name: str, total: int, seed: int) -> float:
     game = _compiled(name)
-    psro = Assembly(game, Settings(total_samples=total, seed=seed)).psro
+    parts = Assembly(game, Settings(total_samples=total, seed=seed))
+    psro = parts.psro
     psro.estimation.model = TreeModel(game.structure)
-    *_, state = psro.iterations()
+    Executor(parts.simulator).serve(psro.steps())
+    state = psro.state
     assert state.solution
     return true_regret(game, state.solution.profile)
 

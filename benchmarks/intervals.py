@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 import openspiel_teegta as teegta
-from openspiel_teegta.core.behaviour import Behaviour, tabulate
+from openspiel_teegta.core.behaviour import Behaviour
 from openspiel_teegta.methods.tabular.model.base import Model
 from openspiel_teegta.methods.tabular.truth import true_payoffs
+from openspiel_teegta.sources.openspiel.enumerated import tabulate
 from openspiel_teegta.sources.openspiel.true_game import TrueGame, compile_game
 
 from .common import GAME1, GAME2, KUHN, Family, in_parallel, print_table

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
-from openspiel_teegta.core.behaviour import Behaviour, tabulate
+from openspiel_teegta.core.behaviour import Behaviour
 from openspiel_teegta.core.strategies import Population, TableStrategy
+from openspiel_teegta.sources.openspiel.enumerated import tabulate
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..sources.openspiel.enumerated import EnumeratedStructure
 from .rules import InformationState, Strategy
 from .strategies import chances, drawn, own_reach
 
@@ -76,30 +75,3 @@ def drawing(
         return drawn(known[state.key], rest)
 
     return move
-
-
-def tabulate(
-    structure: EnumeratedStructure, profile: Sequence[Behaviour]
-) -> np.ndarray:
-    """Returns a profile as a behaviour array (S,) of the structure's tree."""
-    tree = structure.tree
-    votes, otherwise = np.zeros(tree.num_sequences), np.zeros(tree.num_sequences)
-    for player, behaviour in enumerate(profile):
-        if behaviour.hedge:
-            otherwise += tree.uniform() * (tree.sequence_player == player)
-        else:
-            otherwise += structure.choices(player, behaviour.strategies[-1])
-        for strategy, weight in zip(
-            behaviour.strategies, behaviour.weights, strict=True
-        ):
-            if weight > 0:
-                votes += weight * structure.played(player, strategy)[: len(votes)]
-    result = tree.behaviour(votes, otherwise).tolist()
-    offsets = tree.offsets.tolist()
-    for player, behaviour in enumerate(profile):
-        for key, listed in behaviour.table.items():
-            infoset = structure.index[player, key]
-            actions = structure.states[infoset].actions
-            for sequence, action in enumerate(actions, offsets[infoset]):
-                result[sequence] = listed.get(action, 0.0)
-    return np.array(result)

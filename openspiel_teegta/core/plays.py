@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,6 +59,19 @@ class Traces:
     def __len__(self) -> int:
         return len(self.payoffs)
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Returns the plays by their names in a file."""
+        turns = self.turns.arrays() if self.turns else {}
+        return {"observations": self.observations, "payoffs": self.payoffs} | turns
+
+    @classmethod
+    def stored_in(
+        cls, arrays: Mapping[str, np.ndarray], events: Events, **rest: Any
+    ) -> Self:
+        """Returns the plays whose `arrays` are among these."""
+        plays = arrays["observations"], arrays["payoffs"]
+        return cls((), *plays, events, turns=Turns.stored_in(arrays), **rest)
+
     def split(
         self, profiles: Sequence[Profile], counts: Sequence[int]
     ) -> list["Traces"]:
@@ -69,6 +83,26 @@ class Traces:
             Traces(profile, rows, payoffs, self.events, turns=own)
             for profile, rows, payoffs, own in zip(profiles, *plays, turns, strict=True)
         ]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Plays(Traces):
+    """The plays of a batch of requests, in their order.
+
+    Attributes:
+        result: What a request's routine returned.
+        states: Those that the plays met, as the structure describes them, if the
+            plays are to leave the process that made them.
+        error: What ended the batch early, if anything did.
+    """
+
+    result: Any = None
+    states: Any = None
+    error: BaseException | None = None
+
+
+Part = list[tuple[tuple[int, ...], Traces]]
+"""Plays that reach a model together, each with its request's `indices`."""
 
 
 def padded(rows: Sequence[Sequence[int]]) -> np.ndarray:

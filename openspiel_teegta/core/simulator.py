@@ -70,3 +70,8 @@ class Simulator(Protocol):
 
         Each strategy is called once a turn, in order, so it may explore and learn.
         """
+
+
+def batch_size(simulator: Simulator) -> int:
+    """Returns the most plays to ask of a simulator at once."""
+    return getattr(simulator, "batch_size", 1000)

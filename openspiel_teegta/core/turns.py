@@ -1,14 +1,16 @@
 """Turns: what each mover knew and did, for many plays, in arrays."""
 
+import abc
 import dataclasses
 import hashlib
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
+from .rules import Inputs
 from .tree import ranges
 
 OPENING = 32
@@ -42,6 +44,21 @@ def code_of(player: int, key: str) -> int:
     text = f"{player} {key}".encode(errors="replace")
     digest = hashlib.blake2b(text, digest_size=7).digest()
     return int.from_bytes(digest) + 1
+
+
+class TensorPolicy(abc.ABC):
+    """A strategy for any player that reads tensors, and answers many turns at once."""
+
+    tensors: Inputs
+
+    @abc.abstractmethod
+    def probabilities(self, sights: Sights) -> np.ndarray:
+        """Returns (n, actions) for the turns of any players."""
+
+
+def is_learned(profile: Sequence[object]) -> TypeGuard[Sequence[TensorPolicy]]:
+    """Returns whether all strategies of a profile read tensors."""
+    return all(isinstance(each, TensorPolicy) for each in profile)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,201 +1,94 @@
-"""Batches of plays: the unit that a worker makes, and that a run stores as it comes."""
+"""Gets the plays of batches: from the store, from workers, or from the simulator."""
 
 import contextlib
 import dataclasses
-from collections.abc import Generator, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
 
-import numpy as np
-
-from ..core.errors import InputError
-from ..core.events import Events
-from ..core.plays import Traces, joined, padded
-from ..core.rules import InformationState, Profile, Strategy
-from ..core.simulator import Play, Seed, Simulator, SimulatorError
-from ..core.turns import Turns
+from ..core.plays import Plays
+from ..core.requests import Asking, Batch
+from ..core.simulator import Simulator
 from ..interrupts import check
-from ..methods.neural.policy import is_learned
+from .playing import perform
+from .workers import SimulatorPool, Workers
 
-DEFAULT_BATCH_SIZE = 1000
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Batch:
-    """The plays of one task.
-
-    Attributes:
-        observations: (n, width) as in `Traces`.
-        payoffs: (n, players).
-        findings: What the task returned, as plain values.
-        states: The states that the plays met, as the structure describes them.
-        error: What ended the task early, if anything did.
-        turns: As in `Traces`.
-    """
-
-    observations: np.ndarray
-    payoffs: np.ndarray
-    findings: Any = None
-    states: Any = None
-    error: BaseException | None = None
-    turns: Turns | None = None
-
-    def traces(self, events: Events) -> Traces:
-        """Returns the plays, without their strategies."""
-        return Traces((), self.observations, self.payoffs, events, turns=self.turns)
-
-
-class Task(Protocol):
-    """Some plays to make. They depend on the task alone, wherever it is performed."""
-
-    @property
-    def name(self) -> str:
-        """Unique within a run, and fit for a file."""
-
-    @property
-    def order(self) -> Any:
-        """Plain values that tell the task from another of the same name."""
-
-    def __call__(self, simulator: Simulator) -> Any:
-        """Makes the plays, and returns what it found as plain values."""
+_Result = TypeVar("_Result")
 
 
 class Store(Protocol):
-    """Keeps batches, so that a run that was stopped need not make them again."""
+    """Keeps plays, so that a run that was stopped need not make them again."""
 
-    def get(self, task: Task) -> Batch | None:
-        """Returns a task's batch, if it is there."""
+    def get(self, batch: Batch) -> Plays | None:
+        """Returns a batch's plays, if they are there."""
 
-    def put(self, task: Task, batch: Batch) -> None:
-        """Keeps a batch. One that ended in an error is not returned by `get`."""
-
-
-class Pool(Protocol):
-    """Performs tasks in other processes."""
-
-    def perform(
-        self, tasks: Sequence[Task]
-    ) -> Generator[tuple[int, Batch], None, None]:
-        """Yields the index of each task with its batch, as they are finished."""
+    def put(self, batch: Batch, plays: Plays) -> None:
+        """Keeps them. Those that ended in an error are not returned by `get`."""
 
 
-def perform(task: Task, simulator: Simulator, describe: bool) -> Batch:
-    """Returns a task's plays, also if it fails. `describe` adds the states met."""
-    structure = simulator.structure
-    describe = describe and not structure.is_listed
-    recording = _Recording(simulator, describe)
-    findings, failure = None, None
-    try:
-        findings = task(recording)
-    except (SimulatorError, KeyboardInterrupt) as error:
-        # Plays are expensive, so those that were finished are handed over too.
-        recording.keep(vars(error).pop("traces", None))
-        failure = error
-    plays, met = recording.traces(), recording.states.values()
-    states = structure.describe(met, [plays.observations]) if describe else None
-    return Batch(
-        plays.observations, plays.payoffs, findings, states, failure, plays.turns
-    )
+class Executor:
+    """Runs batches. Their plays are the same wherever they come from.
 
-
-class Dispatcher:
-    """Gets batches from the store, from workers, or from the simulator at hand.
-
-    Attributes:
-        simulator: The simulator.
-        batch_size: The most plays to ask for in one task.
+    Args:
+        simulator: The black box.
+        store: Is asked first, and is given all new plays as they arrive.
+        workers: Make the plays, if there are any besides this process.
     """
 
     def __init__(
-        self, simulator: Simulator, store: Store | None = None, pool: Pool | None = None
+        self,
+        simulator: Simulator,
+        store: Store | None = None,
+        workers: Workers | None = None,
     ) -> None:
-        self.simulator, self._store, self._pool = simulator, store, pool
-        self.batch_size: int = getattr(simulator, "batch_size", DEFAULT_BATCH_SIZE)
+        self._simulator, self._store = simulator, store
+        self._pool = None
+        if workers and workers.are_others:
+            self._pool = SimulatorPool(workers, simulator)
         self._elsewhere = -simulator.plays
 
     @property
     def plays(self) -> int:
         """How many plays it has had so far, wherever they came from."""
-        return self.simulator.plays + self._elsewhere
+        return self._simulator.plays + self._elsewhere
 
-    def run(self, tasks: Sequence[Task]) -> list[Batch]:
-        """Returns each task's batch, or raises the first failure."""
+    def serve(self, asking: Asking[_Result]) -> _Result:
+        """Runs all batches that a computation asks for, and returns its result."""
+        plays: Any = None
+        while True:
+            try:
+                batches = asking.send(plays)
+            except StopIteration as stop:
+                return stop.value
+            plays = self.run(batches)
+
+    def run(self, batches: Sequence[Batch]) -> list[Plays]:
+        """Returns each batch's plays, or raises the first failure."""
         store = self._store
-        ready = {i: b for i, t in enumerate(tasks) if store and (b := store.get(t))}
-        self._elsewhere += sum(len(batch.payoffs) for batch in ready.values())
+        ready = {i: p for i, b in enumerate(batches) if store and (p := store.get(b))}
+        self._elsewhere += sum(map(len, ready.values()))
         if self._pool:
-            due = [index for index in range(len(tasks)) if index not in ready]
-            batches = self._pool.perform([tasks[index] for index in due])
-            with contextlib.closing(batches):
-                for place, batch in batches:
-                    ready[due[place]] = self._kept(tasks[due[place]], batch)
-                    self._elsewhere += len(batch.payoffs)
-        # The structure learns its states in the order of the tasks, whoever ran them.
+            due = [index for index in range(len(batches)) if index not in ready]
+            arriving = self._pool.perform([batches[index] for index in due])
+            with contextlib.closing(arriving):
+                for place, plays in arriving:
+                    ready[due[place]] = self._kept(batches[due[place]], plays)
+                    self._elsewhere += len(plays)
+        # The structure learns its states in the order of the batches, whoever ran them.
         return [
             self._adopted(ready[index])
             if index in ready
-            else self._kept(task, perform(task, self.simulator, store is not None))
-            for index, task in enumerate(tasks)
+            else self._kept(batch, perform(batch, self._simulator, store is not None))
+            for index, batch in enumerate(batches)
         ]
 
-    def _kept(self, task: Task, batch: Batch) -> Batch:
-        if self._store and len(batch.payoffs):
-            self._store.put(task, batch)
-        if batch.error:
-            raise batch.error
+    def _kept(self, batch: Batch, plays: Plays) -> Plays:
+        if self._store and len(plays):
+            self._store.put(batch, plays)
+        if plays.error:
+            raise plays.error
         check()
-        return batch
+        return plays
 
-    def _adopted(self, batch: Batch) -> Batch:
-        observations = self.simulator.structure.adopt(batch.states, batch.observations)
-        return dataclasses.replace(batch, observations=observations)
-
-
-class _Recording:
-    """A `Simulator` that passes calls on, and keeps their plays."""
-
-    def __init__(self, simulator: Simulator, watch: bool) -> None:
-        self.structure, self.events, self.plays = (
-            simulator.structure,
-            simulator.events,
-            0,
-        )
-        self.states: dict[int, InformationState] = {}
-        self._simulator, self._watch = simulator, watch
-        self._traces: list[Traces] = []
-        self._plays: list[Play] = []
-
-    def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
-        traces = self._simulator.sample(self._watched(profile), count, seed)
-        if len(traces) != count:
-            raise InputError(
-                f"asked for {count} plays, the simulator made {len(traces)}"
-            )
-        self.keep(traces)
-        return traces
-
-    def play(self, profile: Profile, rng: np.random.Generator) -> Play:
-        play = self._simulator.play(self._watched(profile), rng)
-        if not isinstance(play, tuple) or len(play) != 2:
-            raise InputError("a simulator's `play` must return (observations, payoffs)")
-        self._plays.append(play)
-        return play
-
-    def keep(self, traces: Traces | None) -> None:
-        self._traces += [traces] if traces else []
-
-    def traces(self) -> Traces:
-        if self._plays:
-            rows, payoffs = zip(*self._plays, strict=True)
-            self.keep(Traces((), padded(rows), np.array(payoffs), self.events))
-        if not self._traces:
-            players = self.structure.num_players
-            return Traces((), np.zeros((0, 0), int), np.zeros((0, players)))
-        return joined(self._traces)
-
-    def _watched(self, profile: Profile) -> Profile:
-        def watched(strategy: Strategy) -> Strategy:
-            return lambda state: strategy(self.states.setdefault(id(state), state))
-
-        # Learned policies leave the structure as it is, and have `turns` instead.
-        is_watched = self._watch and not is_learned(profile)
-        return tuple(map(watched, profile)) if is_watched else profile
+    def _adopted(self, plays: Plays) -> Plays:
+        observations = self._simulator.structure.adopt(plays.states, plays.observations)
+        return dataclasses.replace(plays, observations=observations)

@@ -10,9 +10,11 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from ..core.errors import InputError, check_integer
+from ..core.plays import Plays
+from ..core.requests import Batch
 from ..core.simulator import Simulator
 from ..interrupts import sheltering
-from .executor import Batch, Task, perform
+from .playing import perform
 
 _CONNECT_SECONDS = 10
 _MOST_WORKERS = 1024
@@ -121,7 +123,7 @@ class Workers(contextlib.ExitStack):
 
 
 class SimulatorPool:
-    """A `Pool` whose workers each keep a copy of the simulator's latest `edition`."""
+    """Workers that each keep a copy of the simulator's latest `edition`."""
 
     def __init__(self, workers: Workers, simulator: Simulator) -> None:
         self._workers, self._id = workers, uuid.uuid4().hex
@@ -129,14 +131,14 @@ class SimulatorPool:
         self._simulator = pickled(simulator, "the simulator")
 
     def perform(
-        self, tasks: Sequence[Task]
-    ) -> Generator[tuple[int, Batch], None, None]:
-        """Yields the index of each task with its batch, as they are finished."""
+        self, batches: Sequence[Batch]
+    ) -> Generator[tuple[int, Plays], None, None]:
+        """Yields the index of each batch with its plays, as they are finished."""
         if (edition := getattr(self._original, "edition", 0)) != self._edition:
             self._id, self._edition = uuid.uuid4().hex, edition
             self._simulator = pickled(self._original, "the simulator")
         arguments = [
-            (self._id, self._simulator, pickled(t, "a strategy")) for t in tasks
+            (self._id, self._simulator, pickled(b, "a strategy")) for b in batches
         ]
         return self._workers.map(_perform, arguments)
 
@@ -163,15 +165,15 @@ def _numbered(
     return index, function(*arguments)
 
 
-def _perform(run: str, simulator: bytes, task: bytes) -> Batch:
+def _perform(run: str, simulator: bytes, batch: bytes) -> Plays:
     if getattr(_here, "run", None) != run:
         _here.run = None
         getattr(vars(_here).pop("simulator", None), "close", lambda: None)()
         _here.simulator, _here.run = pickle.loads(simulator), run
-    batch = perform(pickle.loads(task), _here.simulator, describe=True)
-    if batch.error:
+    plays = perform(pickle.loads(batch), _here.simulator, describe=True)
+    if plays.error:
         _here.run = None  # A simulator that has failed is not asked again.
-    return batch
+    return plays
 
 
 def _follow(parent: int) -> None:

@@ -6,7 +6,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .curves import Row, by_iteration, p_lower, select
+from ..report.plots import Row
+from .curves import by_iteration, p_lower, select
 from .paper import SIGNIFICANCE, Arm, Experiment
 
 _EARLY = 5

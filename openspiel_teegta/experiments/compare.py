@@ -15,6 +15,7 @@ from ..execution.workers import Workers, pickled
 from ..interrupts import guarded
 from ..methods.settings import TABULAR_ORACLES, Settings
 from ..report import plots
+from ..report.plots import Row
 from ..solvers.named import warm_up
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.recipes import Portable
@@ -23,7 +24,7 @@ from ..store.folder import OutputFolder
 from ..study.assembly import Assembly
 from ..study.run import run_psro
 from ..study.set_up import import_again, imports_of
-from .curves import Row, mean_curve, select
+from .curves import mean_curve, select
 from .figures import comparison_figure
 from .mccfr import mccfr_rows
 from .psro_v2 import Baseline, import_psro_v2

@@ -1,12 +1,12 @@
 """Statistics over repeated runs. Runs are rows, told apart by their `repetition`."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-Row = Mapping[str, Any]
+from ..report.plots import Row
 
 
 def rival_row(index: int, plays: int, regret: float, seconds: float) -> dict[str, Any]:

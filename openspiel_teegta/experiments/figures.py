@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..report import plots
-from .curves import Row, select
+from ..report.plots import Row
+from .curves import select
 from .paper import NORMAL_FORM, SIGNIFICANCE, Experiment
 
 if TYPE_CHECKING:

@@ -24,9 +24,9 @@ from ..core.errors import InputError
 from ..core.rules import Strategy
 from ..core.seeds import starting_profile
 from ..core.strategies import TableStrategy, chances
-from ..execution.executor import Dispatcher
+from ..execution.executor import Executor
 from ..global_seeds import seeded_globals
-from ..methods.oracle import Oracle
+from ..methods.oracle import Oracle, Question
 from ..methods.tabular.model.normal_form import tensor_game
 from ..methods.tabular.oracles.qlearning import QLearning
 from ..methods.tabular.posterior.estimate import projected
@@ -148,8 +148,9 @@ class Baseline:
         profile = self._profile()
         seeds = np.random.SeedSequence(self._rng.integers(2**63)).spawn(len(profile))
         if self._episodes:
-            learner, dispatcher = QLearning(self._episodes), Dispatcher(self._simulator)
-            responses = learner.learn(dispatcher, profile, seeds).strategies
+            question = Question(seeds, self._simulator.batch_size)
+            learning = QLearning(self._episodes).learn(profile, question)
+            responses = Executor(self._simulator).serve(learning).strategies
         else:
             assert self._oracle
             responses = tuple(

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+from ..core.plays import Part
 from ..core.seeds import starting_profile
-from ..execution.executor import Dispatcher
+from ..core.simulator import batch_size
+from ..execution.executor import Executor
 from ..methods.oracle import InTurn
 from ..methods.tabular.model.base import Model
 from ..methods.tabular.model.normal_form import NormalFormModel
@@ -16,7 +18,6 @@ from ..sources.openspiel.true_game import TrueGame
 from ..study.budget import Budget
 from ..study.iteration import Estimation
 from ..study.loop import Psro
-from ..study.parts import Part
 from ..study.stopping import Stopping
 
 
@@ -43,12 +44,11 @@ def same_plays_errors(
     budget, sampling = Budget(iterations, samples), Uniform()
     psro = Psro(
         [[each] for each in starting_profile(game.structure.num_players, seed)],
-        Estimation(Dispatcher(simulator), model, "auto", sampling, budget, seed, share),
-        InTurn(oracle),
+        Estimation(batch_size(simulator), model, "auto", sampling, budget, seed, share),
+        InTurn(oracle, simulator),
         Stopping(budget, sampling),
     )
-    for _ in psro.iterations():
-        pass
+    Executor(simulator).serve(psro.steps())
     return {
         name: payoff_error(game, each)
         for name, each in (others | {"all": model}).items()

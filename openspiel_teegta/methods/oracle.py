@@ -2,18 +2,19 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.behaviour import Behaviour
 from ..core.plays import Traces
+from ..core.requests import Asking, Batch, Request
 from ..core.rules import Profile, Strategy
-from ..core.simulator import playing
-from ..execution.executor import Dispatcher
+from ..core.simulator import Simulator, playing
 from ..solvers.named import Solution
 
-_BATCHES_A_TASK = 4
+# Learners wait for each other after every batch, so theirs are longer than others.
+_BATCH_LENGTH = 4
 
 
 class Oracle(Protocol):
@@ -29,19 +30,51 @@ class Oracle(Protocol):
 
 
 class Question(NamedTuple):
-    """What the loop asks an oracle.
+    """What an oracle is asked, besides the solution to respond to.
 
     Attributes:
-        dispatcher: Makes any plays that the oracle needs.
-        solution: What to respond to.
         seeds: One for each player.
+        batch_size: The simulator's.
         iteration: That of the solution.
+        mark: The solution's, so that plays against another are not taken for these.
     """
 
-    dispatcher: Dispatcher
-    solution: Solution
     seeds: Sequence[np.random.SeedSequence]
-    iteration: int
+    batch_size: int
+    iteration: int = 0
+    mark: int = 0
+
+    def counts(self, episodes: int) -> list[int]:
+        """Returns the sizes of the batches in which one player's episodes are made."""
+        step = self.batch_size * _BATCH_LENGTH
+        return [min(step, episodes - start) for start in range(0, episodes, step)]
+
+    def request(
+        self, player: int, profile: Sequence[Any], count: int, **more: Any
+    ) -> Request:
+        """Returns a request for a player's episodes, with a new seed."""
+        more.setdefault("about", self.about(player))
+        return Request(profile, count, self.seeds[player].spawn(1)[0], **more)
+
+    def batch(self, purpose: str, number: int, request: Request) -> Batch:
+        """Returns a request as a batch of the next iteration."""
+        name = f"{self.iteration + 1:04d}-{purpose}-{number:04d}"
+        return Batch(name, [request.count, self.mark], [request])
+
+    def episodes(
+        self, player: int, number: int, profile: Sequence[Any], count: int, **more: Any
+    ) -> Batch:
+        """Returns a batch of a player's episodes.
+
+        All oracles name and size these alike. So when a finished run goes on, those
+        that served its lower bound are found in the folder, whoever asked for them.
+        """
+        request = self.request(player, profile, count, **more)
+        return self.batch(f"response-{player}", number, request)
+
+    def about(self, player: int) -> str:
+        """Returns what to call a response's plays in an error."""
+        return f"player {player}'s response to solution {self.iteration}"
 
 
 class Responses(NamedTuple):
@@ -67,79 +100,29 @@ class Responder(Protocol):
     def feeds_model(self) -> bool:
         """Whether its episodes are plays for the model too."""
 
-    def respond(self, question: Question) -> Responses:
-        """Returns all players' responses."""
+    def respond(self, solution: Any, question: Question) -> Asking[Responses]:
+        """Returns all players' responses to a solution of its own method."""
 
 
 @dataclasses.dataclass(frozen=True)
 class InTurn:
-    """A `Responder` that asks an `Oracle` for one player after another."""
+    """A `Responder` that asks an `Oracle` for one player after another.
+
+    Attributes:
+        oracle: It asks for no plays, but a user's own may make some.
+        simulator: The run's, on which those are counted.
+    """
 
     feeds_model: ClassVar[bool] = False
     oracle: Oracle
+    simulator: Simulator
 
-    def respond(self, question: Question) -> Responses:
-        """Counts the plays that the oracle makes on the run's simulator."""
-        simulator, profile = question.dispatcher.simulator, question.solution.profile
-        before, found = simulator.plays, []
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+        """Returns the oracle's answers."""
+        yield []
+        before, found = self.simulator.plays, []
         for player, seed in enumerate(question.seeds):
-            with playing(response_name(player, question.iteration)):
-                found.append(self.oracle(player, profile, np.random.default_rng(seed)))
-        return Responses(tuple(found), simulator.plays - before)
-
-
-class NoOracle:
-    """The `Responder` of classic EGTA, whose strategies are fixed."""
-
-    feeds_model = False
-
-    def respond(self, question: Question) -> Responses:
-        """Returns no strategy."""
-        return Responses()
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Episodes:
-    """What every `Task` has whose plays answer a solution.
-
-    Attributes:
-        name: As in `Task`.
-        about: What to call its plays in an error.
-        mark: The solution's.
-        count: How many plays, or sets of them, it makes.
-        seed: Decides them.
-    """
-
-    name: str
-    about: str
-    mark: int
-    count: int
-    seed: np.random.SeedSequence
-
-    @property
-    def order(self) -> list[int]:
-        """As in `Task`."""
-        return [self.count, self.mark]
-
-
-def episode_batches(dispatcher: Dispatcher, episodes: int) -> list[int]:
-    """Returns the sizes of the tasks in which one player's episodes are made.
-
-    Learners wait for each other after every task, so theirs are longer than others.
-    """
-    step = dispatcher.batch_size * _BATCHES_A_TASK
-    return [min(step, episodes - start) for start in range(0, episodes, step)]
-
-
-def task_name(player: int, iteration: int, number: int) -> str:
-    """Returns the name of one such task.
-
-    All oracles name and size them alike. So when a finished run goes on, the episodes
-    that served its lower bound are found in the folder, and used whoever made them.
-    """
-    return f"{iteration + 1:04d}-response-{player}-{number:04d}"
-
-
-def response_name(player: int, iteration: int) -> str:
-    """Returns what to call a response's plays in an error."""
-    return f"player {player}'s response to solution {iteration}"
+            with playing(question.about(player)):
+                rng = np.random.default_rng(seed)
+                found.append(self.oracle(player, solution.profile, rng))
+        return Responses(tuple(found), self.simulator.plays - before)

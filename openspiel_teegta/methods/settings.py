@@ -9,8 +9,8 @@ from ..core.events import EventsLike
 from ..core.rules import Structure
 from ..solvers.named import SOLVERS, Solver
 from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE
-from ..study import lower_bound
 from ..study.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
+from . import lower_bound
 from .neural.edges import DEFAULT_EDGES
 from .oracle import Oracle
 from .tabular.model.base import ESTIMATORS

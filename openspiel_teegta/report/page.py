@@ -9,11 +9,11 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.reading import damage_in, read_numbers, read_versioned_json
 from ..core.writing import write_whole
-from ..experiments.curves import Row
 from ..methods.tabular.verdict import verdict
 from ..store.folder import SETTINGS
 from ..study.stopping import stop_text
 from . import plots
+from .plots import Row
 from .roles import role_sections
 from .tree_drawing import TreeDrawing, chip, figure_text, number, share
 

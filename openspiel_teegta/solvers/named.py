@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.game import ExtensiveGame
+from ..core.intervals import Interval
 from ..core.rules import Structure
 from ..methods.tabular.model.base import Model
 from ..methods.tabular.model.normal_form import MAX_TENSOR_CELLS, tensor_game
 from ..methods.tabular.posterior.estimate import Estimate
-from ..methods.tabular.posterior.intervals import Interval, payoff_interval
+from ..methods.tabular.posterior.intervals import payoff_interval
 from ..methods.tabular.posterior.regret import Regrets, regret_intervals
 from ..methods.tabular.rough import Accuracy, solve_roughly
 from . import cfr, sequence_form

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.events import Events
+from ..core.intervals import Interval
 from ..core.reading import StoredFileError, damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
 from ..methods.tabular.fallback import FALLBACK
 from ..methods.tabular.model.base import Model
-from ..methods.tabular.posterior.intervals import Interval
 from ..methods.tabular.verdict import VERDICT_COLUMNS
 from ..solvers.answer import Answer
 from ..solvers.named import solution_from
@@ -57,8 +57,11 @@ class Checkpoint:
         plays: The store for the model.
     """
 
-    def __init__(self, folder: Path, model: Model, settings: Mapping[str, Any]) -> None:
-        self.batches, self.plays = BatchStore(folder), ModelStore(folder, model)
+    def __init__(
+        self, folder: Path, model: Model, events: Events, settings: Mapping[str, Any]
+    ) -> None:
+        self.batches = BatchStore(folder, events)
+        self.plays = ModelStore(folder, model, events)
         self._path, self._model, self._settings = folder / CHECKPOINT, model, settings
         self._content: dict[str, Any] = {}
 
@@ -81,11 +84,10 @@ class Checkpoint:
         write_whole(self._path, packed_json(self._content))
         self.batches.drop(state.iteration)
 
-    def read(self, events: Events, goes_on: bool) -> RunSoFar:
+    def read(self, goes_on: bool) -> RunSoFar:
         """Fills the model, and returns the progress. It changes no file.
 
         Args:
-            events: Those that the traces report.
             goes_on: Whether to take back the ending if the limits have changed.
 
         Raises:
@@ -108,7 +110,7 @@ class Checkpoint:
                     f"{self._path.with_name('settings.json')} has been changed: the "
                     f"run was made with {edited[0]}={before[edited[0]]!r}"
                 )
-            self.plays.restore(content["stored"], events)
+            self.plays.restore(content["stored"])
             rows, ending = list(content["rows"]), content["ending"]
             state, ended = self._state(content), None
             if ending and not (goes_on and any(before[k] != now[k] for k in LIMITS)):

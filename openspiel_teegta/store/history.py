@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.events import Events
-from ..core.plays import Traces, joined
+from ..core.plays import Part, Traces, joined
 from ..core.reading import damage_in, read_arrays, read_versioned_json
 from ..core.rules import Strategy
 from ..core.strategies import (
@@ -20,13 +20,11 @@ from ..core.strategies import (
     chances,
     given_name,
 )
-from ..core.turns import Turns
 from ..core.writing import arrays_file, packed_json, write_whole
 from ..methods.neural.files import read_lesson, read_policy, write_lesson, write_policy
 from ..methods.neural.model import FittedModel
 from ..methods.tabular.model.base import Model
 from ..methods.tabular.model.switching import SwitchingModel
-from ..study.parts import Part
 
 
 class ModelStore:
@@ -36,8 +34,8 @@ class ModelStore:
         lacks_functions: Whether `restore` found only the answers of some strategy.
     """
 
-    def __init__(self, folder: Path, model: Model) -> None:
-        self._folder, self._model = folder, model
+    def __init__(self, folder: Path, model: Model, events: Events) -> None:
+        self._folder, self._model, self._events = folder, model, events
         self._parts: collections.Counter[int] = collections.Counter()
         self._strategies = [0] * model.structure.num_players
         self._state_files = self._states = self._lessons = 0
@@ -53,9 +51,7 @@ class ModelStore:
             kind=np.array(kind),
             profiles=np.array(cells),
             counts=np.array([len(traces) for traces in batches]),
-            observations=plays.observations,
-            payoffs=plays.payoffs,
-            **plays.turns.arrays() if plays.turns else {},
+            **plays.arrays(),
         )
         write_whole(self._traces_file(iteration, self._parts[iteration]), content)
         self._parts[iteration] += 1
@@ -100,7 +96,7 @@ class ModelStore:
             "states": self._state_files,
         } | ({"edges": self._lessons} if self._lessons else {})
 
-    def restore(self, contents: Mapping[str, Any], events: Events) -> None:
+    def restore(self, contents: Mapping[str, Any]) -> None:
         """Gives the model all that `contents` lists, apart from strategies it has."""
         model, structure = self._model, self._model.structure
         for number in range(contents["states"]):
@@ -128,9 +124,9 @@ class ModelStore:
             self._parts[iteration] = parts
             for part in range(parts):
                 with damage_in(path := self._traces_file(iteration, part)):
-                    self._absorb(read_arrays(path), events)
+                    self._absorb(read_arrays(path))
 
-    def _absorb(self, arrays: Mapping[str, np.ndarray], events: Events) -> None:
+    def _absorb(self, arrays: Mapping[str, np.ndarray]) -> None:
         if arrays["kind"] == "unused":
             return
         strategies = self._model.population.strategies
@@ -140,8 +136,7 @@ class ModelStore:
             else ()
             for cell in arrays["profiles"].tolist()
         ]
-        plays = arrays["observations"], arrays["payoffs"]
-        traces = Traces((), *plays, events, turns=Turns.stored_in(arrays))
+        traces = Traces.stored_in(arrays, self._events)
         self._model.update(*traces.split(profiles, arrays["counts"].tolist()))
 
     def _strategy_record(self, player: int, index: int) -> dict[str, Any]:

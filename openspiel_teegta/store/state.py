@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..methods.tabular.posterior.intervals import Interval
+from ..core.intervals import Interval
 from ..solvers.named import Solution
 
 

@@ -12,10 +12,9 @@ from ..core.errors import InputError, check_non_negative
 from ..core.events import Events, describe_events, parse_events
 from ..core.rules import Structure
 from ..core.seeds import starting_profile
-from ..core.simulator import Simulator
-from ..execution.executor import Dispatcher
+from ..core.simulator import Simulator, batch_size
 from ..methods.neural.model import FittedModel
-from ..methods.oracle import InTurn, NoOracle, Responder
+from ..methods.oracle import InTurn, Responder
 from ..methods.roles.model import RoleModel
 from ..methods.settings import LEARNED_ORACLES, SAMPLINGS, Settings
 from ..methods.tabular.model.base import Model
@@ -105,7 +104,7 @@ class Assembly:
         self.psro = Psro(
             start,
             Estimation(
-                Dispatcher(self.simulator), model, solver, sampling, budget, seed
+                batch_size(self.simulator), model, solver, sampling, budget, seed
             ),
             oracle,
             Stopping(budget, sampling, settings.target_regret, not is_fixed, is_exact),
@@ -173,17 +172,17 @@ class Assembly:
                 "and the prd solver; use fewer iterations or strategies, or neither"
             )
 
-    def _oracle(self, shares_plays: bool) -> Responder:
+    def _oracle(self, shares_plays: bool) -> Responder | None:
         structure, oracle = self.simulator.structure, self.settings.oracle
         if not isinstance(oracle, str):
-            return NoOracle() if oracle is None else InTurn(oracle)
+            return None if oracle is None else InTurn(oracle, self.simulator)
         if oracle == "exact":
             if self.truth is None:
                 raise InputError(
                     "the exact oracle reads the true game, which a simulator hides; "
                     "use planner, or from Python oracle=ExactOracle(game)"
                 )
-            return InTurn(ExactOracle(self.truth))
+            return InTurn(ExactOracle(self.truth), self.simulator)
         if length := structure.length_over(MAX_TABULAR_PLAY_LENGTH):
             raise InputError(
                 f"{structure.name} is too large for tabular responses: a random "

@@ -82,7 +82,7 @@ class EnvAssembly(Assembly):
         self.code, self.spec = code, spec
         super().__init__(simulator(spec), settings, spec.traits.plays)
 
-    def _oracle(self, shares_plays: bool) -> Responder:
+    def _oracle(self, shares_plays: bool) -> Responder | None:
         if self.settings.oracle not in LEARNED_ORACLES:
             return super()._oracle(shares_plays)
         return EdgeOracle(*self._training(), self.settings.edges_per_iteration or 0)

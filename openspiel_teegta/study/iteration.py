@@ -4,17 +4,17 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 
-from ..core.plays import Traces
+from ..core.plays import Part, Traces
+from ..core.requests import Asking
 from ..core.rules import Strategy
 from ..core.seeds import Stream, generator
-from ..execution.executor import Dispatcher
 from ..methods.tabular.model.base import Model
 from ..methods.tabular.rough import Accuracy
 from ..methods.tabular.sampling.base import Sampling, Situation
 from ..solvers.named import Solution, Solver, solve_model
 from ..store.state import State
+from .batching import by_request, in_parts
 from .budget import Budget
-from .parts import Part, simulate
 
 Recorder = Callable[[int, str, Part], None]
 """Is handed an iteration's plays in parts, with their kind: "samples" for the model,
@@ -26,7 +26,7 @@ class Estimation:
     """Keeps a model and its solution up with the strategies that are found.
 
     Attributes:
-        dispatcher: Makes the plays.
+        batch_size: The simulator's.
         model: Empty, or as it was when the run's state was stored.
         solver: The meta-strategy solver.
         sampling: Where the plays go.
@@ -35,7 +35,7 @@ class Estimation:
         record: Is handed the plays.
     """
 
-    dispatcher: Dispatcher
+    batch_size: int
     model: Model
     solver: str | Solver
     sampling: Sampling
@@ -49,7 +49,7 @@ class Estimation:
         new: Sequence[Sequence[Strategy]],
         episodes: Traces | None,
         feeds_model: bool,
-    ) -> tuple[Solution, int]:
+    ) -> Asking[tuple[Solution, int]]:
         """Returns the next solution, and the plays that were made for it.
 
         Args:
@@ -77,18 +77,21 @@ class Estimation:
             plays = 0  # The oracle's episodes were all that was new.
         is_last = self.budget.is_spent(state.plays + plays)
         at = Situation(model, old, responses, solution, 0, is_last)
-        return self._play_rounds(at, plays, iteration), plays
+        return (yield from self._play_rounds(at, plays, iteration)), plays
 
-    def _play_rounds(self, at: Situation, plays: int, iteration: int) -> Solution:
+    def _play_rounds(
+        self, at: Situation, plays: int, iteration: int
+    ) -> Asking[Solution]:
         """Spends the plays, and returns the solution after the last round."""
         final = Accuracy.LAST if at.is_last else Accuracy.ITERATION
         while plays:
             path = (iteration, at.round) if at.round else (iteration,)
             rng = generator(self.seed, Stream.SAMPLING, *path)
             requests = self.sampling.requests(at, plays, rng)
-            for part in simulate(
-                self.dispatcher, requests, self.seed, iteration, at.round
+            for batches in in_parts(
+                requests, self.batch_size, self.seed, iteration, at.round
             ):
+                part = by_request(batches, (yield batches))
                 self._absorb(iteration, "samples", part)
                 plays -= sum(len(traces) for _, traces in part)
             solution = self._solve(

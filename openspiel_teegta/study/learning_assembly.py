@@ -3,8 +3,7 @@
 import warnings
 
 from ..core.errors import InputError
-from ..core.simulator import Simulator
-from ..execution.executor import Dispatcher
+from ..core.simulator import Simulator, batch_size
 from ..methods.neural.dqn import dqn_trainer
 from ..methods.neural.model import FittedModel
 from ..methods.neural.oracle import Examiner, Fitted
@@ -66,7 +65,7 @@ def learning_loop(
     return Psro(
         [[LearnedPolicy(model.tensors)]] * players,
         Estimation(
-            Dispatcher(simulator), model, "auto", sampling, budget, settings.seed or 0
+            batch_size(simulator), model, "auto", sampling, budget, settings.seed or 0
         ),
         Fitted(episodes, model, dqn_trainer() if settings.oracle == "dqn" else None),
         Stopping(budget, sampling, falls_back=False),

@@ -4,7 +4,7 @@ import math
 from functools import singledispatch
 from typing import Any
 
-from ..methods.tabular.posterior.intervals import finite
+from ..core.intervals import finite
 from ..methods.tabular.truth import true_figures
 from ..methods.tabular.verdict import verdict_columns
 from ..solvers.named import Solution

@@ -188,7 +188,7 @@ def load(
         structure = GameSimulator(spiel, compiled=not is_learned).structure
     with damage_in(path / SETTINGS):
         model = new_model(structure, events, settings)
-    progress = Checkpoint(path, model, settings).read(events, goes_on=False)
+    progress = Checkpoint(path, model, events, settings).read(goes_on=False)
     if not progress.rows:
         raise InputError(f"the run in {path} has not finished an iteration; resume it")
     return result_of(spiel, model, progress, code)

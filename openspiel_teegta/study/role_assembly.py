@@ -5,8 +5,7 @@ from typing import cast
 
 from ..core.errors import InputError
 from ..core.seeds import starting_profile
-from ..execution.executor import Dispatcher
-from ..methods.oracle import NoOracle
+from ..core.simulator import batch_size
 from ..methods.roles.model import RoleModel
 from ..methods.roles.sampling import RoleSampling
 from ..methods.settings import Settings
@@ -53,9 +52,9 @@ class RoleAssembly(Assembly):
         self.psro = Psro(
             [[each] for each in starting_profile(structure.num_players, seed)],
             Estimation(
-                Dispatcher(simulator), self.model, "auto", sampling, budget, seed
+                batch_size(simulator), self.model, "auto", sampling, budget, seed
             ),
-            NoOracle(),
+            None,
             Stopping(
                 budget,
                 sampling,

@@ -14,8 +14,8 @@ from ..core.declaration import declarations, takes
 from ..core.errors import InputError
 from ..core.simulator import Simulator, SimulatorError
 from ..core.writing import csv_text
-from ..execution.executor import Dispatcher
-from ..execution.workers import SimulatorPool, Workers, pickled
+from ..execution.executor import Executor
+from ..execution.workers import Workers, pickled
 from ..experiments.repetitions import open_folder
 from ..interrupts import check, guarded
 from ..methods.settings import Settings
@@ -107,19 +107,19 @@ class _Run:
         self.progress = RunSoFar(self._psro.state)
         self._checkpoint = None
         if folder:
-            self._checkpoint = Checkpoint(folder.path, self._parts.model, settings)
+            self._checkpoint = Checkpoint(
+                folder.path, parts.model, parts.simulator.events, settings
+            )
             self._psro.estimation.record = self._checkpoint.plays.write_plays
             if folder.stored:
                 self._restore(self._checkpoint, folder)
 
     def use(self, workers: Workers) -> None:
         """Has the plays made by these workers, and stored as they arrive."""
-        simulator, pool = self._parts.simulator, None
         if workers.are_others:
             pickled(self._psro.start, "the strategies")
-            pool = SimulatorPool(workers, simulator)
         store = self._checkpoint.batches if self._checkpoint else None
-        self._psro.estimation.dispatcher = Dispatcher(simulator, store, pool)
+        self._executor = Executor(self._parts.simulator, store, workers)
 
     def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
         """Makes the iterations that are left, and writes the results."""
@@ -145,9 +145,11 @@ class _Run:
     ) -> None:
         psro, state, rows = self._psro, self.progress.state, self.progress.rows
         seconds = rows[-1]["seconds"] if rows else 0.0
-        dispatcher, before = psro.estimation.dispatcher, state.plays
-        announce(lambda: self._status(before + dispatcher.plays))
-        for _ in psro.iterations():
+        executor, before = self._executor, state.plays
+        announce(lambda: self._status(before + executor.plays))
+
+        def report() -> None:
+            nonlocal seconds, started
             seconds += time.perf_counter() - started
             rows.append(measure(state, self._parts.truth, seconds))
             if state.solution and not state.solution.answer.converged:
@@ -157,6 +159,8 @@ class _Run:
             if tell:
                 tell(rows[-1])
             started = time.perf_counter()
+
+        executor.serve(psro.steps(report))
         seconds += time.perf_counter() - started
         assert state.solution
         ended = self.progress.taken_back
@@ -194,7 +198,7 @@ class _Run:
             for player, strategies in enumerate(psro.start):
                 for strategy in strategies:
                     self._parts.model.add_strategy(player, strategy)
-        self.progress = checkpoint.read(self._parts.simulator.events, goes_on=True)
+        self.progress = checkpoint.read(goes_on=True)
         psro.state = self.progress.state
         if not psro.state.stop_reason and (
             problem := self._obstacle(checkpoint, folder)

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.turns import Turns, code_of
+from openspiel_teegta.methods.lower_bound import summed_gain
 from openspiel_teegta.methods.neural.kernels import retrace
 from openspiel_teegta.methods.neural.network import Adam, Network
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
 from openspiel_teegta.sources.openspiel.tensors import Tensors
-from openspiel_teegta.study.lower_bound import summed_gain
 from tests import helpers
 
 

@@ -8,7 +8,8 @@ from open_spiel.python.algorithms import best_response, tabular_qlearner
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour
-from openspiel_teegta.execution.executor import Dispatcher
+from openspiel_teegta.execution.executor import Executor
+from openspiel_teegta.methods.oracle import Question
 from openspiel_teegta.methods.tabular.oracles.q_learner import Learner
 from openspiel_teegta.methods.tabular.oracles.qlearning import QLearning
 from tests import helpers
@@ -17,9 +18,10 @@ from tests import helpers
 def q_learning(simulator, episodes):
     def oracle(player, profile, rng):
         seeds = np.random.SeedSequence(0).spawn(len(profile))
-        return QLearning(episodes).learn(Dispatcher(simulator), profile, seeds)[0][
-            player
-        ]
+        asking = QLearning(episodes).learn(
+            profile, Question(seeds, simulator.batch_size)
+        )
+        return Executor(simulator).serve(asking).strategies[player]
 
     return oracle
 

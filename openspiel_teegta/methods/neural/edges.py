@@ -7,19 +7,21 @@ repeated with the same seed, and with the response taking over at one of its cho
 
 import collections
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from ...core.behaviour import Behaviour, drawing
+from ...core.behaviour import Behaviour
 from ...core.plays import Traces, joined
+from ...core.requests import Asking, Mixed, Request, players_of
 from ...core.rules import InformationState, Strategy
-from ...core.simulator import Simulator, playing
+from ...core.simulator import Simulator
 from ...core.strategies import amended
+from ...solvers.named import Solution
 from ...sources.pettingzoo.structure import Trained
-from ..oracle import Episodes, Question, Responses, episode_batches, response_name
+from ..oracle import Question, Responses
 from ..tabular.model.switching import Lesson, SwitchingModel, TrainedStrategy
 from ..tabular.oracles.planner import Planner
 from .learning import Trainer, exploring, response_alone
@@ -52,55 +54,40 @@ class _Takeover:
         return self.policy if len(self.keys) > self.delay else self.usual(state)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Plays(Episodes):
-    """A `Task` with a solution and a learned policy."""
+def _explore(
+    policy: LearnedPolicy, player: int, simulator: Simulator, request: Request
+) -> None:
+    """A routine: a policy takes over from one player at most of its choices."""
+    rng = np.random.default_rng(request.seed)
+    players = players_of(request.profile, rng)
+    usual = players[player]
 
-    profile: Sequence[Behaviour]
-    policy: LearnedPolicy
+    def learner(state: InformationState) -> Any:
+        return policy if rng.random() < _TAKEOVER else usual(state)
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Training(_Plays):
-    """One player explores."""
-
-    player: int
-
-    def __call__(self, simulator: Simulator) -> None:
-        rng = np.random.default_rng(self.seed)
-        players = [drawing(each, rng, _TREMBLE) for each in self.profile]
-        usual = players[self.player]
-
-        def learner(state: InformationState) -> Any:
-            return self.policy if rng.random() < _TAKEOVER else usual(state)
-
-        players[self.player] = learner
-        with playing(self.about):
-            simulator.sample(tuple(players), self.count, rng)
+    players[player] = learner
+    simulator.sample(tuple(players), request.count, rng)
 
 
-class _Trials(_Plays):
-    """Plays of the solution, each followed by one with every player's takeover.
+def _try_out(policy: LearnedPolicy, simulator: Simulator, request: Request) -> Any:
+    """A routine: plays of the solution, each followed by every player's takeover.
 
     It returns players and states with the gain there, times the play's choices.
     """
-
-    def __call__(self, simulator: Simulator) -> Any:
-        rng = np.random.default_rng(self.seed)
-        with playing(self.about):
-            return [row for _ in range(self.count) for row in self._one(simulator, rng)]
-
-    def _one(self, simulator: Simulator, rng: np.random.Generator) -> Iterator[Any]:
+    rng, profile, gains = np.random.default_rng(request.seed), request.profile, []
+    for _ in range(request.count):
         seed = rng.integers(2**63)
-        usual = [_Takeover(self.policy, each, math.inf) for each in self.profile]
+        usual = [_Takeover(policy, each, math.inf) for each in profile]
         before = simulator.play(tuple(usual), np.random.default_rng(seed))[1]
         for player, own in enumerate(usual):
             choices = len(own.keys)
-            switch = _Takeover(self.policy, own.usual, int(rng.random() * choices))
-            profile: Any = (*self.profile[:player], switch, *self.profile[player + 1 :])
-            after = simulator.play(profile, np.random.default_rng(seed))[1]
+            switch = _Takeover(policy, own.usual, int(rng.random() * choices))
+            deviation = (*profile[:player], switch, *profile[player + 1 :])
+            after = simulator.play(deviation, np.random.default_rng(seed))[1]
             if len(switch.keys) > switch.delay:
-                yield player, switch.keys[-1], choices * (after - before)[player]
+                gain = choices * (after - before)[player]
+                gains.append((player, switch.keys[-1], gain))
+    return gains
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -118,43 +105,37 @@ class ResponseTrainer:
     model: SwitchingModel
     trainer: Trainer | None = None
 
-    def respond(self, question: Question) -> Responses:
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
         """Returns the responses, for the lower bound on the regret."""
-        policy, _, plays = self._trained(question)
+        policy, _, plays = yield from self._trained(solution, question)
         return Responses((_Takeover(policy),) * len(question.seeds), plays)
 
-    def _trained(self, question: Question) -> tuple[LearnedPolicy, list[Replay], int]:
+    def _trained(
+        self, solution: Solution, question: Question
+    ) -> Asking[tuple[LearnedPolicy, list[Replay], int]]:
         """Returns the policy, the new plays with any turns, and the number of all."""
         lessons, new = self.model.lessons, list[Replay]()
         policy = LearnedPolicy(self.model.structure.tensors())
-        policy = lessons[-1].trained.policy if lessons else policy
+        policy = cast(LearnedPolicy, lessons[-1].trained.policy) if lessons else policy
         rng = np.random.default_rng(question.seeds[0].spawn(1)[0])
         share = int(_TRAINING * self.episodes)
+        profile = [Mixed(each, _TREMBLE) for each in solution.profile]
         for round_ in range(_ROUNDS):
-            count = (share + round_) // _ROUNDS
-            if fresh := self._explored(question, exploring(policy), count, round_):
+            counts = question.counts((share + round_) // _ROUNDS)
+            batches = []
+            for number, count in enumerate(counts):
+                for player in range(len(profile)):
+                    routine = functools.partial(_explore, exploring(policy), player)
+                    request = question.request(player, profile, count, routine=routine)
+                    purpose = f"training-{player}-{round_}"
+                    batches.append(question.batch(purpose, number, request))
+            made = yield batches
+            if fresh := [Replay.alone(p.turns, p.payoffs) for p in made if p.turns]:
                 new += fresh
                 replay = Replay.joined([*(each.plays for each in lessons), *new])
                 plays = sum(map(len, fresh))
                 policy = response_alone(policy, replay, plays, rng, self.trainer)
         return policy, new, share * len(question.seeds)
-
-    def _explored(
-        self, question: Question, policy: LearnedPolicy, count: int, round_: int
-    ) -> list[Replay]:
-        dispatcher, solution, seeds, iteration = question
-        tasks = [
-            _Training(
-                f"{iteration + 1:04d}-training-{player}-{round_}-{number:04d}",
-                response_name(player, iteration),
-                *(solution.answer.mark, size, seed.spawn(1)[0]),
-                *(solution.profile, policy, player),
-            )
-            for number, size in enumerate(episode_batches(dispatcher, count))
-            for player, seed in enumerate(seeds)
-        ]
-        batches = dispatcher.run(tasks)
-        return [Replay.alone(b.turns, b.payoffs) for b in batches if b.turns]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -170,15 +151,15 @@ class EdgeOracle(ResponseTrainer):
 
     limit: int = DEFAULT_EDGES
 
-    def respond(self, question: Question) -> Responses:
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
         """Returns the planner's responses, changed to take the new edges."""
         players = len(question.seeds)
-        policy, new, plays = self._trained(question)
+        policy, new, plays = yield from self._trained(solution, question)
         trials = int(_TRIALS * self.episodes * players / (players + 1)) * bool(new)
-        keys, own = self._placed(question, policy, trials)
+        keys, own = yield from self._placed(solution, question, policy, trials)
         plays += trials * (players + 1)
         rest = self.episodes - math.ceil(plays / players)
-        planned = Planner(rest, self.model).respond(question)
+        planned = yield from Planner(rest, self.model).respond(solution, question)
         episodes = joined([*own, cast(Traces, planned.episodes)])
         strategies = planned.strategies
         if new:
@@ -187,24 +168,21 @@ class EdgeOracle(ResponseTrainer):
         return Responses(strategies, plays + planned.plays, episodes, True)
 
     def _placed(
-        self, question: Question, policy: LearnedPolicy, trials: int
-    ) -> tuple[list[list[str]], list[Traces]]:
+        self, solution: Solution, question: Question, policy: LearnedPolicy, trials: int
+    ) -> Asking[tuple[list[list[str]], list[Traces]]]:
         """Returns each player's states of most gain times reach, and some plays."""
-        dispatcher, solution, seeds, iteration = question
-        tasks = [
-            _Trials(
-                f"{iteration + 1:04d}-trial-{number:04d}",
-                f"a trial of the responses to solution {iteration}",
-                *(solution.answer.mark, size, seeds[0].spawn(1)[0]),
-                *(solution.profile, policy),
-            )
-            for number, size in enumerate(episode_batches(dispatcher, trials))
-        ]
-        gains = [collections.defaultdict[str, float](float) for _ in seeds]
-        own, step = [], len(seeds) + 1
-        for batch in dispatcher.run(tasks):
-            own.append(Traces((), batch.observations[::step], batch.payoffs[::step]))
-            for player, key, gain in batch.findings:
+        about = f"a trial of the responses to solution {question.iteration}"
+        routine = functools.partial(_try_out, policy)
+        requests = (
+            question.request(0, solution.profile, count, about=about, routine=routine)
+            for count in question.counts(trials)
+        )
+        made = yield [question.batch("trial", *pair) for pair in enumerate(requests)]
+        gains = [collections.defaultdict[str, float](float) for _ in question.seeds]
+        own, step = [], len(gains) + 1
+        for plays in made:
+            own.append(Traces((), plays.observations[::step], plays.payoffs[::step]))
+            for player, key, gain in plays.result:
                 gains[player][key] += gain
         ranked = (sorted(each.items(), key=lambda pair: -pair[1]) for each in gains)
         return [

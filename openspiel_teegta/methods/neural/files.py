@@ -7,6 +7,7 @@ the mean of. That of a trained edge also has its plays, and where it is an edge.
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def read_policy(path: Path, model: FittedModel) -> None:
 def write_lesson(path: Path, lesson: Lesson) -> None:
     """Stores a trained edge."""
     content = arrays_file(
-        **_arrays(lesson.trained.policy),
+        **_arrays(cast(LearnedPolicy, lesson.trained.policy)),
         **lesson.plays.turns.arrays(),
         payoffs=lesson.plays.payoffs,
         states=np.frombuffer(json.dumps(lesson.trained.keys).encode(), np.uint8),

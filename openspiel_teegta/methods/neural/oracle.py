@@ -7,30 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.plays import Traces, joined
-from ...core.rules import Profile
-from ...core.simulator import Simulator, playing
-from ..oracle import (
-    Episodes,
-    Question,
-    Responses,
-    episode_batches,
-    response_name,
-    task_name,
-)
+from ...core.requests import Asking
+from ...solvers.named import Solution
+from ..oracle import Question, Responses
 from .learning import Trainer, exploring, improved, response_to
 from .model import FittedModel
 from .policy import LearnedPolicy
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Exploring(Episodes):
-    """A `Task`: plays of one profile."""
-
-    profile: Profile
-
-    def __call__(self, simulator: Simulator) -> None:
-        with playing(self.about):
-            simulator.sample(self.profile, self.count, self.seed)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -48,11 +30,11 @@ class Fitted:
     model: FittedModel
     trainer: Trainer | None = None
 
-    def respond(self, question: Question) -> Responses:
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
         """Has all players explore, and then respond to each other."""
         policy, players = self.model.policy(), len(question.seeds)
         profiles = [(exploring(policy),) * players] * players
-        plays = _episodes(question, profiles, self.episodes)
+        plays = yield from _episodes(question, profiles, self.episodes)
         rng = np.random.default_rng(question.seeds[0])
         new = improved(policy, self.model.replay_with(plays), rng, self.trainer)
         return Responses((new,) * players, len(plays), plays)
@@ -66,7 +48,7 @@ class Examiner:
     episodes: int
     model: FittedModel
 
-    def respond(self, question: Question) -> Responses:
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
         """Learns from the stored plays, tries that out, and learns again."""
         policy, players = self.model.policy(), range(len(question.seeds))
         rng = np.random.default_rng(question.seeds[0])
@@ -75,26 +57,18 @@ class Examiner:
             tuple(exploring(first) if other == player else policy for other in players)
             for player in players
         ]
-        plays = _episodes(question, profiles, self.episodes)
+        plays = yield from _episodes(question, profiles, self.episodes)
         last = response_to(policy, first, self.model.replay_with(plays), rng)
         return Responses((last,) * len(players), len(plays), plays)
 
 
 def _episodes(
     question: Question, profiles: Sequence[tuple[LearnedPolicy, ...]], count: int
-) -> Traces:
+) -> Asking[Traces]:
     """Returns `count` plays of each player's profile."""
-    dispatcher, solution, seeds, iteration = question
-    tasks = [
-        _Exploring(
-            task_name(player, iteration, number),
-            response_name(player, iteration),
-            solution.answer.mark,
-            size,
-            seeds[player].spawn(1)[0],
-            profile,
-        )
-        for number, size in enumerate(episode_batches(dispatcher, count))
+    batches = [
+        question.episodes(player, number, profile, size)
+        for number, size in enumerate(question.counts(count))
         for player, profile in enumerate(profiles)
     ]
-    return joined([batch.traces(None) for batch in dispatcher.run(tasks)])
+    return joined((yield batches))

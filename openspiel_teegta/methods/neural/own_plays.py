@@ -5,9 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...core.requests import Request
 from ...core.rules import Profile
 from ...solvers.named import Solution
-from ..tabular.sampling.base import Request, Situation
+from ..tabular.sampling.base import Situation
 
 
 class OwnPlays:
@@ -23,7 +24,7 @@ class OwnPlays:
     ) -> Iterable[Request]:
         """Returns all plays for the newest profile."""
         profile = tuple(each[-1] for each in at.model.population.strategies)
-        return [Request(profile, at.responses, plays)]
+        return [Request(profile, plays, indices=at.responses)]
 
     def is_unfinished(
         self, solution: Solution, responses: Profile, plays: int | None

@@ -2,15 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, TypeGuard, cast
+from typing import Any
 
 import numpy as np
-import pyspiel
 
 from ...core.errors import InputError
 from ...core.rules import InformationState, Inputs
-from ...core.turns import OPENING, Sights, code_of
-from ...sources.openspiel.tensors import Tensors
+from ...core.turns import Sights, TensorPolicy
+from ...sources.openspiel.tensors import Tensors, answer_at
 from .network import Network, one_thread
 
 
@@ -101,7 +100,7 @@ class Memory:
 
 
 @dataclasses.dataclass(eq=False)
-class LearnedPolicy:
+class LearnedPolicy(TensorPolicy):
     """The mean of some responses, for any player. With none it plays uniformly.
 
     It is also a `Strategy`, though `probabilities` is far quicker.
@@ -128,17 +127,7 @@ class LearnedPolicy:
                 "a learned policy reads the game's tensors, so it needs a state from "
                 "the plays of GameSimulator(game, compiled=False)"
             )
-        return self.at(self.tensors.state_after(state.history))
-
-    def at(self, state: pyspiel.State) -> dict[int, float]:
-        """Returns the probability of each legal action at a state of the game."""
-        player, reader = state.current_player(), cast(Tensors, self.tensors)
-        is_named = len(state.history()) < OPENING
-        code = code_of(player, reader.key(state, player)) if is_named else 0
-        sights = sights_of(reader, [state], np.array([player]), np.array([code]))
-        actions = np.flatnonzero(sights.legal[0])
-        odds = self.probabilities(sights)[0, actions].astype(float)
-        return dict(zip(actions.tolist(), (odds / odds.sum()).tolist(), strict=True))
+        return answer_at(self, self.tensors.state_after(state.history))
 
     def probabilities(self, sights: Sights) -> np.ndarray:
         """Returns (n, A) for the turns of any players."""
@@ -161,25 +150,3 @@ class LearnedPolicy:
                 odds += (1 - share) * softmax(own, legal, each.temperature)
             total = total + each.table.laid_over(odds, sights.codes)
         return trembling(total / len(scores), legal, self.tremble)
-
-
-def is_learned(profile: Sequence[object]) -> TypeGuard[Sequence[LearnedPolicy]]:
-    """Returns whether a profile has learned policies only."""
-    return all(isinstance(each, LearnedPolicy) for each in profile)
-
-
-def sights_of(
-    reader: Tensors,
-    states: Sequence[pyspiel.State],
-    players: np.ndarray,
-    codes: np.ndarray,
-) -> Sights:
-    """Returns what the movers know at some states."""
-    tensors = np.empty((len(states), reader.size), np.float32)
-    for row, player in enumerate(players.tolist()):
-        tensors[row] = reader.read(states[row], player)
-    options = [state.legal_actions() for state in states]
-    legal = np.zeros((len(states), reader.actions), bool)
-    rows = np.arange(len(states)).repeat(list(map(len, options)))
-    legal[rows, [action for each in options for action in each]] = True
-    return Sights(players.astype(np.int16), tensors, legal, codes)

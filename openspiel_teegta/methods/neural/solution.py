@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ...core.behaviour import Behaviour
+from ...core.intervals import CONFIDENCE, Interval
 from ...solvers.answer import Answer
 from ...solvers.named import Solution, solution_from, solve_model
-from ..tabular.posterior.intervals import CONFIDENCE, Interval
 from ..tabular.posterior.regret import Regrets
 from .model import FittedModel
 from .policy import LearnedPolicy

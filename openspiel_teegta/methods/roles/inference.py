@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from ..tabular.posterior.intervals import CONFIDENCE, Interval, around
+from ...core.intervals import CONFIDENCE, Interval
+from ..tabular.posterior.intervals import around
 from .assumptions import beyond_plays
 from .draws import draw_doubt
 from .model import RoleModel

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...core.intervals import finite
 from ...sources.steps.structure import StepState
 from ...study.metrics import size_columns
-from ..tabular.posterior.intervals import finite
 from ..tabular.verdict import regret_note
 from .solution import RoleSolution
 from .table import PayoffTable

@@ -12,10 +12,11 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
 from ...core.strategies import Lottery, RandomStrategy, TableStrategy
 from ...solvers.named import Solution
-from ..tabular.sampling.base import Request, Situation
+from ..tabular.sampling.base import Situation
 from .model import RoleModel
 from .solution import RoleSolution
 
@@ -76,7 +77,7 @@ class RoleSampling:
                 profile = (RandomMixture(int(rng.integers(2**62))),) * sum(
                     model.structure.sizes
                 )
-            yield Request(profile, (-1,) * model.structure.num_players, share)
+            yield Request(profile, share, indices=(-1,) * model.structure.num_players)
 
     def is_unfinished(
         self, solution: Solution, responses: Profile, plays: int | None

@@ -7,9 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from ...core.behaviour import Behaviour
+from ...core.intervals import Interval
 from ...solvers.answer import Answer
 from ...solvers.named import Solution, solution_from, solve_model
-from ..tabular.posterior.intervals import Interval
 from ..tabular.posterior.regret import Regrets
 from ..tabular.rough import Accuracy
 from .game import RoleGame

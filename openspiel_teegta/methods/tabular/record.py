@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.behaviour import tabulate
 from ...core.strategies import FixedStrategy, own_reach
 from ...solvers.named import Solution
-from ...sources.openspiel.enumerated import EnumeratedStructure
+from ...sources.openspiel.enumerated import EnumeratedStructure, tabulate
 from .model.base import Model
 from .posterior.intervals import chance_intervals, utility_intervals
 

@@ -7,14 +7,13 @@ from typing import cast
 
 import numpy as np
 
-from ...core.behaviour import Behaviour, tabulate
+from ...core.behaviour import Behaviour
 from ...core.rules import Strategy
 from ...core.turns import OPENING, Turns, code_of
 from ...solvers.named import Solution
-from ...sources.openspiel.enumerated import EnumeratedStructure
-from ...sources.openspiel.tensors import Tensors
+from ...sources.openspiel.enumerated import EnumeratedStructure, tabulate
+from ...sources.openspiel.tensors import Tensors, sights_of
 from ...sources.openspiel.true_game import TrueGame
-from ..neural.policy import sights_of
 from ..neural.solution import FittedSolution
 from .model.base import Model
 

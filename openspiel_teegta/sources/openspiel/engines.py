@@ -12,7 +12,7 @@ from ...core.plays import NOTHING, padded
 from ...core.rules import CHANCE, TERMINAL, Profile, Strategy
 from ...core.simulator import Play
 from ...core.strategies import StrategyCache, action_rank, drawn
-from ...methods.neural.policy import is_learned
+from ...core.turns import is_learned
 from .games import samples_internally
 from .lazy import Cursor, LazyStructure
 from .lockstep import Sample, side_by_side

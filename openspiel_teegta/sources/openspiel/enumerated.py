@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core.behaviour import Behaviour
 from ...core.rules import (
     CHANCE,
     InformationState,
@@ -191,3 +192,30 @@ class EnumeratedStructure(Structure):
 
     def _played(self, player: int, strategy: Strategy) -> np.ndarray:
         return self.tree.realization(self.choices(player, strategy))
+
+
+def tabulate(
+    structure: EnumeratedStructure, profile: Sequence[Behaviour]
+) -> np.ndarray:
+    """Returns a profile as a behaviour array (S,) of the structure's tree."""
+    tree = structure.tree
+    votes, otherwise = np.zeros(tree.num_sequences), np.zeros(tree.num_sequences)
+    for player, behaviour in enumerate(profile):
+        if behaviour.hedge:
+            otherwise += tree.uniform() * (tree.sequence_player == player)
+        else:
+            otherwise += structure.choices(player, behaviour.strategies[-1])
+        for strategy, weight in zip(
+            behaviour.strategies, behaviour.weights, strict=True
+        ):
+            if weight > 0:
+                votes += weight * structure.played(player, strategy)[: len(votes)]
+    result = tree.behaviour(votes, otherwise).tolist()
+    offsets = tree.offsets.tolist()
+    for player, behaviour in enumerate(profile):
+        for key, listed in behaviour.table.items():
+            infoset = structure.index[player, key]
+            actions = structure.states[infoset].actions
+            for sequence, action in enumerate(actions, offsets[infoset]):
+                result[sequence] = listed.get(action, 0.0)
+    return np.array(result)

@@ -9,9 +9,8 @@ import pyspiel
 from ...core.plays import NOTHING, stack_observations
 from ...core.rules import CHANCE, TERMINAL
 from ...core.strategies import drawn
-from ...core.turns import OPENING, Turns, code_of
-from ...methods.neural.policy import LearnedPolicy, sights_of
-from .tensors import Tensors
+from ...core.turns import OPENING, TensorPolicy, Turns, code_of
+from .tensors import Tensors, sights_of
 
 Sample = tuple[np.ndarray, np.ndarray, Turns | None]
 """The observations, utilities and turns of some plays."""
@@ -22,7 +21,7 @@ _MOST_PLAYS, _MOST_CELLS = 1000, 1_000_000
 
 def side_by_side(
     game: pyspiel.Game,
-    profile: Sequence[LearnedPolicy],
+    profile: Sequence[TensorPolicy],
     count: int,
     rng: np.random.Generator,
     script: np.ndarray | None = None,
@@ -49,7 +48,7 @@ class _Lockstep:
     def __init__(
         self,
         game: pyspiel.Game,
-        profile: Sequence[LearnedPolicy],
+        profile: Sequence[TensorPolicy],
         script: np.ndarray | None,
     ) -> None:
         self._game, self._profile, self._script = game, profile, script

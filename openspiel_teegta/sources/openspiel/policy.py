@@ -13,10 +13,11 @@ from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import InformationState, Structure, player_of
 from ...core.strategies import drawn
-from ...methods.neural.policy import LearnedPolicy
+from ...core.turns import TensorPolicy
 from .games import key_reader, load_game, samples_internally
 from .lazy import Cursor
 from .recipes import HoldsGames
+from .tensors import answer_at
 
 _SIMULTANEOUS = pyspiel.GameType.Dynamics.SIMULTANEOUS
 _MOST_REMEMBERED = 50_000
@@ -86,8 +87,8 @@ class NetworkPolicy(ProfilePolicy):
                 self._answers.clear()
             if state.get_game().get_type().dynamics == _SIMULTANEOUS:
                 state = _cursor_at(state, player).spiel
-            policy = cast(LearnedPolicy, self.profile[player].strategies[-1])
-            self._answers[player, key] = policy.at(state)
+            policy = cast(TensorPolicy, self.profile[player].strategies[-1])
+            self._answers[player, key] = answer_at(policy, state)
         return dict(self._answers[player, key])
 
 

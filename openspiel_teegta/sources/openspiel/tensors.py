@@ -4,14 +4,15 @@ import contextlib
 import itertools
 import re
 import zlib
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pyspiel
 from open_spiel.python import observation
 
 from ...core.rules import Inputs
+from ...core.turns import OPENING, Sights, TensorPolicy, code_of
 from .games import constant_sum, key_reader
 from .recipes import Portable, quietly
 
@@ -72,3 +73,31 @@ def hashed_words(text: str) -> np.ndarray:
     pairs = [*enumerate(words), *itertools.pairwise(words)]
     buckets = [zlib.crc32(repr(pair).encode()) % HASHED_SIZE for pair in pairs]
     return np.bincount(buckets, minlength=HASHED_SIZE).astype(np.float32)
+
+
+def sights_of(
+    reader: Tensors,
+    states: Sequence[pyspiel.State],
+    players: np.ndarray,
+    codes: np.ndarray,
+) -> Sights:
+    """Returns what the movers know at some states."""
+    tensors = np.empty((len(states), reader.size), np.float32)
+    for row, player in enumerate(players.tolist()):
+        tensors[row] = reader.read(states[row], player)
+    options = [state.legal_actions() for state in states]
+    legal = np.zeros((len(states), reader.actions), bool)
+    rows = np.arange(len(states)).repeat(list(map(len, options)))
+    legal[rows, [action for each in options for action in each]] = True
+    return Sights(players.astype(np.int16), tensors, legal, codes)
+
+
+def answer_at(policy: TensorPolicy, state: pyspiel.State) -> dict[int, float]:
+    """Returns the probability of each legal action at a state of the game."""
+    player, reader = state.current_player(), cast(Tensors, policy.tensors)
+    is_named = len(state.history()) < OPENING
+    code = code_of(player, reader.key(state, player)) if is_named else 0
+    sights = sights_of(reader, [state], np.array([player]), np.array([code]))
+    actions = np.flatnonzero(sights.legal[0])
+    shares = policy.probabilities(sights)[0, actions].astype(float)
+    return dict(zip(actions.tolist(), (shares / shares.sum()).tolist(), strict=True))

@@ -11,8 +11,7 @@ import numpy as np
 from ...core.errors import InputError, raised
 from ...core.rules import CHANCE, InformationState, Move
 from ...core.strategies import action_rank
-from ...core.turns import OPENING
-from ...methods.neural.policy import LearnedPolicy
+from ...core.turns import OPENING, TensorPolicy
 from .actions import Legal, mask_in
 from .observations import text_of
 from .recall import Answers, Recall, Turn, sight_of, waiting_sight
@@ -22,7 +21,7 @@ MAX_CHOICES = 1000
 TRIAL = 2**20
 """Stands in a history for the choice of a policy that is no edge."""
 
-Chooser = Callable[[InformationState], Move | LearnedPolicy]
+Chooser = Callable[[InformationState], Move | TensorPolicy]
 """A strategy. With policies, it may also hand the rest of the play to a learned one."""
 
 
@@ -114,7 +113,7 @@ class Agent(abc.ABC):
             )
         state = structure.state_after(self._last, event, keep=record is not None)
         move, action = strategy(state), TRIAL
-        if not isinstance(move, LearnedPolicy):
+        if not isinstance(move, TensorPolicy):
             move = action = state.actions[action_rank(state, move, self._rng.random)]
         self._last = state, action
         if record:
@@ -142,7 +141,7 @@ class TableAgent(Agent):
 class NetworkAgent(Agent):
     """Draws each action from a learned policy."""
 
-    def __init__(self, policy: LearnedPolicy, *seat: Any) -> None:
+    def __init__(self, policy: TensorPolicy, *seat: Any) -> None:
         super().__init__(*seat)
         self._policy, self._recall = policy, Recall(self._structure, self._player)
 
@@ -177,7 +176,7 @@ class SwitchingAgent(Agent):
         self._recall = Recall(self._structure, self._player) if recalls else None
         self._instances: dict[int, Callable[..., Any]] = {}
         self._given, self._is_trial = 0, False
-        self._learned: LearnedPolicy | None = None
+        self._learned: TensorPolicy | None = None
 
     def _wait(self, observation: Any) -> None:
         if self._recall:
@@ -225,7 +224,7 @@ class SwitchingAgent(Agent):
     def _switch(self, label: str) -> None:
         every = tuple(range(len(self._names)))
         choice = self._choose(self._strategy, label, every)
-        if isinstance(choice, LearnedPolicy):
+        if isinstance(choice, TensorPolicy):
             self._learned, self._is_trial = choice, True
         elif choice >= len(every):
             self._learned = self._structure.trained[choice - len(every)].policy

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import player_of
-from ...methods.neural.policy import LearnedPolicy
+from ...core.turns import TensorPolicy
 from .actions import Legal, mask_in
 from .agents import (
     Agent,
@@ -98,9 +98,9 @@ class EnvPolicy:
                 "signal=...)"
             ) from error
 
-    def _learned(self, player: int) -> LearnedPolicy | None:
+    def _learned(self, player: int) -> TensorPolicy | None:
         newest = self._profile[player].strategies[-1]
-        return newest if isinstance(newest, LearnedPolicy) else None
+        return newest if isinstance(newest, TensorPolicy) else None
 
     def _odds(
         self,

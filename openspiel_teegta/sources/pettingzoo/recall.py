@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.turns import OPENING, Sights, Turns, code_of
-from ...methods.neural.policy import LearnedPolicy
+from ...core.turns import OPENING, Sights, TensorPolicy, Turns, code_of
 from .actions import Actions, Legal
 from .observations import text_of, vector_of
 from .structure import EnvStructure
@@ -84,7 +83,7 @@ class Recall:
         earlier[:] = seen + self._fading * (earlier - seen)
         self._fading = _FADING
 
-    def odds(self, policy: LearnedPolicy, known: Answers) -> tuple[Sights, np.ndarray]:
+    def odds(self, policy: TensorPolicy, known: Answers) -> tuple[Sights, np.ndarray]:
         """Returns the present turn's sights, and a policy's probabilities there."""
         legal = np.zeros((1, self._tensors.actions), bool)
         legal[0, list(self._legal)] = True
@@ -96,7 +95,7 @@ class Recall:
         return sights, known[id(policy), code]
 
     def turn(
-        self, policy: LearnedPolicy, known: Answers, luck: float, step: int
+        self, policy: TensorPolicy, known: Answers, luck: float, step: int
     ) -> Turn:
         """Returns the move that a uniform number draws from a policy."""
         sights, odds = self.odds(policy, known)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.plays import Traces, padded
 from ...core.rules import CHANCE, UNNAMED, Profile
-from ...methods.neural.policy import LearnedPolicy, is_learned
+from ...core.turns import TensorPolicy, is_learned
 from ..failures import alarm
 from ..steps.simulator import Outcome, SeededSimulator
 from .actions import Legal
@@ -99,7 +99,7 @@ class EnvSimulator(SeededSimulator):
         strategy = profile[player]
         if self.structure.has_policies:
             return SwitchingAgent(strategy, self._repertoire, self._trains, *seat)
-        if isinstance(strategy, LearnedPolicy):
+        if isinstance(strategy, TensorPolicy):
             return NetworkAgent(strategy, *seat)
         return TableAgent(strategy, *seat)
 

@@ -24,7 +24,7 @@ from ...core.rules import (
     last_move,
 )
 from ...core.strategies import content_fingerprint
-from ...methods.neural.policy import LearnedPolicy
+from ...core.turns import TensorPolicy
 from .actions import Legal
 from .spec import EnvSpec, EnvTensors
 
@@ -59,7 +59,7 @@ class Trained:
     An agent that chooses it follows it to the end of the play.
     """
 
-    policy: LearnedPolicy
+    policy: TensorPolicy
     keys: Sequence[Sequence[str]]
 
 

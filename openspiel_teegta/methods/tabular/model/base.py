@@ -10,6 +10,7 @@ import pyspiel
 from ....core.behaviour import Behaviour
 from ....core.errors import InputError
 from ....core.formats import Labels, efg_text, in_ascii
+from ....core.intervals import CONFIDENCE, Interval, check_confidence, finite
 from ....core.plays import Traces
 from ....core.rules import InformationState, Profile, Strategy, Structure
 from ....core.strategies import FixedStrategy, Population, RandomStrategy
@@ -18,15 +19,7 @@ from ....sources.openspiel.recipes import game_from_efg, made
 from ..learned.features import Paths
 from ..learned.learner import Learner
 from ..posterior.estimate import Estimate
-from ..posterior.intervals import (
-    CONFIDENCE,
-    Interval,
-    chance_intervals,
-    check_confidence,
-    finite,
-    payoff_interval,
-    utility_intervals,
-)
+from ..posterior.intervals import chance_intervals, payoff_interval, utility_intervals
 
 ESTIMATORS = ("mean", "learned")
 INTERVAL_COLUMNS = ("quantity", "path", "player", "plays", *Interval._fields)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyspiel
 
-from ....core.behaviour import Behaviour, tabulate
+from ....core.behaviour import Behaviour
 from ....core.rules import Strategy
+from ....sources.openspiel.enumerated import tabulate
 from ....sources.openspiel.true_game import TrueGame, compile_game
 
 

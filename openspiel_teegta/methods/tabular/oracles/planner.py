@@ -7,23 +7,16 @@ untried move, since it may be unlike all that the model has learnt from.
 """
 
 import dataclasses
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from ....core.behaviour import Behaviour, drawing
+from ....core.behaviour import Behaviour
 from ....core.plays import joined
-from ....core.simulator import Simulator, playing
+from ....core.requests import Asking, Mixed
 from ....core.tree import Tree
-from ...oracle import (
-    Episodes,
-    Question,
-    Responses,
-    episode_batches,
-    response_name,
-    task_name,
-)
+from ....solvers.named import Solution
+from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.estimate import Estimate
 from ..posterior.games import drawn_terms, leaf_spreads
@@ -45,20 +38,6 @@ _NEGLIGIBLE = 3e-3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Trials(Episodes):
-    """A `Task`: plays of one player's hopeful strategies against the solution."""
-
-    profile: Sequence[tuple[Behaviour, float]]
-
-    def __call__(self, simulator: Simulator) -> None:
-        rng = np.random.default_rng(self.seed)
-        players = tuple(drawing(each, rng, tremble) for each, tremble in self.profile)
-        with playing(self.about):
-            for _ in range(self.count):
-                simulator.play(players, rng)
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
 class Planner:
     """A black-box `Responder`.
 
@@ -71,32 +50,22 @@ class Planner:
     episodes: int
     model: TreeModel
 
-    def respond(self, question: Question) -> Responses:
-        """Returns the best responses in a hopeful model, and the exploring plays."""
-        dispatcher, solution, seeds, iteration = question
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+        """Returns the best responses in an optimistic model, and the plays."""
         estimate, behaviour = solution.estimate, solution.answer.behaviour
-        rng = np.random.default_rng(seeds[0].spawn(1)[0])
+        rng = np.random.default_rng(question.seeds[0].spawn(1)[0])
         ranks, mixture = _plans(estimate, behaviour, rng)
         usual, hopeful = (
             [Behaviour([], [], each.table, hedge=True) for each in self.model.extend(b)]
             for b in (behaviour, mixture)
         )
-        tasks = [
-            _Trials(
-                task_name(player, iteration, number),
-                response_name(player, iteration),
-                solution.answer.mark,
-                count,
-                seed.spawn(1)[0],
-                [
-                    (hopeful[p], _OWN_TREMBLE) if p == player else (usual[p], _TREMBLE)
-                    for p in range(len(seeds))
-                ],
-            )
-            for player, seed in enumerate(seeds)
-            for number, count in enumerate(episode_batches(dispatcher, self.episodes))
-        ]
-        plays = joined([batch.traces(None) for batch in dispatcher.run(tasks)])
+        batches = []
+        for player, explorer in enumerate(hopeful):
+            profile = [Mixed(each, _TREMBLE) for each in usual]
+            profile[player] = Mixed(explorer, _OWN_TREMBLE)
+            for number, count in enumerate(question.counts(self.episodes)):
+                batches.append(question.episodes(player, number, profile, count))
+        plays = joined((yield batches))
         tree = estimate.game.tree
         open_ends = _ahead(tree, _holes(estimate, tree.realization(behaviour)))
         has_leads = bool(open_ends[len(behaviour) :].max() > _NEGLIGIBLE)

@@ -1,26 +1,20 @@
 """Approximate best responses by OpenSpiel's tabular Q-learning, from plays alone."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ....core.behaviour import Behaviour, drawing
+from ....core.behaviour import Behaviour
 from ....core.plays import joined
+from ....core.requests import Asking, Mixed, Request, players_of
 from ....core.rules import Strategy
-from ....core.simulator import Simulator, playing
+from ....core.simulator import Simulator
 from ....core.strategies import amended
-from ....execution.executor import Batch, Dispatcher
-from ....solvers.answer import Answer
-from ...oracle import (
-    Episodes,
-    Question,
-    Responses,
-    episode_batches,
-    response_name,
-    task_name,
-)
+from ....solvers.named import Solution
+from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.action_values import Errors
 from .q_learner import Learner, Table, greedy
@@ -33,25 +27,14 @@ _TREMBLE = 0.01
 _LEAST_EVIDENCE = 1.5
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Learning(Episodes):
-    """A `Task`: one player learns on from a table. It returns the rows it changed."""
-
-    player: int
-    profile: Sequence[Behaviour]
-    table: Table
-
-    def __call__(self, simulator: Simulator) -> Any:
-        rng = np.random.default_rng(self.seed)
-        learner = Learner(self.table, rng)
-        players = tuple(
-            learner.act if other == self.player else drawing(behaviour, rng, _TREMBLE)
-            for other, behaviour in enumerate(self.profile)
-        )
-        with playing(self.about):
-            for _ in range(self.count):
-                learner.learn(float(simulator.play(players, rng)[1][self.player]))
-        return learner.rows()
+def _learn_on(player: int, table: Table, simulator: Simulator, request: Request) -> Any:
+    """A routine: one player learns on from a table. It returns the rows it changed."""
+    rng = np.random.default_rng(request.seed)
+    learner, players = Learner(table, rng), players_of(request.profile, rng)
+    profile = (*players[:player], learner.act, *players[player + 1 :])
+    for _ in range(request.count):
+        learner.learn(float(simulator.play(profile, rng)[1][player]))
+    return learner.rows()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,53 +58,31 @@ class QLearning:
         """Whether there is a model."""
         return self.model is not None
 
-    def respond(self, question: Question) -> Responses:
+    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
         """Learns against the solution."""
-        dispatcher, solution, seeds, iteration = question
-        return self.learn(
-            dispatcher, solution.profile, seeds, iteration, solution.answer
-        )
+        behaviour = solution.answer.behaviour
+        known = _known_values(self.model, behaviour) if self.model else None
+        return self.learn(solution.profile, question, known)
 
     def learn(
         self,
-        dispatcher: Dispatcher,
         profile: Sequence[Behaviour],
-        seeds: Sequence[np.random.SeedSequence],
-        iteration: int = 0,
-        answer: Answer | None = None,
-    ) -> Responses:
-        """Returns each player's greedy strategy after its last episode, and the plays.
-
-        Args:
-            dispatcher: Makes the plays, of all players side by side.
-            profile: What to respond to.
-            seeds: One for each player.
-            iteration: That of the profile, for names.
-            answer: The profile in the model, if there is one.
-        """
-        tables: list[Table] = [{} for _ in profile]
-        if self.model and answer:
-            tables = _known_values(self.model, answer.behaviour)
-        slim = [each.trimmed() for each in profile]
-        batches: list[Batch] = []
-        for number, count in enumerate(episode_batches(dispatcher, self.episodes)):
-            tasks = [
-                _Learning(
-                    task_name(player, iteration, number),
-                    response_name(player, iteration),
-                    answer.mark if answer else 0,
-                    count,
-                    seed.spawn(1)[0],
-                    player,
-                    slim,
-                    table,
-                )
-                for player, (table, seed) in enumerate(zip(tables, seeds, strict=True))
+        question: Question,
+        known: list[Table] | None = None,
+    ) -> Asking[Responses]:
+        """Returns each player's greedy strategy after its last episode."""
+        tables = known or [{} for _ in profile]
+        mixed, made = [Mixed(each.trimmed(), _TREMBLE) for each in profile], []
+        for number, count in enumerate(question.counts(self.episodes)):
+            routines = (functools.partial(_learn_on, *p) for p in enumerate(tables))
+            new = yield [
+                question.episodes(player, number, mixed, count, routine=routine)
+                for player, routine in enumerate(routines)
             ]
-            batches += dispatcher.run(tasks)
-            for table, batch in zip(tables, batches[-len(tables) :], strict=True):
-                table.update(batch.findings or {})
-        plays = joined([each.traces(dispatcher.simulator.events) for each in batches])
+            for table, each in zip(tables, new, strict=True):
+                table.update(each.result or {})
+            made += new
+        plays = joined(made)
         return Responses(tuple(map(_response, profile, tables)), len(plays), plays)
 
 

@@ -8,41 +8,18 @@ Events are judged by their own counts. A prior that has learnt to expect fair di
 cannot be told by a few plays that one is slightly loaded, and would be too sure.
 """
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ....core.errors import InputError
+from ....core.intervals import CONFIDENCE, Interval
 from ....core.rules import CHANCE
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 
-CONFIDENCE = 0.95
 _PAYOFF_DRAWS = 2000
 _SETTLED_PLAYS = 100
-
-
-class Interval(NamedTuple):
-    """An estimate with the ends of its interval. They are numbers or arrays alike."""
-
-    estimate: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-
-def check_confidence(confidence: object) -> float:
-    """Returns a level of confidence, or raises `InputError`."""
-    if isinstance(confidence, float) and 0.5 <= confidence <= 0.999:
-        return confidence
-    raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence!r}")
-
-
-def finite(value: Any) -> float | None:
-    """Returns a figure for a table, in which what is not known is None."""
-    return float(value) if math.isfinite(value) else None
 
 
 def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:

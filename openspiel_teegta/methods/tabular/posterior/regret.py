@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ....core.intervals import CONFIDENCE, Interval
 from ....core.rules import CHANCE
 from ....core.scales import ROUNDING
 from .chance import Odds
 from .draws import Terms, draw_sums
 from .estimate import Estimate
-from .intervals import CONFIDENCE, Interval, around, can_end, generator, is_unknowable
+from .intervals import around, can_end, generator, is_unknowable
 from .unexplored import Gap, Gaps
 
 # A sum over many states is close to normal, so a large model needs few draws.

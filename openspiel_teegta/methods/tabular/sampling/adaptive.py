@@ -7,12 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from ....core.requests import Request
 from ....core.rules import Profile
 from ....core.strategies import TableStrategy
 from ....core.tree import Tree, first_best
 from ....solvers.named import Solution
 from ..model.tree import TreeModel
-from .base import Request, Situation
+from .base import Situation
 from .information import Choice, Chooser, Worth
 from .uniform import Uniform, evenly
 
@@ -231,4 +232,4 @@ def _request(at: Situation, choices: Sequence[Choice], plays: int) -> Request:
             tables[state.player][state.key] = action
         for player in np.flatnonzero(np.array(cell) < 0).tolist():
             profile[player] = TableStrategy(tables[player], profile[player])
-    return Request(tuple(profile), cell, plays)
+    return Request(tuple(profile), plays, indices=cell)

@@ -2,24 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
+from ....core.requests import Request
 from ....core.rules import Profile
 from ....solvers.named import Solution
 from ..model.base import Model
 
 Cell = tuple[int, ...]
 """A profile, as the index of each player's strategy."""
-
-
-class Request(NamedTuple):
-    """Plays of a profile. Its `cell` has -1 for a strategy that is not the model's."""
-
-    profile: Profile
-    cell: Cell
-    plays: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

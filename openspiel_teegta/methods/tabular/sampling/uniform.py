@@ -7,9 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ....core.requests import Request
 from ....core.rules import Profile
 from ....solvers.named import Solution
-from .base import Cell, Request, Situation
+from .base import Cell, Situation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Uniform:
         strategies = at.model.strategies
         for cell, count in evenly(at.old, at.model.population.shape, plays, rng):
             pairs = zip(strategies, cell, strict=True)
-            yield Request(tuple(each[index] for each, index in pairs), cell, count)
+            profile = tuple(each[index] for each, index in pairs)
+            yield Request(profile, count, indices=cell)
 
     def is_unfinished(
         self, solution: Solution, responses: Profile, plays: int | None

@@ -1,0 +1,56 @@
+"""Gives a round's requests their seeds, and cuts them into batches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..core.plays import Part, Plays
+from ..core.requests import Batch, Request
+from ..core.seeds import Stream, seeds
+
+# A model is told about this many plays at once, so memory does not grow with a budget.
+_PART = 100_000
+
+
+def in_parts(
+    requests: Iterable[Request], size: int, seed: int, iteration: int, round_: int
+) -> Iterator[list[Batch]]:
+    """Yields a round's batches of `size` plays, as many at a time as make a `Part`."""
+    batches: list[Batch] = []
+    for number, own in enumerate(_cut(requests, size, seed, iteration, round_)):
+        key = [[*request.indices, request.count] for request in own]
+        batches.append(Batch(f"{iteration:04d}-sample-{round_}-{number:04d}", key, own))
+        if len(batches) * size >= _PART:
+            yield batches
+            batches = []
+    if batches:
+        yield batches
+
+
+def by_request(batches: Sequence[Batch], plays: Sequence[Plays]) -> Part:
+    """Returns the plays of each request, with its profile if that is the model's."""
+    part: Part = []
+    for (_, _, requests), made in zip(batches, plays, strict=True):
+        profiles = [tuple(r.profile) if min(r.indices) >= 0 else () for r in requests]
+        pieces = made.split(profiles, [each.count for each in requests])
+        part += zip([each.indices for each in requests], pieces, strict=True)
+    return part
+
+
+def _cut(
+    requests: Iterable[Request], size: int, seed: int, iteration: int, round_: int
+) -> Iterator[list[Request]]:
+    batch, room = [], size
+    for number, request in enumerate(requests):
+        # Seeds go by profile, so that both models get the same plays from one seed.
+        path, which = request.indices, f"profile {list(request.indices)}"
+        if min(path) < 0:
+            path, which = (number, *[0] * len(path)), "a recombined profile"
+        done, about = 0, f"{which} of iteration {iteration}"
+        while count := min(request.count - done, room):
+            own = seeds(seed, Stream.PLAYS, iteration, *path, done + (round_ << 30))
+            batch.append(Request(request.profile, count, own, about, request.indices))
+            done, room = done + count, room - count
+            if not room:
+                yield batch
+                batch, room = [], size
+    if batch:
+        yield batch
