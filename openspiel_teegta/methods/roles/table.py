@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from ...sources.steps.roles import spans
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.structure import SKIPPED, spans
 from .game import RoleGame
 
 

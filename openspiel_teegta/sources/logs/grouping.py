@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..steps.roles import spans
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED
+from ..steps.structure import SKIPPED, spans
 from .chunk import LogError
 from .rows import Incomplete, Rows
 

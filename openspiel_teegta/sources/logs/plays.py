@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.errors import InputError
-from ..steps.roles import spans
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED
+from ..steps.structure import SKIPPED, spans
 from .grouping import grouped
 from .rows import Incomplete, RowReader, Rows
 from .sources import Source

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from ...core.errors import InputError
 from ...core.rules import Profile
+from .referee import Referee
 from .simulator import Outcome, OutsideSimulator
 from .spec import Spec
 
@@ -68,7 +69,7 @@ class CommandSimulator(OutsideSimulator):
         self._deadline = time.monotonic() + self._timeout
         self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)})
         for seed in seeds:
-            referee = self._referee(profile, seed)
+            referee = Referee(self._steps, profile, seed)
             while "payoffs" not in (message := self._receive()):
                 if "step" not in message:
                     raise InputError(

@@ -1,7 +1,8 @@
 """Follows one play of a user's simulator, and checks all that it says."""
 
-from collections.abc import Mapping
-from functools import cached_property, partial
+import random
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,95 +10,211 @@ import numpy as np
 from ...core.errors import InputError, check_payoff
 from ...core.rules import CHANCE, Profile, by_player
 from ...core.strategies import action_rank
-from .structure import SKIPPED, StepState, StepStructure
+from .structure import PUBLIC, SKIPPED, StepState, StepStructure
+
+_LISTS = (list, tuple, np.ndarray, range)
 
 
 class Referee:
-    """Answers for the strategies, showing each only what the structure lets it see."""
+    """Answers for each member, showing it only what the structure lets it see.
+
+    A single player is a role of one, whose values and payoff come without a list. The
+    profile has a strategy for each member, in the order of the structure's `seats`.
+    """
 
     def __init__(self, structure: StepStructure, profile: Profile, seed: int) -> None:
         self._structure, self._profile, self._seed = structure, profile, seed
-        self._moves: dict[int, tuple[StepState, int]] = {}
-        self._last: dict[int, int] = {}
+        self._rng: random.Random | np.random.Generator | None = None
+        self._wide_row = [SKIPPED] * structure.width
+        self._asked: dict[tuple[int, int], list[StepState]] = {}  # By player, member.
 
     def strategies(self) -> dict[str, Any]:
         """Returns what a Python simulator is given to ask for moves."""
-        names = enumerate(self._structure.player_names)
-        return {name: partial(self.move, player=player) for player, name in names}
+        structure = self._structure
+        return {
+            name: [
+                partial(self.move, player, m) for m in range(structure.sizes[player])
+            ]
+            if structure.is_role(player)
+            else partial(self.move, player, 0)
+            for player, name in enumerate(structure.player_names)
+        }
 
     def answer(self, question: Mapping[str, Any]) -> Any:
-        """Returns the action that a program asks for."""
-        observations, legal = question.get("observations", {}), question.get("legal")
-        return self.move(question["step"], observations, legal)
+        """Returns the action that a program asks for, or those of a whole role."""
+        structure, name = self._structure, question["step"]
+        seen, legal = question.get("observations", {}), question.get("legal")
+        if not structure.has_roles:
+            return self.move(None, 0, name, seen, legal)
+        player = max(structure.movers[structure.step_of(name)], 0)
+        size, member = structure.sizes[player], question.get("member")
+        if member is None and structure.is_role(player):
+            is_own = isinstance(legal, list) and list(map(type, legal)) == [list] * size
+            offers = enumerate(legal if is_own else [legal] * size)  # type: ignore[arg-type]
+            return [self.move(player, each, name, seen, own) for each, own in offers]
+        if member is not None and (type(member) is not int or not 0 <= member < size):
+            raise InputError(
+                f"'member' must be from 0 to {size - 1}, not {member!r:.60}"
+            )
+        return self.move(player, member or 0, name, seen, legal)
 
     def move(
-        self, name: Any, observations: Any, legal: Any = None, player: int | None = None
+        self,
+        player: int | None,
+        member: int,
+        name: Any,
+        observations: Any,
+        legal: Any = None,
     ) -> Any:
-        """Returns the action at a step, as the structure lists it."""
+        """Returns a member's action at a step. The player None is whoever moves."""
         structure = self._structure
         step = structure.step_of(name)
-        row = self._row(observations)
+        row = self._view(player, member, observations)
         mover = structure.mover(step, row)
         if mover == CHANCE or player not in (None, mover):
             owner = "chance" if mover == CHANCE else structure.player_names[mover]
             raise InputError(
                 f"it asked the wrong player for {name!r}, which belongs to {owner}"
             )
-        if step <= self._last.get(mover, -1):
-            raise InputError(f"it asked for {name!r} twice, or after a later step")
-        actions = structure.legal_ids(step, legal)
-        state = structure.offered(step, row, actions)
-        move, self._last[mover] = self._profile[mover](state), step
-        action = state.actions[action_rank(state, move, lambda: self._rng.random())]
-        self._moves[step] = state, action
+        asked = self._asked.setdefault((mover, member), [])
+        if asked and step <= asked[-1].step:
+            cure = (
+                "; each member has its own function, or in a program its own 'member'"
+            )
+            raise InputError(
+                f"it asked for {name!r} twice, or after a later step"
+                + (cure if structure.has_roles else "")
+            )
+        state = structure.offered(step, row, structure.legal_ids(step, legal))
+        move = self._profile[structure.seats[mover].start + member](state)
+        action = state.actions[action_rank(state, move, self._uniform)]
+        asked.append(state)
+        self._wide_row[structure.columns[step].start + member] = action
         return structure.vocabularies[step].values[action]
+
+    def choose_all(self) -> list[int]:
+        """Returns each member's action, in a game with one step for each role."""
+        structure = self._structure
+        for player, name in enumerate(structure.player_names):
+            for member in range(structure.sizes[player]):
+                self.move(player, member, name, {})
+        return self._wide_row
 
     def finish(
         self, observations: Any, payoffs: Any
     ) -> tuple[tuple[int, ...], list[float]]:
-        """Returns the play's history and payoffs."""
-        structure, row = self._structure, self._row(observations)
-        for step, mover in enumerate(structure.movers):
-            name = structure.spec.steps[step].name
-            if step in self._moves:
-                asked, final = self._moves[step][0], structure.state_at(step, row)
-                if asked is not final:
-                    steps = sorted({i for i, _ in set(asked.seen) ^ set(final.seen)})
-                    names = [structure.spec.steps[i].name for i in steps]
-                    raise InputError(
-                        f"the player sees {names} at {name!r}, so the observations "
-                        "that are passed there must have the same values for them as "
-                        "those that are returned at the end"
-                    )
-            elif mover != CHANCE and row[step] != SKIPPED:
-                raise InputError(
-                    f"it reported a move at {name!r} without asking for one"
-                )
-        return structure.history(row), self._payoffs(payoffs)
+        """Returns the play's history, and each member's payoff."""
+        structure, wide_row = self._structure, self._wide_row
+        for step, value in structure.reported(observations):
+            if structure.owners[step] == PUBLIC:
+                self._record(step, 0, value)
+            elif value is not None:
+                for member, own in enumerate(self._listed(step, value)):
+                    self._record(step, member, own)
+        for (player, member), states in self._asked.items():
+            row = structure.member_row(wide_row, player, member)
+            for asked in states:
+                if asked is not (final := structure.state_at(asked.step, row)):
+                    raise self._inconsistent(asked, final)
+        return structure.history(wide_row), self._payoffs(payoffs)
 
-    @cached_property
-    def _rng(self) -> np.random.Generator:
-        """Draws moves, apart from the simulator's own stream. Few plays need it."""
-        return np.random.default_rng([self._seed, 1])
+    def _uniform(self) -> float:
+        """Draws apart from the simulator's own stream. Few plays need a generator."""
+        if self._rng is None:
+            # Which generator it is decides the plays that a seed gives.
+            self._rng = (
+                random.Random(self._seed)
+                if self._structure.has_roles
+                else np.random.default_rng([self._seed, 1])
+            )
+        return self._rng.random()
 
-    def _row(self, observations: Any) -> list[int]:
-        row = self._structure.row(observations)
-        for step, (_, action) in self._moves.items():
-            if row[step] not in (SKIPPED, action):
-                name = self._structure.spec.steps[step].name
-                raise InputError(
-                    f"it reported another move at {name!r} than the strategy's"
-                )
-            row[step] = action
+    def _view(self, player: int | None, member: int, observations: Any) -> list[int]:
+        """Returns a member's row. Of a list for its role, it gets its own entry."""
+        structure = self._structure
+        row = structure.member_row(self._wide_row, player, member)
+        for step, value in structure.reported(observations):
+            if (owner := structure.owners[step]) != PUBLIC:
+                if owner != player:
+                    continue
+                if isinstance(value, _LISTS):
+                    value = self._listed(step, value)[member]
+            given = structure.id_of(step, value)
+            if row[step] == SKIPPED:
+                row[step] = given
+            elif given not in (SKIPPED, row[step]) and not structure.has_roles:
+                raise self._misreported(step, row[step])
         return row
 
+    def _record(self, step: int, member: int, value: Any) -> None:
+        """Takes in an event's outcome, or checks a move against the one made."""
+        structure = self._structure
+        at, given = structure.columns[step].start + member, structure.id_of(step, value)
+        if structure.movers[step] == CHANCE:
+            self._wide_row[at] = given
+        elif given not in (SKIPPED, self._wide_row[at]):
+            raise self._misreported(step, self._wide_row[at])
+
+    def _listed(self, step: int, values: Any) -> Sequence[Any]:
+        structure = self._structure
+        what = f"a value of {structure.spec.steps[step].name!r}"
+        return self._for_each(structure.owners[step], values, what)
+
+    def _for_each(self, player: int, values: Any, what: str) -> Sequence[Any]:
+        structure = self._structure
+        is_list = isinstance(values, _LISTS) and getattr(values, "ndim", 1) == 1
+        if not is_list or len(values) != structure.sizes[player]:
+            given = f"a list of {len(values)}" if is_list else f"{values!r:.60}"
+            raise InputError(
+                f"it must give a list with {what} for each of the "
+                f"{structure.sizes[player]} members of "
+                f"{structure.player_names[player]!r}, not {given}"
+            )
+        return values
+
     def _payoffs(self, payoffs: Any) -> list[float]:
-        players = self._structure.player_names
+        structure, names = self._structure, self._structure.player_names
         if isinstance(payoffs, np.ndarray):
             payoffs = payoffs.tolist()
-        listed = by_player(payoffs, players)
-        if listed is None:
-            raise InputError(
-                f"it must give a payoff to each of {list(players)}, not {payoffs!r:.80}"
+        is_one_role = structure.has_roles and len(names) == 1
+        is_bare = is_one_role and isinstance(payoffs, _LISTS) and len(payoffs)
+        if is_bare and not isinstance(payoffs[0], _LISTS):
+            payoffs = [payoffs]
+        if (listed := by_player(payoffs, names)) is None:
+            wanted = f"a payoff to each of {list(names)}"
+            if structure.has_roles:
+                wanted = f"payoffs to each of {list(names)}, with a list for a role"
+            raise InputError(f"it must give {wanted}, not {payoffs!r:.80}")
+        checked: list[float] = []
+        for player, own in enumerate(listed):
+            if structure.is_role(player):
+                checked += map(check_payoff, self._for_each(player, own, "a payoff"))
+            else:
+                checked.append(check_payoff(own))
+        return checked
+
+    def _misreported(self, step: int, made: int) -> InputError:
+        name = self._structure.spec.steps[step].name
+        if self._structure.has_roles:
+            return InputError(
+                f"it reported another move at {name!r} than that member's strategy "
+                "gave; are the lists in the members' order?"
             )
-        return list(map(check_payoff, listed))
+        if made == SKIPPED:
+            return InputError(f"it reported a move at {name!r} without asking for one")
+        return InputError(f"it reported another move at {name!r} than the strategy's")
+
+    def _inconsistent(self, asked: StepState, final: StepState) -> InputError:
+        if self._structure.has_roles:
+            return InputError(
+                f"a member was asked at {asked.key!r}, but by the observations that "
+                f"are returned at the end it was at {final.key!r}; both need all that "
+                "it sees"
+            )
+        steps = self._structure.spec.steps
+        differing = sorted({i for i, _ in set(asked.seen) ^ set(final.seen)})
+        return InputError(
+            f"the player sees {[steps[i].name for i in differing]} at "
+            f"{steps[asked.step].name!r}, so the observations that are passed there "
+            "must have the same values for them as those that are returned at the end"
+        )

@@ -1,28 +1,20 @@
 """The rules of a game in which some players are roles of interchangeable members.
 
 A member sees the public steps and its own, so its information states are those of a
-`StepStructure` in which it is its role's only member. A play is a *wide row*: a column
-for each public step, and one for each member at a role's step.
+`StepStructure` in which it is its role's only member. A play is a wide row.
 """
 
-import itertools
 from collections.abc import Iterable, Sequence
 
 from ...core.rules import CHANCE
 from .spec import Spec
-from .structure import SKIPPED, StepStructure
-
-PUBLIC = -1
+from .structure import PUBLIC, SKIPPED, StepStructure
 
 
 class RoleStructure(StepStructure):
     """A `Structure` whose players are its roles.
 
     Attributes:
-        sizes: Each player's number of members.
-        owners: For each step, the role whose members each have a value, or `PUBLIC`.
-        columns: Each step's place in a wide row.
-        seats: Each player's place among all members.
         is_table: Whether its actions are just some strategies of a larger game.
     """
 
@@ -30,18 +22,20 @@ class RoleStructure(StepStructure):
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         super().__init__(spec, declared)
-        self.sizes = spec.sizes
-        self.owners = [
-            spec.players.index(role) if (role := spec.role_of(step)) else PUBLIC
-            for step in spec.steps
-        ]
-        widths = spec.widths
-        self.columns, self.seats = spans(widths), spans(self.sizes)
-        self._steps_at = [step for step, n in enumerate(widths) for _ in range(n)]
+        self._steps_at = [step for step, n in enumerate(spec.widths) for _ in range(n)]
 
-    def is_role(self, player: int) -> bool:
-        """Returns whether a player's values and payoffs come as lists."""
-        return self.player_names[player] in dict(self.spec.counts)
+    def history(self, row: Sequence[int]) -> tuple[int, ...]:
+        """Returns a finished wide row as it is."""
+        return tuple(row)
+
+    def member_row(
+        self, wide_row: Sequence[int], player: int | None, member: int
+    ) -> list[int]:
+        """Returns a member's row. It never sees what that has at other roles' steps."""
+        return [
+            wide_row[span.start + member if owner == player else span.start]
+            for span, owner in zip(self.columns, self.owners, strict=True)
+        ]
 
     def follows_members(self, step: int) -> bool:
         """Returns whether a step is a private event after some role's move."""
@@ -52,7 +46,7 @@ class RoleStructure(StepStructure):
     def is_modelled(self, step: int) -> bool:
         """Returns False for such an event if nobody sees it.
 
-        Its odds may depend on the others' moves, as payoffs may, so it is left to them.
+        Its probabilities may depend on the others' moves, so it is left to the payoffs.
         """
         later = range(step + 1, len(self.owners))
         moves = (s for s in later if self.movers[s] != CHANCE)
@@ -62,12 +56,6 @@ class RoleStructure(StepStructure):
     def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
         places = enumerate(self._steps_at)
         return ((at, step) for at, step in places if history[at] != SKIPPED)
-
-
-def spans(widths: Sequence[int]) -> list[slice]:
-    """Returns the places of some blocks that stand side by side."""
-    ends = itertools.accumulate(widths, initial=0)
-    return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
 def structure_of(spec: Spec, declared: Spec | None = None) -> StepStructure:

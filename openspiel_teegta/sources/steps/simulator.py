@@ -13,8 +13,7 @@ from ...core.rules import Profile, Structure
 from ...core.simulator import Play, Seed, SimulatorError
 from ..failures import FAILURES, alarm, cause_of
 from .referee import Referee
-from .role_referee import RoleReferee
-from .roles import RoleStructure, structure_of
+from .roles import structure_of
 from .spec import Spec
 
 _BATCH = 1000
@@ -83,11 +82,6 @@ class OutsideSimulator(SeededSimulator):
         self._steps = structure_of(spec)
         super().__init__(self._steps, timeout)
 
-    def _referee(self, profile: Profile, seed: int) -> Referee | RoleReferee:
-        if isinstance(self._steps, RoleStructure):
-            return RoleReferee(self._steps, profile, seed)
-        return Referee(self._steps, profile, seed)
-
 
 class CallableSimulator(OutsideSimulator):
     """Calls `function(strategies, rng)`, which returns observations and payoffs."""
@@ -104,7 +98,7 @@ class CallableSimulator(OutsideSimulator):
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         with alarm() as start_clock:
             for seed in seeds:
-                referee = self._referee(profile, seed)
+                referee = Referee(self._steps, profile, seed)
                 strategies = referee.strategies()
                 start_clock(self._timeout)
                 result = self._function(strategies, np.random.default_rng(seed))

@@ -4,11 +4,15 @@ A play is a *row*: the id of each step's value, or `SKIPPED`. The file does not 
 a step is skipped, so before each step comes an `IMPLICIT` event, whose outcome is the
 next step to take place, or the number of steps at the end. Models leave that event out
 wherever it has only ever gone one way.
+
+A *wide row* has a column for each public step, and one for each member at a role's
+step. Without roles all steps are public, so it is just the row.
 """
 
 import dataclasses
 import enum
 import functools
+import itertools
 import json
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -30,6 +34,7 @@ from ...core.strategies import content_fingerprint
 from .spec import Spec
 
 SKIPPED = -1
+PUBLIC = -1
 Row = tuple[int, ...]
 _Node = tuple[Row, bool]  # The steps so far, and whether the next one takes place.
 
@@ -60,6 +65,12 @@ class StepStructure(Structure):
         spec: The structure file.
         vocabularies: Each step's values.
         movers: Each step's player, or `CHANCE`. Where it varies, see `mover`.
+        has_roles: Whether any player is a role.
+        sizes: Each player's number of members, which is 1 unless it is a role.
+        seats: Each player's place among all members.
+        owners: For each step, the role whose members each have a value, or `PUBLIC`.
+        columns: Each step's place in a wide row.
+        width: The length of a wide row.
     """
 
     constant_sum: float | None = None
@@ -72,6 +83,14 @@ class StepStructure(Structure):
             CHANCE if step.player is None else spec.players.index(step.player)
             for step in spec.steps
         ]
+        self.has_roles, self.sizes = bool(spec.counts), spec.sizes
+        self.seats, self.columns = spans(spec.sizes), spans(spec.widths)
+        self.width = sum(spec.widths)
+        self.owners = [
+            spec.players.index(role) if (role := spec.role_of(step)) else PUBLIC
+            for step in spec.steps
+        ]
+        self._roles = {spec.players.index(role) for role, _ in spec.counts}
         self._listed = [len(step.values) for step in (declared or spec).steps]
         self.knows_actions = all(
             step.lists_values for step in (declared or spec).steps if step.player
@@ -129,6 +148,10 @@ class StepStructure(Structure):
             raise InputError(f"{name!r} needs {decider!r}, which says whose move it is")
         return players[row[by]]
 
+    def is_role(self, player: int) -> bool:
+        """Returns whether a player's values and payoffs come as lists."""
+        return player in self._roles
+
     def num_outcomes(self, node: _Node) -> int:
         """Returns how many outcomes an event lists, which may be none."""
         row, is_due = node
@@ -161,7 +184,13 @@ class StepStructure(Structure):
     def history(self, row: Sequence[int]) -> tuple[int, ...]:
         """Returns the edges from the root to a finished row's leaf."""
         taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
-        return (*(edge for pair in taken for edge in pair), len(row))
+        return (*itertools.chain(*taken), len(row))
+
+    def member_row(
+        self, wide_row: Sequence[int], player: int | None, member: int
+    ) -> list[int]:
+        """Returns a member's part of a wide row, which without roles is all of it."""
+        return list(wide_row)
 
     def step_of(self, name: Any) -> int:
         """Returns a step's index, or raises `InputError`."""
@@ -194,17 +223,23 @@ class StepStructure(Structure):
             f"the legal actions must be a list of names, not {legal!r:.60}"
         )
 
-    def row(self, observations: Any) -> list[int]:
-        """Returns values by step name as a row."""
+    def reported(self, observations: Any) -> list[tuple[int, Any]]:
+        """Returns values by step name as pairs of a step's index and its value."""
         if not isinstance(observations, (dict, Mapping)):
             raise InputError(
                 f"observations must map steps to values, not be {observations!r:.60}"
             )
+        return [
+            (self.step_of(name), value)
+            for name, value in observations.items()
+            if name not in self.spec.unreported
+        ]
+
+    def row(self, observations: Any) -> list[int]:
+        """Returns values by step name as a row."""
         row = [SKIPPED] * len(self.movers)
-        for name, value in observations.items():
-            if name not in self.spec.unreported:
-                step = self.step_of(name)
-                row[step] = self.id_of(step, value)
+        for step, value in self.reported(observations):
+            row[step] = self.id_of(step, value)
         return row
 
     def state_at(
@@ -348,6 +383,12 @@ class StepStructure(Structure):
             return rules.id_of(state.step, move)
 
         return strategy
+
+
+def spans(widths: Sequence[int]) -> list[slice]:
+    """Returns the places of some blocks that stand side by side."""
+    ends = itertools.accumulate(widths, initial=0)
+    return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
 def _storable(value: Any) -> Any:

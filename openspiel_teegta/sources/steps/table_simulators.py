@@ -1,6 +1,6 @@
 """Simulators of a game in which each member just picks one of some strategies."""
 
-import dataclasses
+import itertools
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ from ...core.rules import Profile, Strategy
 from ...core.strategies import given_name
 from .command import CommandSimulator
 from .egta import simulated_groups
-from .role_referee import RoleReferee
+from .referee import Referee
 from .roles import RoleStructure
 from .simulator import Outcome, OutsideSimulator
 from .spec import Spec
@@ -26,14 +26,14 @@ class HeuristicSimulator(OutsideSimulator):
     def __init__(
         self, inner: OutsideSimulator, strategies: Sequence[Sequence[Strategy]]
     ) -> None:
-        rules = cast(RoleStructure, inner.structure)
+        rules = inner._steps
         names = [
             [given_name(each) or f"s{index}" for index, each in enumerate(own)]
             for own in strategies
         ]
         roles = list(zip(rules.player_names, rules.sizes, names, strict=True))
         super().__init__(Spec.of_table(rules.name, roles), inner._timeout)
-        cast(RoleStructure, self.structure).is_table = True
+        cast(RoleStructure, self._steps).is_table = True
         self._inner, self._strategies = inner, strategies
         self._players = [p for p, size in enumerate(rules.sizes) for _ in range(size)]
 
@@ -45,20 +45,13 @@ class HeuristicSimulator(OutsideSimulator):
         self._inner.close()
 
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
-        rules = cast(RoleStructure, self.structure)
         for seed in seeds:
             # The inner referee draws from the seed itself.
-            chosen = RoleReferee(rules, profile, seed + 2**31).choose_all()
+            chosen = Referee(self._steps, profile, seed + 2**31).choose_all()
             pairs = zip(self._players, chosen, strict=True)
             members = tuple(self._strategies[player][index] for player, index in pairs)
             ((_, payoffs),) = self._inner._run(members, [seed])
             yield tuple(chosen), payoffs
-
-
-@dataclasses.dataclass(frozen=True)
-class _Request:
-    chosen: list[int]
-    assignment: dict[str, dict[str, int]]
 
 
 class EgtaSimulator(CommandSimulator):
@@ -91,21 +84,19 @@ class EgtaSimulator(CommandSimulator):
         waiting, sent = [], 0
         for number, seed in enumerate(seeds, 1):
             self._deadline = time.monotonic() + self._timeout
-            waiting.append(request := self._request(profile, seed))
-            line = {
-                "configuration": self._configuration,
-                "assignment": request.assignment,
-            }
+            chosen = Referee(self._steps, profile, seed).choose_all()
+            assignment = self._assignment(chosen)
+            waiting.append((chosen, assignment))
+            line = {"configuration": self._configuration, "assignment": assignment}
             self._send(line)
             sent += len(json.dumps(line))
             if sent > _BYTES_AHEAD or number == len(seeds):
-                yield from map(self._observed, waiting)
+                yield from itertools.starmap(self._observed, waiting)
                 waiting, sent = [], 0
 
-    def _request(self, profile: Profile, seed: int) -> _Request:
-        rules = cast(RoleStructure, self.structure)
-        chosen = RoleReferee(rules, profile, seed).choose_all()
-        assignment = {
+    def _assignment(self, chosen: list[int]) -> dict[str, dict[str, int]]:
+        rules = self._steps
+        return {
             step.name: {
                 str(name): count
                 for index, name in enumerate(step.values)
@@ -113,15 +104,15 @@ class EgtaSimulator(CommandSimulator):
             }
             for step, seats in zip(rules.spec.steps, rules.seats, strict=True)
         }
-        return _Request(chosen, assignment)
 
-    def _observed(self, request: _Request) -> Outcome:
-        self._deadline = time.monotonic() + self._timeout
-        rules = cast(RoleStructure, self.structure)
-        groups = simulated_groups(self._receive(), request.assignment)
+    def _observed(
+        self, chosen: list[int], assignment: Mapping[str, Mapping[str, int]]
+    ) -> Outcome:
+        self._deadline, rules = time.monotonic() + self._timeout, self._steps
+        groups = simulated_groups(self._receive(), assignment)
         payoffs = [
             check_payoff(groups[step.name, str(step.values[index])].pop())
             for step, seats in zip(rules.spec.steps, rules.seats, strict=True)
-            for index in request.chosen[seats]
+            for index in chosen[seats]
         ]
-        return tuple(request.chosen), payoffs
+        return tuple(chosen), payoffs
