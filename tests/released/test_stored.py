@@ -10,8 +10,8 @@ import pyspiel
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.cli.main import main
 from tests.released import user
+from tests.released.command import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 ROOT = Path(__file__).parents[2]

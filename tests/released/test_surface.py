@@ -1,13 +1,14 @@
-"""The names of release 0.1.0. Later releases may add to them, and take none away."""
+"""The names of the releases so far. Later ones may add to them, and take none away."""
 
 import inspect
+import json
 import operator
 import re
 
 import pytest
 
 import openspiel_teegta as teegta
-from openspiel_teegta.cli.main import main
+from tests.released.command import main
 
 NAMES = """ExactOracle Fit GameSimulator InformationState InputError NormalFormModel
     Oracle RandomStrategy Result Simulator SimulatorError Solver SolverWarning Traces
@@ -17,31 +18,38 @@ BUDGET = "events oracle iterations samples_per_profile oracle_episodes noise_var
 FLAGS = {
     "run": f"""game simulator simulator_command structure timeout strategies model
         solver sampling samples_per_iteration total_samples target_regret
-        evaluation_samples {BUDGET} {LONG_JOB}""",
-    "fit": "structure events solver seed out overwrite",
-    "compare": f"game repetitions {BUDGET} {LONG_JOB}",
+        evaluation_samples env policies signal protocol configuration estimator
+        edges_per_iteration {BUDGET} {LONG_JOB}""",
+    "init": "out overwrite",
+    "fit": "structure events solver estimator seed out overwrite",
+    "report": "",
+    "compare": f"game repetitions total_samples {BUDGET} {LONG_JOB}",
     "reproduce": f"quick repetitions {LONG_JOB}",
 }
 CHOICES = [
     ("run", "model", "tree normal_form"),
-    ("run", "solver", "auto lcp lp cfr spe uniform prd"),
-    ("run", "oracle", "exact qlearning"),
+    ("run", "solver", "auto lcp lp cfr dcfr spe uniform prd"),
+    ("run", "oracle", "exact qlearning planner fitted dqn"),
+    ("run", "estimator", "mean learned"),
     ("run", "sampling", "adaptive uniform"),
     ("run", "events", "all none 1,2"),
-    ("fit", "solver", "auto lcp cfr spe"),
-    ("compare", "oracle", "exact qlearning"),
+    ("fit", "solver", "auto lcp cfr dcfr spe"),
+    ("fit", "estimator", "mean learned"),
+    ("compare", "oracle", "exact qlearning planner"),
 ]
 # The required parameters, the optional positional ones, and the keyword-only ones.
 SIGNATURES = {
     "run_psro": ("", "game", FLAGS["run"].removeprefix("game") + " progress"),
     "compare": ("", "game", FLAGS["compare"].removeprefix("game") + " progress"),
     "reproduce": ("", "", FLAGS["reproduce"] + " progress"),
-    "fit": ("logs structure", "", "events solver seed out overwrite"),
-    "load": ("folder", "game", ""),
+    "fit": ("logs", "structure", "events solver estimator seed out overwrite"),
+    "load": ("folder", "game", "policies signal"),
     "coarsen": ("game events", "", "merge max_branching"),
     "solve": ("game", "", "solver"),
     "Result": ("policy model metrics stop_reason", "", ""),
-    "Fit": ("policy model metrics untried next_plays", "", ""),
+    "Fit": ("policy model metrics untried next_plays", "skipped", ""),
+    "Result.agent": ("self player", "rng", ""),
+    "Fit.agent": ("self player", "rng", ""),
     "ExactOracle": ("game", "", ""),
     "ExactOracle.__call__": ("self player profile rng", "", ""),
     "GameSimulator": ("game", "", "noise_variance events compiled"),
@@ -51,8 +59,8 @@ SIGNATURES = {
     "RandomStrategy": ("seed", "", ""),
     "SimulatorError": ("cause seed", "traces", ""),
     "Traces": ("profile observations payoffs", "events", ""),
-    "TreeModel": ("structure", "events", "shrinkage"),
-    "NormalFormModel": ("structure", "", ""),
+    "TreeModel": ("structure", "events", "shrinkage estimator"),
+    "NormalFormModel": ("structure", "", "estimator"),
     "NormalFormModel.as_nfg": ("self", "", ""),
     "theory.linf_distance": ("model game", "", ""),
     "theory.pooling_count": ("model", "", ""),
@@ -74,7 +82,7 @@ METRICS = """iteration samples oracle_episodes payoff_error regret model_regret 
     restricted_regret_low restricted_regret_high strategies leaves holes
     hole_probability solved_by evaluation_plays regret_lower_bound
     regret_lower_bound_low regret_lower_bound_high payoff_0 payoff_0_low payoff_0_high
-    payoff_1 payoff_1_low payoff_1_high"""
+    payoff_1 payoff_1_low payoff_1_high regret_low regret_high regret_note"""
 CURVES = """method iteration plays plays_se seconds seconds_se regret regret_se
     payoff_error payoff_error_se"""
 
@@ -107,6 +115,7 @@ def test_every_flag_is_still_there(command, capsys):
     assert main([command, "--help"]) == 0
     listed = re.findall(r"^\s*--(\w+)", capsys.readouterr().out, re.MULTILINE)
     assert not missing(FLAGS[command], listed)
+    assert "import" in listed or command not in ("run", "compare")
 
 
 @pytest.mark.parametrize(("command", "flag", "choices"), CHOICES)
@@ -127,6 +136,14 @@ def test_a_run_keeps_its_files_and_columns(tmp_path):
     assert not missing(METRICS, teegta.load(tmp_path).metrics[-1])
     intervals = "quantity path player plays estimate low high"
     assert not missing(intervals, header(tmp_path / "intervals.csv"))
+    model = json.loads((tmp_path / "model.json").read_text())
+    keys = "nodes infosets policy reached_states stop_reason verdict players weights"
+    assert not missing(f"format_version {keys}", model)
+    lists = """parent edge probability player infoset plays payoffs probability_low
+        probability_high margins"""
+    assert not missing(lists, model["nodes"])
+    settings = json.loads((tmp_path / "settings.json").read_text())
+    assert not missing("format_version job settings versions origin", settings)
 
 
 @pytest.mark.parametrize(
@@ -140,3 +157,10 @@ def test_a_comparison_keeps_its_methods_and_columns(oracle, tmp_path):
     assert not missing(columns, header(tmp_path / "metrics.csv"))
     starts = {row["method"]: row["plays"] for row in rows if row["iteration"] == 0}
     assert starts.items() >= {"TE-PSRO": 10, "NF-PSRO": 10, "psro_v2": 10}.items()
+
+
+def test_a_comparison_at_equal_plays_keeps_its_methods():
+    small = {"total_samples": 60, "iterations": 1, "repetitions": 1}
+    rows = teegta.compare("kuhn_poker", oracle="planner", **small)
+    assert not missing("TE-PSRO MCCFR random psro_v2", (row["method"] for row in rows))
+    assert not missing(CURVES, rows[0])
