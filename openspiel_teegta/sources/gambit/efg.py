@@ -35,14 +35,14 @@ class _Set:
 
 
 @dataclasses.dataclass(slots=True)
-class _Outcome:
+class _EfgOutcome:
     name: str
     payoffs: list[float]
     position: int
     is_ambiguous: bool = False
 
 
-_Known = TypeVar("_Known", _Set, _Outcome)
+_Known = TypeVar("_Known", _Set, _EfgOutcome)
 
 
 def plain_efg(text: str, source: str) -> str:
@@ -70,7 +70,7 @@ class _Reader:
     def __init__(self, tokens: Tokens) -> None:
         self._tokens, self._players = tokens, tokens.header("EFG", "2")
         self._sets: dict[tuple[int, int], _Set] = {}
-        self._outcomes: dict[int, _Outcome] = {}
+        self._outcomes: dict[int, _EfgOutcome] = {}
         self._doubts: dict[str, str] = {}  # The first of each kind.
 
     def read(self) -> tuple[str, list[str]]:
@@ -187,7 +187,7 @@ class _Reader:
         if tokens.current == "{":
             payoffs = tokens.listed(tokens.number, "the payoffs")
             tokens.check_payoffs(payoffs, self._players, position)
-            found = _Outcome(name, payoffs, position)
+            found = _EfgOutcome(name, payoffs, position)
             if not number and any(payoffs):
                 problem = "has payoffs for outcome 0, which stands for none; they count"
                 self._doubt("null", problem, position)
@@ -211,7 +211,7 @@ class _Reader:
             raise self._tokens.fault(problem, position)
         return known
 
-    def _redefined(self, known: _Set | _Outcome, what: str, position: int) -> None:
+    def _redefined(self, known: _Set | _EfgOutcome, what: str, position: int) -> None:
         """Lets pass what the format forbids, but OpenSpiel reads as it was meant."""
         known.is_ambiguous = True
         if "again" not in self._doubts:

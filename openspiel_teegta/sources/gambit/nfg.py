@@ -14,7 +14,7 @@ _MAX_PLAYERS = 30
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class StrategicForm:
     """A game in strategic form.
 
     Attributes:
@@ -45,7 +45,7 @@ class Table:
         return f'NFG 1 R "" {{ {players}}} {{ {shape} }}\n{payoffs}\n'
 
 
-def read_nfg(text: str) -> Table:
+def read_nfg(text: str) -> StrategicForm:
     """Returns a file's game, or raises `InputError` with the line and the cause."""
     tokens = Tokens(text)
     players = tokens.header("NFG", "1")
@@ -60,7 +60,7 @@ def read_nfg(text: str) -> Table:
         payoffs = np.fromiter(iter(tokens.number, None), float, profiles * players)
     if tokens.current:
         raise tokens.fault(f"has more than the game's {profiles:,} profiles need")
-    return Table(strategies, payoffs.tobytes())
+    return StrategicForm(strategies, payoffs.tobytes())
 
 
 def _strategies(tokens: Tokens, players: int) -> tuple[tuple[str, ...], ...]:

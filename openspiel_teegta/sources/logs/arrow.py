@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...core.errors import InputError
-from .chunk import Cells, Chunk, Coded, Column, Key, LogError
+from .chunk import Chunk, Coded, Column, ColumnData, Key, LogError
 from .wanted import Wanted, spelt
 
 MAX_CELL = 131_072
@@ -58,7 +58,7 @@ def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
         )
 
 
-def cells_of(array: Any, is_number: bool) -> Cells:
+def cells_of(array: Any, is_number: bool) -> ColumnData:
     """Returns the cells of an Arrow array."""
     import pyarrow
 

@@ -25,7 +25,7 @@ class Coded(NamedTuple):
     codes: np.ndarray
 
 
-Cells = Coded | np.ndarray | Sequence[Any]
+ColumnData = Coded | np.ndarray | Sequence[Any]
 """A column. An array holds numbers, and NaN for an empty cell."""
 
 
@@ -39,7 +39,7 @@ class Chunk:
         delimiter: What separates the file's cells, if anything does.
     """
 
-    columns: Mapping[Key, Cells]
+    columns: Mapping[Key, ColumnData]
     lines: np.ndarray
     delimiter: str = ""
 
@@ -69,7 +69,7 @@ class Column:
     """Some of a column's cells, with their lines and its name for messages."""
 
     name: str
-    cells: Cells
+    cells: ColumnData
     lines: np.ndarray
 
     def at(self, rows: np.ndarray | None) -> "Column":

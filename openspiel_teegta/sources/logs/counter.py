@@ -13,9 +13,9 @@ from ..steps.names import continuous
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED
 from .plays import PlayReader
-from .rows import Rows
-from .sources import Source
-from .summaries import Entries, find_summaries
+from .rows import LogRows
+from .sources import LogTable
+from .summaries import DistinctPlays, find_summaries
 
 Totals = dict[tuple[str, ...], np.ndarray]
 """For each distinct play, by the names of its values: its totals, as in `moments`."""
@@ -46,9 +46,9 @@ def check_size(distinct: int) -> None:
 class Counter:
     """Counts one table."""
 
-    def __init__(self, spec: Spec, source: Source) -> None:
-        self._spec, self._source = spec, source
-        self._reader = PlayReader(spec, source)
+    def __init__(self, spec: Spec, table: LogTable) -> None:
+        self._spec, self._table = spec, table
+        self._reader = PlayReader(spec, table)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
@@ -61,8 +61,8 @@ class Counter:
             waiting.append(plays)
             cells += plays.ids.size + len(plays)
             if cells >= _CELLS_AT_ONCE:
-                waiting, cells = [self._merge_inner(Rows.joined(waiting))], 0
-        ends = self._merge_inner(Rows.joined(waiting))
+                waiting, cells = [self._merge_inner(LogRows.joined(waiting))], 0
+        ends = self._merge_inner(LogRows.joined(waiting))
         self._merge(self._without_summaries(ends))
         if self._spec.log.play:
             self._doubt_dropouts()
@@ -77,7 +77,7 @@ class Counter:
             totals, self._reader.faults.count, self._doubts + self._reader.doubts()
         )
 
-    def _merge_inner(self, plays: Rows) -> Rows:
+    def _merge_inner(self, plays: LogRows) -> LogRows:
         """Merges plays, but for those of the first and last rows, which it returns."""
         lines = plays.lines
         recent = np.unique(lines[lines > lines.max() - 1000])[-_LAST_ROWS:]
@@ -85,7 +85,7 @@ class Counter:
         self._merge(plays[~is_end])
         return plays[is_end]
 
-    def _merge(self, plays: Rows) -> None:
+    def _merge(self, plays: LogRows) -> None:
         if not len(plays):
             return
         known = len(self._ids)
@@ -99,10 +99,10 @@ class Counter:
         self._lines = np.full(size, lines.max())
         np.minimum.at(self._lines, inverse, lines)
 
-    def _without_summaries(self, ends: Rows) -> Rows:
+    def _without_summaries(self, ends: LogRows) -> LogRows:
         """Drops rows of totals from the merged plays, and returns the other `ends`."""
         single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
-        entries = Entries(
+        entries = DistinctPlays(
             np.concatenate([self._ids, ends.ids]),
             np.concatenate([self._totals, single]),
             np.concatenate([self._lines, ends.lines]),
@@ -143,9 +143,9 @@ class Counter:
                 return
 
     def _doubt(self, lines: Sequence[int], problem: str) -> None:
-        unit, more = self._source.unit, ", ".join(map(str, lines[1:6]))
+        unit, more = self._table.unit, ", ".join(map(str, lines[1:6]))
         more = f" (and {more}{', ...' * (len(lines) > 6)})" if more else ""
-        self._doubts.append(f"{self._source.name}, {unit} {lines[0]}{more}: {problem}")
+        self._doubts.append(f"{self._table.name}, {unit} {lines[0]}{more}: {problem}")
 
     def _named(self, ids: np.ndarray) -> str:
         pairs = zip(self._reader.vocabularies, ids.tolist(), strict=True)

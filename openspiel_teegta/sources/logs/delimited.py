@@ -48,15 +48,15 @@ def delimited_chunks(
         )
         yield from record_chunks(subject_records(rows), wanted)
         return
-    table = _Table(lines[:-1], wanted)
-    below = (table.header_line + 1, "\n".join(lines[table.header_line :]))
+    parser = _CsvParser(lines[:-1], wanted)
+    below = (parser.header_line + 1, "\n".join(lines[parser.header_line :]))
     for line, block in itertools.chain([below], blocks):
-        if chunk := table.regular(block, line, numbers.mark):
+        if chunk := parser.regular(block, line, numbers.mark):
             yield chunk
         else:
             # A quoted cell may run on into the next block, so csv takes over for good.
             rest = (text for _, text in blocks) if '"' in block else ()
-            yield from table.parse(itertools.chain([block], rest), line)
+            yield from parser.parse(itertools.chain([block], rest), line)
 
 
 def _blocks(start: str, file: TextIO) -> Iterator[tuple[int, str]]:
@@ -71,7 +71,7 @@ def _blocks(start: str, file: TextIO) -> Iterator[tuple[int, str]]:
         line, block = line + block.count("\n"), file.read(_BLOCK)
 
 
-class _Table:
+class _CsvParser:
     """Finds the header among the first lines, and cuts rows accordingly."""
 
     def __init__(self, lines: Sequence[str], wanted: Wanted) -> None:

@@ -7,38 +7,38 @@ import numpy as np
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED, spans
 from .chunk import LogError
-from .rows import Incomplete, Rows
+from .rows import Incomplete, LogRows
 
 _CELLS_AT_ONCE = 1_000_000
 _SLICES = 32
 
 
 def grouped(
-    parts: Iterable[Rows], spec: Spec, faults: Incomplete, unit: str
-) -> Iterator[Rows]:
+    parts: Iterable[LogRows], spec: Spec, faults: Incomplete, unit: str
+) -> Iterator[LogRows]:
     """Yields whole plays. It keeps the unfinished ones, and 12 bytes of each other."""
-    table, waiting, cells, kept = _Table(spec, unit), [], 0, 0
+    grouper, waiting, cells, kept = _Grouper(spec, unit), [], 0, 0
     for rows in parts:
         waiting.append(rows)
         cells += rows.ids.size + 6 * len(rows)
         # Waiting for as many rows as were left over keeps the work near linear.
         if cells >= max(_CELLS_AT_ONCE, kept):
-            plays, rest = table.finish(Rows.joined(waiting))
+            plays, rest = grouper.finish(LogRows.joined(waiting))
             waiting, cells, kept = [rest], 0, rest.ids.size + 6 * len(rest)
             yield plays
     if waiting:
-        plays, rest = table.finish(Rows.joined(waiting))
-        table.close(rest, faults)
+        plays, rest = grouper.finish(LogRows.joined(waiting))
+        grouper.close(rest, faults)
         yield plays
 
 
-class _Table:
+class _Grouper:
     def __init__(self, spec: Spec, unit: str) -> None:
         self._spec, self._unit = spec, unit
         self._spans = spans(spec.sizes)
         self._finished: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def finish(self, rows: Rows) -> tuple[Rows, Rows]:
+    def finish(self, rows: LogRows) -> tuple[LogRows, LogRows]:
         """Returns the plays that have all their rows, and the other rows."""
         keys, play, sizes = np.unique(
             rows.plays, return_inverse=True, return_counts=True
@@ -47,7 +47,7 @@ class _Table:
             # A table of all these plays' members would be mostly empty.
             is_due = sizes[play] >= sum(self._spec.sizes)
             plays, rest = self.finish(rows[is_due])
-            return plays, Rows.joined([rows[~is_due], rest])
+            return plays, LogRows.joined([rows[~is_due], rest])
         seats, numbers = self._seats(rows, play), np.arange(len(rows))
         members = np.full((len(keys), sum(self._spec.sizes)), -1, np.int32)
         members[play, seats] = numbers
@@ -79,10 +79,10 @@ class _Table:
             values = np.hstack(
                 [ids[:, own[r], s] if r else values[:, [s]] for s, r in roles]
             )
-        plays = Rows.whole(values, rows.payoffs[members, 0], lines.min(axis=1))
+        plays = LogRows.whole(values, rows.payoffs[members, 0], lines.min(axis=1))
         return plays, rows[~is_whole[play]]
 
-    def close(self, rest: Rows, faults: Incomplete) -> None:
+    def close(self, rest: LogRows, faults: Incomplete) -> None:
         """Reports the plays that lack a row, and any that came twice."""
         keys, first = np.unique(rest.plays, return_index=True)
         self._remember(keys, rest.lines[first])
@@ -100,7 +100,7 @@ class _Table:
                 )
             faults.add(rest.lines[first], problem)
 
-    def _seats(self, rows: Rows, play: np.ndarray) -> np.ndarray:
+    def _seats(self, rows: LogRows, play: np.ndarray) -> np.ndarray:
         """Returns each row's place among all members. A role's fill up in order."""
         if not self._spec.counts:
             return rows.seats

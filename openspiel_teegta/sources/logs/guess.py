@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import InputError
 from ..steps.names import MISSING, loose
 from ..steps.spec import ROUND, LogSpec, Spec, StepSpec
-from .sample import Sample, numbers_of, read_sample
+from .sample import LogSample, numbers_of, read_sample
 
 _MOST_VALUES, _MOST_STEPS, _MOST_SEATS = 12, 30, 12
 
@@ -80,7 +80,7 @@ def _short(column: str) -> str:
     return loose(re.sub(r"(?<=[a-z])(?=[A-Z])|\.", "_", last))
 
 
-def _payoff_columns(sample: Sample) -> list[str]:
+def _payoff_columns(sample: LogSample) -> list[str]:
     numeric = [name for name, cells in sample.items() if numbers_of(cells)]
     named = [name for name in numeric if _PAYOFF.search(_short(name))]
     own = [name for name in named if not _RUNNING.search(_short(name))]
@@ -101,7 +101,9 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return [n if uses[loose(n)] == 1 else f"{n} {i}" for i, n in enumerate(names, 1)]
 
 
-def _layout(sample: Sample, payoffs: list[str]) -> tuple[LogSpec, list[int], list[str]]:
+def _layout(
+    sample: LogSample, payoffs: list[str]
+) -> tuple[LogSpec, list[int], list[str]]:
     """Returns the layout, and for several rows a play each row's seat and the names."""
     keys = [
         name
@@ -152,7 +154,7 @@ def _is_step(column: str, cells: Sequence[str]) -> bool:
 
 
 def _steps(
-    sample: Sample,
+    sample: LogSample,
     columns: Sequence[str],
     players: Sequence[str],
     layout: LogSpec,
@@ -208,7 +210,7 @@ def _follows(before: Sequence[str], cells: Sequence[str]) -> bool:
 
 
 def _parts(
-    sample: Sample,
+    sample: LogSample,
     column: str,
     players: Sequence[str],
     layout: LogSpec,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import MAX_PAYOFF, InputError, check_payoff
 from ..steps.names import MISSING
-from .chunk import Cells, Coded, Column, is_blank
+from .chunk import Coded, Column, ColumnData, is_blank
 
 _PLAIN = {0x2212: "-"} | {0xFF00 + code: chr(0x20 + code) for code in range(11, 26)}
 _GROUPED = {
@@ -28,7 +28,7 @@ class NumberReader:
     def __init__(self) -> None:
         self.mark = ""
 
-    def learn(self, columns: Iterable[Cells], delimiter: str) -> None:
+    def learn(self, columns: Iterable[ColumnData], delimiter: str) -> None:
         """Looks for the decimal mark in columns of numbers, unless it is known."""
         if self.mark:
             return

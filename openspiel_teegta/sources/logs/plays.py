@@ -9,8 +9,8 @@ from ...core.errors import InputError
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED, spans
 from .grouping import grouped
-from .rows import Incomplete, RowReader, Rows
-from .sources import Source
+from .rows import Incomplete, LogRows, RowReader
+from .sources import LogTable
 
 
 class PlayReader:
@@ -21,33 +21,33 @@ class PlayReader:
         faults: The incomplete plays so far.
     """
 
-    def __init__(self, spec: Spec, source: Source) -> None:
-        self._spec, self._source = spec, source
+    def __init__(self, spec: Spec, table: LogTable) -> None:
+        self._spec, self._table = spec, table
         self.faults = Incomplete(spec.log.skip_incomplete)
-        self._reader = RowReader(spec, source.numbers, self.faults)
+        self._reader = RowReader(spec, table.numbers, self.faults)
         self.vocabularies = self._reader.vocabularies
 
-    def __iter__(self) -> Iterator[Rows]:
-        source, spec, faults, is_empty = self._source, self._spec, self.faults, True
-        rows = (part for chunk in source.chunks for part in self._reader.read(chunk))
-        plays = grouped(rows, spec, faults, source.unit) if spec.log.play else rows
+    def __iter__(self) -> Iterator[LogRows]:
+        table, spec, faults, is_empty = self._table, self._spec, self.faults, True
+        rows = (part for chunk in table.chunks for part in self._reader.read(chunk))
+        plays = grouped(rows, spec, faults, table.unit) if spec.log.play else rows
         for complete in filter(len, map(self._complete, plays)):
             is_empty = False
             yield complete
         if is_empty:
-            but = f" but incomplete ones: {source.unit} {faults.first[1]}"
+            but = f" but incomplete ones: {table.unit} {faults.first[1]}"
             raise InputError(f"the log has no plays{but if faults.count else ''}")
 
     def doubts(self) -> list[str]:
         """Returns a warning about the plays that were skipped, if any were."""
-        source, count = self._source, self.faults.count
+        table, count = self._table, self.faults.count
         were = "play was" if count == 1 else "plays were"
         return [
-            f"{source.name}: {count:,} incomplete {were} skipped, the first at "
-            f"{source.unit} {self.faults.first[1]}"
+            f"{table.name}: {count:,} incomplete {were} skipped, the first at "
+            f"{table.unit} {self.faults.first[1]}"
         ] * bool(count)
 
-    def _complete(self, plays: Rows) -> Rows:
+    def _complete(self, plays: LogRows) -> LogRows:
         """Returns the plays that are complete, having reported the others."""
         steps = self._spec.steps
         lacks = functools.reduce(np.logical_or, np.isnan(plays.payoffs).T)

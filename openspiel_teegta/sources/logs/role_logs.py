@@ -16,8 +16,8 @@ from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED
 from .plays import PlayReader
-from .rows import Rows
-from .sources import Source, read_log
+from .rows import LogRows
+from .sources import LogTable, read_log
 from .tally import with_values
 from .wanted import Wanted
 
@@ -32,7 +32,7 @@ def model_of_logs(
     """Returns the model, and how many incomplete plays were skipped."""
     payoffs = 0
 
-    def read(source: Source) -> tuple[PlayReader, list[Rows]]:
+    def read(source: LogTable) -> tuple[PlayReader, list[LogRows]]:
         nonlocal payoffs
         reader, parts = PlayReader(spec, source), []
         for plays in reader:

@@ -22,7 +22,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Rows:
+class LogRows:
     """Plays, or rows that are each a player's part of a play.
 
     Attributes:
@@ -40,13 +40,15 @@ class Rows:
     seats: np.ndarray
 
     @classmethod
-    def whole(cls, ids: np.ndarray, payoffs: np.ndarray, lines: np.ndarray) -> "Rows":
+    def whole(
+        cls, ids: np.ndarray, payoffs: np.ndarray, lines: np.ndarray
+    ) -> "LogRows":
         """Returns whole plays."""
         nothing = np.zeros(len(lines), np.int8)
         return cls(ids, payoffs, lines, nothing, nothing)
 
     @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+    def joined(cls, parts: Sequence["LogRows"]) -> "LogRows":
         """Returns the rows of one or more parts."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*map(np.concatenate, fields))
@@ -54,9 +56,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, kept: np.ndarray) -> "Rows":
+    def __getitem__(self, kept: np.ndarray) -> "LogRows":
         rows = np.flatnonzero(kept)
-        return Rows(*(field.take(rows, axis=0) for field in vars(self).values()))
+        return LogRows(*(field.take(rows, axis=0) for field in vars(self).values()))
 
 
 class Incomplete:
@@ -109,7 +111,7 @@ class RowReader:
         self._order = np.arange(len(spec.players)).repeat(spec.sizes).tolist()
         self._taken: dict[int, int] = {}  # For each unfinished play, its rows so far.
 
-    def read(self, chunk: Chunk) -> Iterator[Rows]:
+    def read(self, chunk: Chunk) -> Iterator[LogRows]:
         """Yields the rows of each round."""
         spec = self._spec
         numbers = {*spec.payoffs, *map(unsigned, spec.payoffs)}
@@ -120,7 +122,7 @@ class RowReader:
             view = _Round(chunk, number)
             yield self._parts(view) if spec.log.play else self._plays(view)
 
-    def _plays(self, view: "_Round") -> Rows:
+    def _plays(self, view: "_Round") -> LogRows:
         spec, size = self._spec, len(view.lines)
         ids = [
             self._ids(view, index, None, spec.role_of(step)).reshape(size, width)
@@ -135,11 +137,11 @@ class RowReader:
             )
         ]
         ids.append(np.zeros((size, 0), np.int16))
-        return Rows.whole(
+        return LogRows.whole(
             np.hstack(ids, dtype=np.int16), np.hstack(payoffs), view.lines
         )
 
-    def _parts(self, view: "_Round") -> Rows:
+    def _parts(self, view: "_Round") -> LogRows:
         plays, seats = self._places(view)
         own = [np.flatnonzero(seats == p) for p in range(len(self._spec.players))]
         seated = np.flatnonzero(seats != NOBODY)
@@ -150,7 +152,7 @@ class RowReader:
         payoffs = np.zeros((len(seats), 1))
         for rows, name in zip(own, self._spec.payoffs, strict=True):
             payoffs[rows, 0] = self._payoffs(view, name, rows)
-        parts = Rows(ids, payoffs, view.lines, plays, seats)
+        parts = LogRows(ids, payoffs, view.lines, plays, seats)
         return parts if len(seated) == len(seats) else parts[seats != NOBODY]
 
     def _places(self, view: "_Round") -> tuple[np.ndarray, np.ndarray]:

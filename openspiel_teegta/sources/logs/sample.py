@@ -9,17 +9,17 @@ from ..steps.names import MISSING, is_number, name_of
 from ..steps.spec import ROUND
 from .chunk import Column
 from .numbers import NUMERIC
-from .sources import Source, read_log
+from .sources import LogTable, read_log
 from .wanted import Wanted
 
-Sample = dict[str, list[str]]
+LogSample = dict[str, list[str]]
 """Each column's cells by their names, which are "" where there is no value."""
 
 _ROWS, _MOST_CELLS = 5000, 2_000_000
 _OTREE = re.compile(r"(.+)\.(\d+)\.((?:player|group|subsession)\..+)")
 
 
-def read_sample(log: str) -> Sample:
+def read_sample(log: str) -> LogSample:
     """Returns a log's first rows. oTree's rounds come one below the other."""
     sample = read_log(log, 1, Wanted(), _first_rows)[0]
     parts = [match for match in map(_OTREE.fullmatch, sample) if match]
@@ -52,16 +52,16 @@ def numbers_of(cells: Sequence[str]) -> list[float]:
     return list(map(float, values)) if all(map(is_number, values)) else []
 
 
-def _first_rows(source: Source) -> Sample:
-    sample: Sample = {}
+def _first_rows(table: LogTable) -> LogSample:
+    sample: LogSample = {}
     size = 0
-    for chunk in source.chunks:
+    for chunk in table.chunks:
         count = min(len(chunk.lines), _ROWS - size)
-        source.numbers.learn(chunk.columns.values(), chunk.delimiter)
+        table.numbers.learn(chunk.columns.values(), chunk.delimiter)
         for (name, _), cells in chunk.columns.items():
             values, codes = Column(name, cells, chunk.lines).coded()
             used = codes[:count].tolist()
-            names = {code: _name(values[code], source) for code in set(used)}
+            names = {code: _name(values[code], table) for code in set(used)}
             sample.setdefault(name, [""] * size).extend(map(names.__getitem__, used))
         size += count
         for column in sample.values():
@@ -73,10 +73,10 @@ def _first_rows(source: Source) -> Sample:
     return sample
 
 
-def _name(cell: object, source: Source) -> str:
+def _name(cell: object, table: LogTable) -> str:
     with contextlib.suppress(InputError):
         if isinstance(cell, str) and "," in cell and NUMERIC.fullmatch(cell.strip()):
-            cell = source.numbers.number(cell)
+            cell = table.numbers.number(cell)
     with contextlib.suppress(InputError):
         return name_of(cell)
     return ""

@@ -22,12 +22,12 @@ from .records import frame_chunks, record_chunks, under_header
 from .wanted import Wanted
 from .workbook import sheets
 
-_Result = TypeVar("_Result")
+_Reading = TypeVar("_Reading")
 _START = 1 << 16
 
 
 @dataclasses.dataclass(frozen=True)
-class Source:
+class LogTable:
     """One table of a log.
 
     Attributes:
@@ -61,17 +61,17 @@ def split_logs(logs: Any) -> list[Any]:
 
 
 def read_log(
-    log: Any, number: int, wanted: Wanted, read: Callable[[Source], _Result]
-) -> list[_Result]:
+    log: Any, number: int, wanted: Wanted, read: Callable[[LogTable], _Reading]
+) -> list[_Reading]:
     """Returns what `read` makes of each table of one of the `split_logs`.
 
     Raises:
         InputError: With the log's name, and if they apply the line and the column.
     """
 
-    def guarded(source: Source) -> _Result:
-        with _named(source.name, source.unit):
-            return read(source)
+    def guarded(table: LogTable) -> _Reading:
+        with _named(table.name, table.unit):
+            return read(table)
 
     if isinstance(log, str | os.PathLike):
         with _named(os.fspath(log), "row"):
@@ -82,7 +82,7 @@ def read_log(
         chunks = stream_chunks(log, wanted)
     else:
         chunks = record_chunks(enumerate(log, 1), wanted)
-    return [guarded(Source(f"log {number}", "row", chunks))]
+    return [guarded(LogTable(f"log {number}", "row", chunks))]
 
 
 class _NamedError(InputError):
@@ -103,8 +103,8 @@ def _named(name: str, unit: str) -> Iterator[None]:
 
 
 def _read_file(
-    name: str, wanted: Wanted, read: Callable[[Source], _Result]
-) -> list[_Result]:
+    name: str, wanted: Wanted, read: Callable[[LogTable], _Reading]
+) -> list[_Reading]:
     if Path(name).is_dir():
         raise InputError("this is a folder; give the files in it, each as a log")
     try:
@@ -125,8 +125,11 @@ def _read_file(
 
 
 def _read_as(
-    name: str, encoding: str | None, wanted: Wanted, read: Callable[[Source], _Result]
-) -> list[_Result]:
+    name: str,
+    encoding: str | None,
+    wanted: Wanted,
+    read: Callable[[LogTable], _Reading],
+) -> list[_Reading]:
     with open(name, "rb") as stored:
         is_packed = stored.peek(2)[:2] == b"\x1f\x8b"
         raw: Any = gzip.GzipFile(fileobj=stored) if is_packed else stored
@@ -138,10 +141,10 @@ def _read_as(
         if magic in (b"PAR1", b"PK\x03\x04") and (is_packed or not raw.seekable()):
             raise InputError("Parquet and .xlsx are not read from gzip or from a pipe")
         if magic == b"PAR1":
-            return [read(Source(name, "row", parquet_chunks(raw, wanted)))]
+            return [read(LogTable(name, "row", parquet_chunks(raw, wanted)))]
         if magic == b"PK\x03\x04":
             return [
-                read(Source(f"{name}, sheet {title!r}", "row", chunks))
+                read(LogTable(f"{name}, sheet {title!r}", "row", chunks))
                 for title, chunks in sheets(raw, wanted)
             ]
         with io.TextIOWrapper(raw, encoding or unicode_encoding(magic)) as text:
@@ -149,6 +152,6 @@ def _read_as(
             if is_json(start):
                 chunks = record_chunks(json_records(start, text), wanted)
                 unit = "record" if shares_lines(start) else "line"
-                return [read(Source(name, unit, chunks))]
+                return [read(LogTable(name, unit, chunks))]
             chunks = delimited_chunks(start, text, wanted, numbers)
-            return [read(Source(name, "line", chunks, numbers))]
+            return [read(LogTable(name, "line", chunks, numbers))]

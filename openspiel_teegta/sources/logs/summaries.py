@@ -29,7 +29,7 @@ _MOST_GROUPS = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Entries:
+class DistinctPlays:
     """A log's distinct plays, with the rows at its ends kept apart.
 
     Attributes:
@@ -82,10 +82,10 @@ class _Clues:
 
 
 def find_summaries(
-    entries: Entries, vocabularies: Sequence[Vocabulary]
+    entries: DistinctPlays, vocabularies: Sequence[Vocabulary]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns which entries are surely summaries, and which others may be."""
-    judge = _Judge(entries, vocabularies)
+    judge = _SummaryDetector(entries, vocabularies)
     sure, likely = np.zeros((2, len(entries.lines)), bool)
     for suspects, block, is_at_end in judge.suspects():
         if (suspects := suspects & ~sure).any():
@@ -101,8 +101,10 @@ def find_summaries(
     return sure, likely & ~sure
 
 
-class _Judge:
-    def __init__(self, entries: Entries, vocabularies: Sequence[Vocabulary]) -> None:
+class _SummaryDetector:
+    def __init__(
+        self, entries: DistinctPlays, vocabularies: Sequence[Vocabulary]
+    ) -> None:
         self._entries, self._ids = entries, entries.ids
         self._free = [i for i, each in enumerate(vocabularies) if not each.is_listed]
         self._counts = entries.totals[:, 0]

@@ -14,7 +14,7 @@ from ...core import moments
 from ...core.errors import InputError
 from ..steps.names import loose, natural
 from ..steps.spec import Spec, StepSpec
-from ..steps.structure import SKIPPED, Row
+from ..steps.structure import SKIPPED, PlayRow
 from .counter import Counter, Totals, check_size
 from .sources import read_log
 from .wanted import Wanted
@@ -34,7 +34,7 @@ class Tally:
     """
 
     spec: Spec
-    rows: list[Row]
+    rows: list[PlayRow]
     totals: np.ndarray
     skipped: int
 
@@ -113,7 +113,7 @@ def _look_alikes(step: StepSpec, names: Iterable[str]) -> list[str]:
     ]
 
 
-def _check_tree(rows: Sequence[Row]) -> None:
+def _check_tree(rows: Sequence[PlayRow]) -> None:
     """Refuses sorted rows whose tree would not fit. Each node keeps its history."""
     table = np.array(rows, np.int16)
     nodes = np.logical_or.accumulate(table[1:] != table[:-1], axis=1).sum()

@@ -27,7 +27,7 @@ _NO_RESULT = re.compile(
     rb'<c r="([A-Z]{1,3})(\d{1,9})"(?![^<>]*t="str")[^<>]*><f[^<>]*>(?:[^<]*</f>)?'
     rb"(?:<v ?/>|<v></v>)?</c>"
 )
-_Row = tuple[int, Sequence[Any]]
+_SheetRow = tuple[int, Sequence[Any]]
 
 
 @dataclasses.dataclass
@@ -94,7 +94,7 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
             if (line := flaws.formulas.get(place, 0)) > start:
                 problem = "its formula has no result; open the workbook and save it"
                 raise LogError(line, problem, spelt(key))
-        rows: Iterable[_Row] = (
+        rows: Iterable[_SheetRow] = (
             (line, row)
             for line, row in _rows(sheet, width=len(header))
             if line > start and row != header
@@ -106,7 +106,7 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
 
 def _rows(
     sheet: Any, last: int | None = None, width: int | None = None
-) -> Iterator[_Row]:
+) -> Iterator[_SheetRow]:
     """Yields the rows that are not empty, with their numbers."""
     rows = sheet.iter_rows(max_row=last, max_col=width, values_only=True)
     for line, row in enumerate(rows, 1):

@@ -15,7 +15,7 @@ from ...core.strategies import StrategyCache, action_rank, drawn
 from ...core.turns import is_learned
 from .games import samples_internally
 from .lazy import Cursor, LazyStructure
-from .lockstep import Sample, side_by_side
+from .lockstep import Rollouts, side_by_side
 from .recipes import Portable
 from .true_game import TrueGame
 
@@ -34,7 +34,9 @@ class ArrayEngine:
         self._leaf_rank = np.cumsum(self._tree.player == TERMINAL) - 1
         self._open_leaves = StrategyCache(self._find_open_leaves)
 
-    def sample(self, profile: Profile, count: int, rng: np.random.Generator) -> Sample:
+    def sample(
+        self, profile: Profile, count: int, rng: np.random.Generator
+    ) -> Rollouts:
         """Returns `count` plays."""
         possible = self._open_leaves(0, profile[0])
         for player in range(1, len(profile)):
@@ -108,7 +110,9 @@ class SteppingEngine:
     def __reduce__(self) -> tuple[Any, ...]:
         return _stepping_engine, (Portable(self._game), self._events)
 
-    def sample(self, profile: Profile, count: int, rng: np.random.Generator) -> Sample:
+    def sample(
+        self, profile: Profile, count: int, rng: np.random.Generator
+    ) -> Rollouts:
         """Returns `count` plays."""
         if is_learned(profile) and self._events is None:
             return side_by_side(self._game, profile, count, rng)

@@ -12,7 +12,7 @@ import pyspiel
 from ...core.errors import InputError
 from ...text import read_text
 from ..gambit.efg import plain_efg
-from ..gambit.nfg import Table, read_nfg
+from ..gambit.nfg import StrategicForm, read_nfg
 from .recipes import (
     FILE_GAMES,
     from_parameters,
@@ -48,7 +48,7 @@ def game_with_files(parameters: Mapping[str, Any], name: str) -> pyspiel.Game:
     return made(name, _around, texts, parameters, registrations(parameters))
 
 
-def _read(file: str, is_table: bool) -> str | Table:
+def _read(file: str, is_table: bool) -> str | StrategicForm:
     path = Path(os.path.expanduser(file))
     try:
         text = read_text(path, guess=True)
@@ -61,9 +61,9 @@ def _read(file: str, is_table: bool) -> str | Table:
         raise InputError(f"{file}: {cause}") from error
 
 
-def _made(name: str, content: str | Table) -> pyspiel.Game:
+def _made(name: str, content: str | StrategicForm) -> pyspiel.Game:
     return made(
-        name, game_from_efg if isinstance(content, str) else Table.game, content
+        name, game_from_efg if isinstance(content, str) else StrategicForm.game, content
     )
 
 

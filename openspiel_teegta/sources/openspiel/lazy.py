@@ -55,10 +55,10 @@ class Cursor:
 
 
 @dataclasses.dataclass(slots=True, eq=False)
-class _Node:
+class _LazyNode:
     """A history, as its last action and the node before. The rest comes later."""
 
-    parent: "_Node | None"
+    parent: "_LazyNode | None"
     action: int
     player: int
     state: InformationState | None = None
@@ -80,14 +80,14 @@ class LazyStructure(HoldsGames, Structure):
         self.player_names = numbered_players(self.num_players)
         self.constant_sum = constant_sum(game)
         self.game, self._spiel = game, game.new_initial_state()
-        self._root = _Node(None, -1, int(self._spiel.current_player()))
-        self._at: _Node | None = self._root
+        self._root = _LazyNode(None, -1, int(self._spiel.current_player()))
+        self._at: _LazyNode | None = self._root
         self._met: dict[tuple[int, str], InformationState] = {}
         # Many states have the same actions with the same names, and share them.
         self._actions: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._names: dict[tuple[tuple[int, str], ...], dict[int, str]] = {}
         self._state_names: dict[InformationState, Mapping[int, str]] = {}
-        self._edges: dict[tuple[_Node, int], _Node] = {}
+        self._edges: dict[tuple[_LazyNode, int], _LazyNode] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_spiel": None, "_at": None}
@@ -113,7 +113,7 @@ class LazyStructure(HoldsGames, Structure):
         return known
 
     def passed(
-        self, node: _Node, spiel: pyspiel.State, state: InformationState | None
+        self, node: _LazyNode, spiel: pyspiel.State, state: InformationState | None
     ) -> None:
         """Takes note of a node at which a play stands, with the mover's state."""
         if node.names is None:
@@ -122,11 +122,11 @@ class LazyStructure(HoldsGames, Structure):
         if state:
             node.state, self._state_names[state] = state, node.names
 
-    def reached(self, node: _Node, action: int, player: int) -> _Node:
+    def reached(self, node: _LazyNode, action: int, player: int) -> _LazyNode:
         """Returns the child that a play has come to, where `player` moves."""
         child = self._edges.get((node, action))
         if child is None:
-            child = self._edges[node, action] = _Node(node, action, int(player))
+            child = self._edges[node, action] = _LazyNode(node, action, int(player))
         return child
 
     def tensors(self) -> Tensors:
@@ -160,7 +160,7 @@ class LazyStructure(HoldsGames, Structure):
             [s.player, s.key, lists.setdefault(s.actions, len(lists)), last_move(s)]
             for s in states
         ]
-        places: dict[_Node | None, int] = {self._root: 0}
+        places: dict[_LazyNode | None, int] = {self._root: 0}
         for history in (row for each in plays for row in each.tolist()):
             node = self._root
             for action in history:
@@ -191,7 +191,7 @@ class LazyStructure(HoldsGames, Structure):
             self.meet(InformationState(player, key, lists[actions], previous))
         # Format version 1 has no nodes, so its histories are stepped through again.
         names = [self._shared(map(tuple, each)) for each in described.get("names", [])]
-        nodes: list[_Node] = []
+        nodes: list[_LazyNode] = []
         for parent, action, player, key, named in described.get("nodes", []):
             node = self.reached(nodes[parent], action, player) if nodes else self._root
             node.names = node.names or names[named] or None
@@ -199,11 +199,11 @@ class LazyStructure(HoldsGames, Structure):
             nodes.append(node)
         return observations
 
-    def root(self) -> _Node:
+    def root(self) -> _LazyNode:
         """Returns the node of the empty history."""
         return self._root
 
-    def child(self, node: _Node, action: int) -> _Node:
+    def child(self, node: _LazyNode, action: int) -> _LazyNode:
         """Returns the node that an action or a chance outcome leads to."""
         if known := self._edges.get((node, action)):
             return known
@@ -214,15 +214,15 @@ class LazyStructure(HoldsGames, Structure):
         self._at = child = self.reached(node, action, spiel.current_player())
         return child
 
-    def player(self, node: _Node) -> int:
+    def player(self, node: _LazyNode) -> int:
         """Returns who moves at a node, or `CHANCE` or `TERMINAL`."""
         return node.player
 
-    def num_outcomes(self, node: _Node) -> int:
+    def num_outcomes(self, node: _LazyNode) -> int:
         """Returns how many outcomes an event has."""
         return len(self._named(node))
 
-    def state(self, node: _Node) -> InformationState:
+    def state(self, node: _LazyNode) -> InformationState:
         """Returns what the player who moves at a node knows."""
         if node.state is None:
             below = node
@@ -239,7 +239,7 @@ class LazyStructure(HoldsGames, Structure):
             )
         return node.state
 
-    def action_name(self, node: _Node, action: int) -> str:
+    def action_name(self, node: _LazyNode, action: int) -> str:
         """Returns the readable name of an action or outcome at a node."""
         return self._named(node)[action]
 
@@ -251,7 +251,7 @@ class LazyStructure(HoldsGames, Structure):
         """Compares tables by content, and other strategies by identity."""
         return content_fingerprint(strategy)
 
-    def _named(self, node: _Node) -> Mapping[int, str]:
+    def _named(self, node: _LazyNode) -> Mapping[int, str]:
         if node.names is None:
             node.names = self._read_names(self._replay(node))
         return node.names
@@ -264,7 +264,7 @@ class LazyStructure(HoldsGames, Structure):
         pairs = tuple(names)
         return self._names.get(pairs) or self._names.setdefault(pairs, dict(pairs))
 
-    def _replay(self, node: _Node) -> pyspiel.State:
+    def _replay(self, node: _LazyNode) -> pyspiel.State:
         # Models ask for nodes along one play, so the last state usually goes on.
         if node is not self._at:
             self._spiel, self._at, history = self.game.new_initial_state(), node, []

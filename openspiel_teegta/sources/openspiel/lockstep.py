@@ -12,7 +12,7 @@ from ...core.strategies import drawn
 from ...core.turns import OPENING, TensorPolicy, Turns, code_of
 from .tensors import Tensors, sights_of
 
-Sample = tuple[np.ndarray, np.ndarray, Turns | None]
+Rollouts = tuple[np.ndarray, np.ndarray, Turns | None]
 """The observations, utilities and turns of some plays."""
 
 # The most plays side by side, and the most numbers that one of their steps may take.

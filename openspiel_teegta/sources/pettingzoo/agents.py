@@ -15,13 +15,13 @@ from ...core.turns import OPENING, TensorPolicy
 from .actions import Legal, mask_in
 from .observations import text_of
 from .recall import Answers, Recall, Turn, sight_of, waiting_sight
-from .structure import START, EnvStructure, Event, Last, event_id
+from .structure import START, EnvEvent, EnvStructure, Last, event_id
 
 MAX_CHOICES = 1000
 TRIAL = 2**20
 """Stands in a history for the choice of a policy that is no edge."""
 
-Chooser = Callable[[InformationState], Move | TensorPolicy]
+AgentStrategy = Callable[[InformationState], Move | TensorPolicy]
 """A strategy. With policies, it may also hand the rest of the play to a learned one."""
 
 
@@ -101,10 +101,10 @@ class Agent(abc.ABC):
     def _wait(self, observation: Any) -> None:
         """Keeps what it sees while it sits out."""
 
-    def _choose(self, strategy: Chooser, sight: str, legal: Legal) -> Any:
+    def _choose(self, strategy: AgentStrategy, sight: str, legal: Legal) -> Any:
         """Returns one of the state's actions, or a learned policy."""
         structure, record = self._structure, self._record
-        event = Event(self._player, sight, legal, record.aside if record else "")
+        event = EnvEvent(self._player, sight, legal, record.aside if record else "")
         if record and len(record.history) >= 2 * MAX_CHOICES:
             raise InputError(
                 f"the play has not ended after {MAX_CHOICES:,} choices, which is the "
@@ -125,7 +125,7 @@ class Agent(abc.ABC):
 class TableAgent(Agent):
     """Chooses each action by a strategy, from its own history."""
 
-    def __init__(self, strategy: Chooser, *seat: Any) -> None:
+    def __init__(self, strategy: AgentStrategy, *seat: Any) -> None:
         super().__init__(*seat)
         self._strategy, self._waited = strategy, ""
 
@@ -168,7 +168,7 @@ class SwitchingAgent(Agent):
     """Follows a policy, and chooses one anew upon each label of the signal."""
 
     def __init__(
-        self, strategy: Chooser, code: Repertoire, recalls: bool, *seat: Any
+        self, strategy: AgentStrategy, code: Repertoire, recalls: bool, *seat: Any
     ) -> None:
         super().__init__(*seat)
         self._strategy, self._code, self._turn = strategy, code, 0

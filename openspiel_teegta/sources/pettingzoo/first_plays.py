@@ -26,15 +26,15 @@ MOST_LEAVES = 20_000
 _PLAYS_PER_REPEAT, _PLAYS_PER_LOOK, _MOST_EFFORT = 50, 250, 4
 
 
-class _Move(NamedTuple):
+class _RecordedMove(NamedTuple):
     player: int
     sight: tuple[str, Legal | None]
     action: Any
 
 
-class _Play(NamedTuple):
+class _RecordedPlay(NamedTuple):
     seed: int
-    moves: list[_Move]
+    moves: list[_RecordedMove]
     payoffs: list[float]
 
 
@@ -99,13 +99,13 @@ class FirstPlays:
     def _seeds(self, count: int) -> list[int]:
         return self.rng.integers(2**31, size=count).tolist()
 
-    def _play(self, seed: int, act: Act, peeks: bool = False) -> _Play:
-        moves: list[_Move] = []
+    def _play(self, seed: int, act: Act, peeks: bool = False) -> _RecordedPlay:
+        moves: list[_RecordedMove] = []
 
         def noting(player: int, observation: Any, legal: Legal | None, _: str) -> Any:
             sight = _seen(observation), legal
             action = act(player, observation, legal, "")
-            moves.append(_Move(player, sight, copy.deepcopy(action)))
+            moves.append(_RecordedMove(player, sight, copy.deepcopy(action)))
             return action
 
         check()
@@ -113,11 +113,13 @@ class FirstPlays:
         with playing("one of the first plays"), alarm() as start_clock:
             try:
                 start_clock(self.timeout)
-                return _Play(seed, moves, self.stepper.play(seed, noting, peeks))
+                return _RecordedPlay(
+                    seed, moves, self.stepper.play(seed, noting, peeks)
+                )
             except FAILURES as error:
                 raise SimulatorError(cause_of(error, self.timeout), seed) from error
 
-    def _random(self, seed: int, luck: int) -> _Play:
+    def _random(self, seed: int, luck: int) -> _RecordedPlay:
         rng, spec = np.random.default_rng(luck), self.stepper.spec
 
         def act(player: int, _: Any, legal: Legal | None, __: str) -> Any:
@@ -126,12 +128,12 @@ class FirstPlays:
 
         return self._play(seed, act)
 
-    def _check_seeding(self, plays: list[_Play]) -> None:
+    def _check_seeding(self, plays: list[_RecordedPlay]) -> None:
         """By turns, so that whatever one play leaves behind for the next shows too."""
         for play in plays * self._effort(_PLAYS_PER_REPEAT):
             self._repeat(play)
 
-    def _repeat(self, play: _Play, peeks: bool = False) -> None:
+    def _repeat(self, play: _RecordedPlay, peeks: bool = False) -> None:
         script = iter(enumerate(play.moves))
 
         def act(player: int, observation: Any, legal: Legal | None, _: str) -> Any:
@@ -150,14 +152,14 @@ class FirstPlays:
         with playing("one of the first plays"):
             raise SimulatorError(str(_unrepeated(problem)), play.seed)
 
-    def _survives_peeking(self, play: _Play) -> bool:
+    def _survives_peeking(self, play: _RecordedPlay) -> bool:
         try:
             self._repeat(play, peeks=True)
         except SimulatorError:
             return False
         return True
 
-    def _deals(self, plays: Sequence[_Play]) -> float:
+    def _deals(self, plays: Sequence[_RecordedPlay]) -> float:
         """Returns about how many histories chance can give an agent (Chao, 1984)."""
         most = 1.0
         for player, space in enumerate(self.stepper.observation_spaces()):
@@ -170,11 +172,11 @@ class FirstPlays:
         return most
 
 
-def _sights(play: _Play, player: int | None = None) -> tuple[Any, ...]:
+def _sights(play: _RecordedPlay, player: int | None = None) -> tuple[Any, ...]:
     return tuple(move[:2] for move in play.moves if player in (None, move.player))
 
 
-def _tells_all(plays: Sequence[_Play]) -> bool:
+def _tells_all(plays: Sequence[_RecordedPlay]) -> bool:
     """Returns whether no agent had one history of its own in two different plays."""
     pasts: dict[int, int] = {}
     for play in plays:

@@ -22,7 +22,7 @@ from .agents import (
 )
 from .code import EnvCode
 from .recall import Recall, sight_of, waiting_sight
-from .structure import START, EnvStructure, Event, Last
+from .structure import START, EnvEvent, EnvStructure, Last
 
 
 class EnvPolicy:
@@ -123,7 +123,7 @@ class EnvPolicy:
         for observation, legal in zip(observations, offers, strict=True):
             if legal:
                 sight += sight_of(observation, legal, actions)
-                events.append(Event(player, sight, legal))
+                events.append(EnvEvent(player, sight, legal))
             sight = "" if legal else sight + waiting_sight(observation)
         return list(self._answer(events, lambda turn, _: moves[turn]).values())
 
@@ -135,11 +135,11 @@ class EnvPolicy:
                 raise InputError(f"{name!r:.60} is not one of {list(named)}")
             return named[name]
 
-        events = [Event(player, label_text(label), every) for label in history[::2]]
+        events = [EnvEvent(player, label_text(label), every) for label in history[::2]]
         return self._answer(events, chosen)
 
     def _answer(
-        self, events: Sequence[Event], chosen: Callable[[int, dict[str, int]], int]
+        self, events: Sequence[EnvEvent], chosen: Callable[[int, dict[str, int]], int]
     ) -> dict[str, float]:
         """Returns probabilities by name after some events, with choices between."""
         structure, last = self._structure, cast(Last, None)

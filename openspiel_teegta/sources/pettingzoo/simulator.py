@@ -13,14 +13,21 @@ from ...core.turns import TensorPolicy, is_learned
 from ..failures import alarm
 from ..steps.simulator import Outcome, SeededSimulator
 from .actions import Legal
-from .agents import Agent, Chooser, NetworkAgent, Record, SwitchingAgent, TableAgent
+from .agents import (
+    Agent,
+    AgentStrategy,
+    NetworkAgent,
+    Record,
+    SwitchingAgent,
+    TableAgent,
+)
 from .code import EnvCode
 from .recall import Answers, Turn, turns_of
 from .stepping import Act, Stepper
 from .structure import END, EnvStructure
 
 
-class _History(list[int]):
+class _AnnotatedHistory(list[int]):
     """A play's history, with what its agents have noted besides."""
 
     turns: list[Turn]
@@ -74,7 +81,9 @@ class EnvSimulator(SeededSimulator):
         """Closes the environment."""
         self._stepper.close()
 
-    def acting(self, profile: Sequence[Chooser], seed: int, record: Record) -> Act:
+    def acting(
+        self, profile: Sequence[AgentStrategy], seed: int, record: Record
+    ) -> Act:
         """Returns the agents of one play, as the `Stepper` asks them."""
         agents = [self._agent(profile, p, seed, record) for p in range(len(profile))]
 
@@ -91,7 +100,7 @@ class EnvSimulator(SeededSimulator):
         return act
 
     def _agent(
-        self, profile: Sequence[Chooser], player: int, seed: int, record: Record
+        self, profile: Sequence[AgentStrategy], player: int, seed: int, record: Record
     ) -> Agent:
         # An agent's luck is its own, so another's switch leaves it as it is.
         rng = _restarted(self._generators[player], f"{seed} {player}")
@@ -114,12 +123,14 @@ class EnvSimulator(SeededSimulator):
                 payoffs = self._stepper.play(seed, act, traits.can_peek and not learns)
                 start_clock(0)
                 is_named = traits.repeats or not learns
-                history = _History([*record.history, END] if is_named else [UNNAMED])
+                history = _AnnotatedHistory(
+                    [*record.history, END] if is_named else [UNNAMED]
+                )
                 history.turns, history.names = record.turns, record.names
                 yield history, payoffs
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
-        histories = [cast(_History, history) for history, _ in plays]
+        histories = [cast(_AnnotatedHistory, history) for history, _ in plays]
         made, turns = [history.turns for history in histories], None
         if is_learned(profile):
             every = (turn for own in made for turn in own if turn.key)

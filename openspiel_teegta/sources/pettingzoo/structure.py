@@ -36,7 +36,7 @@ Last = tuple[InformationState, int] | None
 """An agent's latest state, with what it chose there."""
 
 
-class Event(NamedTuple):
+class EnvEvent(NamedTuple):
     """What leads to a choice.
 
     Attributes:
@@ -64,11 +64,11 @@ class Trained:
 
 
 @dataclasses.dataclass(slots=True, eq=False)
-class _State(InformationState):
-    event: Event | None = None
+class _EnvState(InformationState):
+    event: EnvEvent | None = None
 
 
-class _Node(NamedTuple):
+class _EnvNode(NamedTuple):
     player: int
     recall: tuple[Last, ...]
     state: InformationState | None = None
@@ -98,10 +98,10 @@ class EnvStructure(Structure):
         self.spec, self.name, self.has_policies = spec, spec.name, bool(spec.policies)
         self.player_names, self.num_players = spec.agents, len(spec.agents)
         self.trained: list[Trained] = []
-        self._events: dict[int, Event] = {}
-        self._ids: dict[Event, int] = {}
-        self._met: dict[tuple[int, str], _State] = {}
-        self._after: dict[tuple[int, Last, str], _State] = {}
+        self._events: dict[int, EnvEvent] = {}
+        self._ids: dict[EnvEvent, int] = {}
+        self._met: dict[tuple[int, str], _EnvState] = {}
+        self._after: dict[tuple[int, Last, str], _EnvState] = {}
 
     @property
     def states(self) -> list[InformationState]:
@@ -112,14 +112,14 @@ class EnvStructure(Structure):
         """Returns a state, if it has been met."""
         return self._met.get((player, key))
 
-    def meet(self, event: Event) -> int:
+    def meet(self, event: EnvEvent) -> int:
         """Returns an event's id, by which it is known from now on."""
         if event not in self._ids:
             number = self._ids[event] = event_id(event.player, event.sight, event.aside)
             self._events[number] = event
         return self._ids[event]
 
-    def state_after(self, last: Last, event: Event, keep: bool = True) -> _State:
+    def state_after(self, last: Last, event: EnvEvent, keep: bool = True) -> _EnvState:
         """Returns what the chooser knows. A new state is met if it is to `keep`."""
         state = self._after.get((event.player, last, event.sight))
         if state is None:
@@ -132,7 +132,9 @@ class EnvStructure(Structure):
                 if key in each.keys[event.player]
             )
             actions = (*event.legal, *edges)
-            state = _State(event.player, key, actions, last, event._replace(aside=""))
+            state = _EnvState(
+                event.player, key, actions, last, event._replace(aside="")
+            )
             if keep:
                 self._after[event.player, last, event.sight] = state
                 self._met[event.player, key] = state
@@ -152,42 +154,42 @@ class EnvStructure(Structure):
                 state.actions += (actions[player],)
         return actions
 
-    def root(self) -> _Node:
+    def root(self) -> _EnvNode:
         """Returns the node before the first event."""
-        return _Node(IMPLICIT, (None,) * self.num_players)
+        return _EnvNode(IMPLICIT, (None,) * self.num_players)
 
-    def child(self, node: _Node, action: int) -> _Node:
+    def child(self, node: _EnvNode, action: int) -> _EnvNode:
         """Returns the node after an event or a choice."""
         player, recall, state, depth, _ = node
         if state and action in state.actions:
             recall = (*recall[:player], (state, action), *recall[player + 1 :])
             kind = 1 + hash((depth, player, action)) % UNNAMED
-            return _Node(IMPLICIT, recall, None, depth + 1, kind)
+            return _EnvNode(IMPLICIT, recall, None, depth + 1, kind)
         if player == IMPLICIT and action == END:
-            return _Node(TERMINAL, ())
+            return _EnvNode(TERMINAL, ())
         if player == IMPLICIT and (event := self._events.get(action)):
             state = self.state_after(recall[event.player], event)
-            return _Node(event.player, recall, state, depth)
+            return _EnvNode(event.player, recall, state, depth)
         raise ValueError(f"{action} is not possible here")
 
-    def player(self, node: _Node) -> int:
+    def player(self, node: _EnvNode) -> int:
         """Returns who chooses at a node, or `IMPLICIT` or `TERMINAL`."""
         return node.player
 
-    def num_outcomes(self, node: _Node) -> int:
+    def num_outcomes(self, node: _EnvNode) -> int:
         """Returns 0, as an environment does not say."""
         return 0
 
-    def event_kind(self, node: _Node) -> int:
+    def event_kind(self, node: _EnvNode) -> int:
         """Events are alike if they follow the same choice at the same depth."""
         return node.kind
 
-    def state(self, node: _Node) -> InformationState:
+    def state(self, node: _EnvNode) -> InformationState:
         """Returns what the agent who chooses at a node knows."""
         assert node.state
         return node.state
 
-    def action_name(self, node: _Node, action: int) -> str:
+    def action_name(self, node: _EnvNode, action: int) -> str:
         """Returns the name of a choice or an event."""
         if node.state:
             return self.action_key(node.state, action)
@@ -232,7 +234,7 @@ class EnvStructure(Structure):
         return {
             "events": [self._events[i] for i in sorted(ids & self._events.keys())],
             "states": [
-                [s.event, last_move(s)] for s in states if isinstance(s, _State)
+                [s.event, last_move(s)] for s in states if isinstance(s, _EnvState)
             ],
         }
 
@@ -250,6 +252,6 @@ class EnvStructure(Structure):
         return EnvTensors(self.spec)
 
 
-def _event(fields: Sequence[Any]) -> Event:
+def _event(fields: Sequence[Any]) -> EnvEvent:
     player, sight, legal, aside = fields
-    return Event(player, sight, tuple(legal), aside)
+    return EnvEvent(player, sight, tuple(legal), aside)

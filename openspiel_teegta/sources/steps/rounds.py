@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .spec import ROUND
-from .table import Table
+from .table import SpecTable
 
 
-def written_out(tables: Sequence[Table], most: int) -> list[Table]:
+def written_out(tables: Sequence[SpecTable], most: int) -> list[SpecTable]:
     """Returns a table for each step of a play, of which there may be so many.
 
     Neighbours with the same `repeat` are a round. Step `offer` becomes `offer_1`,
     `offer_2` and so on, and its plain name stands for all of those that come earlier.
     """
-    result: list[Table] = []
+    result: list[SpecTable] = []
     made: dict[str, list[str]] = {}
     for count, neighbours in itertools.groupby(tables, _count):
         block = list(neighbours)
@@ -31,7 +31,7 @@ def written_out(tables: Sequence[Table], most: int) -> list[Table]:
     return result
 
 
-def _count(table: Table) -> int | None:
+def _count(table: SpecTable) -> int | None:
     count = table.content.get("repeat")
     if count is None and isinstance(table.content.get("player"), list | tuple):
         table.fail(
@@ -44,7 +44,7 @@ def _count(table: Table) -> int | None:
     return count
 
 
-def _numbered(table: Table, number: int) -> dict[str, Any]:
+def _numbered(table: SpecTable, number: int) -> dict[str, Any]:
     def filled(text: Any) -> Any:
         return text.replace(ROUND, str(number)) if isinstance(text, str) else text
 

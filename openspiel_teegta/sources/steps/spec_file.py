@@ -17,7 +17,7 @@ from .egta import game_spec, is_game_json, read_json
 from .names import MAX_VALUES, bin_names, is_number, loose
 from .rounds import written_out
 from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, LogSpec, Spec, StepSpec
-from .table import Table, hint
+from .table import SpecTable, hint
 
 MAX_STEPS = 500
 _MAX_BYTES = 5_000_000
@@ -35,7 +35,7 @@ def read_spec(source: StructureLike) -> Spec:
         name = "structure" if isinstance(source, Mapping) else os.fspath(source)
         return game_spec(read_json(source), name)
     if isinstance(source, Mapping):
-        return _spec(Table(source, "structure"), "structure")
+        return _spec(SpecTable(source, "structure"), "structure")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"structure must be a file or a dict, not {source!r:.60}")
     path = Path(source)
@@ -46,10 +46,10 @@ def read_spec(source: StructureLike) -> Spec:
         raise InputError(
             f"{path}: {getattr(error, 'strerror', None) or error}"
         ) from error
-    return _spec(Table(content, str(path), text.split("\n")), path.name)
+    return _spec(SpecTable(content, str(path), text.split("\n")), path.name)
 
 
-def _spec(file: Table, name: str) -> Spec:
+def _spec(file: SpecTable, name: str) -> Spec:
     file.allow(["players", "counts", "steps", "payoffs", "log"])
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
@@ -72,7 +72,7 @@ def _spec(file: Table, name: str) -> Spec:
     return spec
 
 
-def _counts(file: Table, players: Sequence[str]) -> dict[str, int]:
+def _counts(file: SpecTable, players: Sequence[str]) -> dict[str, int]:
     table = file.inner("counts", "with the number of members of each role")
     table.allow(players)
     for role, count in table.content.items():
@@ -87,7 +87,7 @@ def _counts(file: Table, players: Sequence[str]) -> dict[str, int]:
 
 
 def _step(
-    table: Table,
+    table: SpecTable,
     players: Sequence[str],
     roles: Collection[str],
     earlier: Mapping[str, StepSpec],
@@ -127,7 +127,7 @@ def _step(
 
 
 def _movers(
-    table: Table,
+    table: SpecTable,
     players: Sequence[str],
     roles: Collection[str],
     earlier: Mapping[str, StepSpec],
@@ -162,7 +162,7 @@ def _movers(
 
 
 def _sees(
-    table: Table,
+    table: SpecTable,
     player: str | None,
     roles: Collection[str],
     earlier: Mapping[str, StepSpec],
@@ -186,7 +186,7 @@ def _sees(
     return sees
 
 
-def _bins(table: Table, key: str, names: Sequence[str]) -> tuple[float, ...]:
+def _bins(table: SpecTable, key: str, names: Sequence[str]) -> tuple[float, ...]:
     cuts = table.listed("bins", MAX_VALUES - 1, "numbers")
     for cut in cuts:
         is_real = isinstance(cut, numbers.Real) and not isinstance(cut, bool)
@@ -206,7 +206,7 @@ def _bins(table: Table, key: str, names: Sequence[str]) -> tuple[float, ...]:
     return bins
 
 
-def _renames(table: Table, listed: Sequence[str]) -> tuple[tuple[str, str], ...]:
+def _renames(table: SpecTable, listed: Sequence[str]) -> tuple[tuple[str, str], ...]:
     pairs = table.pairs("rename", 'of other spellings, such as { In = "in" }')
     pairs = tuple(pair for pair in pairs if pair[0] != pair[1])
     kept = {*listed, *(new for _, new in pairs if new)}
@@ -219,7 +219,7 @@ def _renames(table: Table, listed: Sequence[str]) -> tuple[tuple[str, str], ...]
 
 
 def _payoffs(
-    file: Table, players: Sequence[str], steps: Collection[StepSpec]
+    file: SpecTable, players: Sequence[str], steps: Collection[StepSpec]
 ) -> tuple[str, ...]:
     table = file.inner("payoffs", "with a column for each player")
     table.allow(players)
@@ -232,7 +232,7 @@ def _payoffs(
     return columns
 
 
-def _log(table: Table, players: Sequence[str]) -> LogSpec:
+def _log(table: SpecTable, players: Sequence[str]) -> LogSpec:
     table.allow([field.name for field in dataclasses.fields(LogSpec)])
     is_one = isinstance(table.content.get("play"), str)
     play = (table.name("play"),) if is_one else table.names("play", MAX_STEPS)
@@ -259,7 +259,7 @@ def _log(table: Table, players: Sequence[str]) -> LogSpec:
     )
 
 
-def _check_columns(spec: Spec, tables: Sequence[Table]) -> None:
+def _check_columns(spec: Spec, tables: Sequence[SpecTable]) -> None:
     """Refuses two steps that would be read from one cell."""
     readers: dict[str, list[str | None]] = {}
     for step, holder, table in zip(spec.steps, spec.holders(), tables, strict=True):

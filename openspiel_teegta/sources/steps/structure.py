@@ -35,8 +35,10 @@ from .spec import Spec
 
 SKIPPED = -1
 PUBLIC = -1
-Row = tuple[int, ...]
-_Node = tuple[Row, bool]  # The steps so far, and whether the next one takes place.
+PlayRow = tuple[int, ...]
+_StepNode = tuple[
+    PlayRow, bool
+]  # The steps so far, and whether the next one takes place.
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -114,11 +116,11 @@ class StepStructure(Structure):
         """The information states that have been met."""
         return list(self._met.values())
 
-    def root(self) -> _Node:
+    def root(self) -> _StepNode:
         """Returns the node before the first step."""
         return (), False
 
-    def child(self, node: _Node, action: int) -> _Node:
+    def child(self, node: _StepNode, action: int) -> _StepNode:
         """Returns the node after a value, or after the choice of the next step."""
         row, is_due = node
         if not is_due and len(row) <= action <= len(self.movers):
@@ -131,7 +133,7 @@ class StepStructure(Structure):
             return (*row, action), False
         raise ValueError(f"{action} is not possible here")
 
-    def player(self, node: _Node) -> int:
+    def player(self, node: _StepNode) -> int:
         """Returns who moves at a node, or `CHANCE`, `IMPLICIT` or `TERMINAL`."""
         row, is_due = node
         if not is_due:
@@ -152,16 +154,16 @@ class StepStructure(Structure):
         """Returns whether a player's values and payoffs come as lists."""
         return player in self._roles
 
-    def num_outcomes(self, node: _Node) -> int:
+    def num_outcomes(self, node: _StepNode) -> int:
         """Returns how many outcomes an event lists, which may be none."""
         row, is_due = node
         return self._listed[len(row)] if is_due else 0
 
-    def state(self, node: _Node) -> StepState:
+    def state(self, node: _StepNode) -> StepState:
         """Returns what the player who moves at a node knows."""
         return self.state_at(len(node[0]), node[0])
 
-    def action_name(self, node: _Node, action: int) -> str:
+    def action_name(self, node: _StepNode, action: int) -> str:
         """Returns the name of a value, or of the step that comes next."""
         row, is_due = node
         if is_due:
@@ -354,7 +356,7 @@ class StepStructure(Structure):
         """Returns the steps that a player knows at `step`, having moved at `own`."""
         return sorted({*own, *(seen for i in (*own, step) for seen in self._sees[i])})
 
-    def step_name(self, node: _Node) -> str:
+    def step_name(self, node: _StepNode) -> str:
         """Returns the name of the step that is due at a node, if one is."""
         row, is_due = node
         return self.spec.steps[len(row)].name if is_due else ""

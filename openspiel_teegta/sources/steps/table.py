@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from .names import name_of
 
 
-class Table:
+class SpecTable:
     """Hands out checked values.
 
     Args:
@@ -31,16 +31,16 @@ class Table:
         self.content, self._source, self._lines = content, source, lines
         self._header, self._index = header, index
 
-    def inner(self, key: str, meaning: str) -> "Table":
+    def inner(self, key: str, meaning: str) -> "SpecTable":
         """Returns a table within this one, which may have been left out."""
         content = self.mapping(key, meaning)
-        return Table(content, self._source, self._lines, key)
+        return SpecTable(content, self._source, self._lines, key)
 
-    def holding(self, content: Mapping[str, Any]) -> "Table":
+    def holding(self, content: Mapping[str, Any]) -> "SpecTable":
         """Returns a table with other content, whose faults lie at the same place."""
-        return Table(content, self._source, self._lines, self._header, self._index)
+        return SpecTable(content, self._source, self._lines, self._header, self._index)
 
-    def several(self, key: str, most: int) -> list["Table"]:
+    def several(self, key: str, most: int) -> list["SpecTable"]:
         """Returns one or more tables of one name."""
         tables = self.content.get(key, ())
         is_listed = isinstance(tables, list | tuple) and tables
@@ -49,7 +49,7 @@ class Table:
         if len(tables) > most:
             self.fail(key, f"has {len(tables):,} entries; the limit is {most}")
         return [
-            Table(each, self._source, self._lines, key, index)
+            SpecTable(each, self._source, self._lines, key, index)
             for index, each in enumerate(tables)
         ]
 

@@ -21,7 +21,7 @@ from ....core.rules import (
     Structure,
 )
 from ....core.strategies import StrategyCache, action_rank, chances
-from ....sources.openspiel.coarse.plans import Plan, Planner, Stage, tuple_name
+from ....sources.openspiel.coarse.plans import Plan, Stage, StageFinder, tuple_name
 from ....sources.openspiel.coarse.rules import Coarsening, Position
 from ....sources.openspiel.enumerated import EnumeratedStructure
 from .rows import Rows
@@ -142,7 +142,7 @@ class CoarseView(Rules):
         self.rules = self
         self.num_players = structure.num_players
         self._structure, self._events = structure, events
-        self._coarsening = Coarsening(Planner(structure, events))
+        self._coarsening = Coarsening(StageFinder(structure, events))
         self._children: dict[tuple[Position, int], Position] = {}
         self._stages: dict[tuple[int, str], Stage] = {}
         self._numbers: dict[tuple[Stage, bytes], int] = {}
@@ -234,16 +234,16 @@ class CoarseView(Rules):
         return traces.observations[:, [traces.events.index(e) for e in self._events]]
 
     def _history(self, ranks: Sequence[np.ndarray], row: list[int]) -> _History:
-        planner = self._coarsening.planner
+        finder = self._coarsening.finder
         reports = [outcome for outcome in reversed(row) if outcome != NOTHING]
-        if not all(0 <= outcome < planner.other for outcome in reports):
+        if not all(0 <= outcome < finder.other for outcome in reports):
             raise _not_a_play(self._structure, row)
         node, history = self.root(), []
         while node.player != TERMINAL:
             if node.stage is not None:
                 history.append(self._number(node.stage, ranks[node.player]))
             else:
-                history.append(reports.pop() if reports else planner.ended)
+                history.append(reports.pop() if reports else finder.ended)
             try:
                 node = self.child(node, history[-1])
             except ValueError:

@@ -16,7 +16,7 @@ from ..games import load_game
 from ..policy import ProfilePolicy
 from ..recipes import Portable
 from ..true_game import TrueGame, compile_game
-from .plans import Planner
+from .plans import StageFinder
 from .policies import CoarsePolicy, sequence_weights
 from .tree import CoarseTree, Node
 
@@ -136,12 +136,12 @@ class CoarseGame(pyspiel.Game):
         max_branching: int,
     ) -> None:
         shape = true.structure.tree
-        planner = Planner(true.structure, events, merged)
-        tree = CoarseTree(true, planner, max_branching)
+        finder = StageFinder(true.structure, events, merged)
+        tree = CoarseTree(true, finder, max_branching)
         utilities = true.numbers.utilities[shape.leaves]
         info = pyspiel.GameInfo(
             num_distinct_actions=tree.most_choices(),
-            max_chance_outcomes=planner.ended + 1 if events else 0,
+            max_chance_outcomes=finder.ended + 1 if events else 0,
             num_players=game.num_players(),
             min_utility=min(game.min_utility(), utilities.min()),
             max_utility=max(game.max_utility(), utilities.max()),
@@ -161,8 +161,8 @@ class CoarseGame(pyspiel.Game):
         kind = _game_type(game.get_type().utility, bool(events), game.num_players())
         super().__init__(kind, info, parameters)
         self._game, self._tree = game, tree
-        outcomes = np.append(False, planner.report[1:] != planner.other)
-        survives = planner.is_reported & (
+        outcomes = np.append(False, finder.report[1:] != finder.other)
+        survives = finder.is_reported & (
             np.bincount(shape.parent[outcomes], minlength=len(shape)) > 0
         )
         total = int((shape.player == CHANCE).sum())
@@ -188,9 +188,9 @@ class CoarseGame(pyspiel.Game):
         """
         return CoarsePolicy(self, self._tree, self._game, policy)
 
-    def new_initial_state(self) -> "_State":
+    def new_initial_state(self) -> "_CoarseState":
         """Returns the state at the start of a play."""
-        return _State(self)
+        return _CoarseState(self)
 
     def make_py_observer(
         self, iig_obs_type: Any = None, params: Any = None
@@ -199,7 +199,7 @@ class CoarseGame(pyspiel.Game):
         return _Observer()
 
 
-class _State(pyspiel.State):
+class _CoarseState(pyspiel.State):
     """A history. The game holds the nodes, so there is nothing to copy or pickle."""
 
     @property
@@ -255,10 +255,10 @@ class _Observer:
         self.tensor = None
         self.dict: dict[str, np.ndarray] = {}
 
-    def set_from(self, state: _State, player: int) -> None:
+    def set_from(self, state: _CoarseState, player: int) -> None:
         """Does nothing: plans are too many for a tensor."""
 
-    def string_from(self, state: _State, player: int) -> str:
+    def string_from(self, state: _CoarseState, player: int) -> str:
         node = state.node
         if node.draft and node.position.player == player:
             return node.draft.key

@@ -33,7 +33,7 @@ _CACHED_GROUPINGS = 10_000
 _LISTED_KEYS = 3
 
 
-class Planner:
+class StageFinder:
     """Finds the stages of a game in which only some events are reported.
 
     Args:
@@ -172,12 +172,12 @@ class Stage:
     @cached_property
     def widths(self) -> list[int]:
         """The number of actions at each member."""
-        return self.previous.planner.structure.tree.num_actions[self.members].tolist()
+        return self.previous.finder.structure.tree.num_actions[self.members].tolist()
 
     @cached_property
     def key(self) -> str:
         """A name that is unique among the player's stages."""
-        states = self.previous.planner.structure.states
+        states = self.previous.finder.structure.states
         keys = [states[member].key for member in self.members[:_LISTED_KEYS]]
         if len(self.members) > _LISTED_KEYS:
             keys[1:] = [f"{len(self.members) - 1} more"]
@@ -188,11 +188,11 @@ class Stage:
 
     def plan(self, ranks: Sequence[int]) -> "Plan":
         """Returns the plan of taking action `ranks[i]` at member i."""
-        return Plan(self.previous.planner, self.previous.player, self, tuple(ranks))
+        return Plan(self.previous.finder, self.previous.player, self, tuple(ranks))
 
     def action_name(self, member: int, rank: int) -> str:
         """Returns the name of one action at the member with this position."""
-        structure, infoset = self.previous.planner.structure, self.members[member]
+        structure, infoset = self.previous.finder.structure, self.members[member]
         action = structure.states[infoset].actions[rank]
         return structure.action_name(structure.tree.infoset_node[infoset], action)
 
@@ -201,7 +201,7 @@ class Stage:
 class Plan:
     """An action of the coarse game, which stands for the player's past as well."""
 
-    planner: Planner
+    finder: StageFinder
     player: int
     stage: Stage | None
     ranks: tuple[int, ...]
@@ -209,7 +209,7 @@ class Plan:
     @cached_property
     def sequences(self) -> np.ndarray:
         """The true sequences that the plan chooses."""
-        tree = self.planner.structure.tree
+        tree = self.finder.structure.tree
         if self.stage is None:
             return np.array([tree.num_sequences + self.player])
         return tree.offsets[self.stage.members] + self.ranks
@@ -227,8 +227,8 @@ class Plan:
         """The stages that can follow."""
         pending = [] if self.stage is None else self.stage.postponed.tolist()
         for sequence in self.sequences.tolist():
-            pending.extend(self.planner.successors(sequence))
-        return self.planner.stages(self, pending)
+            pending.extend(self.finder.successors(sequence))
+        return self.finder.stages(self, pending)
 
     @cached_property
     def stage_of(self) -> dict[int, Stage]:

@@ -97,10 +97,10 @@ def sequence_weights(coarse: pyspiel.Game, tree: CoarseTree, policy: Any) -> np.
 
 def _state_at(coarse: pyspiel.Game, tree: CoarseTree, stage: Stage) -> pyspiel.State:
     """Returns a state at which a stage starts, by steering towards its first member."""
-    true, planner = tree.true.structure.tree, tree.planner
+    true, finder = tree.true.structure.tree, tree.finder
     path = np.array(true.path(true.infoset_node[stage.members[0]]), np.intp)
     above = true.parent[path]
-    reports = iter(planner.report[path[planner.is_reported[above]]].tolist())
+    reports = iter(finder.report[path[finder.is_reported[above]]].tolist())
     wanted = dict(
         zip(true.infoset[above].tolist(), true.rank[path].tolist(), strict=True)
     )

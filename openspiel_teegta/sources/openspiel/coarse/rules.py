@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 
 from ....core.rules import CHANCE, TERMINAL
-from .plans import Plan, Planner, Stage
+from .plans import Plan, Stage, StageFinder
 
 
 @dataclasses.dataclass(frozen=True, eq=False, slots=True)
@@ -32,12 +32,12 @@ class Coarsening:
     any of the true nodes waits for one. Then comes the next report, or the end.
     """
 
-    def __init__(self, planner: Planner) -> None:
-        self.planner, self._structure = planner, planner.structure
-        self._is_reported: list[bool] = planner.is_reported.tolist()
-        self._report: list[int] = planner.report.tolist()
+    def __init__(self, finder: StageFinder) -> None:
+        self.finder, self._structure = finder, finder.structure
+        self._is_reported: list[bool] = finder.is_reported.tolist()
+        self._report: list[int] = finder.report.tolist()
         players = range(self._structure.num_players)
-        self.root = self._settle([0], tuple(map(planner.start, players)))
+        self.root = self._settle([0], tuple(map(finder.start, players)))
 
     def after_plan(self, position: Position, plan: Plan) -> Position:
         """Returns the position after the player who moves has made a plan."""
@@ -52,7 +52,7 @@ class Coarsening:
             for child in self._structure.children(node):
                 behind.setdefault(self._report[child], []).append(child)
             if not self._is_reported[node]:
-                behind.setdefault(self.planner.ended, []).append(node)
+                behind.setdefault(self.finder.ended, []).append(node)
         return dict(sorted(behind.items()))
 
     def after_report(self, position: Position, report: int) -> Position:
@@ -64,8 +64,8 @@ class Coarsening:
 
     def report_name(self, position: Position, report: int) -> str:
         """Returns the name of a report at a chance position."""
-        if report >= self.planner.other:
-            return "other" if report == self.planner.other else "no event"
+        if report >= self.finder.other:
+            return "other" if report == self.finder.other else "no event"
         parent = self._structure.tree.parent[self.reports(position)[report][0]]
         return self._structure.action_name(parent, report)
 

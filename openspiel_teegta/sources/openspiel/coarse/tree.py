@@ -9,7 +9,7 @@ import numpy as np
 from ....core.rules import CHANCE
 from ..true_game import TrueGame
 from .condensing import Draft
-from .plans import Planner
+from .plans import StageFinder
 from .rules import Coarsening, Position
 
 _CACHED_NODES = 50_000
@@ -27,9 +27,9 @@ class Node:
 class CoarseTree:
     """Builds nodes on request, and keeps a bounded number of them."""
 
-    def __init__(self, true: TrueGame, planner: Planner, max_branching: int) -> None:
-        self.true, self.planner, self.max_branching = true, planner, max_branching
-        self.coarsening = Coarsening(planner)
+    def __init__(self, true: TrueGame, finder: StageFinder, max_branching: int) -> None:
+        self.true, self.finder, self.max_branching = true, finder, max_branching
+        self.coarsening = Coarsening(finder)
         self._root = self._node(self.coarsening.root)
         self._nodes: dict[tuple[int, ...], Node] = {}
 
