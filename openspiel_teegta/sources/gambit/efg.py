@@ -115,10 +115,8 @@ class _Reader:
         return self._text(nodes), list(self._doubts.values())
 
     def _player(self) -> int:
-        position, player = (
-            self._tokens.position,
-            self._tokens.whole("a player's number"),
-        )
+        position = self._tokens.position
+        player = self._tokens.whole("a player's number")
         if not 1 <= player <= self._players:
             raise self._tokens.fault(
                 f"names player {player}, but the players are numbered from 1 to "

@@ -23,10 +23,8 @@ def parquet_chunks(file: BinaryIO, wanted: Wanted) -> Iterator[Chunk]:
     with _arrows_faults("Parquet file"):
         described = parquet.ParquetFile(file)
         schema = described.schema_arrow
-        header = schema.names
-        names = {key: header[at] for key, at in wanted.require(header, 1).items()}
+        names = _wanted_fields(schema, wanted)
         columns = list(dict.fromkeys(names.values()))
-        _check_flat(schema, names, wanted)
         source = parquet.ParquetFile(
             file,
             metadata=described.metadata,
@@ -36,7 +34,7 @@ def parquet_chunks(file: BinaryIO, wanted: Wanted) -> Iterator[Chunk]:
         )
         size = _batch_size(described.metadata, columns)
         batches = source.iter_batches(size, columns=columns, use_threads=False)
-        yield from _chunks(batches, names, wanted, len(columns) == len(header))
+        yield from _chunks(batches, names, wanted, len(schema))
 
 
 def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
@@ -45,17 +43,13 @@ def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
 
     with _arrows_faults("table"):
         reader = pyarrow.RecordBatchReader.from_stream(table)
-        header = reader.schema.names
-        names = {key: header[at] for key, at in wanted.require(header, 1).items()}
-        _check_flat(reader.schema, names, wanted)
+        names = _wanted_fields(reader.schema, wanted)
         parts = (
             batch.slice(start, _MOST_ROWS)
             for batch in reader
             for start in range(0, len(batch), _MOST_ROWS)
         )
-        yield from _chunks(
-            parts, names, wanted, len(set(names.values())) == len(header)
-        )
+        yield from _chunks(parts, names, wanted, len(reader.schema))
 
 
 def cells_of(array: Any, is_number: bool) -> ColumnData:
@@ -94,10 +88,10 @@ def cells_of(array: Any, is_number: bool) -> ColumnData:
 
 
 def _chunks(
-    batches: Iterable[Any], names: Mapping[Key, str], wanted: Wanted, is_all: bool
+    batches: Iterable[Any], names: Mapping[Key, str], wanted: Wanted, width: int
 ) -> Iterator[Chunk]:
-    """Yields chunks. A row without a wanted cell is empty if that `is_all` it has."""
-    line = 1
+    """Yields chunks. Empty rows are dropped if all `width` columns are wanted."""
+    line, is_all = 1, len(set(names.values())) == width
     for batch in filter(len, batches):
         lines, line = np.arange(line, line + len(batch)), line + len(batch)
         columns = {}
@@ -114,11 +108,15 @@ def _chunks(
             yield Chunk({key: c.at(kept).cells for key, c in columns.items()}, lines)
 
 
-def _check_flat(schema: Any, names: Mapping[Key, str], wanted: Wanted) -> None:
+def _wanted_fields(schema: Any, wanted: Wanted) -> dict[Key, str]:
+    """Returns each wanted column's field, having checked that it is not nested."""
+    header = schema.names
+    names = {key: header[at] for key, at in wanted.require(header, 1).items()}
     for key, name in names.items():
         if (kind := schema.field(name).type).num_fields > wanted.has_lists:
             problem = f"its cells are of the type {kind!s:.60}, not text or numbers"
             raise LogError(1, problem, spelt(key))
+    return names
 
 
 def _check_lengths(array: Any, name: str, line: int) -> None:
@@ -135,19 +133,16 @@ def _batch_size(metadata: Any, columns: list[str]) -> int:
     """Returns how many rows to read at once, or refuses what would not fit."""
     widest = 1.0
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        parts = map(group.column, range(group.num_columns))
         row = 0.0
-        for part in (
-            each
-            for each in parts
-            if {each.path_in_schema, each.path_in_schema.partition(".list.")[0]}
-            & {*columns}
-        ):
+        for part in map(group.column, range(group.num_columns)):
+            path = part.path_in_schema
+            if path not in columns and path.partition(".list.")[0] not in columns:
+                continue
             size, rows = part.total_uncompressed_size, max(group.num_rows, 1)
             is_tight = size > _MOST_PACKING * part.total_compressed_size
             if size > (rows + 1) * MAX_CELL or (size > _MOST_UNPACKED and is_tight):
                 raise InputError(
-                    f"column {part.path_in_schema!r} unpacks to {size:,} bytes in one "
+                    f"column {path!r} unpacks to {size:,} bytes in one "
                     f"row group; the limits are {MAX_CELL:,} a cell and "
                     f"{_MOST_UNPACKED:,} a group"
                 )

@@ -127,9 +127,8 @@ def _layout(
     for name in (name for name in columns if name not in {*keys, *payoffs}):
         values = sorted(set(sample[name]) - {""}, key=lambda value: (len(value), value))
         rows = collections.Counter(zip(plays, sample[name], strict=True))
-        if len(values) == size and sum(n <= rounds for n in rows.values()) > 0.9 * len(
-            rows
-        ):
+        unique = sum(n <= rounds for n in rows.values())
+        if len(values) == size and unique > 0.9 * len(rows):
             names = _distinct([f"player {v}" if v.isdigit() else v for v in values])
             seats = [values.index(v) if v else -1 for v in sample[name]]
             layout = LogSpec(tuple(keys), name, tuple(zip(values, names, strict=True)))

@@ -45,9 +45,8 @@ class Wanted:
         """Returns the places of the wanted columns that a header has."""
         places: dict[str, list[int]] = {}
         for place, cell in enumerate(header):
-            places.setdefault("" if cell is None else loose(str(cell)), []).append(
-                place
-            )
+            name = "" if cell is None else loose(str(cell))
+            places.setdefault(name, []).append(place)
         if not self._names:
             single = (at[0] for name, at in places.items() if name and len(at) == 1)
             return {(str(header[at]).strip(), NO_ROUND): at for at in single}

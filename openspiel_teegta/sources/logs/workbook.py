@@ -7,7 +7,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, BinaryIO
 
 from ...core.errors import InputError
@@ -94,7 +94,7 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
             if (line := flaws.formulas.get(place, 0)) > start:
                 problem = "its formula has no result; open the workbook and save it"
                 raise LogError(line, problem, spelt(key))
-        rows: Iterable[_SheetRow] = (
+        rows = (
             (line, row)
             for line, row in _rows(sheet, width=len(header))
             if line > start and row != header

@@ -95,20 +95,18 @@ class SteppingEngine:
 
     batch_size = 1000
 
-    def __init__(
-        self, game: pyspiel.Game, structure: LazyStructure, events: Events
-    ) -> None:
-        self._game, self.structure, self._events = game, structure, events
+    def __init__(self, game: pyspiel.Game, events: Events) -> None:
+        self._game, self.structure, self._events = game, LazyStructure(game), events
         self._reseeds = samples_internally(game) and "rng_seed" in game.get_parameters()
         if samples_internally(game) and not self._reseeds:
             warnings.warn(
-                f"{structure.name} samples its chance events internally and has no "
-                "rng_seed parameter, so the seed does not decide them",
+                f"{self.structure.name} samples its chance events internally and has "
+                "no rng_seed parameter, so the seed does not decide them",
                 stacklevel=2,
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _stepping_engine, (Portable(self._game), self._events)
+        return SteppingEngine, (Portable(self._game), self._events)
 
     def sample(
         self, profile: Profile, count: int, rng: np.random.Generator
@@ -151,7 +149,3 @@ class SteppingEngine:
         if self._events is not None:
             history = [outcomes.get(event, NOTHING) for event in self._events]
         return history, np.array(cursor.spiel.returns())
-
-
-def _stepping_engine(game: pyspiel.Game, events: Events) -> SteppingEngine:
-    return SteppingEngine(game, LazyStructure(game), events)

@@ -13,7 +13,6 @@ from ...core.rules import Profile, Structure
 from ...core.simulator import Play, Seed
 from .engines import ArrayEngine, SteppingEngine
 from .games import game_name, load_game, samples_internally
-from .lazy import LazyStructure
 from .true_game import TooLargeError, TrueGame, compile_game
 
 DEFAULT_NOISE_VARIANCE = 0.1
@@ -66,7 +65,7 @@ class GameSimulator:
                         "none can be reported"
                     )
                 self.events = ()
-            self._engine = SteppingEngine(game, LazyStructure(game), self.events)
+            self._engine = SteppingEngine(game, self.events)
         self.structure: Structure = self._engine.structure
         self.batch_size = self._engine.batch_size
 

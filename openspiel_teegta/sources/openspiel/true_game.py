@@ -102,11 +102,8 @@ class _Listing:
             node, player, infoset = len(self._rows), state.current_player(), -1
             if player >= 0:
                 infoset = self._infoset(state, player)
-                actions, names = (
-                    self._states[infoset].actions,
-                    self._state_names[infoset],
-                )
-                pairs = zip(actions, names, strict=True)
+                actions = self._states[infoset].actions
+                pairs = zip(actions, self._state_names[infoset], strict=True)
                 stack += [(state, node, a, name, 1.0) for a, name in pairs][::-1]
             elif player == CHANCE:
                 stack += [

@@ -80,10 +80,8 @@ class CommandSimulator(OutsideSimulator):
             self._deadline = time.monotonic() + self._timeout
 
     def _send(self, message: dict[str, Any]) -> None:
-        data = (
-            json.dumps(message, ensure_ascii=False, default=lambda x: x.item()).encode()
-            + b"\n"
-        )
+        line = json.dumps(message, ensure_ascii=False, default=lambda x: x.item())
+        data = line.encode() + b"\n"
         try:
             while data := data[self._input.write(data) or 0 :]:
                 self._wait(self._input, selectors.EVENT_WRITE)
@@ -133,9 +131,7 @@ class CommandSimulator(OutsideSimulator):
             status = self._process.wait(_GRACE_SECONDS)
         except subprocess.TimeoutExpired:
             return InputError("it closed its standard input or output")
-        how = (
-            f"was killed by signal {-status}"
-            if status < 0
-            else f"exited with status {status}"
-        )
+        how = f"exited with status {status}"
+        if status < 0:
+            how = f"was killed by signal {-status}"
         return InputError(f"it {how} before the play was over")

@@ -18,6 +18,8 @@ from .names import MAX_VALUES, name_of
 from .spec import MAX_MEMBERS, MAX_PLAYERS, Spec
 
 _KINDS = ("game", "samplegame", "empty", "emptygame")
+_MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError)
+_GAME_KEY = re.compile(rb'"(roles|strategies|profiles|symmetry_groups)"\s*:\s*[\[{]')
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,11 +56,7 @@ def read_json(source: Any) -> Any:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a JSON file or a dict, not {source!r:.60}")
     try:
-        with open(source, "rb") as file:
-            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if is_packed else file).read(
-                MAX_BYTES + 1
-            )
+        data = _unpacked(source, MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
             raise InputError(f"the file is larger than {MAX_BYTES:,} bytes")
         return json.loads(decoded(data, Path(source), guess=True))
@@ -73,16 +71,13 @@ def is_game_json(source: Any) -> bool:
         return "steps" not in source and bool({"roles", "strategies"} & set(source))
     if not isinstance(source, str | os.PathLike) or not Path(source).is_file():
         return False
-    with contextlib.suppress(OSError, EOFError, zlib.error), open(source, "rb") as file:
-        is_packed = file.peek(2)[:2] == b"\x1f\x8b"
-        start = (gzip.GzipFile(fileobj=file) if is_packed else file).read(1 << 20)
-        start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        keys = rb'"(roles|strategies|profiles|symmetry_groups)"\s*:\s*[\[{]'
-        # Also after a comment or a fence, so that the fault is named as JSON's.
-        return start.startswith((b"{", b"/", b"#", b"`")) and bool(
-            re.search(keys, start)
-        )
-    return False
+    try:
+        start = _unpacked(source, 1 << 20)
+    except (OSError, EOFError, zlib.error):
+        return False
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    # Also after a comment or a fence, so that the fault is named as JSON's.
+    return start.startswith((b"{", b"/", b"#", b"`")) and bool(_GAME_KEY.search(start))
 
 
 def game_spec(content: Any, name: str) -> Spec:
@@ -102,9 +97,8 @@ def game_spec(content: Any, name: str) -> Spec:
         roles = [(role, _whole(count), own) for role, count, own in roles]
         for role, count, own in roles:
             check_integer(f"the count of {role!r}", count, 1, MAX_MEMBERS)
-            is_text = isinstance(own, list) and all(
-                isinstance(s, str) for s in [role, *own]
-            )
+            is_list = isinstance(own, list)
+            is_text = is_list and all(isinstance(s, str) for s in [role, *own])
             names = set(map(name_of, own)) - {""} if is_text else set()
             if not 0 < len(names) == len(own) <= MAX_VALUES:
                 raise InputError(
@@ -174,6 +168,13 @@ def simulated_groups(
     return found
 
 
+def _unpacked(path: str | os.PathLike[str], most: int) -> bytes:
+    """Returns the first bytes of a file, which may be gzipped."""
+    with open(path, "rb") as file:
+        is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+        return (gzip.GzipFile(fileobj=file) if is_packed else file).read(most)
+
+
 def _observed(profile: Mapping[str, Any]) -> Observed:
     if "symmetry_groups" not in profile:
         groups = [
@@ -234,13 +235,7 @@ def _shaped(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        ZeroDivisionError,
-    ) as error:
+    except _MISSHAPEN as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
             f"{place}: it is not in the JSON of EGTAOnline or gameanalysis ({cause})"

@@ -36,9 +36,7 @@ from .spec import Spec
 SKIPPED = -1
 PUBLIC = -1
 PlayRow = tuple[int, ...]
-_StepNode = tuple[
-    PlayRow, bool
-]  # The steps so far, and whether the next one takes place.
+_StepNode = tuple[PlayRow, bool]  # The steps so far, and whether the next one is due.
 
 
 @dataclasses.dataclass(slots=True, eq=False)

@@ -74,13 +74,10 @@ class StageFinder:
             self._earliest, tree.infoset[tree.decisions], reports_before[tree.decisions]
         )
         # Each edge is an answer to a question: a move at a set, or the k-th report.
-        asked = np.where(
+        self._question = np.where(
             is_outcome, len(tree.offsets) + reports_before, tree.infoset[tree.parent]
         )
-        self._question, self._answer = (
-            asked,
-            np.where(is_outcome, self.report, tree.rank),
-        )
+        self._answer = np.where(is_outcome, self.report, tree.rank)
         self._successors: dict[int, list[int]] = {}
         for infoset, parent in enumerate(tree.infoset_parent.tolist()):
             self._successors.setdefault(parent, []).append(infoset)
@@ -150,9 +147,8 @@ class StageFinder:
             return sparse.csr_array((np.ones(len(row), np.int32), (row, column)), shape)
 
         question, answer = self._question[edge], self._answer[edge]
-        return incidence(question), incidence(
-            question * (answer.max(initial=0) + 1) + answer
-        )
+        pairs = question * (answer.max(initial=0) + 1) + answer
+        return incidence(question), incidence(pairs)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -46,10 +46,8 @@ class CoarsePolicy(HoldsGames, spiel_policy.Policy):
 
     def _true(self, infoset: int) -> np.ndarray:
         if infoset not in self._known:
-            structure, state = (
-                self._tree.true.structure,
-                self._true_game.new_initial_state(),
-            )
+            structure = self._tree.true.structure
+            state = self._true_game.new_initial_state()
             for node in structure.tree.path(structure.tree.infoset_node[infoset]):
                 state.apply_action(structure.action[node])
             listed = self._policy.action_probabilities(state)
