@@ -19,6 +19,8 @@ from .tokens import Tokens
 MAX_DEPTH = 10_000
 _MOST_PLAIN_CHARACTERS = 2 * MAX_BYTES
 _CHANCE = 0
+# How far a sum of probabilities may miss 1: unchecked, without a warning, and at all.
+# Larger values accept coarser rounding, and hide more typing errors.
 _UNNOTICED, _SLIGHT, _MOST_ROUNDING = 1e-5, 1e-3, 0.0201
 
 
@@ -52,17 +54,17 @@ def plain_efg(text: str, source: str) -> str:
         InputError: The text is no game. The message has the line and the cause.
     """
     try:
-        plain, doubts = _Reader(Tokens(text)).read()
+        plain, messages = _Reader(Tokens(text)).read()
     except InputError as error:
         # In files written for OpenSpiel, a label may end in a backslash.
         if '\\"' not in text:
             raise
         try:
-            plain, doubts = _Reader(Tokens(text, has_escapes=False)).read()
+            plain, messages = _Reader(Tokens(text, has_escapes=False)).read()
         except InputError:
             raise error from None
-    for doubt in doubts:
-        warnings.warn(f"{source}: {doubt}", stacklevel=2)
+    for message in messages:
+        warnings.warn(f"{source}: {message}", stacklevel=2)
     return plain
 
 
@@ -71,10 +73,10 @@ class _Reader:
         self._tokens, self._players = tokens, tokens.header("EFG", "2")
         self._sets: dict[tuple[int, int], _Set] = {}
         self._outcomes: dict[int, _EfgOutcome] = {}
-        self._doubts: dict[str, str] = {}  # The first of each kind.
+        self._warnings: dict[str, str] = {}  # The first of each kind.
 
     def read(self) -> tuple[str, list[str]]:
-        """Returns the plain text, and what is doubtful about the file."""
+        """Returns the plain text, and warnings about the file."""
         tokens = self._tokens
         tokens.optional_label()
         nodes: list[tuple[str, int, _Set] | str] = []
@@ -111,8 +113,8 @@ class _Reader:
                 "has a node after the tree is complete; does a list lack an action?"
             )
         if tokens.current:
-            self._doubt("rest", "and the rest come after the tree, and are ignored")
-        return self._text(nodes), list(self._doubts.values())
+            self._warn("rest", "and the rest come after the tree, and are ignored")
+        return self._text(nodes), list(self._warnings.values())
 
     def _player(self) -> int:
         position = self._tokens.position
@@ -172,7 +174,7 @@ class _Reader:
             if off > min(sum(map(_last_place, texts)), _MOST_ROUNDING):
                 raise tokens.fault(f"{problem}, and not to 1", position)
             if off > _SLIGHT:
-                self._doubt("sum", f"{problem}; they are scaled to 1", position)
+                self._warn("sum", f"{problem}; they are scaled to 1", position)
         scale = total if off > 1e-12 or max(chances) > 1 else 1
         pairs = zip(_distinct(list(names)), chances, strict=True)
         return [f"{name} {chance / scale!r}" for name, chance in pairs]
@@ -188,7 +190,7 @@ class _Reader:
             found = _EfgOutcome(name, payoffs, position)
             if not number and any(payoffs):
                 problem = "has payoffs for outcome 0, which stands for none; they count"
-                self._doubt("null", problem, position)
+                self._warn("null", problem, position)
             elif number and self._outcomes.setdefault(number, found).payoffs != payoffs:
                 self._redefined(self._outcomes[number], f"outcome {number}", position)
         elif number:
@@ -212,17 +214,17 @@ class _Reader:
     def _redefined(self, known: _Set | _EfgOutcome, what: str, position: int) -> None:
         """Lets pass what the format forbids, but OpenSpiel reads as it was meant."""
         known.is_ambiguous = True
-        if "again" not in self._doubts:
+        if "again" not in self._warnings:
             first = self._tokens.line(known.position)
             problem = (
                 f"describes {what} differently from line {first}, which Gambit "
                 "refuses; each node keeps what is written at it"
             )
-            self._doubt("again", problem, position)
+            self._warn("again", problem, position)
 
-    def _doubt(self, kind: str, problem: str, position: int | None = None) -> None:
-        if kind not in self._doubts:
-            self._doubts[kind] = str(self._tokens.fault(problem, position))
+    def _warn(self, kind: str, problem: str, position: int | None = None) -> None:
+        if kind not in self._warnings:
+            self._warnings[kind] = str(self._tokens.fault(problem, position))
 
     def _text(self, nodes: list[tuple[str, int, _Set] | str]) -> str:
         counts = [0] * (self._players + 1)

@@ -22,16 +22,17 @@ Totals = dict[tuple[str, ...], np.ndarray]
 
 MAX_DISTINCT_PLAYS = 200_000
 _CELLS_AT_ONCE = 800_000
+# Final rows that may be totals. More find longer footers, and suspect more real plays.
 _LAST_ROWS = 6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Count:
-    """A table's plays, how many incomplete ones were skipped, and what is doubtful."""
+    """A table's plays, how many incomplete ones were skipped, and any warnings."""
 
     totals: Totals
     skipped: int
-    doubts: list[str]
+    warnings: list[str]
 
 
 def check_size(distinct: int) -> None:
@@ -52,7 +53,7 @@ class Counter:
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
-        self._doubts: list[str] = []
+        self._warnings: list[str] = []
 
     def count(self) -> Count:
         """Reads the whole table."""
@@ -65,7 +66,7 @@ class Counter:
         ends = self._merge_inner(LogRows.joined(waiting))
         self._merge(self._without_summaries(ends))
         if self._spec.log.play:
-            self._doubt_dropouts()
+            self._warn_of_dropouts()
         self._check_continuous()
         names = [[*each.names, ""] for each in self._reader.vocabularies]
         keys = (
@@ -74,7 +75,7 @@ class Counter:
         )
         totals = dict(zip(keys, self._totals, strict=True))
         return Count(
-            totals, self._reader.faults.count, self._doubts + self._reader.doubts()
+            totals, self._reader.faults.count, self._warnings + self._reader.warnings()
         )
 
     def _merge_inner(self, plays: LogRows) -> LogRows:
@@ -117,7 +118,7 @@ class Counter:
             ),
         ):
             if found.any():
-                self._doubt(
+                self._warn(
                     np.unique(entries.lines[found]).tolist(),
                     f"{self._named(entries.ids[found][0])} looks like a total or a "
                     f"mean of other rows, {fate} in the structure",
@@ -127,14 +128,14 @@ class Counter:
         self._lines = self._lines[kept]
         return ends[~sure[len(kept) :]]
 
-    def _doubt_dropouts(self) -> None:
-        """Doubts a move that is empty after a history at which other plays have it."""
+    def _warn_of_dropouts(self) -> None:
+        """Warns of an empty move after a history at which other plays have one."""
         ids = self._ids
         differs = ids[:-1] != ids[1:]
         for row, index in enumerate(differs.argmax(axis=1) if ids.size else ()):
             step = self._spec.steps[index]
             if ids[row, index] == SKIPPED and step.player and step.required is None:
-                self._doubt(
+                self._warn(
                     [self._lines[row]],
                     f"the play has no {step.name!r}, which others have at that point. "
                     "If the player dropped out, give the step required = true; if it "
@@ -142,10 +143,10 @@ class Counter:
                 )
                 return
 
-    def _doubt(self, lines: Sequence[int], problem: str) -> None:
+    def _warn(self, lines: Sequence[int], problem: str) -> None:
         unit, more = self._table.unit, ", ".join(map(str, lines[1:6]))
         more = f" (and {more}{', ...' * (len(lines) > 6)})" if more else ""
-        self._doubts.append(f"{self._table.name}, {unit} {lines[0]}{more}: {problem}")
+        self._warnings.append(f"{self._table.name}, {unit} {lines[0]}{more}: {problem}")
 
     def _named(self, ids: np.ndarray) -> str:
         pairs = zip(self._reader.vocabularies, ids.tolist(), strict=True)

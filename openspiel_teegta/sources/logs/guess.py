@@ -12,7 +12,9 @@ from ..steps.names import MISSING, loose
 from ..steps.spec import ROUND, LogSpec, Spec, StepSpec
 from .sample import LogSample, numbers_of, read_sample
 
-_MOST_VALUES, _MOST_STEPS, _MOST_SEATS = 12, 30, 12
+# Numbers with more values are binned, which loses detail and keeps the tree small.
+_MOST_VALUES = 12
+_MOST_STEPS, _MOST_SEATS = 30, 12
 
 
 def _words(*words: str) -> re.Pattern[str]:

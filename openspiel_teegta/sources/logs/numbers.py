@@ -23,7 +23,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class NumberReader:
-    """The first cell that shows a decimal mark beyond doubt fixes it for the log."""
+    """The first cell that has an unambiguous decimal mark fixes it for the log."""
 
     def __init__(self) -> None:
         self.mark = ""

@@ -38,7 +38,7 @@ class PlayReader:
             but = f" but incomplete ones: {table.unit} {faults.first[1]}"
             raise InputError(f"the log has no plays{but if faults.count else ''}")
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Returns a warning about the plays that were skipped, if any were."""
         table, count = self._table, self.faults.count
         were = "play was" if count == 1 else "plays were"

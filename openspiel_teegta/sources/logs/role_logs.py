@@ -49,7 +49,7 @@ def model_of_logs(
         for step in range(len(spec.steps))
     ]
     listed, doubts = with_values(spec, shown)
-    for doubt in [*(d for reader, _ in tables for d in reader.doubts()), *doubts]:
+    for doubt in [*(d for reader, _ in tables for d in reader.warnings()), *doubts]:
         warnings.warn(doubt, stacklevel=4)
     structure = RoleStructure(listed, spec)
     model = RoleModel(structure, estimator)

@@ -15,6 +15,7 @@ from .wanted import Wanted
 LogSample = dict[str, list[str]]
 """Each column's cells by their names, which are "" where there is no value."""
 
+# A longer sample shows rarer values, and makes the guess slower.
 _ROWS, _MOST_CELLS = 5000, 2_000_000
 _OTREE = re.compile(r"(.+)\.(\d+)\.((?:player|group|subsession)\..+)")
 

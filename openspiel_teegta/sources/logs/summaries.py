@@ -3,7 +3,8 @@
 Such a row can be in any language, so it is known by what it does: its payoffs are the
 sum or the mean of the others', it has a value that no play has, and it stands at an
 end of the table. A known word is one more clue. No one clue is enough, as a rare move
-may show any of them.
+may show any of them. Looser thresholds would drop more real plays, and stricter ones
+keep more summaries.
 """
 
 import dataclasses
@@ -25,7 +26,7 @@ _WORD = re.compile(
     r"|average|avg|mittelwert|durchschnitt|moyenne|m[eé]dia|promedio|gemiddelde"
     r"|среднее)\b|[合総總总小][計计]|平均|합계|총계|평균|รวม"
 )
-_MOST_GROUPS = 20
+_MOST_GROUPS = 20  # Candidate subtotals. Each more costs a pass over the plays.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,14 +57,14 @@ class _Clues:
     is_bare: bool  # They leave steps empty as no other play does.
     sums: int  # For how many players they have the others' sum, if they do for all.
     means: int
-    towers: bool  # Each is far larger than any other row.
+    is_outlier: bool  # Each is far larger than any other row.
     is_half: bool  # As a total is of the plays and their subtotals.
 
     def is_sure(self, is_at_end: bool) -> bool:
-        if self.sums and self.towers:
+        if self.sums and self.is_outlier:
             return self.is_new or is_at_end
         if self.has_word:
-            is_stale = is_at_end and self.has_blank and self.towers
+            is_stale = is_at_end and self.has_blank and self.is_outlier
             return bool(self.sums or self.means or is_stale)
         # Small whole numbers may agree by chance, above all for one player.
         least = 1 if self.is_bare else 2
@@ -73,12 +74,12 @@ class _Clues:
 
     def is_likely(self, is_at_end: bool) -> bool:
         if self.has_word:
-            return self.has_blank or self.towers
+            return self.has_blank or self.is_outlier
         if not is_at_end:
             return bool(self.is_new and self.sums and self.has_blank)
         if not self.is_new:
             return self.others >= 10 and (self.means >= 2 or self.is_half)
-        return bool(self.sums or (self.others >= 5 and (self.means or self.towers)))
+        return bool(self.sums or (self.others >= 5 and (self.means or self.is_outlier)))
 
 
 def find_summaries(
@@ -93,7 +94,7 @@ def find_summaries(
             # Only a sum shows that the rows around it are no part of the table.
             is_alone = not (block & ~suspects & ~sure).any()
             is_total = clues.sums and clues.others >= 5
-            is_total = is_total and (clues.towers or clues.has_word)
+            is_total = is_total and (clues.is_outlier or clues.has_word)
             if (is_alone or is_total) and clues.is_sure(is_at_end):
                 sure |= block
             elif is_alone and clues.is_likely(is_at_end):
@@ -135,6 +136,7 @@ class _SummaryDetector:
         rows = count if self._counts[suspects].max() > 1 else self._rows(suspects)
         total, whole = count * mean, size * usual
         spread = np.sqrt(squares / max(size, 1))
+        # Allows for a total that was rounded, at the risk of agreeing by chance.
         leeway = 0.02 * spread * np.sqrt(size) + 1e-3 * np.abs(whole) + 1e-12
         is_few = size >= 2 * count
         is_new = is_few and self._is_new(suspects, others)
@@ -154,7 +156,7 @@ class _SummaryDetector:
             means=int((spread > 0).sum()) if averages else 0,
             is_half=bool((np.abs(2 * total - whole) <= leeway).all())
             and bool((np.abs(total) > 2 * spread).any()),
-            towers=bool((total**2 / rows > 4 * (squares + size * usual**2)).any()),
+            is_outlier=bool((total**2 / rows > 4 * (squares + size * usual**2)).any()),
         )
 
     def _rows(self, entries: np.ndarray) -> int:

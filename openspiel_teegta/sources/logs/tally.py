@@ -50,7 +50,7 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
                     totals = moments.combined(merged[names][None], totals[None])[0]
                 merged[names] = totals
             check_size(len(merged))
-            skipped, doubts = skipped + count.skipped, doubts + count.doubts
+            skipped, doubts = skipped + count.skipped, doubts + count.warnings
 
     listed, alike = with_values(spec, list(map(set, zip(*merged, strict=True))))
     for doubt in doubts + alike:

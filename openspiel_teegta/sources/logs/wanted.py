@@ -10,6 +10,7 @@ from ..steps.names import is_number, loose
 from ..steps.spec import ROUND, Spec
 from .chunk import NO_ROUND, Key, LogError
 
+# Lines in which the header is sought. More allow longer titles, and more false headers.
 TITLE_LINES = 50
 
 

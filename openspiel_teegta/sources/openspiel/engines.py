@@ -54,8 +54,8 @@ class ArrayEngine:
         while (player := structure.player(node)) != TERMINAL:
             children = structure.children(node)
             if player == CHANCE:
-                odds = self._chance[children.start : children.stop]
-                rank = drawn(enumerate(odds), rng.random())
+                probabilities = self._chance[children.start : children.stop]
+                rank = drawn(enumerate(probabilities), rng.random())
             else:
                 state = structure.state(node)
                 rank = action_rank(state, profile[player](state), rng.random)

@@ -20,7 +20,7 @@ from .games import constant_sum, game_name, key_reader
 from .recipes import HoldsGames
 from .tensors import Tensors
 
-_PROBE_STEPS = 5000
+_PROBE_STEPS = 5000  # More give a surer mean length, and a slower start.
 
 
 def imperfect_recall(name: str, player: int, key: str) -> InputError:

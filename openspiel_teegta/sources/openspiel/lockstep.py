@@ -29,8 +29,8 @@ def side_by_side(
     """Returns plays of a game in turn-based form.
 
     A play gets the same random number at each step whatever the policies are, so that
-    profiles can be compared on the same luck. A `script` (count, width) has legal
-    histories to go through again.
+    profiles can be compared with common random numbers. A `script` (count, width) has
+    legal histories to go through again.
     """
     tensors = profile[0].tensors
     width = min(_MOST_PLAYS, _MOST_CELLS // (tensors.size + tensors.actions) + 1)
@@ -69,16 +69,16 @@ class _Lockstep:
             going, movers = going[movers != TERMINAL], movers[movers != TERMINAL]
             if not len(going):
                 break
-            step, luck = len(columns), rng.random(count)
+            step, uniforms = len(columns), rng.random(count)
             columns.append(actions := np.full(count, NOTHING, np.int32))
             if self._script is not None:
                 actions[:] = self._script[:, step]
             for play in going[(movers == CHANCE) & (actions[going] < 0)].tolist():
-                actions[play] = drawn(states[play].chance_outcomes(), luck[play])
+                actions[play] = drawn(states[play].chance_outcomes(), uniforms[play])
             owners.append(plays := going[movers >= 0])
             due = [states[play] for play in plays.tolist()]
             actions[plays] = self._moves(
-                due, movers[movers >= 0], luck[plays], actions[plays], step
+                due, movers[movers >= 0], uniforms[plays], actions[plays], step
             )
             moves = going.tolist(), movers.tolist(), actions[going].tolist()
             for play, mover, action in zip(*moves, strict=True):
@@ -93,27 +93,29 @@ class _Lockstep:
         self,
         states: Sequence[pyspiel.State],
         players: np.ndarray,
-        luck: np.ndarray,
+        uniforms: np.ndarray,
         given: np.ndarray,
         step: int,
     ) -> np.ndarray:
         codes = self._coded(states, players, step)
         sights = sights_of(self._tensors, states, players, codes)
-        odds = np.empty(sights.legal.shape)
+        probabilities = np.empty(sights.legal.shape)
         for policy in dict.fromkeys(self._profile):
             rows = np.array([each is policy for each in self._profile])[players]
             if rows.any():
-                odds[rows] = policy.probabilities(sights.at(rows))
-        ends = odds.cumsum(axis=1)
-        actions = (ends <= luck[:, None] * ends[:, -1:]).sum(axis=1, dtype=np.int32)
+                probabilities[rows] = policy.probabilities(sights.at(rows))
+        cumulative = probabilities.cumsum(axis=1)
+        draws = uniforms[:, None] * cumulative[:, -1:]
+        actions = (cumulative <= draws).sum(axis=1, dtype=np.int32)
         actions = np.where(given < 0, actions, given)
+        taken = probabilities[np.arange(len(states)), actions]
         self._turns.append(
             Turns.of(
                 sights,
                 lengths=np.zeros(0, np.int32),
                 steps=np.full(len(states), step, np.int32),
                 actions=actions,
-                odds=odds[np.arange(len(states)), actions].astype(np.float32),
+                odds=taken.astype(np.float32),
             )
         )
         return actions

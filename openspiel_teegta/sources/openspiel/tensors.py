@@ -16,7 +16,7 @@ from ...core.turns import OPENING, Sights, TensorPolicy, code_of
 from .games import constant_sum, key_reader
 from .recipes import Portable, quietly
 
-HASHED_SIZE = 512
+HASHED_SIZE = 512  # More buckets mean fewer collisions, and a larger network.
 _WORD = re.compile(r"\w+|[^\w\s,]")
 
 

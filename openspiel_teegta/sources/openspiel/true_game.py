@@ -17,6 +17,8 @@ from .lazy import imperfect_recall
 
 MAX_NODES = 1_000_000
 _MAX_KEY_CHARACTERS = 500_000_000
+# When the sequential test of size stops. A lower `_SURE` refuses a listable game more
+# often. Giving up sooner only leaves a large game to the slower listing.
 _MOST_DESCENTS, _HOPELESS, _SURE = 40, 1e-3, 1e5
 
 

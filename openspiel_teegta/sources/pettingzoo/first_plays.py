@@ -19,10 +19,11 @@ from .observations import possibilities, text_of
 from .spec import Traits
 from .stepping import Act, Stepper
 
-# About the most leaves that a usual budget lets the planner cover.
+# About the most leaves that a usual budget lets the planner cover. More would keep
+# larger games on a table, which approximates less than a network but needs more plays.
 MOST_LEAVES = 20_000
 # For each so many plays of its total a run repeats two more, and makes eight more to
-# see the traits, up to some times that.
+# see the traits, up to some times that. More give surer traits, and cost budget.
 _PLAYS_PER_REPEAT, _PLAYS_PER_LOOK, _MOST_EFFORT = 50, 250, 4
 
 
@@ -69,11 +70,12 @@ class FirstPlays:
     def with_actions(self) -> Traits:
         """Returns the traits of an environment whose actions are all listed."""
         effort = self._effort(_PLAYS_PER_LOOK)
-        (first, *others), luck = self._seeds(6 * effort + 1), self._seeds(2 * effort)
+        first, *others = self._seeds(6 * effort + 1)
+        action_seeds = self._seeds(2 * effort)
         # The seed varies or the actions do, which tells the two kinds of branch apart.
-        dealt = [self._random(seed, luck[0]) for seed in (first, *others)]
+        dealt = [self._random(seed, action_seeds[0]) for seed in (first, *others)]
         self._check_seeding(dealt[:2])
-        varied = dealt[:1] + [self._random(first, each) for each in luck[1:]]
+        varied = dealt[:1] + [self._random(first, each) for each in action_seeds[1:]]
         can_peek = all(map(self._survives_peeking, dealt[:2]))
         plays = dealt + varied[1:]
         widths = [
@@ -119,8 +121,8 @@ class FirstPlays:
             except FAILURES as error:
                 raise SimulatorError(cause_of(error, self.timeout), seed) from error
 
-    def _random(self, seed: int, luck: int) -> _RecordedPlay:
-        rng, spec = np.random.default_rng(luck), self.stepper.spec
+    def _random(self, seed: int, action_seed: int) -> _RecordedPlay:
+        rng, spec = np.random.default_rng(action_seed), self.stepper.spec
 
         def act(player: int, _: Any, legal: Legal | None, __: str) -> Any:
             number = legal[int(rng.random() * len(legal))] if legal else 0

@@ -17,7 +17,9 @@ from .actions import MASK, grid_of, is_a, parts_of
 Form = tuple[Any, ...]
 """An observation space as plain values: a kind, the vector's length, and details."""
 
+# Longer text and arrays are hashed: a key is then short, but cannot be read.
 _LONGEST_TEXT, _LONGEST_ARRAY, _DEEPEST = 120, 300, 20
+# One-hot entries are easier to learn from than one number, and lengthen the vector.
 _MOST_ONE_HOT, _LARGEST = 1000, 1e9
 _NOT_A_WORD = re.compile(r"[\d.e+-]+|-?inf|nan|None|True|False")
 _PLAIN = re.compile(r"[\w.+%-]+( [\w.+%-]+)*")

@@ -71,10 +71,10 @@ class EnvPolicy:
             raise InputError(
                 "the history has an unknown action, or ends without a move"
             )
-        odds = self._odds(player, history[::2], offers, moves)
+        probabilities = self._probabilities(player, history[::2], offers, moves)
         values = actions.values(offers[-1])
         keys = [tuple(v.ravel().tolist()) for v in values] if actions.shape else values
-        return dict(zip(keys, odds, strict=True))
+        return dict(zip(keys, probabilities, strict=True))
 
     def agent(self, player: Any, rng: np.random.Generator) -> Agent:
         """Returns an agent for one play."""
@@ -102,7 +102,7 @@ class EnvPolicy:
         newest = self._profile[player].strategies[-1]
         return newest if isinstance(newest, TensorPolicy) else None
 
-    def _odds(
+    def _probabilities(
         self,
         player: int,
         observations: Sequence[Any],
@@ -116,8 +116,9 @@ class EnvPolicy:
                 recall.see(observation, legal)
                 if legal and (move := next(made, None)) is not None:
                     recall.did(move)
-            odds = recall.odds(learned, {})[1][list(offers[-1])].astype(float)
-            return (odds / odds.sum()).tolist()
+            _, every = recall.probabilities(learned, {})
+            probabilities = every[list(offers[-1])].astype(float)
+            return (probabilities / probabilities.sum()).tolist()
         actions = self._structure.spec.actions_of(player)
         events, sight = [], ""
         for observation, legal in zip(observations, offers, strict=True):

@@ -10,8 +10,9 @@ from .actions import Actions, Legal
 from .observations import text_of, vector_of
 from .structure import EnvStructure
 
-# Each turn keeps this share of the mean of the earlier observations.
-_FADING = np.float32(0.5)
+# The decay of an exponential moving average of the earlier observations. A larger one
+# remembers for longer, and blurs the latest turns.
+_DECAY = np.float32(0.5)
 
 Answers = dict[tuple[int, int], np.ndarray]
 """Probabilities that are known already, by a policy's identity and a state's code."""
@@ -23,7 +24,7 @@ class Turn(NamedTuple):
     sights: Sights
     step: int
     action: int
-    odds: float
+    probability: float
     key: str
 
 
@@ -52,7 +53,7 @@ class Recall:
         self._player, self._actions = player, structure.spec.actions_of(player)
         self._vector = np.zeros(self._tensors.size, np.float32)
         self._key = self.sight = self._waited = ""
-        self._turn, self._legal, self._fading = 0, self._actions.every, np.float32(0)
+        self._turn, self._legal, self._decay = 0, self._actions.every, np.float32(0)
 
     def see(self, observation: Any, legal: Legal) -> None:
         """Takes in the observation before a move, or of a turn that is sat out."""
@@ -61,7 +62,7 @@ class Recall:
         is_named = self._spec.traits.repeats and 2 * self._turn < OPENING
         if not legal:
             self._waited += waiting_sight(observation) if is_named else ""
-            self._fade()
+            self._average()
         elif is_named:
             self.sight = self._waited + sight_of(observation, legal, self._actions)
             self._key += self.sight
@@ -70,20 +71,22 @@ class Recall:
 
     def did(self, action: int) -> None:
         """Takes in the move."""
-        self._fade()
+        self._average()
         self._turn, self._waited = self._turn + 1, ""
         moves = self._vector[2 * self._tensors.width :]
         moves[:], moves[action], moves[-1] = 0, 1, self._turn
         self._key += f" > {self._actions.name(action)} > " if self._key else ""
 
-    def _fade(self) -> None:
+    def _average(self) -> None:
         # A turn that was recorded still refers to the old vector.
         self._vector, width = self._vector.copy(), self._tensors.width
         seen, earlier = self._vector[:width], self._vector[width : 2 * width]
-        earlier[:] = seen + self._fading * (earlier - seen)
-        self._fading = _FADING
+        earlier[:] = seen + self._decay * (earlier - seen)
+        self._decay = _DECAY
 
-    def odds(self, policy: TensorPolicy, known: Answers) -> tuple[Sights, np.ndarray]:
+    def probabilities(
+        self, policy: TensorPolicy, known: Answers
+    ) -> tuple[Sights, np.ndarray]:
         """Returns the present turn's sights, and a policy's probabilities there."""
         legal = np.zeros((1, self._tensors.actions), bool)
         legal[0, list(self._legal)] = True
@@ -95,13 +98,13 @@ class Recall:
         return sights, known[id(policy), code]
 
     def turn(
-        self, policy: TensorPolicy, known: Answers, luck: float, step: int
+        self, policy: TensorPolicy, known: Answers, uniform: float, step: int
     ) -> Turn:
-        """Returns the move that a uniform number draws from a policy."""
-        sights, odds = self.odds(policy, known)
-        ends = odds.cumsum(dtype=float)
-        action = int(ends.searchsorted(luck * ends[-1], "right"))
-        return Turn(sights, step, action, odds[action], self._key)
+        """Returns the move that a uniform random number draws from a policy."""
+        sights, probabilities = self.probabilities(policy, known)
+        cumulative = probabilities.cumsum(dtype=float)
+        action = int(cumulative.searchsorted(uniform * cumulative[-1], "right"))
+        return Turn(sights, step, action, probabilities[action], self._key)
 
 
 def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
@@ -119,5 +122,5 @@ def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
         lengths=np.array(list(map(len, plays)), np.int32),
         steps=np.array([turn.step for turn in turns], np.int32),
         actions=np.array([turn.action for turn in turns], np.int32),
-        odds=np.array([turn.odds for turn in turns], np.float32),
+        odds=np.array([turn.probability for turn in turns], np.float32),
     )

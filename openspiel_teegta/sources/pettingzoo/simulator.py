@@ -102,7 +102,7 @@ class EnvSimulator(SeededSimulator):
     def _agent(
         self, profile: Sequence[AgentStrategy], player: int, seed: int, record: Record
     ) -> Agent:
-        # An agent's luck is its own, so another's switch leaves it as it is.
+        # Each agent has its own random stream, which another's switch leaves as it is.
         rng = _restarted(self._generators[player], f"{seed} {player}")
         seat = self.structure, player, rng, record
         strategy = profile[player]

@@ -81,7 +81,7 @@ class EnvSpec:
 
 
 class EnvTensors(Inputs):
-    """A vector has an observation, a fading mean of the earlier ones, the last action.
+    """A vector has an observation, a moving average of earlier ones, the last action.
 
     Last comes the number of the turn. Agents with smaller spaces leave entries at 0.
 

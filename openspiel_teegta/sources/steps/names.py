@@ -55,7 +55,7 @@ def natural(name: str) -> tuple[float, list[str], str]:
 
 
 def bin_names(bins: Sequence[float]) -> tuple[str, ...]:
-    """Returns a name for each bin. One holds its lower end, and not its upper one."""
+    """Returns a name for each bin. One holds its lower bound, and not its upper."""
     if not (cuts := list(map(name_of, bins))):
         return ()
     between = (f"{low} to {high}" for low, high in itertools.pairwise(cuts))

@@ -47,7 +47,7 @@ class StepPolicy:
             if not actions:
                 raise InputError(f"no action is known for {step!r}")
             actions = self._likely_legal(state) if legal is None else actions
-            warnings.warn(self._doubt(state, observations), stacklevel=2)
+            warnings.warn(self._warning(state, observations), stacklevel=2)
         played = self._profile[state.player](state)
         values = structure.vocabularies[index].values
         lost = sum(share for action, share in played.items() if action not in actions)
@@ -83,7 +83,7 @@ class StepPolicy:
         beside = (offers[fact] for fact in state.seen if fact in offers)
         return tuple(sorted(anywhere.intersection(*beside) or anywhere))
 
-    def _doubt(self, state: StepState, observations: Mapping[str, Any]) -> str:
+    def _warning(self, state: StepState, observations: Mapping[str, Any]) -> str:
         structure = self._structure
         needed = [structure.spec.steps[i].name for i in structure.knowable(state.step)]
         message = f"no play has met {state.key!r}, so the policy there is a guess"

@@ -13,7 +13,7 @@ from .plans import StageFinder
 from .rules import Coarsening, Position
 
 _CACHED_NODES = 50_000
-_SURVEYED_PLANS = 2000
+_SURVEYED_PLANS = 2000  # More make `most_choices` exact more often, and slower.
 
 
 @dataclasses.dataclass(frozen=True, eq=False, slots=True)
