@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 
@@ -99,7 +100,11 @@ def consistency(seed: int) -> None:
             iterations=6,
             seed=seed,
         )
-        return [family.title, events, f"{payoff_error(game, result.model):.4f}"]
+        return [
+            family.title,
+            events,
+            f"{payoff_error(game, cast(Any, result.model)):.4f}",
+        ]
 
     cases = [
         *((GAME2, events) for events in ("1", "2", "none")),

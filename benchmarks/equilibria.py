@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from openspiel_teegta.methods.tabular.model.normal_form import tensor_game
+from openspiel_teegta.core.game import tensor_game
 from openspiel_teegta.solvers.named import first_guess, solve_game
 
 from .common import in_parallel, print_table

@@ -3,6 +3,7 @@
 The estimator is the paper's, so that only they make the difference.
 """
 
+import contextlib
 import functools
 import warnings
 from typing import Any
@@ -12,11 +13,11 @@ import numpy as np
 import openspiel_teegta as teegta
 from openspiel_teegta.execution.executor import Executor
 from openspiel_teegta.experiments.curves import p_lower
-from openspiel_teegta.methods.settings import Settings
 from openspiel_teegta.methods.tabular.model.tree import TreeModel
 from openspiel_teegta.methods.tabular.truth import true_regret
 from openspiel_teegta.sources.openspiel.true_game import compile_game
-from openspiel_teegta.study.assembly import Assembly
+from openspiel_teegta.study.loop import Psro
+from openspiel_teegta.study.set_up import set_up
 
 from .common import (
     GAME1,
@@ -45,10 +46,11 @@ def _plays(row: dict[str, Any]) -> int:
 
 def _without_shrinkage(name: str, total: int, seed: int) -> float:
     game = _compiled(name)
-    parts = Assembly(game, Settings(total_samples=total, seed=seed))
-    psro = parts.psro
-    psro.estimation.model = TreeModel(game.structure)
-    Executor(parts.simulator).serve(psro.steps())
+    keywords = {"game": game, "total_samples": total, "seed": seed}
+    source, method, *_ = set_up(keywords, None, contextlib.ExitStack())
+    method.model = TreeModel(game.structure)
+    psro = Psro(method, source)
+    Executor(source.simulator).serve(psro.steps())
     state = psro.state
     assert state.solution
     return true_regret(game, state.solution.profile)

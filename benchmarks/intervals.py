@@ -11,7 +11,6 @@ import numpy as np
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour
-from openspiel_teegta.methods.tabular.model.base import Model
 from openspiel_teegta.methods.tabular.truth import true_payoffs
 from openspiel_teegta.sources.openspiel.enumerated import tabulate
 from openspiel_teegta.sources.openspiel.true_game import TrueGame, compile_game
@@ -50,7 +49,7 @@ CASES = (
 
 
 def restricted_regret(
-    game: TrueGame, model: Model, profile: Sequence[Behaviour]
+    game: TrueGame, model: Any, profile: Sequence[Behaviour]
 ) -> float:
     """Returns the true regret against the model's strategies and moves.
 
@@ -121,7 +120,7 @@ def one_run(
     }
 
 
-def _rows(game: TrueGame, model: Model, profile: Sequence[Any]) -> np.ndarray:
+def _rows(game: TrueGame, model: Any, profile: Sequence[Any]) -> np.ndarray:
     truth = true_payoffs(game, [[strategy] for strategy in profile]).ravel()
     return np.column_stack([truth, *model.payoff_interval(profile)])
 

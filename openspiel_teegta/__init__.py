@@ -21,10 +21,10 @@ from .core.strategies import RandomStrategy
 from .experiments.compare import compare
 from .experiments.reproduce import reproduce
 from .methods.oracle import Oracle
+from .methods.settings import Solver
 from .methods.tabular.model.normal_form import NormalFormModel
 from .methods.tabular.model.tree import TreeModel
 from .methods.tabular.oracles.exact import ExactOracle
-from .solvers.named import Solver
 from .solvers.whole_game import solve
 from .sources.openspiel.coarse.coarsen import coarsen
 from .sources.openspiel.simulator import GameSimulator

@@ -10,7 +10,7 @@ import numpy as np
 import pyspiel
 
 from .core.errors import InputError, check_integer, check_non_negative
-from .methods.tabular.model.base import Model
+from .methods.model import Model
 from .methods.tabular.model.tree import TreeModel
 from .methods.tabular.truth import true_payoffs
 from .sources.openspiel.true_game import TrueGame, compile_game

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.declaration import Declaration
-from ..methods.tabular.model.base import ESTIMATORS
-from ..report.page import fit_title
+from ..methods.pick import METHODS
+from ..methods.settings import ESTIMATORS
 from ..study.fit import Fit, fit
-from .common import model_lines, output_folder, print_summary, role_lines
+from .common import output_folder, print_summary
 from .flag_table import OUTPUT
 
 ARGUMENTS = ("LOG...",)
@@ -32,21 +32,20 @@ def main(
     """Prints a summary."""
     folder = output_folder(out, f"fit_{Path(structure or logs[0]).stem}")
     result = fit(list(logs), structure or None, out=folder, **keywords)
-    row = result.metrics[0]
+    row, sections = result.metrics[0], METHODS[result.method].sections
     untried = f"{len(result.untried):,} moves, listed in {folder / 'untried.csv'}"
     skipped = (
         f", and {result.skipped:,} skipped as incomplete" if result.skipped else ""
     )
     lines = {
         "Plays": f"{row['samples']:,}{skipped}",
-        **model_lines(row, result.model.structure.player_names),
-        **role_lines(result),
+        **sections.lines(result),
         "Never tried": untried if result.untried else "nothing",
         "Play next": _advice(result, folder),
         "Report": str(folder / "report.html"),
     }
     print_summary(
-        f"{fit_title(hasattr(result, 'equilibria'))} of {', '.join(logs)}",
+        f"{sections.model} of {', '.join(logs)}",
         result.verdict,
         lines,
     )

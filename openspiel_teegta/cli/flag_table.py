@@ -6,10 +6,10 @@ from typing import Any
 from absl import flags
 
 from ..core.declaration import Declaration, declarations
-from ..methods.settings import Settings
-from ..study.source import Source
+from ..sources.pick import KEYWORDS
+from ..study.set_up import DECLARED
 
-RUN_SETTINGS = declarations(Source, Settings)
+RUN_SETTINGS = declarations(*DECLARED)
 _FLAGS = RUN_SETTINGS | {
     "import": Declaration(
         list, "A module or file.py that registers your own game. It may be repeated."
@@ -29,8 +29,8 @@ _FLAGS = RUN_SETTINGS | {
     ),
 }
 PURPOSES = {
-    "What is played": "game import env policies signal simulator simulator_command "
-    "structure protocol configuration timeout events noise_variance",
+    "What is played": " ".join(declarations(*KEYWORDS))
+    + " import events noise_variance",
     "How many plays": "total_samples target_regret iterations samples_per_iteration "
     "samples_per_profile oracle_episodes evaluation_samples repetitions quick",
     "Method": "model oracle strategies edges_per_iteration solver sampling estimator "

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from ..report.page import write_report
+from ..store.results import write_report
 
 ARGUMENTS = ("DIR",)
 FLAGS: dict[str, object] = {}

@@ -1,27 +1,21 @@
 """Run PSRO on an OpenSpiel game, a PettingZoo environment or your own simulator."""
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
 from ..core.reading import read_versioned_json
+from ..methods.pick import METHODS
+from ..report.numbers import figure, interval
 from ..report.page import checks_name, run_title
+from ..report.verdict import stop_text
+from ..sources.pick import KINDS
 from ..store.folder import read_settings
 from ..study.result import Result
 from ..study.run import run_psro
-from ..study.source import KINDS
-from ..study.stopping import stop_text
-from .common import (
-    checked_game,
-    figure,
-    interval,
-    model_lines,
-    output_folder,
-    print_summary,
-    resumable,
-    role_lines,
-)
+from .common import checked_game, output_folder, print_summary, resumable
 from .flag_table import LONG_JOB, RUN_SETTINGS
 from .progress import status_line
 
@@ -61,11 +55,12 @@ def _lines(result: Result, settings: Mapping[str, Any]) -> dict[str, str]:
         plays.append("none for the white-box exact oracle")
     if last["evaluation_plays"]:
         plays.append(f"{last['evaluation_plays']:,} for {checks_name(settings)}")
+    because = f", because {result.method_reason}" if result.method_reason else ""
     lines = {
+        "Method": textwrap.fill(result.method + because, 67),
         "Iterations": f"{last['iteration']} ({reason}), in {last['seconds']:.1f} s",
         "Plays": ", ".join(plays),
-        **model_lines(last, result.model.structure.player_names),
-        **role_lines(result),
+        **METHODS[result.method].sections.lines(result),
     }
     if last["regret"] is not None:
         lines["True regret"] = (

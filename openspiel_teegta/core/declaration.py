@@ -59,7 +59,8 @@ def takes(*groups: type) -> Callable[[_Job], _Job]:
 
 
 def _fields(groups: Iterable[type]) -> list[dataclasses.Field[Any]]:
-    return [field for group in groups for field in dataclasses.fields(group)]
+    by_name = {f.name: f for group in groups for f in dataclasses.fields(group)}
+    return list(by_name.values())
 
 
 def _entry(name: str, declaration: Declaration) -> str:

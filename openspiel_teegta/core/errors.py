@@ -4,6 +4,7 @@ import decimal
 import math
 import numbers
 import traceback
+from collections.abc import Iterable
 from typing import Any
 
 # Sums of very many payoffs have to stay finite.
@@ -22,6 +23,12 @@ def raised(error: BaseException) -> str:
     """Returns what a user's code has raised, and where, for a message."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"raised {error!r:.300} at {place.filename}, line {place.lineno}"
+
+
+def listed(names: Iterable[str], word: str = "and") -> str:
+    """Returns names for a message, such as "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def check_integer(name: str, value: object, least: int, most: int | None = None) -> int:

@@ -4,11 +4,13 @@ See `trees.arrays` for the terms *sequence*, *behaviour* and *realization*.
 """
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from .rules import TERMINAL
 from .scales import Scales
 from .tree import Tree
 
@@ -190,3 +192,16 @@ def _products(factors: Sequence[np.ndarray], size: int) -> np.ndarray:
     for factor in factors:
         result = (result[:, None] * factor).reshape(-1, size)
     return result.astype(float)
+
+
+def tensor_game(payoffs: np.ndarray, constant_sum: float | None) -> ExtensiveGame:
+    """Returns payoffs (k_0, ..., k_{P-1}, P) as a tree of unseen moves in turn."""
+    *shape, players = payoffs.shape
+    widths = [math.prod(shape[:depth]) for depth in range(players + 1)]
+    player = np.repeat([*range(players), TERMINAL], widths)
+    children = np.repeat([*shape, 0], widths)
+    parent = np.append(-1, np.repeat(np.arange(len(player)), children))
+    tree = Tree(players, parent, player, np.maximum(player, -1))
+    utilities = np.zeros((len(tree), players))
+    utilities[tree.leaves] = payoffs.reshape(-1, players)
+    return ExtensiveGame(tree, np.ones(len(tree)), utilities, constant_sum)

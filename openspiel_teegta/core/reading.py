@@ -18,6 +18,7 @@ from ..text import read_text
 from .errors import InputError
 from .writing import FORMAT_VERSION
 
+SETTINGS = "settings.json"
 _DAMAGE = (
     *(AssertionError, AttributeError, LookupError, TypeError, ValueError),
     *(EOFError, OSError, RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error),

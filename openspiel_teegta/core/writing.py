@@ -41,6 +41,11 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
+def as_stored(value: Any) -> Any:
+    """Returns a value as JSON would give it back."""
+    return json.loads(json.dumps(value, default=plain))
+
+
 def versioned_json(content: Mapping[str, Any], indent: int | None = None) -> str:
     """Returns JSON text that starts with the format version."""
     content = {"format_version": FORMAT_VERSION, **content}

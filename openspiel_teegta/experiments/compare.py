@@ -19,18 +19,19 @@ from ..report.plots import Row
 from ..solvers.named import warm_up
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.recipes import Portable
+from ..sources.openspiel.source import import_again, imports_of
 from ..sources.openspiel.true_game import compile_game
-from ..store.folder import OutputFolder
-from ..study.assembly import Assembly
+from ..store.folder import OutputFolder, open_folder
+from ..study.budget import Budget
 from ..study.run import run_psro
-from ..study.set_up import import_again, imports_of
+from ..study.set_up import set_up
 from .curves import mean_curve, select
 from .figures import comparison_figure
 from .mccfr import mccfr_rows
 from .psro_v2 import Baseline, import_psro_v2
 from .psro_v2_split import split_total
 from .random_plays import random_play_rows
-from .repetitions import Progress, Repetitions, open_folder
+from .repetitions import Progress, Repetitions
 
 DEFAULT_SAMPLES_PER_PROFILE = 100
 DEFAULT_TOTAL_SAMPLES = 10_000
@@ -126,7 +127,7 @@ def compare(
         stored = folder.stored.get("settings", {}) if folder else {}
         values = {k: stored.get(k) if v is None else v for k, v in given.items()}
         if folder and stored:
-            import_again(folder)
+            import_again(folder.stored, folder.path)
         loaded, settings, described = _checked(values)
         if folder:
             folder.agree(described)
@@ -142,7 +143,7 @@ def compare(
             [(loaded, m, settings, r) for m in methods for r in range(count)], folder
         )
         if folder:
-            imports = imports_of(described["game"], folder)
+            imports = imports_of(described["game"], folder.path)
             folder.claim(described, origin={"imports": imports})
         rows = [row for run in tasks.run(one_run, processes, progress) for row in run]
         curves = mean_curves(rows)
@@ -166,7 +167,11 @@ def _checked(values: dict[str, Any]) -> tuple[Any, Settings, dict[str, Any]]:
     if not true.structure.states:
         raise InputError("nobody moves in this game, so there is nothing to compare")
     model = "tree" if "total_samples" in values else "normal_form"
-    described = Assembly(true, Settings(model=model, **values)).describe()
+    setup = set_up(
+        {"game": true, "model": model} | values, None, contextlib.ExitStack()
+    )
+    Budget.of(setup.method.settings, true.structure.num_players)
+    described = setup.settings
     values = {name: described[name] for name in values}
     name = game if isinstance(game, str) else described["game"]
     return (

@@ -1,12 +1,9 @@
 """Runs repetitions side by side, and stores each as it finishes."""
 
-import contextlib
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
 from ..core.reading import damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
 from ..execution.workers import Workers
@@ -14,21 +11,6 @@ from ..store.folder import OutputFolder
 
 Progress = Callable[[int, int], object]
 """Is told how many tasks are done, and how many there are."""
-
-
-def open_folder(
-    stack: contextlib.ExitStack,
-    out: str | os.PathLike[str] | None,
-    job: str,
-    overwrite: bool,
-    resume: bool = False,
-) -> OutputFolder | None:
-    """Returns a job's folder, locked for as long as the stack lasts, if it has one."""
-    if out is None and resume:
-        raise InputError("resume needs out, the folder of the run")
-    if out is None:
-        return None
-    return stack.enter_context(OutputFolder(Path(out), job, overwrite, resume))
 
 
 class Repetitions:

@@ -11,13 +11,13 @@ from ..execution.workers import Workers
 from ..interrupts import guarded
 from ..report import plots
 from ..sources.openspiel.true_game import compile_game
-from ..store.folder import OutputFolder
+from ..store.folder import OutputFolder, open_folder
 from ..study.run import run_psro
 from . import paper
 from .claims import Claim, claims, t_tests
 from .curves import mean_curve, select
 from .figures import claims_markdown, paper_figures
-from .repetitions import Progress, Repetitions, open_folder
+from .repetitions import Progress, Repetitions
 from .same_plays import same_plays_errors
 
 _Rows = list[dict[str, Any]]

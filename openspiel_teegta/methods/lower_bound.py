@@ -8,10 +8,9 @@ from ..core.requests import Asking, Mixed, Request
 from ..core.rules import Profile
 from ..core.seeds import Stream, seeds
 from ..core.turns import is_learned
-from ..solvers.named import Solution
+from .model import Solution
 from .oracle import Question
 
-DEFAULT_SAMPLES = 2000
 # Paired plays may all gain alike, so the payoffs' spread counts as so many more.
 _PRIOR_PLAYS = 4
 

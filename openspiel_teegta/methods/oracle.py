@@ -11,7 +11,7 @@ from ..core.plays import Traces
 from ..core.requests import Asking, Batch, Request
 from ..core.rules import Profile, Strategy
 from ..core.simulator import Simulator, playing
-from ..solvers.named import Solution
+from .model import Solution
 
 # Learners wait for each other after every batch, so theirs are longer than others.
 _BATCH_LENGTH = 4

@@ -1,40 +1,58 @@
 """A run's settings, and what they come to when some are left out."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
 
 from ..core.declaration import setting
-from ..core.errors import InputError, check_integer, check_non_negative
+from ..core.errors import InputError, check_integer, check_non_negative, listed
 from ..core.events import EventsLike
 from ..core.rules import Structure
-from ..solvers.named import SOLVERS, Solver
+from ..solvers.named import SOLVERS
 from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE
-from ..study.budget import DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES, Budget
-from . import lower_bound
-from .neural.edges import DEFAULT_EDGES
+from ..sources.pettingzoo.source import DEFAULT_TOTAL
+from .model import Model
 from .oracle import Oracle
-from .tabular.model.base import ESTIMATORS
-from .tabular.oracles.qlearning import DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL
-from .tabular.sampling.adaptive import Adaptive
-from .tabular.sampling.uniform import Uniform
 
 MODELS = ("tree", "normal_form")
-SAMPLINGS: dict[str, type[Adaptive | Uniform]] = {
-    "adaptive": Adaptive,
-    "uniform": Uniform,
-}
+SAMPLINGS = ("adaptive", "uniform")
+ESTIMATORS = ("mean", "learned")
 TABULAR_ORACLES = ("planner", "qlearning")
 LEARNED_ORACLES = ("fitted", "dqn")
 BLACK_BOX_ORACLES = (*TABULAR_ORACLES, *LEARNED_ORACLES)
 ORACLES = ("exact", *BLACK_BOX_ORACLES)
 DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
-DEFAULT_ENV_TOTAL = 10_000
+DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES = 5000, 10**9
+DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
+DEFAULT_EVALUATION_SAMPLES, DEFAULT_EDGES = 2000, 4
+FOR_NETWORKS = {
+    "model": "tree",
+    "solver": "auto",
+    "samples_per_profile": None,
+    "sampling": "adaptive",
+    "estimator": "learned",
+    "edges_per_iteration": None,
+}
+"""The settings that learned policies allow just one value of."""
 
 # Of a total, the shares that Q-learning, networks and the lower bound get by default.
 _LEARNER_SHARE, _NETWORK_SHARE, _EVALUATION_SHARE = 0.6, 0.7, 0.05
 # The planner gets less where plays soon cover the tree: adaptive sampling is the
 # better at telling measured moves apart.
 _LEAST_PLANNER_SHARE, _MOST_PLANNER_SHARE = 0.15, 0.45
+
+
+class Solver(Protocol):
+    """A user's own meta-strategy solver."""
+
+    def __call__(self, model: Model, rng: np.random.Generator) -> Any:
+        """Returns a profile of the model, in either of two forms.
+
+        One is a weight for each of `model.strategies`, as a sequence per player.
+        The other is an OpenSpiel policy for `model.as_game()`.
+        """
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,7 +110,7 @@ class Settings:
     total_samples: int | None = setting(
         int,
         "The most plays in the whole run, the oracle's and the lower bound's included. "
-        f"An environment that is given no budget gets {DEFAULT_ENV_TOTAL}.",
+        f"An environment that is given no budget gets {DEFAULT_TOTAL}.",
     )
     target_regret: float | None = setting(
         float,
@@ -114,7 +132,7 @@ class Settings:
         int,
         "Where the true regret is unknown, fresh plays of the solution and of each "
         "last response, for a lower bound. 0 for none. "
-        f"Default: {lower_bound.DEFAULT_SAMPLES}.",
+        f"Default: {DEFAULT_EVALUATION_SAMPLES}.",
     )
     noise_variance: float | None = setting(
         float,
@@ -122,6 +140,27 @@ class Settings:
         f"Default: {DEFAULT_NOISE_VARIANCE}.",
     )
     seed: int | None = setting(int, "Decides every random draw. Default: 0.")
+
+    @property
+    def borrows(self) -> bool:
+        """Whether estimates lean on each other, and the model on the oracle's plays.
+
+        That makes them better than the paper's, but no longer unbiased.
+        """
+        return self.sampling == "adaptive"
+
+    def other_than(self, only: Mapping[str, Any]) -> list[str]:
+        """Returns those of some settings that are given with another value."""
+        return [k for k, x in only.items() if getattr(self, k) not in (None, x)]
+
+    def needing_tables(self) -> list[str]:
+        """Returns the given settings that learned policies cannot serve."""
+        return self.other_than(FOR_NETWORKS | {"target_regret": None})
+
+    def with_defaults(self, **defaults: Any) -> "Settings":
+        """Returns the settings with these values for those that are not given."""
+        left = {name: x for name, x in defaults.items() if getattr(self, name) is None}
+        return dataclasses.replace(self, **left)
 
     def checked(self) -> "Settings":
         """Returns the settings with all defaults that do not depend on the game."""
@@ -135,10 +174,7 @@ class Settings:
             if value not in (*names, None) and not (
                 name == "oracle" and callable(value)
             ):
-                *others, last = names
-                raise InputError(
-                    f"{name} must be {', '.join(others)} or {last}, not {value!r}"
-                )
+                raise InputError(f"{name} must be {listed(names, 'or')}, not {value!r}")
         amounts = {
             name: check_integer(name, value, 1, MOST_SAMPLES)
             for name in (*_BUDGETS, "oracle_episodes", "edges_per_iteration")
@@ -163,7 +199,7 @@ class Settings:
         return dataclasses.replace(
             self,
             estimator=self.estimator
-            or ("learned" if SAMPLINGS[sampling].borrows else "mean"),
+            or ("learned" if sampling == "adaptive" else "mean"),
             model=self.model or "tree",
             solver="auto" if self.solver is None else self.solver,
             sampling=sampling,
@@ -197,8 +233,7 @@ class Settings:
                 "fitted or dqn"
             )
         if oracle in BLACK_BOX_ORACLES and episodes is None:
-            borrows = SAMPLINGS[str(self.sampling)].borrows
-            feeds_model = oracle == "planner" or (is_whole and borrows)
+            feeds_model = oracle == "planner" or (is_whole and self.borrows)
             episodes = DEFAULT_EPISODES_WITH_MODEL if feeds_model else DEFAULT_EPISODES
             if total and not self.samples_per_iteration:
                 responses = players * ((self.iterations or 0) + 1)
@@ -207,7 +242,7 @@ class Settings:
         has_use = oracle is not None and not knows_truth
         if samples is None and has_use:
             share = _EVALUATION_SHARE * (total or MOST_SAMPLES) / (players + 1)
-            samples = min(lower_bound.DEFAULT_SAMPLES, int(share)) if share >= 2 else 0
+            samples = min(DEFAULT_EVALUATION_SAMPLES, int(share)) if share >= 2 else 0
         elif samples is not None and samples != 0:
             samples = check_integer("evaluation_samples", samples, 2, 10**8)
             if not has_use:
@@ -216,31 +251,6 @@ class Settings:
                 )
         return dataclasses.replace(
             self, oracle=oracle, oracle_episodes=episodes, evaluation_samples=samples
-        )
-
-    def budget(self, players: int, spent: int = 0) -> Budget:
-        """Returns the budget of completed settings, of which some is `spent`."""
-        responses = players * (self.oracle_episodes or 0)
-        bound = (players + 1) * (self.evaluation_samples or 0)
-        reserve = responses + bound if bound else 0
-        if self.total_samples and self.total_samples <= reserve + spent:
-            if spent:
-                raise InputError(
-                    f"total_samples={self.total_samples} leaves nothing for the model: "
-                    f"checks and the last responses take {reserve + spent:,} plays"
-                )
-            raise InputError(
-                f"total_samples={self.total_samples} leaves nothing for the model: the "
-                f"last responses and their lower bound take {reserve:,} plays; lower "
-                "oracle_episodes or evaluation_samples"
-            )
-        return Budget(
-            self.iterations or 0,
-            self.samples_per_iteration,
-            self.samples_per_profile,
-            self.total_samples,
-            responses,
-            reserve,
         )
 
     def _check_per_profile(self) -> None:
@@ -266,6 +276,13 @@ class Settings:
         if self.iterations is None:
             return 0 if is_single else DEFAULT_ITERATIONS
         return check_integer("iterations", self.iterations, 0, MAX_ITERATIONS)
+
+
+def check_estimator(estimator: object) -> object:
+    """Returns the name of an estimator, or raises `InputError`."""
+    if estimator not in ESTIMATORS:
+        raise InputError(f"estimator must be mean or learned, not {estimator!r}")
+    return estimator
 
 
 def _oracle_share(oracle: object, structure: Structure, total: int) -> float:

@@ -13,10 +13,13 @@ from .stakes import relative_losses
 EXACT_TOLERANCE = 1e-7
 """The regret that counts as none. Tolerances are shares of what is at `stakes`."""
 
+FALLBACK = "fallback"
+"""Stands for the solver of an earlier solution that a run has gone back to."""
+
 # Answers with less regret than this share of the players' ranges rank by their stakes.
 _SMALL = 1e-5
 
-Method = Callable[
+Algorithm = Callable[
     [ExtensiveGame, np.ndarray, np.random.Generator], Iterator[np.ndarray]
 ]
 """Given a game and a guess, yields a bounded number of behaviours. Any may be wrong."""
@@ -53,7 +56,7 @@ class Attempt:
     """
 
     name: str
-    method: Method
+    method: Algorithm
     tolerance: float = EXACT_TOLERANCE
     most: float = math.inf
     slack: np.ndarray | float = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.game import ExtensiveGame
 from ..core.tree import subtree
-from .answer import Attempt, Method, first_equilibrium
+from .answer import Algorithm, Attempt, first_equilibrium
 from .lemke import lemke
 from .sequence_form import size
 
@@ -25,7 +25,7 @@ def growing_support(
     game: ExtensiveGame,
     start: np.ndarray,
     rng: np.random.Generator,
-    method: Method = lemke,
+    method: Algorithm = lemke,
 ) -> Iterator[np.ndarray]:
     """Yields the equilibrium of each restricted game, while those stay small."""
     tree = game.tree

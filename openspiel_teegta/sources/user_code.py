@@ -1,8 +1,10 @@
 """Finds the simulator and the strategies that a user names."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,14 +12,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.rules import Strategy, Structure, by_player
 from ..core.strategies import FixedStrategy
-from .failures import check_timeout
 from .modules import load_name
-from .steps.command import CommandSimulator
-from .steps.simulator import CallableSimulator, OutsideSimulator
-from .steps.spec import Spec
-from .steps.table_simulators import EgtaSimulator
-
-PROTOCOLS = ("teegta", "egta")
 
 
 class UserCode:
@@ -31,31 +26,12 @@ class UserCode:
         """Returns what `module:name` or `file.py:name` refers to."""
         return load_name(reference, self._folder, self._files)
 
-    def simulator(
-        self,
-        function: str | Callable[..., Any] | None,
-        command: str | Sequence[str] | None,
-        spec: Spec,
-        timeout: float | None,
-        protocol: str | None = None,
-        configuration: Any = None,
-    ) -> OutsideSimulator:
-        """Returns the simulator of a function or a command. Close it after use."""
-        timeout = check_timeout(timeout)
-        if protocol not in (*PROTOCOLS, None):
-            raise InputError(f"protocol must be teegta or egta, not {protocol!r}")
-        if command is not None and protocol == "egta":
-            return EgtaSimulator(
-                command, spec, timeout, self._folder, configuration or {}
-            )
-        if command is not None:
-            return CommandSimulator(command, spec, timeout, self._folder)
-        loaded = self.load(function) if isinstance(function, str) else function
+    def function(self, given: Any, title: str) -> Callable[..., Any]:
+        """Returns a function, or one that workers load again by its reference."""
+        loaded = self.load(given) if isinstance(given, str) else given
         if not callable(loaded):
-            raise InputError(f"the simulator {function!r:.80} is not callable")
-        if isinstance(function, str):
-            loaded = _Named(loaded, function, self._folder)
-        return CallableSimulator(loaded, spec, timeout)
+            raise InputError(f"{title} {given!r:.80} is not callable")
+        return _Named(loaded, given, self._folder) if isinstance(given, str) else loaded
 
 
 class _Named(functools.partial):
@@ -72,6 +48,15 @@ class _Named(functools.partial):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_name, (*self._source, {})
+
+
+def from_home(home: Path | None, texts: Iterable[Any]) -> "contextlib.chdir[Any]":
+    """Changes to where a run was started, unless the files named are not there."""
+    names = "".join(f"{text} \n" for text in texts)
+    files = re.findall(r"(?im)^(.*\.py):|filename=([^,)]*)|^(.*\.[en]fg) $", names)
+    if home and home.is_dir() and all((home / "".join(f)).is_file() for f in files):
+        return contextlib.chdir(home)
+    return contextlib.chdir(".")
 
 
 def fixed_strategies(given: Any, structure: Structure) -> list[list[Strategy]]:

@@ -15,20 +15,17 @@ from ..core.events import Events
 from ..core.intervals import Interval
 from ..core.reading import StoredFileError, damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
-from ..methods.tabular.fallback import FALLBACK
-from ..methods.tabular.model.base import Model
-from ..methods.tabular.verdict import VERDICT_COLUMNS
-from ..solvers.answer import Answer
-from ..solvers.named import solution_from
-from ..study.metrics import Metrics
+from ..methods.method import Method
+from ..report.verdict import VERDICT_COLUMNS
+from ..solvers.answer import FALLBACK, Answer
 from .batches import BatchStore
 from .history import ModelStore
 from .state import State
 
 CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")
+FREE = (*LIMITS, "timeout")
 """The settings that may change when a run goes on."""
-_FREE = (*LIMITS, "timeout")
 _MOST_SEQUENCES = 100_000_000
 
 
@@ -44,7 +41,7 @@ class RunSoFar:
     """
 
     state: State = dataclasses.field(default_factory=State)
-    rows: list[Metrics] = dataclasses.field(default_factory=list)
+    rows: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     unsolved: list[int] = dataclasses.field(default_factory=list)
     taken_back: State | None = None
 
@@ -58,11 +55,15 @@ class Checkpoint:
     """
 
     def __init__(
-        self, folder: Path, model: Model, events: Events, settings: Mapping[str, Any]
+        self,
+        folder: Path,
+        method: Method[Any],
+        events: Events,
+        settings: Mapping[str, Any],
     ) -> None:
         self.batches = BatchStore(folder, events)
-        self.plays = ModelStore(folder, model, events)
-        self._path, self._model, self._settings = folder / CHECKPOINT, model, settings
+        self.plays = ModelStore(folder, method.model, events)
+        self._path, self._method, self._settings = folder / CHECKPOINT, method, settings
         self._content: dict[str, Any] = {}
 
     def exists(self) -> bool:
@@ -104,7 +105,7 @@ class Checkpoint:
             del content["format_version"]
             before, now = content["settings"], self._settings
             if edited := [
-                k for k in before if k not in _FREE and before[k] != now.get(k)
+                k for k in before if k not in FREE and before[k] != now.get(k)
             ]:
                 raise StoredFileError(
                     f"{self._path.with_name('settings.json')} has been changed: the "
@@ -122,7 +123,7 @@ class Checkpoint:
             return RunSoFar(state, rows, list(content["unsolved"]), ended)
 
     def _state(self, record: Mapping[str, Any]) -> State:
-        model, stored = self._model, record["solution"]
+        method, stored = self._method, record["solution"]
         size = stored["behaviour"]["size"]
         behaviour = _dense(stored["behaviour"], size)
         answer = Answer(
@@ -132,8 +133,9 @@ class Checkpoint:
         fallback, bound = record["fallback"], record["lower_bound"]
         return State(
             **{name: record[name] for name in _PLAIN},
-            solution=solution_from(model, answer, weights),
-            fallback=_dense(fallback, size) if fallback else None,
+            solution=method.restored(answer, weights),
+            fallback=fallback
+            and method.restored(_earlier(_dense(fallback, size), method), None),
             lower_bound=Interval(*bound) if bound else None,
         )
 
@@ -156,9 +158,11 @@ def _record(state: State) -> dict[str, Any]:
         "solution": vars(answer)
         | {
             "behaviour": _sparse(answer.behaviour),
-            "weights": state.solution.weights,
+            "weights": getattr(state.solution, "weights", None),
         },
-        "fallback": None if state.fallback is None else _sparse(state.fallback),
+        "fallback": None
+        if state.fallback is None
+        else _sparse(state.fallback.answer.behaviour),
         "lower_bound": state.lower_bound,
     }
 
@@ -174,3 +178,8 @@ def _dense(record: Mapping[str, Any], size: int) -> np.ndarray:
     behaviour = np.zeros(size)
     behaviour[record["at"]] = record["values"]
     return behaviour
+
+
+def _earlier(behaviour: np.ndarray, method: Any) -> Answer:
+    regret = float(method.model.estimate().game.regrets(behaviour).sum())
+    return Answer(behaviour, regret, FALLBACK, True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import platform
 import re
 from collections.abc import Collection, Mapping
@@ -10,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.reading import StoredFileError, damage_in, read_versioned_json
+from ..core.reading import SETTINGS, StoredFileError, damage_in, read_versioned_json
 from ..core.writing import versioned_json, write_whole
+from ..methods.pick import METHODS, older_method
 from .locking import LOCK, locked
 
-SETTINGS = "settings.json"
 _PACKAGES = (
     "openspiel_teegta",
     "open_spiel",
@@ -25,19 +26,18 @@ _PACKAGES = (
     "numba",
     "scikit-learn",
 )
+_OF_METHODS = " ".join(dict.fromkeys(f for m in METHODS.values() for f in m.files))
 # What each job writes beside its settings, in the order in which `overwrite` removes
 # it. Folders end with a slash.
 _CONTENTS = {
-    "run": "checkpoint.json.gz metrics.csv policy.json model.efg model.nfg model.json "
-    "intervals.csv report.html structure.json equilibria.csv ranking.csv game.json "
-    "traces/ strategies/ states/ batches/",
-    "fit": "metrics.csv policy.json model.efg model.json intervals.csv report.html "
-    "structure.json untried.csv next_plays.csv equilibria.csv ranking.csv game.json",
+    "run": "checkpoint.json.gz metrics.csv policy.json model.json report.html "
+    f"structure.json {_OF_METHODS} traces/ strategies/ states/ batches/",
+    "fit": "metrics.csv policy.json model.json report.html structure.json untried.csv "
+    f"next_plays.csv {_OF_METHODS}",
     "compare": "metrics.csv curves.csv comparison.png comparison.pdf tasks/",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/ tasks/",
 }
-_ROLES_FILES = ("equilibria.csv", "ranking.csv", "game.json")
 _NUMBERED_FILE = re.compile(r"\d+(-[a-z]+)?(-\d+)*(-unfinished)?\.(npz|json\.gz)")
 
 
@@ -119,9 +119,10 @@ class OutputFolder(contextlib.ExitStack):
                 )
         return stored | given
 
-    def wants(self, name: str) -> bool:
-        """Returns whether the claimed settings call for a file."""
-        return _wanted(name, self._settings)
+    def offer(self, name: str, content: str) -> None:
+        """Writes a file if the claimed settings call for it."""
+        if _wanted(name, self._settings):
+            self.write(name, content)
 
     def write(self, name: str, content: str | bytes) -> None:
         """Writes one file, whole or not at all."""
@@ -163,31 +164,52 @@ class OutputFolder(contextlib.ExitStack):
 
     def _earlier(self) -> dict[str, Any]:
         try:
-            return read_versioned_json(self.path / SETTINGS)
+            return read_settings(self.path)
         except InputError:
             return {}
 
 
-def read_settings(folder: Path, job: str) -> dict[str, Any]:
-    """Returns the settings.json of a folder that this job has written."""
+def open_folder(
+    stack: contextlib.ExitStack,
+    out: str | os.PathLike[str] | None,
+    job: str,
+    overwrite: bool,
+    resume: bool = False,
+) -> OutputFolder | None:
+    """Returns a job's folder, locked for as long as the stack lasts, if it has one."""
+    if out is None and resume:
+        raise InputError("resume needs out, the folder of the run")
+    if out is None:
+        return None
+    return stack.enter_context(OutputFolder(Path(out), job, overwrite, resume))
+
+
+def read_settings(folder: Path, job: str | None = None) -> dict[str, Any]:
+    """Returns a folder's settings.json, in today's format. It has to be the `job`'s."""
     with damage_in(folder / SETTINGS):
         stored = read_versioned_json(folder / SETTINGS)
-        if stored["job"] != job:
+        if job and stored["job"] != job:
             raise StoredFileError(
                 f"{folder} holds a `teegta {stored['job']}`, not a `{job}`"
             )
-        if not dict(stored["settings"]):
+        if not dict(settings := stored["settings"]):
             raise ValueError("it has no settings")
-        if stored["format_version"] == 1 and job == "run":
-            stored["settings"]["estimator"] = "mean"  # It was the only one.
+        if stored["format_version"] == 1 and stored["job"] == "run":
+            settings |= {"estimator": "mean", "edges_per_iteration": None}
+        if stored["job"] in ("run", "fit"):
+            name = settings.setdefault("method", older_method(settings))
+            if name not in METHODS:
+                raise ValueError(f"there is no method {name!r}")
     return stored
 
 
 def _wanted(name: str, settings: Mapping[str, Any]) -> bool:
+    if name in _OF_METHODS.split() and name not in METHODS[settings["method"]].files:
+        return False
     optional = {
         "model.nfg": settings.get("model") == "normal_form",
         "structure.json": bool(settings.get("structure")),
-    } | dict.fromkeys(_ROLES_FILES, bool(settings.get("roles")))
+    }
     return optional.get(name, True)
 
 

@@ -20,11 +20,9 @@ from ..core.strategies import (
     chances,
     given_name,
 )
+from ..core.turns import is_learned
 from ..core.writing import arrays_file, packed_json, write_whole
-from ..methods.neural.files import read_lesson, read_policy, write_lesson, write_policy
-from ..methods.neural.model import FittedModel
-from ..methods.tabular.model.base import Model
-from ..methods.tabular.model.switching import SwitchingModel
+from ..methods.model import Model
 
 
 class ModelStore:
@@ -38,7 +36,8 @@ class ModelStore:
         self._folder, self._model, self._events = folder, model, events
         self._parts: collections.Counter[int] = collections.Counter()
         self._strategies = [0] * model.structure.num_players
-        self._state_files = self._states = self._lessons = 0
+        self._state_files = self._states = 0
+        self._networks: dict[str, int] = {}
         self._functions: list[tuple[int, int]] = []
         self._undescribed: list[np.ndarray] = []
         self.lacks_functions = False
@@ -67,17 +66,11 @@ class ModelStore:
             for index in range(stored, shape[player])
         ]
         self._functions, self._strategies = [], list(shape)
-        if isinstance(self._model, FittedModel):
-            for index in sorted({index for _, index in due}):
-                write_policy(self._policy_file(index), self._model.policy(index))
-            return
-        if isinstance(self._model, SwitchingModel):
-            for lesson in self._model.lessons[self._lessons :]:
-                write_lesson(self._lesson_file(self._lessons), lesson)
-                self._lessons += 1
+        self._networks = self._model.write_networks(self._folder / "strategies")
         for player, index in due:
-            record = self._strategy_record(player, index)
-            write_whole(self._strategy_file(player, index), packed_json(record))
+            if not is_learned([self._model.population.strategies[player][index]]):
+                record = self._strategy_record(player, index)
+                write_whole(self._strategy_file(player, index), packed_json(record))
 
     def contents(self) -> dict[str, Any]:
         """Stores new strategies and states, and returns a list of all files."""
@@ -94,7 +87,7 @@ class ModelStore:
             "traces": [self._parts[i] for i in range(len(self._parts))],
             "strategies": list(self._strategies),
             "states": self._state_files,
-        } | ({"edges": self._lessons} if self._lessons else {})
+        } | self._networks
 
     def restore(self, contents: Mapping[str, Any]) -> None:
         """Gives the model all that `contents` lists, apart from strategies it has."""
@@ -107,13 +100,7 @@ class ModelStore:
         self._functions = [
             (p, i) for p, count in enumerate(given) for i in range(count)
         ]
-        if isinstance(model, FittedModel):
-            for index in range(contents["strategies"][0]):
-                read_policy(self._policy_file(index), model)
-        if isinstance(model, SwitchingModel):
-            self._lessons = contents.get("edges", 0)
-            for index in range(self._lessons):
-                read_lesson(self._lesson_file(index), model)
+        model.read_networks(self._folder / "strategies", contents)
         for player, count in enumerate(contents["strategies"]):
             for index in range(model.population.shape[player], count):
                 model.population.append(player, self._strategy(player, index))
@@ -181,12 +168,6 @@ class ModelStore:
 
     def _strategy_file(self, player: int, index: int) -> Path:
         return self._folder / "strategies" / f"{player}-{index:04d}.json.gz"
-
-    def _policy_file(self, index: int) -> Path:
-        return self._folder / "strategies" / f"{index:04d}.npz"
-
-    def _lesson_file(self, index: int) -> Path:
-        return self._folder / "strategies" / f"{index + 1:04d}-trained.npz"
 
     def _states_file(self, number: int) -> Path:
         return self._folder / "states" / f"{number:04d}.json.gz"

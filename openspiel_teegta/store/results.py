@@ -1,27 +1,47 @@
 """The files that hold a solution and its model, for people and other programs."""
 
-from functools import singledispatch
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.writing import csv_text, versioned_json
-from ..methods.neural.solution import FittedSolution
-from ..methods.tabular.model.base import INTERVAL_COLUMNS, Model
-from ..methods.tabular.model.normal_form import NormalFormModel
-from ..methods.tabular.record import model_record
-from ..solvers.named import Solution
+from ..methods.method import Method
+from ..methods.model import Model, Solution
+from ..methods.pick import METHODS
+from ..report.page import write_page
+from ..report.plots import Row
+from ..report.verdict import verdict
 from ..sources.steps.structure import StepStructure
-from .folder import OutputFolder
-
-_PARTIAL = (
-    "Only the states of the model's tree are listed. The policy of "
-    "openspiel_teegta.load(folder) answers at all states."
-)
+from .folder import OutputFolder, read_settings
+from .state import State
 
 
-def write_solution(
-    folder: OutputFolder, solution: Solution, stop_reason: str | None, verdict: str
+def write_results(
+    folder: OutputFolder, method: Method[Any], state: State, rows: Sequence[Row]
 ) -> None:
-    """Stores the policy, and the model with its intervals."""
+    """Stores the metrics, the policy and the model, and draws the report."""
+    solution = state.solution
+    assert solution
+    folder.write("metrics.csv", csv_text(rows))
+    _write_policy(folder, solution)
+    record = {"stop_reason": state.stop_reason, "verdict": verdict(rows[-1])}
+    folder.write(
+        "model.json", versioned_json(record | method.export(solution, folder.offer))
+    )
+    write_structure(folder, method.model)
+    write_report(folder.path)
+
+
+def write_report(folder: Path) -> Path:
+    """Draws a run's report from the files in its folder, and returns its path."""
+    stored = read_settings(folder)
+    if stored["job"] not in ("run", "fit"):
+        raise InputError(f"{folder} was not written by `teegta run` or `teegta fit`")
+    return write_page(folder, stored, METHODS[stored["settings"]["method"]].sections)
+
+
+def _write_policy(folder: OutputFolder, solution: Solution) -> None:
     model, structure = solution.model, solution.model.structure
     players: list[dict[str, Any]] = [{} for _ in solution.profile]
     rows: dict[Any, dict[str, float]] = {}  # Equal rows are one, to save memory.
@@ -33,29 +53,8 @@ def write_solution(
             (structure.action_key(state, a), played.get(a, 0.0)) for a in actions
         )
         players[state.player][state.key] = rows.setdefault(row, dict(row))
-    rest = {"note": _PARTIAL} if model.plays_solution else {}
+    rest = {"note": model.policy_note} if model.policy_note else {}
     folder.write("policy.json", versioned_json(rest | {"players": players}))
-    del players, rows
-    record = {"stop_reason": stop_reason, "verdict": verdict}
-    folder.write("model.json", versioned_json(record | write_model(solution, folder)))
-    write_structure(folder, model)
-
-
-@singledispatch
-def write_model(solution: Solution, folder: OutputFolder) -> dict[str, Any]:
-    """Stores a solution's model in other programs' formats, and returns model.json."""
-    model = solution.model
-    folder.write("model.efg", model.as_efg())
-    folder.write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
-    if isinstance(model, NormalFormModel) and folder.wants("model.nfg"):
-        folder.write("model.nfg", model.as_nfg())
-    return model_record(model, solution)
-
-
-@write_model.register
-def _write_fitted(solution: FittedSolution, folder: OutputFolder) -> dict[str, Any]:
-    record = write_model.dispatch(Solution)(solution, folder)
-    return record | {"payoffs": solution.payoffs().estimate.tolist()}
 
 
 def write_structure(folder: OutputFolder, model: Model) -> None:

@@ -2,10 +2,8 @@
 
 import dataclasses
 
-import numpy as np
-
 from ..core.intervals import Interval
-from ..solvers.named import Solution
+from ..methods.model import Solution
 
 
 @dataclasses.dataclass
@@ -15,18 +13,17 @@ class State:
     Attributes:
         iteration: The last finished one, counted from 0.
         solution: That iteration's solution.
-        fallback: The best of the earlier solutions, as a behaviour of the same
-            estimate, if the run may have use for it. See `fallback`.
+        fallback: The best of the earlier solutions, in the same model, if it is kept.
         samples: The plays so far that were made for the model.
         oracle_episodes: Those for the oracle.
         evaluation_plays: Those for lower bounds, and an environment's first plays.
-        stop_reason: Once the run is over, one of `stopping.STOP_REASONS`.
+        stop_reason: Once the run is over, one of `STOP_REASONS`.
         lower_bound: On the last solution's true regret, if it was estimated.
     """
 
     iteration: int = -1
     solution: Solution | None = None
-    fallback: np.ndarray | None = None
+    fallback: Solution | None = None
     samples: int = 0
     oracle_episodes: int = 0
     evaluation_plays: int = 0

@@ -1,3 +1,1 @@
 """The loop, its budget and its stopping rule; `run_psro`, `fit` and `load`."""
-
-from ..methods.roles import files  # noqa: F401

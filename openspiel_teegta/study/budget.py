@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-DEFAULT_SAMPLES_PER_ITERATION = 5000
-MOST_SAMPLES = 10**9
+from ..core.errors import InputError
+from ..methods.settings import Settings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +28,31 @@ class Budget:
     total: int | None = None
     per_responses: int = 0
     reserve: int = 0
+
+    @classmethod
+    def of(cls, settings: Settings, players: int, spent: int = 0) -> "Budget":
+        """Returns the budget of completed settings, of which some is `spent`."""
+        responses = players * (settings.oracle_episodes or 0)
+        bound = (players + 1) * (settings.evaluation_samples or 0)
+        reserve = responses + bound if bound else 0
+        if (total := settings.total_samples) and total <= reserve + spent:
+            cause = (
+                f"checks and the last responses take {reserve + spent:,} plays"
+                if spent
+                else f"the last responses and their lower bound take {reserve:,} "
+                "plays; lower oracle_episodes or evaluation_samples"
+            )
+            raise InputError(
+                f"total_samples={total} leaves nothing for the model: {cause}"
+            )
+        return cls(
+            settings.iterations or 0,
+            settings.samples_per_iteration,
+            settings.samples_per_profile,
+            settings.total_samples,
+            responses,
+            reserve,
+        )
 
     def is_spent(self, spent: int) -> bool:
         """Returns whether the total leaves too little for another iteration."""

@@ -3,15 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from ..core.plays import Part, Traces
 from ..core.requests import Asking
 from ..core.rules import Strategy
 from ..core.seeds import Stream, generator
-from ..methods.tabular.model.base import Model
-from ..methods.tabular.rough import Accuracy
-from ..methods.tabular.sampling.base import Sampling, Situation
-from ..solvers.named import Solution, Solver, solve_model
+from ..methods.method import Accuracy, Method, Situation
+from ..methods.model import Solution
 from ..store.state import State
 from .batching import by_request, in_parts
 from .budget import Budget
@@ -26,20 +25,16 @@ class Estimation:
     """Keeps a model and its solution up with the strategies that are found.
 
     Attributes:
-        batch_size: The simulator's.
-        model: Empty, or as it was when the run's state was stored.
-        solver: The meta-strategy solver.
-        sampling: Where the plays go.
+        method: Says where the plays go, and solves.
         budget: How many there are.
+        batch_size: The simulator's.
         seed: Decides every random draw of the run.
         record: Is handed the plays.
     """
 
-    batch_size: int
-    model: Model
-    solver: str | Solver
-    sampling: Sampling
+    method: Method[Any]
     budget: Budget
+    batch_size: int
     seed: int
     record: Recorder | None = None
 
@@ -58,7 +53,7 @@ class Estimation:
             episodes: The plays that the oracle made to find them.
             feeds_model: Whether those count for the model.
         """
-        model, solution = self.model, state.solution
+        model, solution = self.method.model, state.solution
         iteration, old = state.iteration + 1, model.population.shape
         responses = tuple(
             [model.add_strategy(player, strategy) for strategy in each][-1]
@@ -66,33 +61,31 @@ class Estimation:
         )
         if episodes:
             kind = "episodes" if feeds_model else "unused"
-            self._absorb(iteration, kind, [((-1,) * len(old), episodes)])
+            self._tell(iteration, kind, [((-1,) * len(old), episodes)])
             if feeds_model:
                 solution = self._solve(solution, Accuracy.ROUND, iteration, 0, 0)
         profiles = math.prod(model.population.shape) - math.prod(old)
-        plays = self.budget.plays(
-            iteration, state.plays, profiles, self.sampling.growth
-        )
-        if not (profiles or self.sampling.can_replay):
+        plays = self.budget.plays(iteration, state.plays, profiles, self.method.growth)
+        if not (profiles or self.method.can_replay):
             plays = 0  # The oracle's episodes were all that was new.
         is_last = self.budget.is_spent(state.plays + plays)
-        at = Situation(model, old, responses, solution, 0, is_last)
+        at = Situation(solution, old, responses, 0, is_last)
         return (yield from self._play_rounds(at, plays, iteration)), plays
 
     def _play_rounds(
-        self, at: Situation, plays: int, iteration: int
+        self, at: Situation[Any], plays: int, iteration: int
     ) -> Asking[Solution]:
         """Spends the plays, and returns the solution after the last round."""
         final = Accuracy.LAST if at.is_last else Accuracy.ITERATION
         while plays:
             path = (iteration, at.round) if at.round else (iteration,)
             rng = generator(self.seed, Stream.SAMPLING, *path)
-            requests = self.sampling.requests(at, plays, rng)
+            requests = self.method.ask(at, plays, rng)
             for batches in in_parts(
                 requests, self.batch_size, self.seed, iteration, at.round
             ):
                 part = by_request(batches, (yield batches))
-                self._absorb(iteration, "samples", part)
+                self._tell(iteration, "samples", part)
                 plays -= sum(len(traces) for _, traces in part)
             solution = self._solve(
                 at.solution, Accuracy.ROUND if plays else final, *path
@@ -105,11 +98,10 @@ class Estimation:
         self, previous: Solution | None, accuracy: Accuracy, *path: int
     ) -> Solution:
         rng = generator(self.seed, Stream.SOLVER, *path)
-        needed = accuracy if self.sampling.solves_roughly else None
-        return solve_model(self.model, self.solver, rng, previous, needed)
+        return self.method.solve(rng, previous, accuracy)
 
-    def _absorb(self, iteration: int, kind: str, part: Part) -> None:
+    def _tell(self, iteration: int, kind: str, part: Part) -> None:
         if self.record:
             self.record(iteration, kind, part)
         if kind != "unused":
-            self.model.update(*(traces for _, traces in part))
+            self.method.tell(*(traces for _, traces in part))

@@ -1,13 +1,11 @@
 """The figures that are recorded after each iteration."""
 
 import math
-from functools import singledispatch
 from typing import Any
 
 from ..core.intervals import finite
-from ..methods.tabular.truth import true_figures
-from ..methods.tabular.verdict import verdict_columns
-from ..solvers.named import Solution
+from ..methods.method import Method
+from ..report.verdict import VERDICT_COLUMNS
 from ..sources.openspiel.true_game import TrueGame
 from ..store.state import State
 
@@ -15,12 +13,14 @@ Metrics = dict[str, Any]
 """One row of metrics.csv. The columns are described in docs/output.md."""
 
 
-def measure(state: State, truth: TrueGame | None, seconds: float) -> Metrics:
+def measure(
+    method: Method[Any], state: State, truth: TrueGame | None, seconds: float
+) -> Metrics:
     """Returns an iteration's row. A figure that cannot be known is None."""
     assert state.solution
     answer = state.solution.answer
     payoffs, regret = state.solution.payoffs(), state.solution.claims.restricted
-    error, true = true_figures(state.solution, truth) if truth else (None, None)
+    error, true = method.true_figures(state.solution, truth) if truth else (None, None)
     row: Metrics = {
         "iteration": state.iteration,
         "samples": state.samples,
@@ -31,24 +31,28 @@ def measure(state: State, truth: TrueGame | None, seconds: float) -> Metrics:
         "seconds": seconds,
         "restricted_regret_low": finite(regret.low),
         "restricted_regret_high": finite(regret.high),
-        **size_columns(state.solution),
+        **state.solution.size(),
         "solved_by": answer.method,
     } | totals(state)
     for player, ends in enumerate(zip(*payoffs, strict=True)):
         row |= _with_ends(f"payoff_{player}", ends)
-    return row | verdict_columns(state)
+    return row | verdict_columns(method, state)
 
 
-@singledispatch
-def size_columns(solution: Solution) -> Metrics:
-    """Returns the figures on the size of a solution's model, and on its holes."""
-    model, estimate = solution.model, solution.estimate
-    return {
-        "strategies": sum(model.population.shape),
-        "leaves": len(estimate.game.tree.leaves),
-        "holes": model.holes,
-        "hole_probability": estimate.hole_probability(solution.answer.behaviour),
-    }
+def verdict_columns(method: Method[Any], state: State) -> Metrics:
+    """Returns the true regret's interval, with what limits it or rules one out."""
+    assert state.solution
+    _, low, high = map(float, state.solution.claims.true)
+    note = method.note(state.solution)
+    if state.lower_bound and (gain := float(state.lower_bound.low)) > low:
+        if gain > high:
+            high = math.inf
+            note = (
+                "In fresh plays a response gained more than the model allows for. It "
+                "needs more plays, or a simulator whose plays are independent."
+            )
+        low = low if math.isfinite(high) else gain
+    return dict(zip(VERDICT_COLUMNS, (low, finite(high), note), strict=True))
 
 
 def totals(state: State) -> Metrics:

@@ -4,73 +4,63 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyspiel
-from open_spiel.python.policy import Policy
 
+from ..core.declaration import declarations
 from ..core.errors import InputError, SolverWarning
-from ..core.events import parse_events
-from ..core.reading import damage_in
-from ..core.rules import Structure
+from ..core.reading import SETTINGS, damage_in
 from ..core.simulator import Simulator
-from ..methods.neural.model import FittedModel
-from ..methods.roles import results as roles
-from ..methods.roles.solution import RoleSolution
-from ..methods.settings import LEARNED_ORACLES
-from ..methods.tabular.model.base import Model
-from ..methods.tabular.verdict import verdict
-from ..sources.openspiel.games import load_game
-from ..sources.openspiel.policy import NetworkPolicy, ProfilePolicy
-from ..sources.openspiel.simulator import GameSimulator
-from ..sources.pettingzoo.code import EnvCode
-from ..sources.pettingzoo.policy import EnvPolicy
-from ..sources.pettingzoo.spec import EnvSpec
-from ..sources.pettingzoo.structure import EnvStructure
-from ..sources.steps.policy import StepPolicy
-from ..sources.steps.roles import RoleStructure, structure_of
-from ..sources.steps.spec import Spec
-from ..sources.steps.structure import StepStructure
+from ..methods.method import Rows
+from ..methods.model import Model, Solution
+from ..methods.pick import METHODS
+from ..methods.settings import Settings
+from ..report.verdict import verdict
+from ..sources.base import Policies
+from ..sources.pick import stored_source
 from ..store.checkpoint import Checkpoint, RunSoFar
-from ..store.folder import SETTINGS, read_settings
-from .assembly import new_model
+from ..store.folder import read_settings
 from .metrics import Metrics
-from .set_up import check_unchanged, from_home
-
-_MOST_HOLES = 0.05
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class WithRoles:
-    """What a result has if its game has roles. Each is worked out on first use."""
+class Solved:
+    """What a run and a fit have in common.
 
-    _roles: RoleSolution | None = dataclasses.field(
-        default=None, repr=False, kw_only=True
-    )
-
-    @functools.cached_property
-    def equilibria(self) -> list[dict[str, Any]]:
-        """The rows of equilibria.csv. The first is the policy's."""
-        return roles.equilibria(self._solution("equilibria"))
-
-    @functools.cached_property
-    def ranking(self) -> list[dict[str, Any]]:
-        """The rows of ranking.csv."""
-        return roles.ranking(self._solution("ranking"))
-
-    def _solution(self, name: str) -> RoleSolution:
-        if self._roles is None:
-            raise AttributeError(f"only a game with roles has {name!r}")
-        return self._roles
-
-
-class WithAgents:
-    """What a result can do with its `policy`."""
+    Attributes:
+        policy: The solution, in the form that its source calls for.
+        model: The empirical game.
+        metrics: A dict for each row of metrics.csv.
+        method: "tabular", "roles", "neural" or "trained_edges".
+        method_reason: Why that was chosen, unless an older release stored the run.
+    """
 
     policy: Any
+    model: Model
+    metrics: list[Metrics] = dataclasses.field(repr=False)
+    _: dataclasses.KW_ONLY
+    method: str = "tabular"
+    method_reason: str | None = dataclasses.field(default=None, repr=False)
+    _solution: Solution | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """How far from an equilibrium the policy may be, and what would narrow that."""
+        return verdict(self.metrics[-1])
+
+    @functools.cached_property
+    def equilibria(self) -> Rows:
+        """With roles, the rows of equilibria.csv. The first is the policy's."""
+        return METHODS[self.method].table(self._solution, "equilibria")
+
+    @functools.cached_property
+    def ranking(self) -> Rows:
+        """With roles, the rows of ranking.csv."""
+        return METHODS[self.method].table(self._solution, "ranking")
 
     def agent(
         self, player: str | int, rng: np.random.Generator | int | None = None
@@ -88,7 +78,7 @@ class WithAgents:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Result(WithRoles, WithAgents):
+class Result(Solved):
     """What a run found.
 
     Attributes:
@@ -96,42 +86,28 @@ class Result(WithRoles, WithAgents):
             game it is an OpenSpiel policy. For a structure file,
             `policy(step, observations)` returns the probability of each action, and
             for an environment `policy(agent, *history)` does.
-        model: The empirical game.
         metrics: A dict for each iteration from 0, with the columns of metrics.csv.
         stop_reason: "no_new_response", "iteration_limit", "total_samples",
             "target_regret" or "fixed_strategies". None for a run that was loaded
             before its end.
     """
 
-    policy: Policy | StepPolicy | EnvPolicy
-    model: Model
-    metrics: list[Metrics] = dataclasses.field(repr=False)
     stop_reason: str | None
-
-    @property
-    def verdict(self) -> str:
-        """How far from an equilibrium the policy may be, and what would narrow that."""
-        return verdict(self.metrics[-1])
 
 
 def result_of(
-    game: pyspiel.Game | None, model: Model, progress: RunSoFar, code: EnvCode | None
+    policy: Policies, progress: RunSoFar, settings: Mapping[str, Any]
 ) -> Result:
     """Returns the result of a run that has a solution."""
-    state, structure = progress.state, model.structure
-    assert state.solution
-    profile = state.solution.profile
-    policy: Policy | StepPolicy | EnvPolicy
-    if code and isinstance(structure, EnvStructure):
-        policy = EnvPolicy(structure, profile, code)
-    elif isinstance(structure, StepStructure):
-        policy = StepPolicy(structure, profile)
-    elif isinstance(model, FittedModel):
-        policy = NetworkPolicy(game, structure, profile)
-    else:
-        policy = ProfilePolicy(game, structure, profile)
-    own = state.solution if isinstance(state.solution, RoleSolution) else None
-    return Result(policy, model, progress.rows, state.stop_reason, _roles=own)
+    solution = progress.state.solution
+    assert solution
+    return Result(
+        *(policy(solution.profile), solution.model, progress.rows),
+        progress.state.stop_reason,
+        method=settings["method"],
+        method_reason=settings.get("method_reason"),
+        _solution=solution,
+    )
 
 
 def load(
@@ -156,58 +132,26 @@ def load(
     """
     path = Path(folder)
     stored = read_settings(path, "run")
+    settings = stored["settings"]
     with damage_in(path / SETTINGS):
-        settings, origin = stored["settings"], stored["origin"]
-        name, events = settings["game"], parse_events(settings["events"])
-        rules = origin["rules"] and Spec.restored(origin["rules"]).reporting(events)
-        table = origin.get("table") and Spec.restored(origin["table"])
-        is_lost, home = "game" in origin["objects"], path / origin["home"]
-        env = origin.get("env") and EnvSpec.restored(origin["env"])
-        named = dict(zip(("policies", "signal"), origin.get("code", ()), strict=False))
-    structure: Structure
-    spiel = code = None
-    if env:
-        structure = EnvStructure(env)
-        is_named = not (isinstance(policies, str) or isinstance(signal, str))
-        with from_home(home if is_named else None, named):
-            parts = policies or named["policies"], signal or named["signal"]
-            code = EnvCode(None, *parts, os.getcwd())
-    elif rules:
-        structure, events = structure_of(table or rules), None
-        if table and isinstance(structure, RoleStructure):
-            structure.is_table = True
-    elif isinstance(game, Simulator):
-        structure = game.structure
-    elif game is None and is_lost:
-        raise InputError(f"the run in {path} was given its game as an object; pass it")
-    else:
-        with from_home(home if game is None else None, settings):
-            spiel = load_game(name if game is None else game)
-        check_unchanged(spiel, origin, path)
-        is_learned = settings.get("oracle") in LEARNED_ORACLES
-        structure = GameSimulator(spiel, compiled=not is_learned).structure
+        source, kind = stored_source(stored["origin"]), METHODS[settings["method"]]
+    given = {"game": game, "policies": policies, "signal": signal}
+    structure, events, policy = source.restored(
+        stored, given | {"tensors": kind.reads_tensors}, path
+    )
     with damage_in(path / SETTINGS):
-        model = new_model(structure, events, settings)
-    progress = Checkpoint(path, model, events, settings).read(goes_on=False)
+        values = {name: settings.get(name) for name in declarations(Settings)}
+        method = kind(structure, events, Settings(**values))
+    progress = Checkpoint(path, method, events, settings).read(goes_on=False)
     if not progress.rows:
         raise InputError(f"the run in {path} has not finished an iteration; resume it")
-    return result_of(spiel, model, progress, code)
+    return result_of(policy, progress, settings)
 
 
-def warn_of_doubts(
-    model: Model, rows: Sequence[Metrics], unsolved: Sequence[int]
-) -> None:
+def warn_of(model: Model, rows: Sequence[Metrics], unsolved: Sequence[int]) -> None:
     """Warns if the solution rests on holes, or the solver stopped short in any rows."""
-    for doubt in model.doubts():
-        warnings.warn(doubt, stacklevel=3)
-    share = rows[-1]["hole_probability"]
-    if share > _MOST_HOLES and not model.plays_solution:
-        warnings.warn(
-            f"{share:.0%} of the solution's plays end in holes: leaves or profiles "
-            "that no play has reached, whose payoffs are guesses. It needs more "
-            "plays",
-            stacklevel=3,
-        )
+    for text in model.warnings(rows[-1]["hole_probability"]):
+        warnings.warn(text, stacklevel=3)
     if unsolved:
         worst = max(rows[iteration]["model_regret"] for iteration in unsolved)
         warnings.warn(

@@ -16,25 +16,21 @@ from ..core.simulator import Simulator, SimulatorError
 from ..core.writing import csv_text
 from ..execution.executor import Executor
 from ..execution.workers import Workers, pickled
-from ..experiments.repetitions import open_folder
 from ..interrupts import check, guarded
-from ..methods.settings import Settings
-from ..methods.tabular.fallback import FALLBACK
-from ..methods.tabular.verdict import verdict, verdict_columns
-from ..report.page import write_report
+from ..report.verdict import is_restricted, verdict
+from ..solvers.answer import FALLBACK
 from ..sources.openspiel.true_game import TrueGame
+from ..sources.pick import KINDS
 from ..store.checkpoint import Checkpoint, RunSoFar
-from ..store.folder import OutputFolder
-from ..store.results import write_solution, write_structure
-from .assembly import Assembly
-from .metrics import Metrics, measure, totals
-from .result import Result, result_of, warn_of_doubts
-from .set_up import set_up
-from .source import Source
-from .stopping import is_restricted
+from ..store.folder import OutputFolder, open_folder
+from ..store.results import write_results, write_structure
+from .loop import Psro
+from .metrics import Metrics, measure, totals, verdict_columns
+from .result import Result, result_of, warn_of
+from .set_up import DECLARED, Setup, set_up
 
 
-@takes(Source, Settings)
+@takes(*DECLARED)
 def run_psro(
     game: "pyspiel.Game | str | TrueGame | Simulator | Callable | None" = None,
     *,
@@ -71,44 +67,40 @@ def run_psro(
     game = os.fspath(game) if isinstance(game, os.PathLike) else game
     is_function = callable(game) and settings.get("simulator") is None
     given: dict[str, Any] = settings | {"simulator" if is_function else "game": game}
-    source = Source(**{name: given.pop(name, None) for name in declarations(Source)})
-    if unknown := [name for name in given if name not in declarations(Settings)]:
+    if unknown := [name for name in given if name not in declarations(*DECLARED)]:
         raise TypeError(f"run_psro() got an unexpected keyword argument {unknown[0]!r}")
     with guarded(), contextlib.ExitStack() as stack:
         folder = open_folder(stack, out, "run", overwrite, resume)
-        if folder and resume and not folder.stored and source == Source():
+        is_named = any(given.get(name) is not None for name in KINDS)
+        if folder and resume and not (folder.stored or is_named):
             raise InputError(f"{folder.path} holds no run to resume")
-        setup = set_up(source, Settings(**given), folder, stack)
-        run = _Run(setup.parts, folder, setup.settings)
+        setup = set_up(given, folder, stack)
+        run = _Run(setup, folder)
         processes = stack.enter_context(Workers(workers, scheduler))
         run.use(processes)
         if folder:
             folder.claim(setup.settings, origin=setup.origin)
         run.finish(started, progress)
-    warn_of_doubts(setup.parts.model, run.progress.rows, run.progress.unsolved)
+    warn_of(setup.method.model, run.progress.rows, run.progress.unsolved)
     last = run.progress.rows[-1]
     if (
         not is_restricted(setup.settings)
         and last["regret"] is last["regret_high"] is None
     ):
         warnings.warn(verdict(last), stacklevel=2)
-    return result_of(
-        setup.parts.game, setup.parts.model, run.progress, setup.parts.code
-    )
+    return result_of(setup.source.policy, run.progress, setup.settings)
 
 
 class _Run:
     """Drives the loop, measures it, and keeps its folder up to date."""
 
-    def __init__(
-        self, parts: Assembly, folder: OutputFolder | None, settings: dict[str, Any]
-    ) -> None:
-        self._parts, self._psro, self._folder = parts, parts.psro, folder
-        self.progress = RunSoFar(self._psro.state)
-        self._checkpoint = None
+    def __init__(self, setup: Setup, folder: OutputFolder | None) -> None:
+        self._source, self._method, self._folder = setup.source, setup.method, folder
+        self._psro = Psro(setup.method, setup.source)
+        self.progress, self._checkpoint = RunSoFar(self._psro.state), None
         if folder:
             self._checkpoint = Checkpoint(
-                folder.path, parts.model, parts.simulator.events, settings
+                folder.path, setup.method, setup.source.events, setup.settings
             )
             self._psro.estimation.record = self._checkpoint.plays.write_plays
             if folder.stored:
@@ -117,9 +109,9 @@ class _Run:
     def use(self, workers: Workers) -> None:
         """Has the plays made by these workers, and stored as they arrive."""
         if workers.are_others:
-            pickled(self._psro.start, "the strategies")
+            pickled(self._method.settings.strategies, "the strategies")
         store = self._checkpoint.batches if self._checkpoint else None
-        self._executor = Executor(self._parts.simulator, store, workers)
+        self._executor = Executor(self._source.simulator, store, workers)
 
     def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
         """Makes the iterations that are left, and writes the results."""
@@ -130,15 +122,12 @@ class _Run:
                 if self._checkpoint and self._folder:
                     # The message names a profile by the numbers of its strategies.
                     self._checkpoint.plays.write_strategies()
-                    write_structure(self._folder, self._parts.model)
+                    write_structure(self._folder, self._method.model)
                 raise
         state = self.progress.state
         if self._folder and state.solution:
             announce(lambda: "writing the results")
-            self._folder.write("metrics.csv", csv_text(self.progress.rows))
-            found = verdict(self.progress.rows[-1])
-            write_solution(self._folder, state.solution, state.stop_reason, found)
-            write_report(self._folder.path)
+            write_results(self._folder, self._method, state, self.progress.rows)
 
     def _iterate(
         self, started: float, tell: Callable[[Metrics], object] | None
@@ -151,7 +140,7 @@ class _Run:
         def report() -> None:
             nonlocal seconds, started
             seconds += time.perf_counter() - started
-            rows.append(measure(state, self._parts.truth, seconds))
+            rows.append(measure(self._method, state, self._source.truth, seconds))
             if state.solution and not state.solution.answer.converged:
                 self.progress.unsolved.append(state.iteration)
             self._store()
@@ -167,20 +156,20 @@ class _Run:
         if (
             ended
             and ended.solution
-            and ended.solution.estimate is state.solution.estimate
+            and ended.iteration == state.iteration
             and (ended.solution.answer.mark == state.solution.answer.mark)
         ):
             # It has ended as it had, and the last plays came from the folder.
             state.oracle_episodes = ended.oracle_episodes
             state.evaluation_plays = ended.evaluation_plays
         if state.solution.answer.method == FALLBACK:
-            rows[-1] = measure(state, self._parts.truth, seconds)
-        rows[-1] = rows[-1] | totals(state) | verdict_columns(state)
+            rows[-1] = measure(self._method, state, self._source.truth, seconds)
+        rows[-1] = rows[-1] | totals(state) | verdict_columns(self._method, state)
         rows[-1]["seconds"] = seconds
         self._store()
 
     def _status(self, plays: int) -> str:
-        rows, last = self.progress.rows, self._psro.estimation.budget.iterations
+        rows, last = self.progress.rows, self._psro.budget.iterations
         text = f"iteration {min(len(rows), last)} of {last}, {plays:,} plays"
         for column, words in (("regret", "regret"), ("regret_high", "regret at most")):
             if rows and rows[-1][column] is not None:
@@ -194,11 +183,13 @@ class _Run:
 
     def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
         psro = self._psro
-        if checkpoint.exists() and self._parts.settings.strategies is not None:
-            for player, strategies in enumerate(psro.start):
+        if checkpoint.exists():
+            for player, strategies in enumerate(self._method.settings.strategies or ()):
                 for strategy in strategies:
-                    self._parts.model.add_strategy(player, strategy)
+                    self._method.model.add_strategy(player, strategy)
         self.progress = checkpoint.read(goes_on=True)
+        if not checkpoint.exists():
+            self.progress.state = psro.state
         psro.state = self.progress.state
         if not psro.state.stop_reason and (
             problem := self._obstacle(checkpoint, folder)
@@ -209,7 +200,7 @@ class _Run:
         """Returns why a restored run cannot go on to its limits, if it cannot."""
         state, budget, stored = (
             self._psro.state,
-            self._psro.estimation.budget,
+            self._psro.budget,
             folder.stored["settings"],
         )
         if checkpoint.plays.lacks_functions:

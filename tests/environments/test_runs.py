@@ -243,7 +243,10 @@ def test_a_policy_that_raises_can_be_mended_and_the_run_resumed(tmp_path):
         ({"env": toys.Sign, "oracle": "exact"}, "environment hides"),
         ({"env": toys.Sign, "noise_variance": 1}, "apply to a game"),
         ({"env": toys.Sign, "edges_per_iteration": 2}, "needs policies"),
-        ({"game": "kuhn_poker", "policies": toys.CONSTANT}, "are for an env"),
+        (
+            {"game": "kuhn_poker", "policies": toys.CONSTANT},
+            "policies is for an environment, not a game",
+        ),
     ],
 )
 def test_bad_settings_are_refused_before_any_play(settings, cause):

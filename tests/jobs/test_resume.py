@@ -18,7 +18,7 @@ import openspiel_teegta as teegta
 from benchmarks.long_runs import outcome
 from openspiel_teegta.cli.main import main
 from openspiel_teegta.core import writing
-from openspiel_teegta.study import run
+from openspiel_teegta.store import results
 from tests import helpers
 from tests.jobs import weather
 
@@ -65,7 +65,7 @@ RUNS = {
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr(run, "write_report", lambda folder: None)
+    monkeypatch.setattr(results, "write_report", lambda folder: None)
 
 
 def contents(folder):

@@ -11,8 +11,8 @@ from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
 from openspiel_teegta.core.strategies import TableStrategy
+from openspiel_teegta.methods.tabular.solving import solve_model
 from openspiel_teegta.methods.tabular.truth import payoff_error, true_payoffs
-from openspiel_teegta.solvers.named import solve_model
 from openspiel_teegta.sources.openspiel.enumerated import tabulate
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers

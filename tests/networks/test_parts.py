@@ -9,7 +9,7 @@ from openspiel_teegta.methods.lower_bound import summed_gain
 from openspiel_teegta.methods.neural.kernels import retrace
 from openspiel_teegta.methods.neural.network import Adam, Network
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
-from openspiel_teegta.sources.openspiel.tensors import Tensors
+from openspiel_teegta.sources.openspiel.tensors import Tensors, answer_at
 from tests import helpers
 
 
@@ -87,7 +87,9 @@ def test_a_consensus_outvotes_one_responses_slip(consensus, share):
         for s in ([1, 0], [0, 1], [1, 0])
     ]
     state = game.new_initial_state().child(0).child(1)
-    assert LearnedPolicy(tensors, responses).at(state)[0] == pytest.approx(share)
+    assert answer_at(LearnedPolicy(tensors, responses), state)[0] == pytest.approx(
+        share
+    )
 
 
 def test_retrace_passes_on_a_truncated_share_of_the_error():

@@ -8,7 +8,7 @@ import pytest
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
 from openspiel_teegta.core.reading import read_numbers
-from openspiel_teegta.report.tree_drawing import MAX_DRAWN_NODES
+from openspiel_teegta.methods.tabular.drawing import MAX_DRAWN_NODES
 from tests import helpers
 
 

@@ -8,6 +8,7 @@ from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
+from openspiel_teegta.methods.tabular.solving import solve_model
 from openspiel_teegta.solvers import cfr, lemke, lemke_howson, named, subgames, support
 from openspiel_teegta.solvers.answer import Attempt, first_equilibrium
 from openspiel_teegta.sources.openspiel.true_game import compile_game
@@ -117,7 +118,7 @@ def test_lcp_on_degenerate_matrices_is_right_and_mostly_lemke_howson():
     methods = []
     for _ in range(100):
         payoffs = rng.integers(0, 3, (2, 8, 8))
-        answer = named.solve_model(matrix_model(payoffs), "lcp", rng).answer
+        answer = solve_model(matrix_model(payoffs), "lcp", rng).answer
         x, y = answer.behaviour[:8], answer.behaviour[8:]
         assert max(payoffs[0] @ y) <= x @ payoffs[0] @ y + 1e-6
         assert max(x @ payoffs[1]) <= x @ payoffs[1] @ y + 1e-6
@@ -142,7 +143,7 @@ def test_a_cycling_lemke_howson_is_cut_off_and_another_method_answers(monkeypatc
     game, rng = model.estimate().game, np.random.default_rng(0)
     assert not list(lemke_howson.lemke_howson(game, game.tree.uniform(), rng))
     assert next(pivots) > 10
-    answer = named.solve_model(model, "lcp", rng).answer
+    answer = solve_model(model, "lcp", rng).answer
     assert answer.behaviour == pytest.approx([3 / 4, 1 / 4, 1 / 3, 2 / 3])
 
 
@@ -150,18 +151,18 @@ def test_a_cycling_lemke_howson_is_cut_off_and_another_method_answers(monkeypatc
 def test_uniform_and_prd_on_the_prisoners_dilemma(kind):
     model = matrix_model([[[3, 0], [5, 1]], [[3, 5], [0, 1]]], kind)
     rng = np.random.default_rng(0)
-    uniform = named.solve_model(model, "uniform", rng).answer
+    uniform = solve_model(model, "uniform", rng).answer
     assert uniform.regret == pytest.approx(2 * (3 - 2.25))
-    prd = named.solve_model(model, "prd", rng).answer
+    prd = solve_model(model, "prd", rng).answer
     assert prd.behaviour == pytest.approx([0, 1, 0, 1], abs=0.01)
 
 
 def test_a_solver_stays_at_the_previous_equilibrium():
     model = matrix_model([[[2, 0], [0, 1]], [[2, 0], [0, 1]]])
     rng = np.random.default_rng(0)
-    worse = named.solve_model(model, lambda model, rng: [[0, 1], [0, 1]], rng)
-    assert list(named.solve_model(model, "auto", rng).answer.behaviour) == [1, 0, 1, 0]
-    assert list(named.solve_model(model, "auto", rng, worse).answer.behaviour) == [
+    worse = solve_model(model, lambda model, rng: [[0, 1], [0, 1]], rng)
+    assert list(solve_model(model, "auto", rng).answer.behaviour) == [1, 0, 1, 0]
+    assert list(solve_model(model, "auto", rng, worse).answer.behaviour) == [
         0,
         1,
         0,

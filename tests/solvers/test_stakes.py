@@ -10,7 +10,7 @@ from open_spiel.python.algorithms import exploitability
 
 import openspiel_teegta as teegta
 from benchmarks import equilibria
-from openspiel_teegta.methods.tabular.model.normal_form import tensor_game
+from openspiel_teegta.core.game import tensor_game
 from openspiel_teegta.solvers import logit, named
 from tests import helpers
 from tests.solvers.test_solvers import solve

@@ -19,16 +19,15 @@ from ...core.requests import Asking, Mixed, Request, players_of
 from ...core.rules import InformationState, Strategy
 from ...core.simulator import Simulator
 from ...core.strategies import amended
-from ...solvers.named import Solution
 from ...sources.pettingzoo.structure import Trained
 from ..oracle import Question, Responses
-from ..tabular.model.switching import Lesson, SwitchingModel, TrainedStrategy
 from ..tabular.oracles.planner import Planner
+from ..tabular.solution import TabularSolution
+from .edge_model import EdgeModel, Lesson, TrainedStrategy
 from .learning import Trainer, exploring, response_alone
 from .policy import LearnedPolicy
 from .replay import Replay
 
-DEFAULT_EDGES = 4
 # The shares of an iteration's episodes for training and for the trials of its result.
 # The planner has the rest.
 _TRAINING, _TRIALS = 0.65, 0.15
@@ -102,16 +101,18 @@ class ResponseTrainer:
 
     feeds_model: ClassVar[bool] = True
     episodes: int
-    model: SwitchingModel
+    model: EdgeModel
     trainer: Trainer | None = None
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(
+        self, solution: TabularSolution, question: Question
+    ) -> Asking[Responses]:
         """Returns the responses, for the lower bound on the regret."""
         policy, _, plays = yield from self._trained(solution, question)
         return Responses((_Takeover(policy),) * len(question.seeds), plays)
 
     def _trained(
-        self, solution: Solution, question: Question
+        self, solution: TabularSolution, question: Question
     ) -> Asking[tuple[LearnedPolicy, list[Replay], int]]:
         """Returns the policy, the new plays with any turns, and the number of all."""
         lessons, new = self.model.lessons, list[Replay]()
@@ -149,9 +150,11 @@ class EdgeOracle(ResponseTrainer):
         limit: The most new edges for each player.
     """
 
-    limit: int = DEFAULT_EDGES
+    limit: int = 0
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(
+        self, solution: TabularSolution, question: Question
+    ) -> Asking[Responses]:
         """Returns the planner's responses, changed to take the new edges."""
         players = len(question.seeds)
         policy, new, plays = yield from self._trained(solution, question)
@@ -168,7 +171,11 @@ class EdgeOracle(ResponseTrainer):
         return Responses(strategies, plays + planned.plays, episodes, True)
 
     def _placed(
-        self, solution: Solution, question: Question, policy: LearnedPolicy, trials: int
+        self,
+        solution: TabularSolution,
+        question: Question,
+        policy: LearnedPolicy,
+        trials: int,
     ) -> Asking[tuple[list[list[str]], list[Traces]]]:
         """Returns each player's states of most gain times reach, and some plays."""
         about = f"a trial of the responses to solution {question.iteration}"

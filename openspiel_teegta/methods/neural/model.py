@@ -2,8 +2,9 @@
 
 import array
 import dataclasses
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ...core import moments
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.plays import NOTHING, Traces, joined, padded, stack_observations
+from ...core.reading import damage_in, read_arrays
 from ...core.rules import InformationState, Inputs, Strategy, Structure, Tables
 from ...core.strategies import Lottery, StrategyCache
 from ...core.turns import OPENING, Sights, Turns, code_of
+from ...core.writing import arrays_file, write_whole
 from ...sources.openspiel.lazy import imperfect_recall
 from ...sources.openspiel.lockstep import side_by_side
 from ...sources.openspiel.tensors import Tensors
@@ -23,6 +26,7 @@ from ..tabular.model.trie import Trie
 from ..tabular.model.views import FullView
 from ..tabular.posterior.estimate import Estimate, projected
 from .cut_tree import CutTree, Names
+from .files import policy_arrays, policy_from
 from .likeliest import Likeliest
 from .policy import LearnedPolicy
 from .replay import Replay
@@ -38,7 +42,10 @@ class FittedModel(TreeModel):
         tensors: How networks see the game.
     """
 
-    plays_solution = True
+    policy_note = (
+        "Only the states of the model's tree are listed. The policy of "
+        "openspiel_teegta.load(folder) answers at all states."
+    )
 
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure)
@@ -49,6 +56,7 @@ class FittedModel(TreeModel):
         self._policies: list[LearnedPolicy] = []
         self._own: list[np.ndarray] = []
         self._cut: CutTree | None = None
+        self._stored = 0
 
     @property
     def strategies(self) -> list[list[Strategy]]:
@@ -77,6 +85,28 @@ class FittedModel(TreeModel):
             self._policies.append(strategy)
             self._own = []
         return super().add_strategy(player, strategy)
+
+    def warnings(self, unvisited: float) -> list[str]:
+        """Returns none, as the solution's payoffs come from its own plays."""
+        return []
+
+    def write_networks(self, folder: Path) -> dict[str, int]:
+        """Stores each new policy."""
+        for index in range(self._stored, len(self._policies)):
+            content = arrays_file(**policy_arrays(self._policies[index]))
+            write_whole(folder / f"{index:04d}.npz", content)
+        self._stored = len(self._policies)
+        return {}
+
+    def read_networks(self, folder: Path, counts: Mapping[str, Any]) -> None:
+        """Adds the stored policies as every player's strategies."""
+        self._stored = counts["strategies"][0]
+        for index in range(self._stored):
+            earlier = self.policy().responses if index else ()
+            with damage_in(path := folder / f"{index:04d}.npz"):
+                policy = policy_from(read_arrays(path), self.tensors, earlier)
+            for player in range(self.structure.num_players):
+                self.add_strategy(player, policy)
 
     def replay_with(self, *later: Traces) -> Replay:
         """Returns all plays so far, followed by any others."""

@@ -2,13 +2,12 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...core.plays import Traces, joined
 from ...core.requests import Asking
-from ...solvers.named import Solution
 from ..oracle import Question, Responses
 from .learning import Trainer, exploring, improved, response_to
 from .model import FittedModel
@@ -30,7 +29,7 @@ class Fitted:
     model: FittedModel
     trainer: Trainer | None = None
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(self, solution: Any, question: Question) -> Asking[Responses]:
         """Has all players explore, and then respond to each other."""
         policy, players = self.model.policy(), len(question.seeds)
         profiles = [(exploring(policy),) * players] * players
@@ -48,7 +47,7 @@ class Examiner:
     episodes: int
     model: FittedModel
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(self, solution: Any, question: Question) -> Asking[Responses]:
         """Learns from the stored plays, tries that out, and learns again."""
         policy, players = self.model.policy(), range(len(question.seeds))
         rng = np.random.default_rng(question.seeds[0])

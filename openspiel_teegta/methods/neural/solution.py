@@ -2,20 +2,17 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...core.behaviour import Behaviour
 from ...core.intervals import CONFIDENCE, Interval
-from ...solvers.answer import Answer
-from ...solvers.named import Solution, solution_from, solve_model
-from ..tabular.posterior.regret import Regrets
+from ..model import Regrets
+from ..tabular.solution import TabularSolution
 from .model import FittedModel
 from .policy import LearnedPolicy
 
-LEARNING = "learning"
 # With fewer plays of its own, a solution's payoffs get no interval.
 _LEAST_PLAYS = 20
 # Its plays may have missed a rare payoff, so all plays' spread counts as so many more.
@@ -23,8 +20,8 @@ _PRIOR_PLAYS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class FittedSolution(Solution):
-    """Its answer is the policy on the model's tree. Ask before the model changes."""
+class FittedSolution(TabularSolution):
+    """Its answer is the policy on the model's tree."""
 
     model: FittedModel
 
@@ -38,11 +35,11 @@ class FittedSolution(Solution):
         """The same as each player's behaviour."""
         return self.model.profile()
 
-    @cached_property
+    @property
     def regrets(self) -> Regrets:
         """Intervals without an upper end."""
         unknown = Interval(*np.array([self.answer.regret, 0, np.inf]))
-        return Regrets(unknown, unknown, None)
+        return Regrets(unknown, unknown)
 
     def payoffs(self) -> Interval:
         """Returns the mean payoffs (P,) of its own plays, with Student's intervals."""
@@ -55,17 +52,3 @@ class FittedSolution(Solution):
         quantile = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2)
         margin = quantile * np.sqrt(variance / count)
         return Interval(means, means - margin, means + margin)
-
-
-@solution_from.register
-def _solution(model: FittedModel, answer: Answer, weights: Any = None) -> Solution:
-    if len(answer.behaviour) != model.estimate().game.tree.num_sequences:
-        raise ValueError("its solution does not fit the stored plays")
-    return FittedSolution(model, model.estimate(), answer)
-
-
-@solve_model.register
-def _solved(model: FittedModel, *_: Any) -> Solution:
-    behaviour = model.behaviour()
-    regret = float(model.estimate().game.regrets(behaviour).sum())
-    return _solution(model, Answer(behaviour, regret, LEARNING, True))

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...core.rules import CHANCE
-from ...sources.steps.roles import PUBLIC
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.structure import PUBLIC, SKIPPED
 from .cells import Cells
 from .tree import RoleTree
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .groups import Plays
+from .groups import PlayRecord
 from .tree import RoleTree
 
 
@@ -23,7 +23,7 @@ class Cells:
         squares: (C,) their weighted squared deviations from that.
     """
 
-    def __init__(self, tree: RoleTree, plays: Plays) -> None:
+    def __init__(self, tree: RoleTree, plays: PlayRecord) -> None:
         paths, groups = plays.arrays()
         self.paths, course = (
             tree.played_paths[paths],

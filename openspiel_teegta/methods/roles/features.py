@@ -15,8 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.rules import CHANCE
-from ...sources.steps.roles import PUBLIC
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.structure import PUBLIC, SKIPPED
 from .tree import RoleTree
 
 _NOBODY = -30.0

@@ -2,14 +2,13 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...core.writing import csv_text
-from ...store.folder import OutputFolder
-from ...store.results import write_model
-from . import results as roles
+from . import results
 from .solution import RoleSolution
 from .table import PayoffTable
 
@@ -17,13 +16,13 @@ MAX_WRITTEN_PROFILES = 20_000
 _SHOWN_STATES, _TRIANGLES, _GRID = 120, 4, 14
 
 
-@write_model.register
-def _write_model(solution: RoleSolution, folder: OutputFolder) -> dict[str, Any]:
-    found, ranking = roles.equilibria(solution), roles.ranking(solution)
-    folder.write("equilibria.csv", csv_text(found))
-    folder.write("ranking.csv", csv_text(ranking, roles.RANKING_COLUMNS))
+def export(solution: RoleSolution, write: Callable[[str, str], Any]) -> dict[str, Any]:
+    """Writes the tables and any game.json, and returns model.json."""
+    found, ranking = results.equilibria(solution), results.ranking(solution)
+    write("equilibria.csv", csv_text(found))
+    write("ranking.csv", csv_text(ranking, results.RANKING_COLUMNS))
     if PayoffTable.suits(solution.game):
-        folder.write("game.json", json.dumps(game_json(solution)) + "\n")
+        write("game.json", json.dumps(game_json(solution)) + "\n")
     structure, payoffs = solution.model.structure, solution.payoffs().estimate.tolist()
     every = [solution, *solution.others]
     return {
@@ -36,7 +35,7 @@ def _write_model(solution: RoleSolution, folder: OutputFolder) -> dict[str, Any]
                 | {"payoffs": each.payoffs().estimate.tolist()}
                 for row, each in zip(found, every, strict=True)
             ],
-            "doubts": solution.model.doubts(),
+            "doubts": solution.model.contradictions(),
             "num_states": len(solution.game.sequences.states),
             "states": _states(solution, ranking),
         },
@@ -51,7 +50,7 @@ def game_json(solution: RoleSolution) -> dict[str, Any]:
         profiles = table.all_profiles()
     else:
         profiles = np.array(sorted(table.played()))
-    names = [action for _, _, action in roles.moves_of(solution)]
+    names = [action for _, _, action in results.moves_of(solution)]
     own = list(zip(structure.player_names, table.spans, strict=True))
     rows = zip(
         profiles.tolist(), table.payoffs(profiles, guesses).tolist(), strict=True
@@ -88,7 +87,7 @@ def _states(
     triangles = [
         i for i in likeliest if len(sequences.states[i].actions) == 3 and chances[i] > 0
     ]
-    moves, shown = roles.moves_of(solution), []
+    moves, shown = results.moves_of(solution), []
     for index in sorted(likeliest):
         state, span = sequences.states[index], sequences.span(index)
         has_field = (
@@ -98,11 +97,11 @@ def _states(
             {
                 "player": state.player,
                 "step": structure.spec.steps[state.step].name,
-                "facts": roles.state_facts(solution, state),
+                "facts": results.state_facts(solution, state),
                 "probability": chances[index],
                 "actions": [action for _, _, action in moves[span]],
                 "ranking": [
-                    {k: row[k] for k in roles.RANKING_COLUMNS[2:]}
+                    {k: row[k] for k in results.RANKING_COLUMNS[2:]}
                     for row in ranking[span]
                 ],
                 "equilibria": [
@@ -120,6 +119,6 @@ def _field(solution: RoleSolution, state: int) -> list[list[float]]:
         (a, b, _GRID - a - b) for a in range(_GRID + 1) for b in range(_GRID + 1 - a)
     ]
     shares = np.array(grid) / _GRID
-    payoffs = roles.against(solution, state, shares)
+    payoffs = results.against(solution, state, shares)
     change = shares * (payoffs - (shares * payoffs).sum(axis=1, keepdims=True))
     return np.hstack([shares, change / (np.abs(change).max() or 1)]).round(4).tolist()

@@ -15,7 +15,7 @@ from scipy import sparse, special
 from .assumptions import violation
 from .cells import Cells
 from .features import Features
-from .groups import Plays
+from .groups import PlayRecord
 from .payoffs import Payoffs
 from .signals import fit_signals
 from .tree import Event, RoleTree
@@ -84,7 +84,7 @@ class RoleGame:
         odds: The estimated probabilities.
     """
 
-    def __init__(self, tree: RoleTree, plays: Plays, trusts_cells: bool) -> None:
+    def __init__(self, tree: RoleTree, plays: PlayRecord, trusts_cells: bool) -> None:
         self.tree, self.sequences = tree, tree.sequences
         self.cells, self.features = Cells(tree, plays), Features(tree)
         self.payoffs = Payoffs(tree, self.cells, self.features, trusts_cells)

@@ -8,8 +8,8 @@ from scipy import special
 
 from ...core.errors import InputError
 from ...core.plays import distinct_rows
-from ...sources.steps.roles import PUBLIC, RoleStructure
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.roles import RoleStructure
+from ...sources.steps.structure import PUBLIC, SKIPPED
 
 MAX_GROUPS = 20_000_000
 _FALSE_ALARMS, _SIGNS = 1e-4, 3
@@ -40,7 +40,7 @@ class _Seats:
     signed: np.ndarray
 
 
-class Plays:
+class PlayRecord:
     """All plays so far.
 
     Attributes:

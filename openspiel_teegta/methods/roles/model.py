@@ -1,7 +1,6 @@
 """The empirical game of a structure with roles."""
 
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from ...core.errors import InputError
 from ...core.plays import Traces
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import SKIPPED
-from ..tabular.model.base import Model, check_estimator
+from ..model import Model
+from ..settings import check_estimator
 from .game import RoleGame
-from .groups import Plays
+from .groups import PlayRecord
 from .tree import RoleTree
 
 
@@ -28,12 +28,11 @@ class RoleModel(Model):
     """
 
     structure: RoleStructure
-    takes_any_play = has_untried_moves = True
 
     def __init__(self, structure: RoleStructure, estimator: str = "learned") -> None:
-        super().__init__(structure, "mean")
+        super().__init__(structure)
         self.trusts_cells = check_estimator(estimator) == "mean"
-        self.record = Plays(structure)
+        self.record = PlayRecord(structure)
         self.knows_noise = self.played_alike = True
         self._game: RoleGame | None = None
 
@@ -44,7 +43,9 @@ class RoleModel(Model):
 
     def update(self, *batches: Traces) -> None:
         """Adds plays, whose observations are wide rows."""
-        self._absorb(batches)
+        if made := [traces for traces in batches if len(traces)]:
+            rows = np.concatenate([traces.observations for traces in made])
+            self.add(rows, np.concatenate([each.payoffs for each in made]), len(rows))
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""
@@ -79,7 +80,11 @@ class RoleModel(Model):
             tables[state.player][state.key] = {a: p for a, p in pairs if p > 0}
         return [Behaviour([], [], table, hedge=True) for table in tables]
 
-    def doubts(self) -> list[str]:
+    def warnings(self, unvisited: float) -> list[str]:
+        """Adds any `contradictions`."""
+        return [*self.contradictions(), *super().warnings(unvisited)]
+
+    def contradictions(self) -> list[str]:
         """Returns how the plays contradict the structure's roles, if they do."""
         structure, found = self.structure, []
         if odd := self.record.odd_member(self.played_alike):
@@ -92,22 +97,3 @@ class RoleModel(Model):
         if violation := self.game().violation:
             found.append(violation)
         return found
-
-    def estimate(self) -> NoReturn:
-        """Raises `InputError`, as does all else that needs one tree of all players."""
-        raise InputError(
-            "a model with roles has no tree of all its members; use the result's "
-            "`ranking` and `equilibria`, or the folder's game.json"
-        )
-
-    def _absorb(self, batches: Sequence[Traces]) -> None:
-        if batches := [traces for traces in batches if len(traces)]:
-            rows = np.concatenate([traces.observations for traces in batches])
-            self.add(
-                rows, np.concatenate([each.payoffs for each in batches]), len(rows)
-            )
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        self.estimate()
-
-    realizations = _estimate = _paths = _labels = _realized = payoff_tensor = _refuse

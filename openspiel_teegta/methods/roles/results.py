@@ -8,8 +8,7 @@ import numpy as np
 
 from ...core.intervals import finite
 from ...sources.steps.structure import StepState
-from ...study.metrics import size_columns
-from ..tabular.verdict import regret_note
+from ..method import Rows
 from .solution import RoleSolution
 from .table import PayoffTable
 
@@ -22,21 +21,9 @@ _MOST_PAIRS = 10_000
 _ALPHAS = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.01)
 _DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
 
-Row = dict[str, Any]
 
-
-@size_columns.register
-def _size_columns(solution: RoleSolution) -> Row:
-    return {
-        "strategies": solution.game.sequences.size,
-        "leaves": len(solution.game.tree),
-        "holes": solution.model.holes,
-        "hole_probability": solution.findings.hole_probability,
-    }
-
-
-@regret_note.register
-def _regret_note(solution: RoleSolution) -> str:
+def regret_note(solution: RoleSolution) -> str:
+    """Returns what limits the interval on the true regret, or rules one out."""
     found, structure = solution.findings, solution.model.structure
     if structure.is_table:
         return "Only the given strategies were played. " + (
@@ -83,12 +70,12 @@ def moves_of(solution: RoleSolution) -> list[tuple[str, str, str]]:
     ]
 
 
-def equilibria(solution: RoleSolution) -> list[Row]:
+def equilibria(solution: RoleSolution) -> Rows:
     """Returns the rows of equilibria.csv, the solution's first."""
     names, moves = solution.model.structure.player_names, moves_of(solution)
     rows = []
     for number, each in enumerate([solution, *solution.others], 1):
-        row: Row = {"equilibrium": number, "welfare": each.welfare}
+        row: dict[str, Any] = {"equilibrium": number, "welfare": each.welfare}
         payoffs = each.payoffs().estimate.tolist()
         row |= {f"payoff_{name}": x for name, x in zip(names, payoffs, strict=True)}
         row |= {"model_regret": each.answer.regret}
@@ -100,7 +87,7 @@ def equilibria(solution: RoleSolution) -> list[Row]:
     return rows
 
 
-def ranking(solution: RoleSolution) -> list[Row]:
+def ranking(solution: RoleSolution) -> Rows:
     """Returns the rows of ranking.csv: each state's moves, the best first."""
     sequences, moves, rows = solution.game.sequences, moves_of(solution), []
     payoffs, regrets = solution.findings.moves
@@ -164,14 +151,14 @@ def _alpha_rank(solution: RoleSolution, state: int) -> np.ndarray:
     return masses
 
 
-def untried(solution: RoleSolution) -> list[Row]:
+def untried(solution: RoleSolution) -> Rows:
     """Returns the rows of untried.csv: the moves that no play made at its states."""
     rows = zip(moves_of(solution), solution.game.allowed, strict=True)
     names = ("player", "state", "action", "after")
     return [dict(zip(names, (*move, ""), strict=True)) for move, ok in rows if not ok]
 
 
-def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> list[Row]:
+def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
     """Returns the rows of next_plays.csv: the solution, with some members deviating."""
     game, behaviour = solution.game, solution.answer.behaviour
     sequences, moves = game.sequences, moves_of(solution)

@@ -8,15 +8,13 @@ that the model learns how payoffs change with it.
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import ClassVar, cast
+from typing import cast
 
 import numpy as np
 
 from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
 from ...core.strategies import Lottery, RandomStrategy, TableStrategy
-from ...solvers.named import Solution
-from ..tabular.sampling.base import Situation
 from .model import RoleModel
 from .solution import RoleSolution
 
@@ -46,44 +44,25 @@ class RandomMixture:
         return self._known[state.key]
 
 
-@dataclasses.dataclass(frozen=True)
-class RoleSampling:
-    """A `Sampling`. Unless it `plans`, all plays are of random mixtures."""
-
-    growth: ClassVar[float] = 8.0
-    solves_roughly: ClassVar[bool] = True
-    can_replay: ClassVar[bool] = True
-    borrows: ClassVar[bool] = True
-    plans: bool = True
-
-    def requests(
-        self, at: Situation, plays: int, rng: np.random.Generator
-    ) -> Iterator[Request]:
-        """Yields a round, which at most doubles the plays so far."""
-        model, solution = (
-            cast(RoleModel, at.model),
-            cast(RoleSolution | None, at.solution),
-        )
-        if self.plans and plays > 1.5 * max(model.plays, _FIRST_ROUND):
-            plays = max(model.plays, _FIRST_ROUND)
-        moves = solution.game.sequences.size + 1 if solution else 1
-        count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
-        for share in (
-            np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist()
-        ):
-            if solution and self.plans and rng.random() > _ROAMING:
-                profile = _near(solution, rng)
-            else:
-                profile = (RandomMixture(int(rng.integers(2**62))),) * sum(
-                    model.structure.sizes
-                )
-            yield Request(profile, share, indices=(-1,) * model.structure.num_players)
-
-    def is_unfinished(
-        self, solution: Solution, responses: Profile, plays: int | None
-    ) -> bool:
-        """Returns whether more plays could lower the regret."""
-        return bool(solution.regrets.restricted.high > 0)
+def role_requests(
+    model: RoleModel,
+    solution: RoleSolution | None,
+    plays: int,
+    is_adaptive: bool,
+    rng: np.random.Generator,
+) -> Iterator[Request]:
+    """Yields a round, which at most doubles the plays. Or else all are at random."""
+    if is_adaptive and plays > 1.5 * max(model.plays, _FIRST_ROUND):
+        plays = max(model.plays, _FIRST_ROUND)
+    moves = solution.game.sequences.size + 1 if solution else 1
+    count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
+    members, nowhere = sum(model.structure.sizes), (-1,) * model.structure.num_players
+    for share in np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist():
+        if solution and is_adaptive and rng.random() > _ROAMING:
+            profile = _near(solution, rng)
+        else:
+            profile = (RandomMixture(int(rng.integers(2**62))),) * members
+        yield Request(profile, share, indices=nowhere)
 
 
 def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:

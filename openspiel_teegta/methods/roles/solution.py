@@ -2,16 +2,14 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ...core.behaviour import Behaviour
 from ...core.intervals import Interval
-from ...solvers.answer import Answer
-from ...solvers.named import Solution, solution_from, solve_model
-from ..tabular.posterior.regret import Regrets
-from ..tabular.rough import Accuracy
+from ..method import Accuracy
+from ..model import Regrets, Solution
 from .game import RoleGame
 from .inference import Findings
 from .model import RoleModel
@@ -24,24 +22,20 @@ _LOOKS = (100, 300, 1000)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RoleSolution(Solution):
-    """A behaviour that all members of a role follow. Its estimate is a `RoleGame`."""
+    """A behaviour that all members of a role follow, in the `game` as it was then."""
 
     model: RoleModel
-
-    @property
-    def game(self) -> RoleGame:
-        """The model as it was then."""
-        return cast(RoleGame, self.estimate)
+    game: RoleGame
 
     @cached_property
     def profile(self) -> list[Behaviour]:
-        """Each role's policy. Ask for it before the model changes."""
+        """Each role's policy."""
         assert self.model.game() is self.game
         return self.model.extend(self.answer.behaviour)
 
     @cached_property
     def findings(self) -> Findings:
-        """What the plays say of it. Ask as for `profile`."""
+        """What the plays say of it."""
         assert self.model.game() is self.game
         return Findings(self.model, self.answer.behaviour)
 
@@ -51,11 +45,20 @@ class RoleSolution(Solution):
         regret = self.findings.regret
         is_table = self.model.structure.is_table
         true = regret._replace(high=regret.high + np.inf) if is_table else regret
-        return Regrets(regret, true, None)
+        return Regrets(regret, true)
 
     def payoffs(self) -> Interval:
         """Returns a member's payoff (P,) in each role, with the intervals."""
         return self.findings.payoffs
+
+    def size(self) -> dict[str, Any]:
+        """Returns the figures on the model's size. Each move counts as a strategy."""
+        return {
+            "strategies": self.game.sequences.size,
+            "leaves": len(self.game.tree),
+            "holes": self.model.holes,
+            "hole_probability": self.findings.hole_probability,
+        }
 
     @cached_property
     def others(self) -> list["RoleSolution"]:
@@ -64,7 +67,7 @@ class RoleSolution(Solution):
         found = solver.several(np.random.default_rng(self.model.plays))
         own = solver.moves_made(self.answer.behaviour)
         return [
-            solution_from_roles(self.model, answer)
+            RoleSolution(self.model, answer, self.game)
             for answer in found
             if not solver.are_alike(solver.moves_made(answer.behaviour), own)
         ][: MAX_EQUILIBRIA - 1]
@@ -88,22 +91,10 @@ class RoleSolution(Solution):
         return float(self.payoffs().estimate @ self.game.sizes)
 
 
-@solution_from.register
-def solution_from_roles(
-    model: RoleModel, answer: Answer, weights: Any = None
-) -> RoleSolution:
-    """Returns an answer as a solution of the model as it stands."""
-    if len(answer.behaviour) != model.game().sequences.size:
-        raise ValueError("its solution does not fit the stored plays")
-    return RoleSolution(model, cast(Any, model.game()), answer)
-
-
-@solve_model.register
 def solve_roles(
     model: RoleModel,
-    solver: Any,
     rng: np.random.Generator,
-    previous: Any = None,
+    previous: RoleSolution | None = None,
     accuracy: Accuracy | None = None,
 ) -> RoleSolution:
     """Returns an equilibrium near the previous one, where plays have gone."""
@@ -118,9 +109,9 @@ def solve_roles(
                 shares = previous.answer.behaviour[old.span(at)]
                 known = dict(zip(old.states[at].actions, shares, strict=True))
                 guess[sequences.span(index)] = [known.get(a, 0) for a in state.actions]
-    solution = solution_from_roles(model, symmetric.near(guess, accuracy, rng))
+    solution = RoleSolution(model, symmetric.near(guess, accuracy, rng), game)
     before = len(previous.game.cells.paths) if previous else 0
     looks_round = any(before < plays <= model.plays for plays in _LOOKS)
     if looks_round and accuracy in (Accuracy.ROUND, Accuracy.ITERATION):
-        return solution_from_roles(model, solution.surest().answer)
+        return RoleSolution(model, solution.surest().answer, game)
     return solution

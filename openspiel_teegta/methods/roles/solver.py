@@ -12,7 +12,7 @@ import numpy as np
 
 from ...solvers.answer import Answer
 from ...solvers.logit import trace
-from ..tabular.rough import Accuracy
+from ..method import Accuracy
 from .game import RoleGame
 
 TOLERANCE = 1e-7

@@ -10,9 +10,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.rules import CHANCE
 from ...sources.steps.names import natural
-from ...sources.steps.roles import PUBLIC, RoleStructure
-from ...sources.steps.structure import SKIPPED, StepState
-from .groups import Plays, Values
+from ...sources.steps.roles import RoleStructure
+from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
+from .groups import PlayRecord, Values
 from .sequences import Sequences
 
 MAX_LEAVES = 20_000
@@ -67,7 +67,7 @@ class RoleTree:
         played_courses: The same for courses.
     """
 
-    def __init__(self, structure: RoleStructure, plays: Plays) -> None:
+    def __init__(self, structure: RoleStructure, plays: PlayRecord) -> None:
         self.structure, self._states = structure, dict[Hashable, StepState]()
         steps, players = range(len(structure.owners)), range(structure.num_players)
         self._own = {

@@ -10,13 +10,10 @@ solution can expect less regret.
 import numpy as np
 
 from ...core.game import ExtensiveGame
-from ...solvers.answer import Answer
-from ...solvers.named import Solution
-from .model.base import Model
+from ...solvers.answer import FALLBACK, Answer
 from .posterior.games import expected_regrets
 from .posterior.unexplored import Gaps
-
-FALLBACK = "fallback"
+from .solution import TabularSolution
 
 # Solutions count as the same equilibrium if fewer of their plays than this differ.
 _NEAR = 0.1
@@ -30,39 +27,29 @@ _PAIRS = 4
 
 
 def best_answered(
-    model: Model, previous: Solution, fallback: np.ndarray | None
-) -> np.ndarray:
-    """Returns whichever of the two has less regret, as a behaviour of today's model."""
-    estimate = model.estimate()
+    previous: TabularSolution, kept: TabularSolution | None
+) -> TabularSolution:
+    """Returns whichever of the two has less regret, as a solution of today's model."""
+    model, estimate = previous.model, previous.model.estimate()
     candidates = [
-        estimate.carry_over(previous.estimate, behaviour)
-        for behaviour in (previous.answer.behaviour, fallback)
-        if behaviour is not None
+        estimate.carry_over(each.estimate, each.answer.behaviour)
+        for each in filter(None, (previous, kept))
     ]
     pairs = _PAIRS if model.has_untried_moves and _can_jump(estimate.game) else 0
-    return min(
-        candidates, key=lambda each: expected_regrets(estimate, each, pairs).sum()
-    )
+    best = min(candidates, key=lambda b: expected_regrets(estimate, b, pairs).sum())
+    regret = float(estimate.game.regrets(best).sum())
+    return TabularSolution(model, Answer(best, regret, FALLBACK, True), estimate)
 
 
-def as_solution(latest: Solution, fallback: np.ndarray) -> Solution:
-    """Returns the fallback as a solution of the latest one's model."""
-    regret = float(latest.estimate.game.regrets(fallback).sum())
-    return Solution(
-        latest.model, latest.estimate, Answer(fallback, regret, FALLBACK, True)
-    )
-
-
-def safer(latest: Solution, fallback: np.ndarray | None) -> Solution:
-    """Returns the fallback if it is good and the latest solution lies elsewhere."""
+def safer(latest: TabularSolution, earlier: TabularSolution) -> TabularSolution:
+    """Returns the earlier one if it is good and the latest solution lies elsewhere."""
     game = latest.estimate.game
     is_equilibrium = latest.weights is None and latest.answer.method != "custom"
-    if fallback is None or not _can_jump(game) or not is_equilibrium:
+    if not _can_jump(game) or not is_equilibrium:
         return latest
-    earlier = as_solution(latest, fallback)
     if latest.model.has_untried_moves:
         return _safer_of(latest, earlier)
-    leaves = map(game.leaf_probabilities, (latest.answer.behaviour, fallback))
+    leaves = (game.leaf_probabilities(s.answer.behaviour) for s in (latest, earlier))
     is_far = np.abs(np.subtract(*leaves)).sum() / 2 >= _NEAR
     is_good = (
         earlier.answer.regret < _GOOD * np.sqrt(latest.estimate.hole_variance).sum()
@@ -70,10 +57,10 @@ def safer(latest: Solution, fallback: np.ndarray | None) -> Solution:
     return earlier if is_far and is_good else latest
 
 
-def _safer_of(*solutions: Solution) -> Solution:
+def _safer_of(*solutions: TabularSolution) -> TabularSolution:
     """Returns the one that can expect less regret, or nearly so and has a bound."""
 
-    def cost(solution: Solution) -> float:
+    def cost(solution: TabularSolution) -> float:
         estimate, behaviour = solution.estimate, solution.answer.behaviour
         doubt = _UNBOUNDED * np.sqrt(estimate.hole_variance).sum()
         regret = expected_regrets(estimate, behaviour, 8 * _PAIRS).sum()

@@ -1,22 +1,36 @@
-"""model.json: the final model with its play counts and its solution, by name."""
+"""The files that hold a model with its play counts and its solution, by name."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...core.strategies import FixedStrategy, own_reach
-from ...solvers.named import Solution
+from ...core.writing import csv_text
 from ...sources.openspiel.enumerated import EnumeratedStructure, tabulate
-from .model.base import Model
+from .model.base import INTERVAL_COLUMNS, TabularModel
+from .model.normal_form import NormalFormModel
 from .posterior.intervals import chance_intervals, utility_intervals
+from .solution import TabularSolution
 
 MAX_LISTED_STATES = 200
 # The weight of a state that only another player's deviation leads to.
 _OFF_PATH = 1e-12
 
 
-def model_record(model: Model, solution: Solution) -> dict[str, Any]:
-    """Returns the content of model.json, apart from the format version."""
+def export(
+    solution: TabularSolution, write: Callable[[str, str], Any]
+) -> dict[str, Any]:
+    """Writes the model in other programs' formats, and returns model.json."""
+    model = solution.model
+    write("model.efg", model.as_efg())
+    write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
+    if isinstance(model, NormalFormModel):
+        write("model.nfg", model.as_nfg())
+    return _record(model, solution)
+
+
+def _record(model: TabularModel, solution: TabularSolution) -> dict[str, Any]:
     game, labels = solution.estimate.game, model.labels()
     tree = game.tree
     probability = game.edge_probabilities(solution.answer.behaviour)
@@ -49,7 +63,9 @@ def model_record(model: Model, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _fixed_strategies(model: Model, solution: Solution) -> list[list[Any]] | None:
+def _fixed_strategies(
+    model: TabularModel, solution: TabularSolution
+) -> list[list[Any]] | None:
     """Returns each fixed strategy's name, and its payoff against the solution."""
     given = model.strategies
     if not all(each and isinstance(each[0], FixedStrategy) for each in given):
@@ -79,7 +95,7 @@ def _short(values: np.ndarray) -> list[Any]:
     return (np.round(values * scale) / scale).tolist()
 
 
-def _model_reach(solution: Solution) -> dict[tuple[int, str], float]:
+def _model_reach(solution: TabularSolution) -> dict[tuple[int, str], float]:
     """Returns how often the solution meets each of the model's states."""
     game, keys = solution.estimate.game, solution.model.labels().infosets
     tree, edges = game.tree, game.edge_probabilities(solution.answer.behaviour)
@@ -90,7 +106,7 @@ def _model_reach(solution: Solution) -> dict[tuple[int, str], float]:
     )
 
 
-def _listed_policy(solution: Solution) -> dict[str, Any]:
+def _listed_policy(solution: TabularSolution) -> dict[str, Any]:
     """Returns the policy at the states that the players' moves lead to most."""
     model, profile, met = solution.model, solution.profile, _model_reach(solution)
     structure, states = model.structure, model.states

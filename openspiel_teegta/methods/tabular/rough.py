@@ -5,7 +5,6 @@ to a small share of that loses next to nothing, and discounted CFR gets there qu
 """
 
 import dataclasses
-import enum
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ...core.game import ExtensiveGame
 from ...solvers import sequence_form
 from ...solvers.answer import Answer, first_equilibrium
 from ...solvers.attempts import CFR, DCFR, GROWING_LEMKE, LOGIT, LP, by_subgames
+from ..method import Accuracy
 from .posterior.estimate import Estimate
 from .posterior.games import expected_regrets
 
@@ -25,22 +25,12 @@ _FINEST = 1e-5
 _LEMKE = dataclasses.replace(GROWING_LEMKE, most=1500)
 
 
-class Accuracy(enum.Enum):
-    """What a solution is for, and the regret to stop at as a share of the doubt."""
-
-    ROUND = 0.5
-    """It only aims the next round of plays."""
-    ITERATION = 0.1
-    """It is reported, and the oracle responds to it."""
-    LAST = 0.02
-    """The total of plays is spent, so it is the run's answer."""
-
-    def suits(self, game: ExtensiveGame) -> bool:
-        """Returns whether a game is large enough to be worth solving roughly."""
-        if game.tree.num_players > 2 and self is not Accuracy.LAST:
-            return True  # The logit path takes longer than CFR at any size.
-        is_lp = self is Accuracy.LAST and game.is_strictly_competitive
-        return sequence_form.size(game.tree) > (_LAST_LP_SIZE if is_lp else _EXACT_SIZE)
+def is_large(game: ExtensiveGame, accuracy: Accuracy) -> bool:
+    """Returns whether a game is large enough to be worth solving roughly."""
+    if game.tree.num_players > 2 and accuracy is not Accuracy.LAST:
+        return True  # The logit path takes longer than CFR at any size.
+    is_lp = accuracy is Accuracy.LAST and game.is_strictly_competitive
+    return sequence_form.size(game.tree) > (_LAST_LP_SIZE if is_lp else _EXACT_SIZE)
 
 
 def solve_roughly(

@@ -1,66 +1,22 @@
 """True payoffs and true regret."""
 
-import weakref
-from collections.abc import Iterator, Sequence
-from functools import singledispatch
-from typing import cast
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.behaviour import Behaviour
 from ...core.rules import Strategy
-from ...core.turns import OPENING, Turns, code_of
-from ...solvers.named import Solution
-from ...sources.openspiel.enumerated import EnumeratedStructure, tabulate
-from ...sources.openspiel.tensors import Tensors, sights_of
+from ...sources.openspiel.enumerated import tabulate
 from ...sources.openspiel.true_game import TrueGame
-from ..neural.solution import FittedSolution
-from .model.base import Model
+from .model.base import TabularModel
+from .solution import TabularSolution
 
 MAX_SCORED_PROFILES = 50_000
-_TURNS: "weakref.WeakKeyDictionary[TrueGame, list[Turns]]" = weakref.WeakKeyDictionary()
 
 
-@singledispatch
-def true_figures(solution: Solution, game: TrueGame) -> tuple[float, float]:
+def true_figures(solution: TabularSolution, game: TrueGame) -> tuple[float, float]:
     """Returns the model's `payoff_error`, and the solution's `true_regret`."""
     return payoff_error(game, solution.model), true_regret(game, solution.profile)
-
-
-@true_figures.register
-def _of_networks(solution: FittedSolution, game: TrueGame) -> tuple[float, float]:
-    """Only the solution's own payoffs are estimated, so the error is theirs."""
-    policy, numbers = solution.policy, game.numbers
-    if (turns := _TURNS.get(game)) is None:
-        turns = _TURNS[game] = list(
-            _turns(game.structure, cast(Tensors, policy.tensors))
-        )
-    parts = []
-    for each in turns:
-        rows = np.arange(len(each.players))
-        sights = each.sights(rows, policy.tensors.size, policy.tensors.actions)
-        parts.append(policy.probabilities(sights)[sights.legal])
-    weights = np.concatenate(parts, dtype=float)
-    behaviour = numbers.tree.behaviour(weights, weights)
-    errors = solution.payoffs().estimate - numbers.payoffs(behaviour)
-    return float(np.abs(errors).mean()), float(numbers.regrets(behaviour).sum())
-
-
-def _turns(structure: EnumeratedStructure, tensors: Tensors) -> Iterator[Turns]:
-    """Yields a turn for each information set, in order."""
-    tree = structure.tree
-    nodes = tree.decisions[np.unique(tree.infoset[tree.decisions], True)[1]]
-    for part in np.array_split(nodes, len(nodes) // 1000 + 1):
-        states, codes = [], []
-        for node in part.tolist():
-            own, history = structure.state(node), []
-            while node:
-                history.append(int(structure.action[node]))
-                node = tree.parent[node]
-            states.append(tensors.state_after(history[::-1]))
-            codes.append(code_of(own.player, own.key) if len(history) < OPENING else 0)
-        sights = sights_of(tensors, states, tree.player[part], np.array(codes))
-        yield Turns.of(sights, lengths=part, steps=part, actions=part, odds=part)
 
 
 def true_payoffs(
@@ -80,7 +36,7 @@ def true_regret(game: TrueGame, profile: Sequence[Behaviour]) -> float:
     return float(game.numbers.regrets(tabulate(game.structure, profile)).sum())
 
 
-def payoff_error(game: TrueGame, model: Model) -> float:
+def payoff_error(game: TrueGame, model: TabularModel) -> float:
     """Returns the mean absolute error over all players and the model's profiles.
 
     Past `MAX_SCORED_PROFILES`, the mean is over the profiles of an evenly spaced

@@ -1,16 +1,15 @@
-"""Fills a model with roles from logs, or from games in EGTAOnline's JSON."""
+"""Reads plays with roles from logs, or from games in EGTAOnline's JSON."""
 
 import dataclasses
 import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...methods.roles.model import RoleModel
 from ..steps.egta import Observed, game_spec, observed_profiles, read_json
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
@@ -26,10 +25,26 @@ _AT_ONCE = 1_000_000
 _STAND_INS = 20
 
 
-def model_of_logs(
-    logs: Sequence[Any], spec: Spec, estimator: str
-) -> tuple[RoleModel, int]:
-    """Returns the model, and how many incomplete plays were skipped."""
+class WideRows(NamedTuple):
+    """Logged plays with roles.
+
+    Attributes:
+        structure: The rules, with the values that the logs have shown.
+        parts: Wide rows, their payoffs, and how many plays they stand for.
+        skipped: The number of incomplete plays that were left out.
+        knows_noise: Whether they show how payoffs vary. A table of means does not.
+    """
+
+    structure: RoleStructure
+    parts: Iterator[tuple[np.ndarray, np.ndarray, int]]
+    skipped: int = 0
+    knows_noise: bool = True
+
+
+def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
+    """Reads logs, or without a structure the files of a game, whose plays add up."""
+    if spec is None:
+        return _of_games(logs)
     payoffs = 0
 
     def read(source: LogTable) -> tuple[PlayReader, list[LogRows]]:
@@ -52,28 +67,28 @@ def model_of_logs(
     for doubt in [*(d for reader, _ in tables for d in reader.warnings()), *doubts]:
         warnings.warn(doubt, stacklevel=4)
     structure = RoleStructure(listed, spec)
-    model = RoleModel(structure, estimator)
-    model.played_alike = False
-    for reader, parts in tables:
-        pairs = zip(structure.vocabularies, reader.vocabularies, strict=True)
-        ids = [np.array([*map(new.id_of, old.names), SKIPPED]) for new, old in pairs]
-        while parts:
-            plays = parts.pop(0)
-            for span, own in zip(structure.columns, ids, strict=True):
-                plays.ids[:, span] = own[plays.ids[:, span]]
-            model.add(plays.ids, plays.payoffs, len(plays))
-    model.meet_states()
-    return model, sum(reader.faults.count for reader, _ in tables)
+
+    def renumbered() -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+        for reader, parts in tables:
+            pairs = zip(structure.vocabularies, reader.vocabularies, strict=True)
+            ids = [np.array([*map(a.id_of, b.names), SKIPPED]) for a, b in pairs]
+            while parts:
+                plays = parts.pop(0)
+                for span, own in zip(structure.columns, ids, strict=True):
+                    plays.ids[:, span] = own[plays.ids[:, span]]
+                yield plays.ids, plays.payoffs, len(plays)
+
+    skipped = sum(reader.faults.count for reader, _ in tables)
+    return WideRows(structure, renumbered(), skipped)
 
 
-def model_of_games(games: Sequence[Any], estimator: str) -> RoleModel:
-    """Returns the model of one or more files of a game, whose plays add up."""
+def _of_games(games: Sequence[Any]) -> WideRows:
     named = [
         ("game" if isinstance(g, Mapping) else os.fspath(g), read_json(g))
         for g in games
     ]
     spec = _joined([(name, game_spec(content, name)) for name, content in named])
-    model = RoleModel(RoleStructure(spec), estimator)
+    structure = RoleStructure(spec)
     profiles = [
         p for name, content in named for p in observed_profiles(content, spec, name)
     ]
@@ -81,15 +96,13 @@ def model_of_games(games: Sequence[Any], estimator: str) -> RoleModel:
         raise InputError(f"{named[0][0]}: the game has no payoffs yet")
     rng, members = np.random.default_rng(0), sum(spec.sizes)
     _check_size(members * sum(map(_num_rows, profiles)))
-    model.played_alike = False
-    model.knows_noise = any(_num_rows(each) > 1 for each in profiles)
-    for batch in _batches(profiles, members):
-        rows, payoffs = zip(
-            *(_as_plays(p, model.structure, rng) for p in batch), strict=True
-        )
-        model.add(np.vstack(rows), np.vstack(payoffs), sum(p.plays for p in batch))
-    model.meet_states()
-    return model
+
+    def stacked(batch: Sequence[Observed]) -> tuple[np.ndarray, np.ndarray, int]:
+        rows, payoffs = zip(*(_as_plays(p, structure, rng) for p in batch), strict=True)
+        return np.vstack(rows), np.vstack(payoffs), sum(p.plays for p in batch)
+
+    parts = map(stacked, _batches(profiles, members))
+    return WideRows(structure, parts, 0, any(_num_rows(p) > 1 for p in profiles))
 
 
 def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:

@@ -12,53 +12,38 @@ from ....core.errors import InputError
 from ....core.formats import Labels, efg_text, in_ascii
 from ....core.intervals import CONFIDENCE, Interval, check_confidence, finite
 from ....core.plays import Traces
-from ....core.rules import InformationState, Profile, Strategy, Structure
-from ....core.strategies import FixedStrategy, Population, RandomStrategy
+from ....core.rules import Profile, Strategy, Structure
+from ....core.strategies import FixedStrategy, RandomStrategy
 from ....core.tree import Tree
 from ....sources.openspiel.recipes import game_from_efg, made
+from ...model import Model
+from ...settings import check_estimator
 from ..learned.features import Paths
 from ..learned.learner import Learner
 from ..posterior.estimate import Estimate
 from ..posterior.intervals import chance_intervals, payoff_interval, utility_intervals
 
-ESTIMATORS = ("mean", "learned")
 INTERVAL_COLUMNS = ("quantity", "path", "player", "plays", *Interval._fields)
 
 
-class Model(abc.ABC):
+class TabularModel(Model):
     """An empirical game that keeps sufficient statistics and is updated in place.
 
     Attributes:
-        structure: The rules.
-        population: The strategies that the model is about.
-        plays: The number of plays that it has been given.
         takes_any_play: Whether plays count without their strategies being known.
         is_table: Whether it has a cell for every profile.
         has_untried_moves: Whether it holds legal moves that no play has made.
-        plays_solution: Whether a solution's payoffs are measured, holes or not.
     """
 
-    takes_any_play = is_table = has_untried_moves = plays_solution = False
+    takes_any_play = is_table = has_untried_moves = False
 
     def __init__(self, structure: Structure, estimator: str) -> None:
+        super().__init__(structure)
         self._learner = Learner() if check_estimator(estimator) == "learned" else None
         self._plain: Estimate | None = None
-        self.structure = structure
-        self.population = Population(structure)
-        self.plays = 0
         self._cached: Estimate | None = None
         self._named: tuple[Estimate, Labels] | None = None
         self._played: tuple[Tree, list[np.ndarray]] | None = None
-
-    @property
-    def strategies(self) -> list[list[Strategy]]:
-        """Each player's strategies, oldest first."""
-        return [list(each) for each in self.population.strategies]
-
-    @property
-    def states(self) -> Sequence[InformationState]:
-        """The information states at which files list a solution."""
-        return self.structure.states
 
     @property
     def holes(self) -> int:
@@ -206,10 +191,6 @@ class Model(abc.ABC):
         text = efg_text(self.estimate().game, self.labels())
         return made("efg_game", game_from_efg, text)
 
-    def doubts(self) -> list[str]:
-        """Returns how the plays contradict what the model assumes, if they do."""
-        return []
-
     def labels(self) -> Labels:
         """Returns the names of the estimate's information sets, edges and leaves."""
         if self._named is None or self._named[0] is not self.estimate():
@@ -293,13 +274,6 @@ class Model(abc.ABC):
             raise InputError(
                 f"a profile needs {self.structure.num_players} strategies, not {size}"
             )
-
-
-def check_estimator(estimator: object) -> object:
-    """Returns the name of an estimator, or raises `InputError`."""
-    if estimator not in ESTIMATORS:
-        raise InputError(f"estimator must be mean or learned, not {estimator!r}")
-    return estimator
 
 
 def leaf_labels(paths: Sequence[str], estimate: Estimate) -> list[str]:

@@ -1,7 +1,6 @@
 """The normal-form model: a profile's payoffs are the mean of its own plays."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,19 +9,18 @@ from ....core import moments
 from ....core.behaviour import Behaviour
 from ....core.errors import InputError
 from ....core.formats import Labels, nfg_text
-from ....core.game import ExtensiveGame
+from ....core.game import tensor_game
 from ....core.plays import Traces
-from ....core.rules import IMPLICIT, TERMINAL, Strategy, Structure
-from ....core.tree import Tree
+from ....core.rules import IMPLICIT, Strategy, Structure
 from ..learned.features import Paths
 from ..posterior.chance import Odds
 from ..posterior.estimate import Estimate, projected
-from .base import Model, leaf_labels
+from .base import TabularModel, leaf_labels
 
 MAX_TENSOR_CELLS = 2_000_000
 
 
-class NormalFormModel(Model):
+class NormalFormModel(TabularModel):
     """A payoff tensor over the strategies seen so far. It ignores observations.
 
     A profile without plays is a hole. It is estimated additively: the mean over the
@@ -160,16 +158,3 @@ def _additive_fit(means: np.ndarray, known: np.ndarray) -> np.ndarray:
         excess = ((means - grand) * known).sum(axis=others, keepdims=True)
         fit = fit + excess / np.maximum(known.sum(axis=others, keepdims=True), 1)
     return fit
-
-
-def tensor_game(payoffs: np.ndarray, constant_sum: float | None) -> ExtensiveGame:
-    """Returns payoffs (k_0, ..., k_{P-1}, P) as a tree of unseen moves in turn."""
-    *shape, players = payoffs.shape
-    widths = [math.prod(shape[:depth]) for depth in range(players + 1)]
-    player = np.repeat([*range(players), TERMINAL], widths)
-    children = np.repeat([*shape, 0], widths)
-    parent = np.append(-1, np.repeat(np.arange(len(player)), children))
-    tree = Tree(players, parent, player, np.maximum(player, -1))
-    utilities = np.zeros((len(tree), players))
-    utilities[tree.leaves] = payoffs.reshape(-1, players)
-    return ExtensiveGame(tree, np.ones(len(tree)), utilities, constant_sum)

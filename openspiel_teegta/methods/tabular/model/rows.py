@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 
-class Rows(Mapping[str, Mapping[int, float]]):
+class BehaviourTable(Mapping[str, Mapping[int, float]]):
     """One player's actions of positive probability.
 
     Args:

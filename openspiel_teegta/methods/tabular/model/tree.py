@@ -17,7 +17,7 @@ from ....core.strategies import StrategyCache, amended
 from ....sources.openspiel.enumerated import EnumeratedStructure
 from ..learned.features import Paths
 from ..posterior.estimate import Estimate, projected
-from .base import Model, leaf_labels
+from .base import TabularModel, leaf_labels
 from .shape import Shape
 from .tree_estimate import TreeEstimate, estimate_tree, shown_sum
 from .trie import MAX_WHOLE_NODES, Horizon, Trie
@@ -28,7 +28,7 @@ _MAX_LEAF_NAME = 200
 Moves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
 
 
-class TreeModel(Model):
+class TreeModel(TabularModel):
     """An extensive-form game over the moves and outcomes seen so far.
 
     A move that no play made at some node is a hole. It is given the mean payoffs of

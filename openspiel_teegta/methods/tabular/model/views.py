@@ -24,7 +24,7 @@ from ....core.strategies import StrategyCache, action_rank, chances
 from ....sources.openspiel.coarse.plans import Plan, Stage, StageFinder, tuple_name
 from ....sources.openspiel.coarse.rules import Coarsening, Position
 from ....sources.openspiel.enumerated import EnumeratedStructure
-from .rows import Rows
+from .rows import BehaviourTable
 from .shape import Shape
 
 Table = Mapping[str, Mapping[int, float]]
@@ -100,7 +100,10 @@ class FullView:
     def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
         """Returns a solution of the model as tables for the true game."""
         bounds = np.append(shape.tree.offsets, len(behaviour))
-        return [Rows(sets, bounds, shape.actions, behaviour) for sets in shape.sets]
+        return [
+            BehaviourTable(sets, bounds, shape.actions, behaviour)
+            for sets in shape.sets
+        ]
 
     def _rows(self, traces: Traces) -> np.ndarray:
         """Returns histories, replaying the profile if the traces list events only."""

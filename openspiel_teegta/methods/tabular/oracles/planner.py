@@ -15,12 +15,12 @@ from ....core.behaviour import Behaviour
 from ....core.plays import joined
 from ....core.requests import Asking, Mixed
 from ....core.tree import Tree
-from ....solvers.named import Solution
 from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.estimate import Estimate
 from ..posterior.games import drawn_terms, leaf_spreads
 from ..posterior.unexplored import Gaps
+from ..solution import TabularSolution
 
 _PAIRS = 4
 # Holes are drawn this many of their standard deviations higher.
@@ -50,7 +50,9 @@ class Planner:
     episodes: int
     model: TreeModel
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(
+        self, solution: TabularSolution, question: Question
+    ) -> Asking[Responses]:
         """Returns the best responses in an optimistic model, and the plays."""
         estimate, behaviour = solution.estimate, solution.answer.behaviour
         rng = np.random.default_rng(question.seeds[0].spawn(1)[0])

@@ -13,13 +13,12 @@ from ....core.requests import Asking, Mixed, Request, players_of
 from ....core.rules import Strategy
 from ....core.simulator import Simulator
 from ....core.strategies import amended
-from ....solvers.named import Solution
 from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.action_values import Errors
+from ..solution import TabularSolution
 from .q_learner import Learner, Table, greedy
 
-DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
 # How often an opponent moves at random, to show the learner states off the profile.
 _TREMBLE = 0.01
 # An action whose value rests on less than this many plays counts as untried, unless
@@ -58,7 +57,9 @@ class QLearning:
         """Whether there is a model."""
         return self.model is not None
 
-    def respond(self, solution: Solution, question: Question) -> Asking[Responses]:
+    def respond(
+        self, solution: TabularSolution, question: Question
+    ) -> Asking[Responses]:
         """Learns against the solution."""
         behaviour = solution.answer.behaviour
         known = _known_values(self.model, behaviour) if self.model else None

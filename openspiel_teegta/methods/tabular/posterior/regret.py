@@ -28,7 +28,7 @@ _WEIGHTY = 0.1
 _LEAST_DEAL, _LEAST_MIXING, _DEAL_PRIOR = 4, 3, 1 / 3
 
 
-class Regrets(NamedTuple):
+class RegretBounds(NamedTuple):
     """95% intervals. One without an upper end has an infinite one.
 
     Attributes:
@@ -53,7 +53,7 @@ def regret_intervals(
     regret: float,
     strategies: Sequence[np.ndarray],
     recombine: bool = True,
-) -> Regrets:
+) -> RegretBounds:
     """Returns the intervals of a behaviour (S,) with this `regret` in the model.
 
     Args:
@@ -87,7 +87,7 @@ def regret_intervals(
     if is_hasty or (hopes and not estimate.hole_variance.any()):
         is_bounded = False
     top = top if is_bounded else np.array(np.inf)
-    return Regrets(
+    return RegretBounds(
         Interval(np.array(regret), low, np.minimum(high, top)),
         Interval(np.array(regret), low, top),
         gap,

@@ -1,21 +1,21 @@
 """Adaptive sampling: plays go where they are expected to lower the regret most."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
 from ....core.requests import Request
 from ....core.rules import Profile
-from ....core.strategies import TableStrategy
+from ....core.strategies import RandomStrategy, TableStrategy
 from ....core.tree import Tree, first_best
-from ....solvers.named import Solution
+from ...method import Situation
+from ..model.base import TabularModel
 from ..model.tree import TreeModel
-from .base import Situation
+from ..solution import TabularSolution
 from .information import Choice, Chooser, Worth
-from .uniform import Uniform, evenly
+from .uniform import evenly, uniform_requests
 
 _LEAST_TRIAL, _MOST_TRIAL = 0.15, 0.6
 _TRIAL_DRAWS = 3
@@ -30,75 +30,60 @@ _PROFILES_A_ROUND = 12
 _LAST_ROUNDS = 4
 
 
-@dataclasses.dataclass(frozen=True)
-class Adaptive:
-    """A first round tries out moves that the model lacks, and the rest go by `Worth`.
+def adaptive_requests(
+    model: TabularModel,
+    at: Situation[TabularSolution],
+    plays: int,
+    recombine: bool,
+    rng: np.random.Generator,
+) -> Iterable[Request]:
+    """Returns requests for at most a few dozen profiles.
 
-    Attributes:
-        recombine: Whether a profile may be made up of any of the model's moves, or
-            else only of its strategies.
+    An iteration's first round tries out moves that the model lacks, and the rest go by
+    `Worth`. To `recombine` is to make up profiles of any of the model's moves, and not
+    only of its strategies.
     """
-
-    # Early solutions only have to point the oracle to the strategies that are missing.
-    growth: ClassVar[float] = 2.0
-    solves_roughly: ClassVar[bool] = True
-    can_replay: ClassVar[bool] = True
-    borrows: ClassVar[bool] = True
-    recombine: bool
-
-    def requests(
-        self, at: Situation, plays: int, rng: np.random.Generator
-    ) -> Iterable[Request]:
-        """Returns requests for at most a few dozen profiles."""
-        model = at.model
-        if at.solution is None:
-            profiles = math.prod(model.population.shape)
-            first = plays if profiles == 1 else max(plays // 4, min(plays, profiles))
-            return Uniform().requests(at, first, rng)
-        estimate = model.estimate()
-        behaviour = estimate.carry_over(
-            at.solution.estimate, at.solution.answer.behaviour
-        )
-        choose = Chooser(estimate.game.tree, None if self.recombine else model.played())
-        planned = []
+    if at.solution is None:
+        profiles = math.prod(model.population.shape)
+        first = plays if profiles == 1 else max(plays // 4, min(plays, profiles))
+        return uniform_requests(model, at.old, first, rng)
+    estimate = model.estimate()
+    behaviour = estimate.carry_over(at.solution.estimate, at.solution.answer.behaviour)
+    choose = Chooser(estimate.game.tree, None if recombine else model.played())
+    planned, backed = [], None
+    if at.responses:
         # A model that holds the untried moves lacks none, and `Worth` covers them.
         if at.round == 0 and not model.has_untried_moves:
-            planned = _trials(at, behaviour, plays, choose, rng)
-            planned += _survey(at, plays - sum(share for _, share in planned), rng)
-            planned = _merged(planned)
-        if not planned:
-            # A round at most doubles the plays, so its aim is never far out of date.
-            rounds = max(_LAST_ROUNDS - at.round, 1) if at.is_last else 1
-            plays = min(max(plays // rounds, 1), model.plays)
-            pairs = zip(model.played(), at.responses, strict=True)
-            backed = np.any([played[index] for played, index in pairs], axis=0)
-            planned = best_profiles(
-                Worth(estimate, behaviour, backed), plays, choose, rng
-            )
-        return [_request(at, *pair) for pair in planned]
-
-    def is_unfinished(
-        self, solution: Solution, responses: Profile, plays: int | None
-    ) -> bool:
-        """Returns whether the solution, or a response to it, often meets no data."""
-        limit = min(_HOLE_SHARE, _HOLE_PLAYS / (plays or 1))
-        model, estimate = solution.model, solution.estimate
-        tree = estimate.game.tree
-        others = tree.others_reach(tree.realization(solution.answer.behaviour))
-        played = model.realizations([[response] for response in responses])
-        weights = others * estimate.game.chance_reach * estimate.is_measured
-        return any(
-            1 - weights[player] @ own[0, tree.sequences[player]] > limit
-            for player, own in enumerate(played)
-        ) or (estimate.hole_probability(solution.answer.behaviour) > limit)
+            planned = _trials(model, at, behaviour, plays, choose, rng)
+            planned += _survey(model, at, plays - sum(n for _, n in planned), rng)
+        # A round at most doubles the plays, so its aim is never far out of date.
+        rounds = max(_LAST_ROUNDS - at.round, 1) if at.is_last else 1
+        plays = min(max(plays // rounds, 1), model.plays)
+        pairs = zip(model.played(), at.responses, strict=True)
+        backed = np.any([played[index] for played, index in pairs], axis=0)
+    if not planned:
+        worth, shares = (
+            Worth(estimate, behaviour, backed),
+            _shares(plays, _PROFILES_A_ROUND),
+        )
+        planned = [(worth.take_best(share, choose, rng), share) for share in shares]
+    return [_request(model, at, *pair) for pair in _merged(planned)]
 
 
-def best_profiles(
-    worth: Worth, plays: int, choose: Chooser, rng: np.random.Generator
-) -> list[tuple[list[Choice], int]]:
-    """Returns the profiles on which plays are best spent, with their shares of them."""
-    shares = _shares(plays, _PROFILES_A_ROUND)
-    return _merged((worth.take_best(share, choose, rng), share) for share in shares)
+def meets_no_data(
+    solution: TabularSolution, responses: Profile, plays: int | None
+) -> bool:
+    """Returns whether the solution or a response often does, at `plays` a round."""
+    limit = min(_HOLE_SHARE, _HOLE_PLAYS / (plays or 1))
+    model, estimate = solution.model, solution.estimate
+    tree = estimate.game.tree
+    others = tree.others_reach(tree.realization(solution.answer.behaviour))
+    played = model.realizations([[response] for response in responses])
+    weights = others * estimate.game.chance_reach * estimate.is_measured
+    return any(
+        1 - weights[player] @ own[0, tree.sequences[player]] > limit
+        for player, own in enumerate(played)
+    ) or (estimate.hole_probability(solution.answer.behaviour) > limit)
 
 
 def _merged(
@@ -118,7 +103,8 @@ def _shares(plays: int, parts: int) -> list[int]:
 
 
 def _trials(
-    at: Situation,
+    model: TabularModel,
+    at: Situation[Any],
     behaviour: np.ndarray,
     plays: int,
     choose: Chooser,
@@ -126,8 +112,8 @@ def _trials(
 ) -> list[tuple[list[Choice], int]]:
     """Pits strategies with unplayed moves against draws from the solution."""
     tree, tried = (
-        at.model.estimate().game.tree,
-        list(_unfinished(at, behaviour, _LEAST_HITS / plays)),
+        model.estimate().game.tree,
+        list(_unfinished(model, at, behaviour, _LEAST_HITS / plays)),
     )
     least, most = (x * plays / tree.num_players for x in (_LEAST_TRIAL, _MOST_TRIAL))
     wanted = np.clip([_TRIAL_HITS / unknown for *_, unknown in tried], least, most)
@@ -140,26 +126,26 @@ def _trials(
             ranks = first_best(race, tree.offsets, tree.num_actions) - tree.offsets
             rewards = tree.realization(tree.pure(ranks) * behaviour)
             profile = [choose(each, rewards) for each in range(tree.num_players)]
-            profile[player] = index, at.model.played()[player][index]
+            profile[player] = index, model.played()[player][index]
             planned.append((profile, share))
     return planned
 
 
 def _survey(
-    at: Situation, plays: int, rng: np.random.Generator
+    model: TabularModel, at: Situation[Any], plays: int, rng: np.random.Generator
 ) -> list[tuple[list[Choice], int]]:
     """Plays new profiles evenly, so that the model also learns what is off the path.
 
     Where profiles share every move, once each is enough, and a few of them will do.
     """
-    shape = at.model.population.shape
+    shape = model.population.shape
     new = math.prod(shape) - math.prod(at.old)
     count = int(_PLAN_SURVEY_SHARE * plays)
-    if at.model.takes_any_play:
+    if model.takes_any_play:
         count = min(int(_SURVEY_SHARE * plays), new)
     if not count or not new:
         return []
-    played = at.model.played()
+    played = model.played()
     return [
         ([(index, played[player][index]) for player, index in enumerate(cell)], share)
         for cell, share in evenly(at.old, shape, count, rng)
@@ -167,19 +153,19 @@ def _survey(
 
 
 def _unfinished(
-    at: Situation, behaviour: np.ndarray, least: float
+    model: TabularModel, at: Situation[Any], behaviour: np.ndarray, least: float
 ) -> Iterator[tuple[int, int, float]]:
     """Yields players and strategies, with how often those leave the tree, over `least`.
 
     They are each player's response, and an older strategy if its unplayed moves might
     make it better than the solution.
     """
-    estimate = at.model.estimate()
+    estimate = model.estimate()
     game, tree = estimate.game, estimate.game.tree
     realization, nodes = tree.realization(behaviour), tree.decisions
     reach = tree.others_reach(realization)[tree.player[nodes], nodes]
     reach = np.bincount(tree.infoset[nodes], reach * game.chance_reach[nodes])
-    for player, played in enumerate(at.model.played()):
+    for player, played in enumerate(model.played()):
         unknown, response = tree.exits(player, played) @ reach, at.responses[player]
         if unknown[response] > least:
             yield player, response, unknown[response]
@@ -194,7 +180,7 @@ def _unfinished(
                 yield player, index, unknown[index]
 
 
-def moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
+def _moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
     """Returns the sequences that plays of a profile may come to within the tree."""
     pairs = zip(choices, tree.sequences, strict=True)
     met = np.all([own[sequences] for (_, own), sequences in pairs], axis=0)
@@ -202,20 +188,22 @@ def moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
     return made[made < tree.num_sequences]
 
 
-def _request(at: Situation, choices: Sequence[Choice], plays: int) -> Request:
+def _request(
+    model: TabularModel, at: Situation[Any], choices: Sequence[Choice], plays: int
+) -> Request:
     """Makes up the strategies that are not the model's.
 
     Off the model they play like the responses, and so they do wherever a response has
     a move that no play has made. Rare states get that move without plays of their own.
     """
-    model = at.model
     cell, strategies = tuple(index for index, _ in choices), model.strategies
-    profile = [each[index] for each, index in zip(strategies, cell, strict=True)]
+    pairs = zip(strategies, cell, strict=True)
+    profile = [each[index] if each else RandomStrategy(0) for each, index in pairs]
     if min(cell) < 0:
         assert isinstance(model, TreeModel)
         tree = model.estimate().game.tree
         if max(cell) < 0:
-            sequences = moves_made(tree, choices)
+            sequences = _moves_made(tree, choices)
         else:
             # A listed strategy may leave the tree, and meet the others anywhere.
             made_up = np.any([own for index, own in choices if index < 0], axis=0)

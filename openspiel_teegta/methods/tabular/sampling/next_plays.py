@@ -1,12 +1,12 @@
 """Which plays a model that was built from logs has most use for."""
 
-from typing import TypedDict
+import collections
+from collections.abc import Callable, Iterable
+from typing import Any, TypedDict, cast
 
-import numpy as np
-
+from ....core.requests import Request
 from ..model.tree import TreeModel
-from .adaptive import best_profiles, moves_made
-from .information import Chooser, Worth
+from ..model.tree_estimate import TreeEstimate
 
 # The advice is for about this many more plays, as a share of those there are.
 _GROWTH, _LEAST_PLAYS = 0.25, 12
@@ -23,25 +23,28 @@ class NextPlay(TypedDict):
 
 
 def next_plays(
-    model: TreeModel, behaviour: np.ndarray, rng: np.random.Generator
+    model: TreeModel, ask: Callable[[int], Iterable[Request]]
 ) -> list[NextPlay]:
-    """Returns the moves of the most useful profiles, by falling share of the plays."""
-    estimate, structure = model.estimate(), model.structure
-    tree, plays = estimate.game.tree, max(int(_GROWTH * model.plays), _LEAST_PLAYS)
-    planned = best_profiles(Worth(estimate, behaviour), plays, Chooser(tree, None), rng)
-    merged: dict[tuple[int, ...], int] = {}
-    for choices, count in planned:
-        key = tuple(moves_made(tree, choices).tolist())
-        merged[key] = merged.get(key, 0) + count
-    ranked = sorted(merged, key=merged.__getitem__, reverse=True)
+    """Returns the moves of what the method asks for, by falling share of the plays."""
+    structure, plays = model.structure, max(int(_GROWTH * model.plays), _LEAST_PLAYS)
+    sets = cast(TreeEstimate, model.estimate()).shape.sets
+    counts: collections.Counter[tuple[Any, ...]] = collections.Counter()
+    for request in ask(plays):
+        moves = (
+            (sets[player][key], player, key, action)
+            for player, strategy in enumerate(request.profile)
+            for key, action in strategy.actions.items()
+        )
+        counts[tuple(sorted(moves))] += request.count
+    states = {(state.player, state.key): state for state in structure.states}
     return [
         NextPlay(
             profile=number,
-            share=round(merged[key] / plays, 3),
-            player=structure.player_names[state.player],
-            state=state.key,
-            action=structure.action_key(state, action),
+            share=round(count / plays, 3),
+            player=structure.player_names[player],
+            state=key,
+            action=structure.action_key(states[player, key], action),
         )
-        for number, key in enumerate(ranked, 1)
-        for state, action in model.moves(np.array(key, int))
+        for number, (profile, count) in enumerate(counts.most_common(), 1)
+        for _, player, key, action in profile
     ]

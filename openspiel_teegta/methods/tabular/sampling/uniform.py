@@ -1,47 +1,25 @@
 """The paper's sampling: each iteration's plays go evenly to its new profiles."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from typing import ClassVar
 
 import numpy as np
 
 from ....core.requests import Request
-from ....core.rules import Profile
-from ....solvers.named import Solution
-from .base import Cell, Situation
+from ..model.base import TabularModel
+
+Cell = tuple[int, ...]
+"""A profile, as the index of each player's strategy."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Uniform:
-    """A `Sampling` with one round an iteration.
-
-    Attributes:
-        recombine: Has no effect, as only the model's strategies are played.
-    """
-
-    growth: ClassVar[float] = 1.0
-    solves_roughly: ClassVar[bool] = False
-    can_replay: ClassVar[bool] = False
-    borrows: ClassVar[bool] = False
-    recombine: bool = False
-
-    def requests(
-        self, at: Situation, plays: int, rng: np.random.Generator
-    ) -> Iterator[Request]:
-        """Yields the new profiles."""
-        strategies = at.model.strategies
-        for cell, count in evenly(at.old, at.model.population.shape, plays, rng):
-            pairs = zip(strategies, cell, strict=True)
-            profile = tuple(each[index] for each, index in pairs)
-            yield Request(profile, count, indices=cell)
-
-    def is_unfinished(
-        self, solution: Solution, responses: Profile, plays: int | None
-    ) -> bool:
-        """Returns False: without a new strategy there is no profile to play."""
-        return False
+def uniform_requests(
+    model: TabularModel, old: Cell, plays: int, rng: np.random.Generator
+) -> Iterator[Request]:
+    """Yields the profiles that are new since each player had `old` strategies."""
+    strategies = model.strategies
+    for cell, count in evenly(old, model.population.shape, plays, rng):
+        profile = tuple(each[i] for each, i in zip(strategies, cell, strict=True))
+        yield Request(profile, count, indices=cell)
 
 
 def evenly(

@@ -2,21 +2,44 @@
 
 import html
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from . import plots
-from .tree_drawing import chip, figure_text, share
+from ...report import plots
+from ...report.numbers import bounds_text, chip, figure_text, share
+from ...report.plots import Row
+from ...report.sections import Content, Sections
 
-_Record = Mapping[str, Any]
-_RANKED_STATES = 6
+_RANKED_STATES, _PRINTED_MOVES = 6, 12
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
-def role_sections(record: _Record, intervals: Sequence[str]) -> str:
-    """Returns the solution, with these `intervals` on payoffs, and the rest."""
+class RoleSections(Sections):
+    """Each role's policy as a heat map, the ranking, and the equilibria."""
+
+    model = "Model with roles"
+
+    def findings(
+        self, record: Content, last: Row, growth: str, settings: Content
+    ) -> str:
+        """Leaves the growth out, as this model holds every move from the start."""
+        parts = _ranking(record), _dynamics(record["roles"]), _equilibria(record)
+        return "\n".join([*_solution(record, last), *parts])
+
+    def lines(self, result: Any) -> dict[str, str]:
+        """Adds the equilibrium's moves."""
+        first, more = result.equilibria[0], len(result.equilibria) - 1
+        moves = [f"{k} = {p:.4f}" for k, p in first.items() if k[:2] == "P(" and p]
+        if (rest := len(moves) - _PRINTED_MOVES) > 0:
+            moves[_PRINTED_MOVES:] = [f"and {rest:,} more in policy.json"]
+        found = f"{more} more in equilibria.csv" if more else "no other was found"
+        moves.append(f"welfare {first['welfare']:.6g}; {found}")
+        return super().lines(result) | {"Equilibrium": "\n".join(moves)}
+
+
+def _solution(record: Content, last: Row) -> list[str]:
     roles, parts = record["roles"], ["<h2>Solution</h2>"]
     parts += (
         f'<p class="verdict">Warning: {html.escape(d)}.</p>' for d in roles["doubts"]
@@ -29,17 +52,18 @@ def role_sections(record: _Record, intervals: Sequence[str]) -> str:
     for player, name in enumerate(record["players"]):
         count = roles["counts"][player]
         payoff = figure_text(roles["payoffs"][player]) + " each" * (count > 1)
+        bounds = bounds_text(last, f"payoff_{player}")
         parts.append(
             f"<h3>{html.escape(name)}{f' ({count:,} members)' * (count > 1)}: "
-            f"estimated payoff {payoff} (95% interval {intervals[player]})</h3>"
+            f"estimated payoff {payoff} (95% interval {bounds})</h3>"
         )
         own = [state for state in roles["states"] if state["player"] == player]
         for _, states in itertools.groupby(own, lambda state: state["step"]):
             parts.append(_heat_map(list(states)))
-    return "\n".join([*parts, _ranking(record), _dynamics(roles), _equilibria(record)])
+    return parts
 
 
-def _heat_map(states: Sequence[_Record]) -> str:
+def _heat_map(states: Sequence[Content]) -> str:
     """Returns a step's policy, as a table of states against actions."""
     actions = list(dict.fromkeys(a for state in states for a in state["actions"]))
     rows = []
@@ -64,7 +88,7 @@ def _heat_map(states: Sequence[_Record]) -> str:
     )
 
 
-def _ranking(record: _Record) -> str:
+def _ranking(record: Content) -> str:
     tables = []
     for state in record["roles"]["states"]:
         rows = "".join(
@@ -90,7 +114,7 @@ def _ranking(record: _Record) -> str:
     )
 
 
-def _dynamics(roles: _Record) -> str:
+def _dynamics(roles: Content) -> str:
     if not (states := [state for state in roles["states"] if state["field"]]):
         return ""
     figure, panels = plots.panels(len(states), 2)
@@ -122,7 +146,7 @@ def _dynamics(roles: _Record) -> str:
     )
 
 
-def _equilibria(record: _Record) -> str:
+def _equilibria(record: Content) -> str:
     names = "".join(f"<th>{html.escape(name)}</th>" for name in record["players"])
     rows = "".join(
         f"<tr><td>{at}</td><td>{figure_text(row['welfare'])}</td>"
@@ -139,7 +163,7 @@ def _equilibria(record: _Record) -> str:
     )
 
 
-def _title(state: _Record) -> str:
+def _title(state: Content) -> str:
     return f"{state['step']}: {state['facts']}" if state["facts"] else state["step"]
 
 

@@ -5,25 +5,12 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..core.rules import CHANCE
+from ...core.rules import CHANCE
+from ...report.numbers import chip, number, share
 
 MAX_DRAWN_NODES = 3000
 _UNFOLDED_NODES = 45
 _MAX_DEPTH = 100
-
-
-def share(probability: float) -> str:
-    """Returns a probability as a percentage that never rounds to none or all."""
-    if 0 < probability < 0.0005:
-        return "&lt;0.1%"
-    if 0.9995 < probability < 1 - 1e-9:
-        return "&gt;99.9%"
-    return f"{probability:.1%}".replace(".0%", "%")
-
-
-def chip(kind: str, probability: float) -> str:
-    """Returns the probability of a "move" or an "event" as a coloured label."""
-    return f'<span class="chip {kind}">{share(probability)}</span>'
 
 
 class TreeDrawing:
@@ -127,17 +114,3 @@ class TreeDrawing:
 
 def _cells(texts: Sequence[str]) -> str:
     return "".join(f"<span>{text}</span>" for text in texts)
-
-
-def figure_text(value: float | None) -> str:
-    """Returns a measured figure with at least three digits."""
-    if value is None:
-        return "unknown"
-    return f"{round(value, 9) + 0.0:,.{3 if abs(value) < 10 else 5}g}"
-
-
-def number(value: float) -> str:
-    """Returns a payoff with two decimals, or with an exponent if it is tiny or huge."""
-    if abs(value) < 1e-12:
-        return "0"
-    return f"{value:,.2f}" if 0.01 <= abs(value) < 1e6 else f"{value:.1e}"

@@ -1,48 +1,21 @@
-"""How far from an equilibrium a solution may be, in figures and in plain words."""
+"""In words: what limits the interval on a solution's true regret."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import singledispatch
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...solvers.named import Solution
-from ...store.state import State
-from ..neural.solution import FittedSolution
+from ...report.verdict import rounded_up
 from .model.tree import TreeModel
 from .posterior.unexplored import Gap
+from .solution import TabularSolution
 
-VERDICT_COLUMNS = ("regret_low", "regret_high", "regret_note")
 _LONGEST_KEY = 200
 
 
-def verdict_columns(state: State) -> dict[str, Any]:
-    """Returns the true regret's interval, with what limits it or rules one out."""
-    solution = state.solution
-    assert solution
-    _, low, high = map(float, solution.claims.true)
-    cells: list[Any] = [
-        low,
-        high if math.isfinite(high) else None,
-        regret_note(solution),
-    ]
-    if state.lower_bound and (gain := float(state.lower_bound.low)) > low:
-        if gain > high:
-            cells[1:] = (
-                None,
-                "In fresh plays a response gained more than the model allows for. "
-                "It needs more plays, or a simulator whose plays are independent.",
-            )
-        if cells[1] is None:
-            cells[0] = gain
-    return dict(zip(VERDICT_COLUMNS, cells, strict=True))
-
-
-@singledispatch
-def regret_note(solution: Solution) -> str:
+def regret_note(solution: TabularSolution) -> str:
     """Returns what limits the interval on the true regret, or rules one out."""
-    if math.isfinite(solution.regrets.true.high):
+    if math.isfinite(solution.bounds.true.high):
         note = " ".join([_narrowing(solution), *_caveats(solution)])
     else:
         note = _obstacle(solution)
@@ -58,43 +31,13 @@ def regret_note(solution: Solution) -> str:
     if not math.isfinite(high):
         return f"Even the gain from {how} has no upper end yet. {note}"
     return (
-        f"But by {how}, they together could gain at most {_rounded_up(high)}, with 95% "
+        f"But by {how}, they together could gain at most {rounded_up(high)}, with 95% "
         f"confidence. {note}"
     ).strip()
 
 
-@regret_note.register
-def _note_on_networks(solution: FittedSolution) -> str:
-    return (
-        "Learned policies guess at most of the game, so plays give no upper end. A "
-        "stronger opponent may gain far more than the last responses did."
-    )
-
-
-def verdict(row: Mapping[str, Any]) -> str:
-    """Returns a row's interval on the true regret as a few sentences."""
-    low, high, note = map(row.get, VERDICT_COLUMNS)
-    if high is not None:
-        found = (
-            f"the players together could gain at most {_rounded_up(high)} by "
-            "deviating, with 95% confidence."
-        )
-    else:
-        found = "there is no telling how much the players could gain by deviating"
-        found += f", but it is at least {low:.3g}, with 95% confidence." if low else "."
-    if row["regret"] is not None:
-        found = f"the true regret is {row['regret']:.3g}. Going by the plays, {found}"
-    note = note or "This run was stored before such intervals were kept."
-    return f"{found[0].upper()}{found[1:]} {note}"
-
-
-def _rounded_up(value: float) -> str:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 1e-300 else 1
-    return f"{math.ceil(value / unit) * unit:.3g}"
-
-
-def _narrowing(solution: Solution) -> str:
-    restricted, true, *_ = solution.regrets
+def _narrowing(solution: TabularSolution) -> str:
+    restricted, true, *_ = solution.bounds
     if not true.high:
         return "No choice is in doubt."
     if true.high > 2 * restricted.high:
@@ -113,8 +56,8 @@ def _narrowing(solution: Solution) -> str:
     return "Most of that is for noise. Four times the plays would about halve it."
 
 
-def _caveats(solution: Solution) -> Iterator[str]:
-    (count, reach), thin = solution.regrets.untried, solution.regrets.thin
+def _caveats(solution: TabularSolution) -> Iterator[str]:
+    (count, reach), thin = solution.bounds.untried, solution.bounds.thin
     if count:
         moves = "one untried move" if count == 1 else f"{count:,} untried moves"
         yield (
@@ -129,7 +72,7 @@ def _caveats(solution: Solution) -> Iterator[str]:
         yield "It takes the logged actions for the only legal ones."
 
 
-def _thinness(solution: Solution, gap: Gap) -> str:
+def _thinness(solution: TabularSolution, gap: Gap) -> str:
     plays = "one play has" if gap.plays == 1 else f"{gap.plays} plays have"
     return (
         f"Only {plays} tried {_move(solution, gap)}, and it takes more for a rare "
@@ -137,28 +80,28 @@ def _thinness(solution: Solution, gap: Gap) -> str:
     )
 
 
-def _obstacle(solution: Solution) -> str:
+def _obstacle(solution: TabularSolution) -> str:
     if not solution.estimate.holds_moves:
         return (
             "The model holds only the strategies that were found. An upper end needs "
             "a tree model with all events reported."
         )
-    if gap := solution.regrets.gap:
+    if gap := solution.bounds.gap:
         return f"{_described(solution, gap)} {_more_plays(solution)}"
-    if solution.regrets.thin and solution.estimate.hole_variance.any():
-        return _thinness(solution, solution.regrets.thin)
+    if solution.bounds.thin and solution.estimate.hole_variance.any():
+        return _thinness(solution, solution.bounds.thin)
     return (
         "All payoffs so far were alike, which says nothing of others. Make more plays."
     )
 
 
-def _more_plays(solution: Solution) -> str:
+def _more_plays(solution: TabularSolution) -> str:
     if solution.model.has_untried_moves:
         return "More plays would narrow it."
     return "Plays of such moves would narrow it. With a simulator, use the planner."
 
 
-def _described(solution: Solution, gap: Gap) -> str:
+def _described(solution: TabularSolution, gap: Gap) -> str:
     player = solution.model.structure.player_names[gap.player]
     often = f"{gap.probability:.0%} of its plays"
     if gap.infoset < 0:
@@ -167,7 +110,7 @@ def _described(solution: Solution, gap: Gap) -> str:
     return f"No play has tried {_move(solution, gap)}{where.format(player)} in {often}."
 
 
-def _move(solution: Solution, gap: Gap) -> str:
+def _move(solution: TabularSolution, gap: Gap) -> str:
     model, tree = solution.model, solution.estimate.game.tree
     assert isinstance(model, TreeModel)
     ranks = np.arange(tree.num_actions[gap.infoset])

@@ -1,0 +1,137 @@
+"""Roles: one member's tree, with payoffs that depend on how many do what."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, Self, cast
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.events import Events
+from ...core.requests import Request
+from ...core.rules import Profile, Structure
+from ...solvers.answer import Answer
+from ...sources.base import Source
+from ...sources.logs.logs import Logs
+from ...sources.logs.role_logs import wide_rows
+from ...sources.steps.roles import RoleStructure
+from ..method import Accuracy, Method, Rows, Situation
+from ..settings import Settings
+from . import results
+from .files import export
+from .model import RoleModel
+from .report import RoleSections
+from .sampling import role_requests
+from .solution import RoleSolution, solve_roles
+
+DEFAULT_ITERATIONS, DEFAULT_SAMPLES_PER_ITERATION = 20, 1000
+# With roles these settings have no other value.
+_ONLY: dict[str, Any] = {
+    "model": "tree",
+    "solver": "auto",
+    "oracle": "planner",
+    "samples_per_profile": None,
+    "oracle_episodes": None,
+    "evaluation_samples": 0,
+    "noise_variance": None,
+}
+
+
+class Roles(Method[RoleSolution]):
+    """It needs no oracle, as its model holds every move."""
+
+    name, sections = "roles", RoleSections()
+    files = ("equilibria.csv", "ranking.csv", "game.json")
+    next_columns = results.NEXT_COLUMNS
+    # Early solutions only aim the plays, and late plays are the ones near the answer.
+    growth = 8.0
+    note = staticmethod(results.regret_note)
+    export = staticmethod(export)
+    model: RoleModel
+
+    def __init__(
+        self, structure: Structure, events: Events, settings: Settings
+    ) -> None:
+        super().__init__(structure, events, settings)
+        self.model = RoleModel(
+            cast(RoleStructure, structure), settings.estimator or "learned"
+        )
+        self.is_restricted = self.model.structure.is_table
+
+    @classmethod
+    def suits(cls, source: Source | Logs, given: Settings) -> str | None:
+        """Takes every structure with roles, and refuses what it has no choice of."""
+        if not source.has_roles:
+            return None
+        for name in given.other_than(_ONLY):
+            cure = f"it has to be {_ONLY[name]}" if _ONLY[name] else "leave it out"
+            raise InputError(f"{name} is no choice in a game with roles; {cure}")
+        return "the structure has roles"
+
+    @classmethod
+    def completed(cls, source: Source, given: Settings) -> Settings:
+        """Fixed strategies become the moves of a game with one step."""
+        if given.strategies is not None:
+            source.restrict(given.strategies)
+        if given.total_samples is None:
+            given = given.with_defaults(
+                samples_per_iteration=DEFAULT_SAMPLES_PER_ITERATION
+            )
+        given = given.with_defaults(estimator="learned", iterations=DEFAULT_ITERATIONS)
+        return dataclasses.replace(given, **_ONLY, strategies=None).checked()
+
+    def ask(
+        self, at: Situation[RoleSolution], plays: int, rng: np.random.Generator
+    ) -> Iterable[Request]:
+        """Returns plays near the solution, or with uniform sampling anywhere."""
+        return role_requests(self.model, at.solution, plays, self.settings.borrows, rng)
+
+    def solve(
+        self,
+        rng: np.random.Generator,
+        previous: RoleSolution | None = None,
+        accuracy: Accuracy | None = None,
+    ) -> RoleSolution:
+        """Returns a role-symmetric equilibrium."""
+        return solve_roles(self.model, rng, previous, accuracy)
+
+    def is_unfinished(self, solution: RoleSolution, responses: Profile) -> bool:
+        """Returns whether more plays could lower the regret."""
+        return bool(solution.regrets.restricted.high > 0)
+
+    def restored(self, answer: Answer, weights: Any) -> RoleSolution:
+        """Returns a stored answer as a solution of the model as it stands."""
+        if len(answer.behaviour) != self.model.game().sequences.size:
+            raise ValueError("its solution does not fit the stored plays")
+        return RoleSolution(self.model, answer, self.model.game())
+
+    @staticmethod
+    def table(solution: RoleSolution, name: str) -> Rows:
+        """Returns the rows of equilibria.csv or ranking.csv."""
+        return (results.ranking if name == "ranking" else results.equilibria)(solution)
+
+    @classmethod
+    def of_logs(cls, logs: Logs, given: Settings) -> Self:
+        """Members of a logged role may have followed different strategies."""
+        rows = wide_rows(logs.logs, logs.spec)
+        # A game in JSON is a table, whose users expect its own means.
+        given = given.with_defaults(estimator="learned" if logs.spec else "mean")
+        method = cls(rows.structure, None, given)
+        model, logs.skipped = method.model, rows.skipped
+        model.played_alike, model.knows_noise = False, rows.knows_noise
+        for part in rows.parts:
+            model.add(*part)
+        model.meet_states()
+        return method
+
+    def solve_logs(self, rng: np.random.Generator) -> RoleSolution:
+        """Returns the equilibrium whose regret has the lowest upper bound."""
+        return self.solve(rng).surest()
+
+    def untried(self, solution: RoleSolution) -> Rows:
+        """Returns the rows of untried.csv."""
+        return results.untried(solution)
+
+    def next_plays(self, solution: RoleSolution, rng: np.random.Generator) -> Rows:
+        """Returns profiles of counts, which is how such simulators are set up."""
+        return results.next_profiles(solution, rng)

@@ -1,0 +1,294 @@
+"""Tables on a tree, or on a normal form: the paper's method and its refinements."""
+
+import dataclasses
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+
+from ...core.errors import InputError, listed
+from ...core.events import Events
+from ...core.requests import Request
+from ...core.rules import InformationState, Profile, Structure
+from ...solvers.answer import Answer
+from ...solvers.named import EQUILIBRIUM_SOLVERS, check_solver
+from ...sources.base import Source
+from ...sources.logs.logs import Logs
+from ...sources.logs.tally import tally
+from ...sources.pettingzoo.structure import EnvStructure
+from ...sources.steps.structure import StepStructure
+from ...sources.user_code import fixed_strategies
+from ..method import Accuracy, Method, Situation
+from ..oracle import InTurn, Responder
+from ..settings import TABULAR_ORACLES, Settings
+from .fallback import best_answered, safer
+from .model.base import TabularModel
+from .model.normal_form import MAX_TENSOR_CELLS, NormalFormModel
+from .model.switching import SwitchingModel
+from .model.tree import PlanningModel, TreeModel
+from .note import regret_note
+from .oracles.exact import ExactOracle
+from .oracles.planner import Planner
+from .oracles.qlearning import QLearning
+from .record import export
+from .report import TreeSections
+from .sampling.adaptive import adaptive_requests, meets_no_data
+from .sampling.next_plays import NextPlay, next_plays
+from .sampling.uniform import uniform_requests
+from .solution import TabularSolution
+from .solving import solve_model
+from .truth import true_figures
+from .untried import Untried, untried_moves
+
+# A table holds a state for nearly every move of every episode of a longer game.
+MAX_PLAY_LENGTH = 200
+# A tree of whole policies is small, and is soon explored.
+_ITERATIONS_WITH_POLICIES = 10
+# With adaptive sampling, early solutions only have to point the oracle to the
+# strategies that are missing, so they get fewer plays.
+_GROWTH = 2.0
+
+
+class Tabular(Method[TabularSolution]):
+    """The only method that takes a user's own solver or oracle."""
+
+    name, sections = "tabular", TreeSections()
+    files: ClassVar[tuple[str, ...]] = ("model.efg", "model.nfg", "intervals.csv")
+    next_columns = tuple(NextPlay.__annotations__)
+    note = staticmethod(regret_note)
+    true_figures = staticmethod(true_figures)
+    export = staticmethod(export)
+    model: TabularModel
+
+    def __init__(
+        self, structure: Structure, events: Events, settings: Settings
+    ) -> None:
+        super().__init__(structure, events, settings)
+        self.model = self._model(structure, events, str(settings.estimator))
+        self.can_replay = settings.borrows
+        self.growth = _GROWTH if settings.borrows else 1.0
+        self.is_restricted = settings.strategies is not None
+        self.is_exact = _is_exact(settings.oracle)
+        self._shares_plays = (
+            settings.borrows and settings.model == "tree" and events is None
+        )
+
+    @classmethod
+    def suits(cls, source: Source | Logs, given: Settings) -> str | None:
+        """Takes what the others leave, and warns if networks would have done better."""
+        if isinstance(source, Logs):
+            return "the structure has no roles"
+        if source.has_policies:
+            return "the moves are your policies"
+        # Enumerating a game may take a while, so this refusal comes before it.
+        _check_size(
+            given.checked(), [1] * source.num_players, given.model == "normal_form"
+        )
+        if given.strategies is not None:
+            return "the strategies are fixed"
+        if given.oracle is not None:
+            name = "your own" if callable(given.oracle) else given.oracle
+            return f"the oracle is {name}"
+        if not source.too_large:
+            return "nothing calls for roles or for networks"
+        if source.events is not None:
+            return "networks would need all events to be reported"
+        names = given.needing_tables()
+        reason = f"{listed(names)} {'need' if names[1:] else 'needs'} tables"
+        warnings.warn(
+            f"{source.too_large}, so tables learn little there. But your {reason}. "
+            f"Leave out {listed(names)} to have policies learned by the fitted oracle, "
+            "or name an oracle to keep tables without this warning",
+            stacklevel=6,
+        )
+        return f"your {reason}"
+
+    @classmethod
+    def completed(cls, source: Source, given: Settings) -> Settings:
+        """The default oracle is the exact one where the true game is known."""
+        is_table = False
+        if source.has_policies and given.model != "normal_form":
+            given = given.with_defaults(
+                oracle="planner", iterations=_ITERATIONS_WITH_POLICIES
+            )
+        elif is_table := source.has_policies and given.oracle is None:
+            source.restrict(None)
+        source.prepare(cls.reads_tensors)
+        structure, truth = source.structure, source.truth
+        if is_table:
+            given = dataclasses.replace(given, strategies=_whole_plays(structure))
+        settings = given.checked()
+        check_solver(settings.solver, structure)
+        is_whole = settings.model == "tree" and source.events is None
+        settings = settings.completed(structure, truth is not None, is_whole)
+        _check_oracle(source, settings.oracle)
+        start = [1] * source.num_players
+        if settings.strategies is not None:
+            fixed = fixed_strategies(settings.strategies, structure)
+            settings = dataclasses.replace(settings, strategies=fixed)
+            start = list(map(len, fixed))
+        _check_size(
+            settings, start, _is_normal_form(structure, source.events, settings)
+        )
+        is_bounded = is_whole or settings.strategies or _is_exact(settings.oracle)
+        if settings.target_regret and not is_bounded:
+            warnings.warn(
+                "target_regret cannot be met, so the run goes on to its limits. Only a "
+                "tree of all events, or the exact oracle, bounds the true regret",
+                stacklevel=2,
+            )
+        return settings
+
+    def oracle(self, source: Source, is_last: bool = False) -> Responder | None:
+        """The planner's responses do not know its plays, so Q-learning has the last."""
+        oracle, episodes = self.settings.oracle, self.settings.oracle_episodes or 0
+        tree = cast(TreeModel, self.model)
+        if oracle == "planner":
+            return QLearning(episodes, tree) if is_last else Planner(episodes, tree)
+        if oracle == "qlearning":
+            return QLearning(episodes, tree if self._shares_plays else None)
+        if isinstance(oracle, str):
+            oracle = ExactOracle(source.truth)
+        return None if oracle is None else InTurn(oracle, source.simulator)
+
+    def ask(
+        self, at: Situation[TabularSolution], plays: int, rng: np.random.Generator
+    ) -> Iterable[Request]:
+        """Returns the requests of adaptive sampling, or of the paper's."""
+        if not self.settings.borrows:
+            return uniform_requests(self.model, at.old, plays, rng)
+        recombine = self._shares_plays and not self.is_restricted
+        return adaptive_requests(self.model, at, plays, recombine, rng)
+
+    def solve(
+        self,
+        rng: np.random.Generator,
+        previous: TabularSolution | None = None,
+        accuracy: Accuracy | None = None,
+    ) -> TabularSolution:
+        """With the paper's sampling, every solution is exact."""
+        needed = accuracy if self.settings.borrows else None
+        return solve_model(
+            self.model, self.settings.solver or "auto", rng, previous, needed
+        )
+
+    def is_unfinished(self, solution: TabularSolution, responses: Profile) -> bool:
+        """The paper's sampling has no profile to play without a new strategy."""
+        plays = self.settings.samples_per_iteration
+        return self.can_replay and meets_no_data(solution, responses, plays)
+
+    def fallback(
+        self, previous: TabularSolution, kept: TabularSolution | None
+    ) -> TabularSolution | None:
+        """Keeps one if plays go on testing it, or if it may meet a target."""
+        has_use = self.can_replay or self.settings.target_regret
+        return best_answered(previous, kept) if has_use else None
+
+    def safer(
+        self, latest: TabularSolution, fallback: TabularSolution
+    ) -> TabularSolution:
+        """The paper's method always ends on the latest."""
+        return safer(latest, fallback) if self.can_replay else latest
+
+    def restored(self, answer: Answer, weights: Any) -> TabularSolution:
+        """Returns a stored answer as a solution of the model as it stands."""
+        if len(answer.behaviour) != self.model.estimate().game.tree.num_sequences:
+            raise ValueError("its solution does not fit the stored plays")
+        return TabularSolution(self.model, answer, self.model.estimate(), weights)
+
+    @classmethod
+    def of_logs(cls, logs: Logs, given: Settings) -> Self:
+        """The default estimator is the paper's."""
+        assert logs.spec
+        check_solver(given.solver, StepStructure(logs.spec), EQUILIBRIUM_SOLVERS)
+        counted = tally(logs.logs, logs.spec)
+        rules, logs.skipped = StepStructure(counted.spec, logs.spec), counted.skipped
+        method = cls(rules, None, given.with_defaults(estimator="mean"))
+        histories = list(map(rules.history, counted.rows))
+        cast(TreeModel, method.model).add_totals(histories, counted.totals)
+        return method
+
+    def solve_logs(self, rng: np.random.Generator) -> TabularSolution:
+        """Its payoffs' intervals allow for having been picked by their means."""
+        return dataclasses.replace(
+            self.solve(rng), learned=self.model.learned_utilities()
+        )
+
+    def untried(self, solution: TabularSolution) -> list[Untried]:
+        """Returns the rows of untried.csv."""
+        return untried_moves(cast(TreeModel, self.model))
+
+    def next_plays(
+        self, solution: TabularSolution, rng: np.random.Generator
+    ) -> list[NextPlay]:
+        """Returns what adaptive sampling would ask for."""
+        model, at = cast(TreeModel, self.model), Situation(solution)
+        return next_plays(model, lambda n: adaptive_requests(model, at, n, True, rng))
+
+    def _model(
+        self, structure: Structure, events: Events, estimator: str
+    ) -> TabularModel:
+        if _is_normal_form(structure, events, self.settings):
+            return NormalFormModel(structure, estimator=estimator)
+        kind = TreeModel
+        if self.settings.oracle == "planner":
+            kind = SwitchingModel if structure.has_policies else PlanningModel
+        return kind(
+            structure, events, shrinkage=self.settings.borrows, estimator=estimator
+        )
+
+
+def _is_exact(oracle: object) -> bool:
+    return oracle == "exact" or isinstance(oracle, ExactOracle)
+
+
+def _is_normal_form(structure: Structure, events: Events, settings: Settings) -> bool:
+    """A tree without events is one, unless the rules list the plans."""
+    return settings.model == "normal_form" or (events == () and not structure.is_listed)
+
+
+def _check_oracle(source: Source, oracle: object) -> None:
+    if oracle == "exact" and source.truth is None:
+        if source.too_large:
+            raise InputError(
+                f"{source.too_large}, which the exact oracle has to do; fitted takes "
+                "larger games"
+            )
+        raise InputError(
+            "the exact oracle reads the true game, which a simulator or an environment "
+            "hides; leave the oracle out, or from Python give oracle=ExactOracle(game)"
+        )
+    if oracle in TABULAR_ORACLES and (
+        length := source.structure.length_over(MAX_PLAY_LENGTH)
+    ):
+        raise InputError(
+            f"{source.structure.name} is too large for tabular responses: a random "
+            f"play has {length:.0f} steps, and the limit is {MAX_PLAY_LENGTH}. The "
+            "fitted oracle has none"
+        )
+
+
+def _check_size(settings: Settings, start: Sequence[int], is_table: bool) -> None:
+    added = 0 if settings.strategies is not None else settings.iterations or 0
+    profiles = math.prod(first + added for first in start)
+    if (is_table or settings.solver == "prd") and profiles > MAX_TENSOR_CELLS:
+        raise InputError(
+            f"with {len(start)} players this run could make more than "
+            f"{MAX_TENSOR_CELLS:,} profiles, the limit of the normal_form model and "
+            "the prd solver; use fewer iterations or strategies, or neither"
+        )
+
+
+def _whole_plays(structure: Structure) -> list[dict[str, Any]]:
+    """Returns the normal form's strategies, which each keep to one policy."""
+    return [
+        {name: functools.partial(_always, index) for index, name in enumerate(names)}
+        for names in cast(EnvStructure, structure).spec.policies
+    ]
+
+
+def _always(action: int, state: InformationState) -> int:
+    return action

@@ -1,0 +1,86 @@
+"""A solution of a tree model or of a normal form."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core.behaviour import Behaviour
+from ...core.intervals import Interval
+from ..model import Regrets, Solution
+from .model.base import TabularModel
+from .posterior.estimate import Estimate
+from .posterior.intervals import payoff_interval
+from .posterior.regret import RegretBounds, regret_intervals
+
+_PAYOFF_DRAWS = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class TabularSolution(Solution):
+    """Its answer is a behaviour on the estimate's tree.
+
+    Attributes:
+        estimate: The model as it was then.
+        weights: Those of each player's strategies, if the solver gave such.
+        learned: Utilities (N, P) free of selection bias, if the estimate's are not.
+    """
+
+    model: TabularModel
+    estimate: Estimate
+    weights: Sequence[np.ndarray] | None = None
+    learned: np.ndarray | None = None
+
+    @cached_property
+    def profile(self) -> list[Behaviour]:
+        """The same in the whole game."""
+        assert self.model.estimate() is self.estimate
+        if self.weights is not None:
+            return self.model.lottery(self.weights)
+        return self.model.extend(self.answer.behaviour)
+
+    @cached_property
+    def bounds(self) -> RegretBounds:
+        """The intervals on its regret, with what limits them."""
+        behaviour, regret = self.answer.behaviour, self.answer.regret
+        strategies, recombine = self.model.played(), self.model.recombines
+        found = regret_intervals(
+            self.estimate, behaviour, regret, strategies, recombine
+        )
+        if self.is_answered and found.restricted.high < found.true.high:
+            return RegretBounds(found.restricted, found.restricted, None)
+        return found
+
+    @property
+    def regrets(self) -> Regrets:
+        """A move with few plays unsettles them: a run would stop on the first luck."""
+        found = self.bounds
+        return Regrets(found.restricted, found.true, self.is_answered or not found.thin)
+
+    @property
+    def claims(self) -> Regrets:
+        """With policies, the rules' own regret is a restricted one."""
+        regrets = self.regrets
+        if not self.model.structure.has_policies:
+            return regrets
+        within = regrets.true if self.estimate.holds_moves else regrets.restricted
+        return Regrets(within, within._replace(high=np.array(np.inf)))
+
+    def payoffs(self) -> Interval:
+        """Returns its payoffs (P,) with their posterior intervals."""
+        tree = self.estimate.game.tree
+        realizations = [tree.realization(self.answer.behaviour)] * tree.num_players
+        return payoff_interval(
+            self.estimate, realizations, draws=_PAYOFF_DRAWS, learned=self.learned
+        )
+
+    def size(self) -> dict[str, Any]:
+        """Returns the figures on the model's size, and on its unvisited leaves."""
+        return {
+            "strategies": sum(self.model.population.shape),
+            "leaves": len(self.estimate.game.tree.leaves),
+            "holes": self.model.holes,
+            "hole_probability": self.estimate.hole_probability(self.answer.behaviour),
+        }

@@ -1,0 +1,52 @@
+"""A run's outcome in words, from its last row and its settings."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+STOP_REASONS = {
+    "no_new_response": "no best response was new",
+    "iteration_limit": "the limit on iterations was reached",
+    "total_samples": "all plays were spent",
+    "target_regret": "the regret is below the target",
+    "fixed_strategies": "the strategies are fixed",
+}
+VERDICT_COLUMNS = ("regret_low", "regret_high", "regret_note")
+
+
+def verdict(row: Mapping[str, Any]) -> str:
+    """Returns a row's interval on the true regret as a few sentences."""
+    low, high, note = map(row.get, VERDICT_COLUMNS)
+    if high is not None:
+        found = (
+            f"the players together could gain at most {rounded_up(high)} by "
+            "deviating, with 95% confidence."
+        )
+    else:
+        found = "there is no telling how much the players could gain by deviating"
+        found += f", but it is at least {low:.3g}, with 95% confidence." if low else "."
+    if row["regret"] is not None:
+        found = f"the true regret is {row['regret']:.3g}. Going by the plays, {found}"
+    note = note or "This run was stored before such intervals were kept."
+    return f"{found[0].upper()}{found[1:]} {note}"
+
+
+def rounded_up(value: float) -> str:
+    """Returns an upper bound with three digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 1e-300 else 1
+    return f"{math.ceil(value / unit) * unit:.3g}"
+
+
+def is_restricted(settings: Mapping[str, Any]) -> bool:
+    """Returns whether a run's regret is bounded only against what it was given."""
+    return not settings.get("oracle") or any(
+        map(settings.get, ("policies", "strategies"))
+    )
+
+
+def stop_text(reason: str, settings: Mapping[str, Any]) -> str:
+    """Returns one of `STOP_REASONS` in words."""
+    if reason == "target_regret" and is_restricted(settings):
+        given = "policies" if settings.get("policies") else "strategies"
+        return f"the regret against the given {given} is below the target"
+    return STOP_REASONS[reason]

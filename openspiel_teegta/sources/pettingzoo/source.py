@@ -1,0 +1,205 @@
+"""A PettingZoo environment as a source."""
+
+import contextlib
+import dataclasses
+import functools
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from ...core.behaviour import Behaviour
+from ...core.declaration import setting
+from ...core.errors import InputError
+from ...core.events import Events, parse_events
+from ...core.reading import SETTINGS, damage_in
+from ...core.rules import Structure
+from ...core.seeds import Stream, generator, starting_profile
+from ...core.simulator import Simulator
+from ...core.writing import as_stored
+from ..base import Policies, Source, Timed
+from ..failures import check_timeout
+from ..user_code import UserCode, from_home
+from .agents import Record
+from .code import EnvCode, reference_to
+from .first_plays import FirstPlays
+from .policy import EnvPolicy
+from .simulator import EnvSimulator
+from .spec import EnvSpec
+from .stepping import Act, Stepper
+from .structure import EnvStructure
+
+DEFAULT_TOTAL = 10_000
+
+
+@dataclasses.dataclass(frozen=True)
+class _Keywords(Timed):
+    env: str | Callable[[], Any] | None = setting(
+        str,
+        "In place of a game: module:function or file.py:function that returns a "
+        "PettingZoo environment, or a name in its registry, such as classic/rps-v2.",
+        "Or the function itself. See docs/environments.md.",
+    )
+    policies: str | Mapping[Any, Any] | None = setting(
+        str,
+        "For an environment: module:name or file.py:name of a dict of functions "
+        "(observation, legal, rng) by name, or of such a dict for each agent. These "
+        "are then the tree's edges.",
+        "Or the dict itself.",
+    )
+    signal: str | Callable[..., Any] | None = setting(
+        str,
+        "With policies: module:function or file.py:function (agent, observation, turn) "
+        "that returns a label, upon which the agent may switch policies, or None.",
+        "Or the function itself.",
+    )
+
+
+class EnvSource(Source):
+    """It says little about itself, so a new run starts with the `FirstPlays`."""
+
+    title, keywords = "an environment", _Keywords
+    kinds, code = ("env",), ("env", "policies", "signal")
+    structure: EnvStructure
+
+    def __init__(
+        self,
+        given: Mapping[str, Any],
+        code: UserCode,
+        origin: Mapping[str, Any],
+        stack: contextlib.ExitStack,
+    ) -> None:
+        if given["strategies"] is not None:
+            raise InputError("an environment takes policies in place of strategies")
+        if not parse_events(given["events"]) is given["noise_variance"] is None:
+            raise InputError(
+                "events and noise_variance apply to a game; an environment has its own"
+            )
+        self._given, self._timeout = given, check_timeout(given["timeout"])
+        self._code = EnvCode(
+            given["env"], given["policies"], given["signal"], os.getcwd()
+        )
+        self._stepper = stepper = Stepper(self._code.environment())
+        stack.callback(stepper.close)
+        policies = self._code.names(stepper.agents)
+        self.num_players, self.has_policies = len(stepper.agents), bool(policies)
+        self._spec = dataclasses.replace(
+            stepper.spec, policies=policies, has_signal=self._code.has_signal
+        )
+        if origin:
+            self._spec = _as_before(self._spec, EnvSpec.restored(origin["env"]))
+        self.first_plays = self._spec.traits.plays if origin else None
+
+    @property
+    def too_large(self) -> str:
+        """That the first plays seldom repeated a state, if so."""
+        if not self.first_plays or self.has_policies or self._spec.traits.is_small:
+            return ""
+        return f"plays of {self._spec.name} seldom visit a state twice"
+
+    def defaults(self) -> dict[str, Any]:
+        """Returns a total, unless there is another budget."""
+        budgets = map(self._given.get, ("samples_per_iteration", "samples_per_profile"))
+        return {"total_samples": DEFAULT_TOTAL} if set(budgets) == {None} else {}
+
+    def prepare(self, tensors: bool = False) -> None:
+        """Refuses spaces that the strategies cannot deal with."""
+        self.structure = rules = EnvStructure(self._spec)
+        if tensors:
+            rules.tensors()
+        for player in range(0 if self.has_policies else self.num_players):
+            self._spec.actions_of(player)
+        trains = tensors and self.has_policies
+        self._agents = EnvSimulator(
+            self._code, rules, self._timeout, trains, self._stepper
+        )
+        self.simulator = cast(Simulator, self._agents)
+
+    def restrict(self, strategies: Any) -> None:
+        """Has each agent keep to its first policy, whatever the signal says."""
+        self._spec = dataclasses.replace(self._spec, has_signal=False)
+
+    def survey(self, total: int | None, seed: int, check: Callable[[int], Any]) -> None:
+        """Checks the seeding, and notes the environment's traits."""
+        rng = generator(seed, Stream.FIRST_PLAYS)
+        first = FirstPlays(self._stepper, self._timeout, total, rng)
+        check(first.planned(self.has_policies))
+
+        def acting(seed: int) -> Act:
+            profile = starting_profile(self.num_players, seed)
+            return self._agents.acting(profile, seed, Record())
+
+        traits = (
+            first.with_policies(acting) if self.has_policies else first.with_actions()
+        )
+        self._spec = dataclasses.replace(self._spec, traits=traits)
+        self.first_plays = traits.plays
+
+    def policy(self, profile: Sequence[Behaviour]) -> EnvPolicy:
+        """Returns a function of an agent's own history."""
+        return EnvPolicy(self.structure, profile, self._code)
+
+    def origin(self, folder: Path) -> dict[str, Any]:
+        """Returns its agents, spaces and traits, and the names of the user's code."""
+        code = [reference_to(self._given[name]) for name in ("policies", "signal")]
+        return {"env": as_stored(dataclasses.asdict(self._spec)), "code": code}
+
+    @classmethod
+    def is_in(cls, origin: Mapping[str, Any]) -> bool:
+        """Returns whether it describes an environment."""
+        return bool(origin.get("env"))
+
+    @classmethod
+    def again(
+        cls, stored: Mapping[str, Any], given: Mapping[str, Any], folder: Path
+    ) -> dict[str, Any]:
+        """Also checks that the stored environment can be read."""
+        with damage_in(folder / SETTINGS):
+            EnvSpec.restored(stored["origin"]["env"])
+        return {"game": None}
+
+    def check_same(self, stored: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Warns of code that has another name now, and notes that name."""
+        origin, code = stored["origin"], self.origin(folder)["code"]
+        if origin["objects"] and code != origin["code"]:
+            warnings.warn(
+                "the run goes on with policies or a signal of another name. All of its "
+                "plays are pooled, so they have to play as before",
+                stacklevel=4,
+            )
+            origin["code"] = code
+        return {}
+
+    @classmethod
+    def restored(
+        cls, stored: Mapping[str, Any], given: Mapping[str, Any], folder: Path
+    ) -> tuple[Structure, Events, Policies]:
+        """Policies and a signal that are not given are imported on first use."""
+        with damage_in(folder / SETTINGS):
+            origin, parts = stored["origin"], (given["policies"], given["signal"])
+            structure = EnvStructure(EnvSpec.restored(origin["env"]))
+            is_named = not any(isinstance(each, str) for each in parts)
+            with from_home(
+                folder / origin["home"] if is_named else None, origin["code"]
+            ):
+                policies, signal = (
+                    a or b for a, b in zip(parts, origin["code"], strict=True)
+                )
+                code = EnvCode(None, policies, signal, os.getcwd())
+            return structure, None, functools.partial(EnvPolicy, structure, code=code)
+
+
+def _as_before(spec: EnvSpec, known: EnvSpec) -> EnvSpec:
+    for field, words in (
+        ("agents", "agents"),
+        ("actions", "action spaces"),
+        ("forms", "observation spaces"),
+        ("policies", "policies"),
+    ):
+        if getattr(spec, field) != getattr(known, field):
+            raise InputError(
+                f"cannot resume: the run was made with other {words}, namely "
+                f"{getattr(known, field)!r:.200}"
+            )
+    return known
