@@ -195,7 +195,9 @@ def read_settings(folder: Path, job: str | None = None) -> dict[str, Any]:
         if not dict(settings := stored["settings"]):
             raise ValueError("it has no settings")
         if stored["format_version"] == 1 and stored["job"] == "run":
-            settings |= {"estimator": "mean", "edges_per_iteration": None}
+            settings["estimator"] = "mean"  # It was the only one.
+        if stored["job"] == "run":
+            settings.setdefault("edges_per_iteration", None)
         if stored["job"] in ("run", "fit"):
             name = settings.setdefault("method", older_method(settings))
             if name not in METHODS:
