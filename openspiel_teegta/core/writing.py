@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SLICE = 1 << 22
 _FORMULA_STARTS = tuple("=+-@\t\r")
 

@@ -19,6 +19,7 @@ from ..sources.base import Source
 from ..sources.logs.logs import Logs
 from ..sources.openspiel.true_game import TrueGame
 from .model import Model, Solution
+from .naming import OlderOrder
 from .oracle import Responder
 from .settings import Settings
 
@@ -144,8 +145,14 @@ class Method(abc.ABC, Generic[_Solution]):
         return latest
 
     @abc.abstractmethod
-    def restored(self, answer: Answer, weights: Any) -> _Solution:
-        """Returns a stored answer as a solution of the model as it stands."""
+    def restored(
+        self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
+    ) -> _Solution:
+        """Returns a solution from its `by_name`, and from a maker of its answer."""
+
+    def older_order(self) -> OlderOrder | None:
+        """Returns a new reader for formats 1 and 2, if those need one."""
+        return None
 
     @staticmethod
     @abc.abstractmethod

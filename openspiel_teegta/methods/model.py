@@ -110,12 +110,15 @@ class Solution(abc.ABC):
     Attributes:
         model: The model.
         answer: The solver's, with its regret in the model.
+        stored: What `by_name` returned, if it has been read from a folder.
         is_answered: Whether the model is known to hold true best responses to it.
     """
 
     model: Model
     answer: Answer
-    is_answered: bool = dataclasses.field(default=False, kw_only=True)
+    _: dataclasses.KW_ONLY
+    stored: Mapping[str, Any] | None = None
+    is_answered: bool = False
 
     @property
     @abc.abstractmethod
@@ -139,3 +142,7 @@ class Solution(abc.ABC):
     @abc.abstractmethod
     def size(self) -> dict[str, Any]:
         """Returns the columns `strategies`, `leaves`, `holes`, `hole_probability`."""
+
+    @abc.abstractmethod
+    def by_name(self) -> dict[str, Any]:
+        """Returns as plain values what it plays, for `Method.restored`."""

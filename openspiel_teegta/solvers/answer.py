@@ -34,17 +34,19 @@ class Answer:
         regret: Its regret in the game, summed over players.
         method: What found it.
         converged: Whether the regret is within that method's tolerance.
+        stored_mark: The `mark` that it had when it was stored, if it was.
     """
 
     behaviour: np.ndarray
     regret: float
     method: str
     converged: bool
+    stored_mark: int | None = None
 
     @property
     def mark(self) -> int:
         """A checksum that tells it from another answer in the same model."""
-        return zlib.crc32(self.behaviour.tobytes())
+        return self.stored_mark or zlib.crc32(self.behaviour.tobytes())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -83,7 +83,7 @@ def registrar(name: str, kind: type) -> Import | None:
     if name in _REGISTRARS:
         return _REGISTRARS[name]
     file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    if kind.__module__ in ("__main__", "pyspiel") or not file:
+    if kind.__module__.partition(".")[0] in ("__main__", "pyspiel") or not file:
         return None
     path, parts = Path(file).absolute(), tuple(kind.__module__.split("."))
     stem = path.parent if path.stem == "__init__" else path.with_suffix("")

@@ -8,25 +8,28 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..core.errors import InputError
 from ..core.events import Events
 from ..core.intervals import Interval
 from ..core.reading import StoredFileError, damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
 from ..methods.method import Method
+from ..methods.model import Solution
 from ..report.verdict import VERDICT_COLUMNS
 from ..solvers.answer import FALLBACK, Answer
 from .batches import BatchStore
 from .history import ModelStore
+from .older import name_solutions
 from .state import State
 
 CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")
 FREE = (*LIMITS, "timeout")
 """The settings that may change when a run goes on."""
-_MOST_SEQUENCES = 100_000_000
+
+_PLAIN = ("iteration", "samples", "oracle_episodes", "evaluation_plays", "stop_reason")
+_SOLUTIONS = ("solution", "fallback")
+_ANSWER = ("regret", "method", "converged", "mark")
 
 
 @dataclasses.dataclass
@@ -102,7 +105,7 @@ class Checkpoint:
             return RunSoFar()
         with damage_in(self._path):
             content = self._content = read_versioned_json(self._path)
-            del content["format_version"]
+            is_older = content.pop("format_version") < 3
             before, now = content["settings"], self._settings
             if edited := [
                 k for k in before if k not in FREE and before[k] != now.get(k)
@@ -111,7 +114,10 @@ class Checkpoint:
                     f"{self._path.with_name('settings.json')} has been changed: the "
                     f"run was made with {edited[0]}={before[edited[0]]!r}"
                 )
-            self.plays.restore(content["stored"])
+            order = self._method.older_order() if is_older else None
+            self.plays.restore(content["stored"], order)
+            if is_older:
+                name_solutions(content, order, self._method.model.structure.num_players)
             rows, ending = list(content["rows"]), content["ending"]
             state, ended = self._state(content), None
             if ending and not (goes_on and any(before[k] != now[k] for k in LIMITS)):
@@ -123,24 +129,15 @@ class Checkpoint:
             return RunSoFar(state, rows, list(content["unsolved"]), ended)
 
     def _state(self, record: Mapping[str, Any]) -> State:
-        method, stored = self._method, record["solution"]
-        size = stored["behaviour"]["size"]
-        behaviour = _dense(stored["behaviour"], size)
-        answer = Answer(
-            behaviour, stored["regret"], stored["method"], stored["converged"]
-        )
-        weights = stored["weights"] and list(map(np.array, stored["weights"]))
-        fallback, bound = record["fallback"], record["lower_bound"]
-        return State(
-            **{name: record[name] for name in _PLAIN},
-            solution=method.restored(answer, weights),
-            fallback=fallback
-            and method.restored(_earlier(_dense(fallback, size), method), None),
-            lower_bound=Interval(*bound) if bound else None,
-        )
+        fields, bound = {name: record[name] for name in _PLAIN}, record["lower_bound"]
+        fields |= {k: self._solution(record[k]) for k in _SOLUTIONS if record[k]}
+        return State(**fields, lower_bound=Interval(*bound) if bound else None)
 
-
-_PLAIN = ("iteration", "samples", "oracle_episodes", "evaluation_plays", "stop_reason")
+    def _solution(self, record: Mapping[str, Any]) -> Solution:
+        facts = [record[name] for name in _ANSWER]
+        return self._method.restored(
+            record["policy"], lambda found: Answer(found, *facts)
+        )
 
 
 def _take_back(ending: State, state: State) -> None:
@@ -152,34 +149,12 @@ def _take_back(ending: State, state: State) -> None:
 
 
 def _record(state: State) -> dict[str, Any]:
-    assert state.solution
-    answer = state.solution.answer
-    return {name: getattr(state, name) for name in _PLAIN} | {
-        "solution": vars(answer)
-        | {
-            "behaviour": _sparse(answer.behaviour),
-            "weights": getattr(state.solution, "weights", None),
-        },
-        "fallback": None
-        if state.fallback is None
-        else _sparse(state.fallback.answer.behaviour),
-        "lower_bound": state.lower_bound,
+    record = {
+        name: getattr(state, name) for name in (*_PLAIN, *_SOLUTIONS, "lower_bound")
     }
-
-
-def _sparse(behaviour: np.ndarray) -> dict[str, Any]:
-    played = np.flatnonzero(behaviour)
-    return {"size": len(behaviour), "at": played, "values": behaviour[played]}
-
-
-def _dense(record: Mapping[str, Any], size: int) -> np.ndarray:
-    if not record["size"] == size <= _MOST_SEQUENCES:
-        raise ValueError("its solution does not fit the stored plays")
-    behaviour = np.zeros(size)
-    behaviour[record["at"]] = record["values"]
-    return behaviour
-
-
-def _earlier(behaviour: np.ndarray, method: Any) -> Answer:
-    regret = float(method.model.estimate().game.regrets(behaviour).sum())
-    return Answer(behaviour, regret, FALLBACK, True)
+    for name in filter(record.get, _SOLUTIONS):
+        answer, policy = record[name].answer, record[name].by_name()
+        record[name] = {key: getattr(answer, key) for key in _ANSWER} | {
+            "policy": policy
+        }
+    return record

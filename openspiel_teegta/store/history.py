@@ -23,6 +23,7 @@ from ..core.strategies import (
 from ..core.turns import is_learned
 from ..core.writing import arrays_file, packed_json, write_whole
 from ..methods.model import Model
+from ..methods.naming import OlderOrder
 
 
 class ModelStore:
@@ -89,8 +90,8 @@ class ModelStore:
             "states": self._state_files,
         } | self._networks
 
-    def restore(self, contents: Mapping[str, Any]) -> None:
-        """Gives the model all that `contents` lists, apart from strategies it has."""
+    def restore(self, contents: Mapping[str, Any], older: OlderOrder | None) -> None:
+        """Gives the model, and any follower, all that `contents` lists and it lacks."""
         model, structure = self._model, self._model.structure
         for number in range(contents["states"]):
             with damage_in(path := self._states_file(number)):
@@ -111,11 +112,15 @@ class ModelStore:
             self._parts[iteration] = parts
             for part in range(parts):
                 with damage_in(path := self._traces_file(iteration, part)):
-                    self._absorb(read_arrays(path))
+                    plays = self._plays(read_arrays(path))
+                    if plays:
+                        model.update(*plays)
+                    if plays and older:
+                        older.update(*plays)
 
-    def _absorb(self, arrays: Mapping[str, np.ndarray]) -> None:
+    def _plays(self, arrays: Mapping[str, np.ndarray]) -> list[Traces]:
         if arrays["kind"] == "unused":
-            return
+            return []
         strategies = self._model.population.strategies
         profiles = [
             tuple(strategies[p][i] for p, i in enumerate(cell))
@@ -124,7 +129,7 @@ class ModelStore:
             for cell in arrays["profiles"].tolist()
         ]
         traces = Traces.stored_in(arrays, self._events)
-        self._model.update(*traces.split(profiles, arrays["counts"].tolist()))
+        return traces.split(profiles, arrays["counts"].tolist())
 
     def _strategy_record(self, player: int, index: int) -> dict[str, Any]:
         structure = self._model.structure

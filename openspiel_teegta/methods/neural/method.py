@@ -1,7 +1,7 @@
 """Policies that are learned by networks: for the whole game, or as a tree's edges."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,11 +117,13 @@ class Neural(Method[FittedSolution]):
             self.model, Answer(behaviour, regret, "learning", True), estimate
         )
 
-    def restored(self, answer: Answer, weights: Any) -> FittedSolution:
-        """Returns a stored answer as a solution of the model as it stands."""
-        if len(answer.behaviour) != self.model.estimate().game.tree.num_sequences:
-            raise ValueError("its solution does not fit the stored plays")
-        return FittedSolution(self.model, answer, self.model.estimate())
+    def restored(
+        self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
+    ) -> FittedSolution:
+        """Returns the newest of the stored policies."""
+        return FittedSolution(
+            self.model, answer(self.model.behaviour()), self.model.estimate()
+        )
 
     @staticmethod
     def note(solution: FittedSolution) -> str:

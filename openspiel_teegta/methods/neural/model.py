@@ -20,7 +20,7 @@ from ...core.writing import arrays_file, write_whole
 from ...sources.openspiel.lazy import imperfect_recall
 from ...sources.openspiel.lockstep import side_by_side
 from ...sources.openspiel.tensors import Tensors
-from ..tabular.model.tree import Moves, TreeModel, no_moves
+from ..tabular.model.tree import StrategyMoves, TreeModel, no_moves
 from ..tabular.model.tree_estimate import TreeEstimate
 from ..tabular.model.trie import Trie
 from ..tabular.model.views import FullView
@@ -148,7 +148,7 @@ class FittedModel(TreeModel):
         turns = self.replay_with().turns
         return turns.sights(rows, self.tensors.size, self.tensors.actions)
 
-    def _moves(self, player: int, strategy: Strategy) -> Moves:
+    def _moves(self, player: int, strategy: Strategy) -> StrategyMoves:
         policy = _unwrapped(strategy)
         if not isinstance(policy, LearnedPolicy):
             return super()._moves(player, strategy)
@@ -197,7 +197,7 @@ class FittedModel(TreeModel):
     def _estimate(self) -> Estimate:
         replay = self.replay_with()
         cut = self._cut = CutTree(self._openings, replay, self._names)
-        self._view = FullView(cast(Structure, cut))  # Only its rules are asked.
+        self.view = FullView(cast(Structure, cut))  # Only its rules are asked.
         self._trie, self._shape = Trie(cut), None
         self._chosen = StrategyCache(no_moves)
         totals = moments.of_plays(replay.payoffs, cut.leaf, len(cut.leaves))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -52,3 +53,7 @@ class FittedSolution(TabularSolution):
         quantile = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2)
         margin = quantile * np.sqrt(variance / count)
         return Interval(means, means - margin, means + margin)
+
+    def by_name(self) -> dict[str, Any]:
+        """Returns nothing, as the model stores the policy's networks and tables."""
+        return {}

@@ -1,7 +1,7 @@
 """Roles: one member's tree, with payoffs that depend on how many do what."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, cast
 
 import numpy as np
@@ -16,10 +16,12 @@ from ...sources.logs.logs import Logs
 from ...sources.logs.role_logs import wide_rows
 from ...sources.steps.roles import RoleStructure
 from ..method import Accuracy, Method, Rows, Situation
+from ..naming import OlderOrder, by_position
 from ..settings import Settings
 from . import results
 from .files import export
 from .model import RoleModel
+from .older import OlderRoleTree
 from .report import RoleSections
 from .sampling import role_requests
 from .solution import RoleSolution, solve_roles
@@ -99,11 +101,16 @@ class Roles(Method[RoleSolution]):
         """Returns whether more plays could lower the regret."""
         return bool(solution.regrets.restricted.high > 0)
 
-    def restored(self, answer: Answer, weights: Any) -> RoleSolution:
-        """Returns a stored answer as a solution of the model as it stands."""
-        if len(answer.behaviour) != self.model.game().sequences.size:
-            raise ValueError("its solution does not fit the stored plays")
-        return RoleSolution(self.model, answer, self.model.game())
+    def restored(
+        self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
+    ) -> RoleSolution:
+        """Returns a stored solution in the model as it stands."""
+        found = answer(by_position(self.model.choices(), stored["moves"]))
+        return RoleSolution(self.model, found, self.model.game(), stored=stored)
+
+    def older_order(self) -> OlderOrder:
+        """Returns a new reader for format 2."""
+        return OlderRoleTree(self.model.structure)
 
     @staticmethod
     def table(solution: RoleSolution, name: str) -> Rows:

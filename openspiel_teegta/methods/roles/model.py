@@ -10,6 +10,7 @@ from ...core.plays import Traces
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import SKIPPED
 from ..model import Model
+from ..naming import Choice
 from ..settings import check_estimator
 from .game import RoleGame
 from .groups import PlayRecord
@@ -79,6 +80,10 @@ class RoleModel(Model):
             )
             tables[state.player][state.key] = {a: p for a, p in pairs if p > 0}
         return [Behaviour([], [], table, hedge=True) for table in tables]
+
+    def choices(self) -> list[Choice]:
+        """Returns the game's states and their actions."""
+        return [(s.player, s.key, s.actions) for s in self.game().sequences.states]
 
     def warnings(self, unvisited: float) -> list[str]:
         """Adds any `contradictions`."""

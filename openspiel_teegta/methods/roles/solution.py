@@ -10,6 +10,7 @@ from ...core.behaviour import Behaviour
 from ...core.intervals import Interval
 from ..method import Accuracy
 from ..model import Regrets, Solution
+from ..naming import as_played, by_name
 from .game import RoleGame
 from .inference import Findings
 from .model import RoleModel
@@ -31,7 +32,8 @@ class RoleSolution(Solution):
     def profile(self) -> list[Behaviour]:
         """Each role's policy."""
         assert self.model.game() is self.game
-        return self.model.extend(self.answer.behaviour)
+        profile = self.model.extend(self.answer.behaviour)
+        return as_played(profile, self.stored) if self.stored else profile
 
     @cached_property
     def findings(self) -> Findings:
@@ -59,6 +61,12 @@ class RoleSolution(Solution):
             "holes": self.model.holes,
             "hole_probability": self.findings.hole_probability,
         }
+
+    def by_name(self) -> dict[str, Any]:
+        """Returns its moves. It plays uniformly where it has none."""
+        choices, players = self.model.choices(), self.model.structure.num_players
+        moves = by_name(choices, self.answer.behaviour, players)
+        return dict(self.stored or {"moves": moves, "hedge": True})
 
     @cached_property
     def others(self) -> list["RoleSolution"]:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from ...sources.pettingzoo.structure import EnvStructure
 from ...sources.steps.structure import StepStructure
 from ...sources.user_code import fixed_strategies
 from ..method import Accuracy, Method, Situation
+from ..naming import OlderOrder, by_position
 from ..oracle import InTurn, Responder
 from ..settings import TABULAR_ORACLES, Settings
 from .fallback import best_answered, safer
@@ -30,6 +31,7 @@ from .model.normal_form import MAX_TENSOR_CELLS, NormalFormModel
 from .model.switching import SwitchingModel
 from .model.tree import PlanningModel, TreeModel
 from .note import regret_note
+from .older import OlderTable, OlderTree
 from .oracles.exact import ExactOracle
 from .oracles.planner import Planner
 from .oracles.qlearning import QLearning
@@ -102,7 +104,7 @@ class Tabular(Method[TabularSolution]):
             f"{source.too_large}, so tables learn little there. But your {reason}. "
             f"Leave out {listed(names)} to have policies learned by the fitted oracle, "
             "or name an oracle to keep tables without this warning",
-            stacklevel=6,
+            stacklevel=8,
         )
         return f"your {reason}"
 
@@ -193,11 +195,23 @@ class Tabular(Method[TabularSolution]):
         """The paper's method always ends on the latest."""
         return safer(latest, fallback) if self.can_replay else latest
 
-    def restored(self, answer: Answer, weights: Any) -> TabularSolution:
-        """Returns a stored answer as a solution of the model as it stands."""
-        if len(answer.behaviour) != self.model.estimate().game.tree.num_sequences:
-            raise ValueError("its solution does not fit the stored plays")
-        return TabularSolution(self.model, answer, self.model.estimate(), weights)
+    def restored(
+        self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
+    ) -> TabularSolution:
+        """Returns a stored solution in the model as it stands."""
+        model, estimate = self.model, self.model.estimate()
+        found = answer(by_position(model.choices(), stored["moves"]))
+        if found.regret is None:  # Formats 1 and 2 did not store a fallback's.
+            regret = float(estimate.game.regrets(found.behaviour).sum())
+            found = dataclasses.replace(found, regret=regret)
+        weights = stored.get("weights") and list(map(np.array, stored["weights"]))
+        return TabularSolution(model, found, estimate, weights, stored=stored)
+
+    def older_order(self) -> OlderOrder:
+        """Returns a new reader for formats 1 and 2."""
+        if isinstance(self.model, TreeModel):
+            return OlderTree(self.model, self.settings.oracle)
+        return OlderTable(self.model.population)
 
     @classmethod
     def of_logs(cls, logs: Logs, given: Settings) -> Self:

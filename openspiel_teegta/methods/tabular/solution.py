@@ -10,6 +10,7 @@ import numpy as np
 from ...core.behaviour import Behaviour
 from ...core.intervals import Interval
 from ..model import Regrets, Solution
+from ..naming import as_played, by_name
 from .model.base import TabularModel
 from .posterior.estimate import Estimate
 from .posterior.intervals import payoff_interval
@@ -39,7 +40,10 @@ class TabularSolution(Solution):
         assert self.model.estimate() is self.estimate
         if self.weights is not None:
             return self.model.lottery(self.weights)
-        return self.model.extend(self.answer.behaviour)
+        profile = self.model.extend(self.answer.behaviour)
+        if self.stored and self.estimate.holds_moves:
+            return as_played(profile, self.stored)
+        return profile
 
     @cached_property
     def bounds(self) -> RegretBounds:
@@ -83,4 +87,13 @@ class TabularSolution(Solution):
             "leaves": len(self.estimate.game.tree.leaves),
             "holes": self.model.holes,
             "hole_probability": self.estimate.hole_probability(self.answer.behaviour),
+        }
+
+    def by_name(self) -> dict[str, Any]:
+        """Returns its moves, any weights, and how it plays where it has no move."""
+        model, players = self.model, self.model.structure.num_players
+        return dict(self.stored or {}) or {
+            "moves": by_name(model.choices(), self.answer.behaviour, players),
+            "weights": self.weights,
+            "hedge": model.hedges,
         }

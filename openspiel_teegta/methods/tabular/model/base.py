@@ -1,7 +1,7 @@
 """What the normal-form model and the tree model have in common."""
 
 import abc
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ....core.strategies import FixedStrategy, RandomStrategy
 from ....core.tree import Tree
 from ....sources.openspiel.recipes import game_from_efg, made
 from ...model import Model
+from ...naming import Choice
 from ...settings import check_estimator
 from ..learned.features import Paths
 from ..learned.learner import Learner
@@ -33,9 +34,10 @@ class TabularModel(Model):
         takes_any_play: Whether plays count without their strategies being known.
         is_table: Whether it has a cell for every profile.
         has_untried_moves: Whether it holds legal moves that no play has made.
+        hedges: Whether its solutions play uniformly at states that it lacks.
     """
 
-    takes_any_play = is_table = has_untried_moves = False
+    takes_any_play = is_table = has_untried_moves = hedges = False
 
     def __init__(self, structure: Structure, estimator: str) -> None:
         super().__init__(structure)
@@ -214,6 +216,10 @@ class TabularModel(Model):
     @abc.abstractmethod
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
         """Turns a behaviour of the estimate's tree into a profile of the whole game."""
+
+    @abc.abstractmethod
+    def choices(self) -> Iterable[Choice]:
+        """Returns the estimate's information sets and their actions, by name."""
 
     @abc.abstractmethod
     def _absorb(self, batches: Sequence[Traces]) -> None: ...

@@ -12,6 +12,7 @@ from ....core.formats import Labels, nfg_text
 from ....core.game import tensor_game
 from ....core.plays import Traces
 from ....core.rules import IMPLICIT, Strategy, Structure
+from ...naming import Choice
 from ..learned.features import Paths
 from ..posterior.chance import Odds
 from ..posterior.estimate import Estimate, projected
@@ -67,6 +68,10 @@ class NormalFormModel(TabularModel):
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
         """Returns the lotteries over strategies that the behaviour stands for."""
         return self.lottery(np.split(behaviour, np.cumsum(self.population.shape)[:-1]))
+
+    def choices(self) -> list[Choice]:
+        """A player's actions are the indices of its strategies."""
+        return [(p, "strategy", range(k)) for p, k in enumerate(self.population.shape)]
 
     @property
     def _title(self) -> str:

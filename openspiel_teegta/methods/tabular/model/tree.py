@@ -15,6 +15,7 @@ from ....core.plays import NOTHING, Traces
 from ....core.rules import InformationState, Profile, Strategy, Structure
 from ....core.strategies import StrategyCache, amended
 from ....sources.openspiel.enumerated import EnumeratedStructure
+from ...naming import Choice
 from ..learned.features import Paths
 from ..posterior.estimate import Estimate, projected
 from .base import TabularModel, leaf_labels
@@ -25,7 +26,7 @@ from .views import CoarseView, FullView
 
 _MAX_LEAF_NAME = 200
 # A strategy's action at each of the trie's sets, and where it draws, its probabilities.
-Moves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
+StrategyMoves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
 
 
 class TreeModel(TabularModel):
@@ -56,23 +57,24 @@ class TreeModel(TabularModel):
         super().__init__(structure, estimator)
         self.events = resolve_events(structure, events)
         self.takes_any_play, self._shrinkage = self.events is None, shrinkage
-        self._view: FullView | CoarseView
+        self.view: FullView | CoarseView
         if self.events is None:
-            self._view = FullView(structure)
+            self.view = FullView(structure)
         elif isinstance(structure, EnumeratedStructure):
-            self._view = CoarseView(structure, self.events)
+            self.view = CoarseView(structure, self.events)
         else:
             raise InputError(
                 "a tree model with unreported events needs an enumerated game, which "
                 f"{structure.name} is not; report all events, or use the normal form"
             )
+        self.hedges = structure.constant_sum is None or self.has_untried_moves
         horizon = Horizon.PLAYED
         if self.has_untried_moves:
             is_small = 0 < structure.num_nodes <= MAX_WHOLE_NODES
             horizon = Horizon.WHOLE if is_small else Horizon.FRONTIER
-        self._trie = Trie(self._view.rules, self._view.pool, horizon)
+        self._trie = Trie(self.view.rules, self.view.pool, horizon)
         self._shape: Shape | None = None
-        self._chosen: StrategyCache[Moves] = StrategyCache(no_moves)
+        self._chosen: StrategyCache[StrategyMoves] = StrategyCache(no_moves)
 
     def add_totals(
         self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
@@ -133,23 +135,27 @@ class TreeModel(TabularModel):
         the hardest punishment. Otherwise any fixed reply is an opening that the
         other players' best responses go for, so the profile plays uniformly.
         """
-        tables = self._view.tables(self._tree_estimate().shape, behaviour)
-        hedge = self.structure.constant_sum is None or self.has_untried_moves
+        tables = self.view.tables(self._tree_estimate().shape, behaviour)
         return [
-            Behaviour(strategies, [0.0] * len(strategies), table, hedge)
+            Behaviour(strategies, [0.0] * len(strategies), table, self.hedges)
             for strategies, table in zip(self.strategies, tables, strict=True)
         ]
+
+    def choices(self) -> Iterator[Choice]:
+        """Returns the estimate's information sets and their actions, by name."""
+        infosets, trie = self.estimate().infosets.tolist(), self._trie
+        for infoset in infosets:
+            state, actions = trie.states[infoset], trie.forks[infoset].actions
+            yield state.player, state.key, self.view.names(actions)
 
     def _tree_estimate(self) -> TreeEstimate:
         return cast(TreeEstimate, self.estimate())
 
-    def _moves(self, player: int, strategy: Strategy) -> Moves:
+    def _moves(self, player: int, strategy: Strategy) -> StrategyMoves:
         actions, drawn = self._chosen(player, strategy)
         for state in self._trie.states[len(actions) :]:
             move = (
-                self._view.action(strategy, state)
-                if state.player == player
-                else NOTHING
+                self.view.action(strategy, state) if state.player == player else NOTHING
             )
             if not isinstance(move, int):
                 drawn[len(actions)], move = move, NOTHING
@@ -157,7 +163,7 @@ class TreeModel(TabularModel):
         return actions, drawn
 
     def _absorb(self, batches: Sequence[Traces]) -> None:
-        histories, inverse = self._view.histories(batches)
+        histories, inverse = self.view.histories(batches)
         for traces in batches:
             self._register(traces.profile)
         payoffs = np.concatenate([traces.payoffs for traces in batches])
@@ -185,7 +191,7 @@ class TreeModel(TabularModel):
         nodes, parents = estimate.shape.nodes.tolist(), tree.parent.tolist()
         for node, parent in zip(nodes[1:], parents[1:], strict=True):
             above = trie.handle[trie.parent[node]]
-            edges.append(self._view.rules.action_name(above, trie.action[node]))
+            edges.append(self.view.rules.action_name(above, trie.action[node]))
             steps[parent] = self.structure.step_name(above)
             path = f"{paths[parent]}, {edges[-1]}" if parent else edges[-1]
             too_long = len(path) > _MAX_LEAF_NAME
@@ -207,6 +213,6 @@ class PlanningModel(TreeModel):
     has_untried_moves = True
 
 
-def no_moves(player: int, strategy: Strategy) -> Moves:
+def no_moves(player: int, strategy: Strategy) -> StrategyMoves:
     """Returns a strategy's moves before it has been asked."""
     return array.array("q"), {}

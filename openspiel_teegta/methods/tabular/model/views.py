@@ -5,6 +5,7 @@ translates strategies in and solutions out.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -96,6 +97,10 @@ class FullView:
         if isinstance(move, Mapping):
             return chances(state, move)
         return state.actions[action_rank(state, move)]
+
+    def names(self, actions: Sequence[int]) -> Sequence[Any]:
+        """Returns what stands for some actions in a stored solution."""
+        return actions
 
     def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
         """Returns a solution of the model as tables for the true game."""
@@ -214,6 +219,10 @@ class CoarseView(Rules):
         """Returns the number of the strategy's plan at one of the trie's states."""
         stage = self._stages[state.player, state.key]
         return self._number(stage, self._ranks(state.player, strategy))
+
+    def names(self, actions: Sequence[int]) -> Sequence[Any]:
+        """Returns what stands for some plans in a stored solution."""
+        return [self._plans[action].digest for action in actions]
 
     def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
         """Returns tables in which each plan votes with its realization weight."""

@@ -14,7 +14,7 @@ from ...method import Situation
 from ..model.base import TabularModel
 from ..model.tree import TreeModel
 from ..solution import TabularSolution
-from .information import Choice, Chooser, Worth
+from .information import Chooser, Pick, Worth
 from .uniform import evenly, uniform_requests
 
 _LEAST_TRIAL, _MOST_TRIAL = 0.15, 0.6
@@ -87,10 +87,10 @@ def meets_no_data(
 
 
 def _merged(
-    planned: Iterable[tuple[list[Choice], int]],
-) -> list[tuple[list[Choice], int]]:
+    planned: Iterable[tuple[list[Pick], int]],
+) -> list[tuple[list[Pick], int]]:
     """Adds up the plays of equal profiles."""
-    found: dict[tuple[int | bytes, ...], tuple[list[Choice], int]] = {}
+    found: dict[tuple[int | bytes, ...], tuple[list[Pick], int]] = {}
     for profile, share in planned:
         key = tuple(own.tobytes() if index < 0 else index for index, own in profile)
         found[key] = profile, share + found.get(key, (profile, 0))[1]
@@ -109,7 +109,7 @@ def _trials(
     plays: int,
     choose: Chooser,
     rng: np.random.Generator,
-) -> list[tuple[list[Choice], int]]:
+) -> list[tuple[list[Pick], int]]:
     """Pits strategies with unplayed moves against draws from the solution."""
     tree, tried = (
         model.estimate().game.tree,
@@ -118,7 +118,7 @@ def _trials(
     least, most = (x * plays / tree.num_players for x in (_LEAST_TRIAL, _MOST_TRIAL))
     wanted = np.clip([_TRIAL_HITS / unknown for *_, unknown in tried], least, most)
     wanted *= min(1, _MOST_TRIAL * plays / max(wanted.sum(), 1))
-    planned: list[tuple[list[Choice], int]] = []
+    planned: list[tuple[list[Pick], int]] = []
     for (player, index, _), count in zip(tried, np.ceil(wanted).tolist(), strict=True):
         count = min(int(count), plays - sum(share for _, share in planned))
         for share in _shares(count, _TRIAL_DRAWS):
@@ -133,7 +133,7 @@ def _trials(
 
 def _survey(
     model: TabularModel, at: Situation[Any], plays: int, rng: np.random.Generator
-) -> list[tuple[list[Choice], int]]:
+) -> list[tuple[list[Pick], int]]:
     """Plays new profiles evenly, so that the model also learns what is off the path.
 
     Where profiles share every move, once each is enough, and a few of them will do.
@@ -180,7 +180,7 @@ def _unfinished(
                 yield player, index, unknown[index]
 
 
-def _moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
+def _moves_made(tree: Tree, choices: Sequence[Pick]) -> np.ndarray:
     """Returns the sequences that plays of a profile may come to within the tree."""
     pairs = zip(choices, tree.sequences, strict=True)
     met = np.all([own[sequences] for (_, own), sequences in pairs], axis=0)
@@ -189,7 +189,7 @@ def _moves_made(tree: Tree, choices: Sequence[Choice]) -> np.ndarray:
 
 
 def _request(
-    model: TabularModel, at: Situation[Any], choices: Sequence[Choice], plays: int
+    model: TabularModel, at: Situation[Any], choices: Sequence[Pick], plays: int
 ) -> Request:
     """Makes up the strategies that are not the model's.
 

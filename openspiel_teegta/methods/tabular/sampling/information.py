@@ -20,7 +20,7 @@ _TURNS = 2
 # Nodes that together hold less than this share of all worth are left out, for speed.
 _NEGLIGIBLE = 1e-6
 
-Choice = tuple[int, np.ndarray]
+Pick = tuple[int, np.ndarray]
 """A strategy: its index, or -1 if it is made up, and its realization (S + P,)."""
 
 
@@ -35,7 +35,7 @@ class Chooser:
     def __init__(self, tree: Tree, listed: Sequence[np.ndarray] | None) -> None:
         self._tree, self._listed = tree, listed
 
-    def __call__(self, player: int, rewards: np.ndarray) -> Choice:
+    def __call__(self, player: int, rewards: np.ndarray) -> Pick:
         """Returns the strategy whose sequences have the most rewards (S + P,)."""
         tree = self._tree
         if self._listed is None:
@@ -82,7 +82,7 @@ class Worth:
 
     def take_best(
         self, plays: int, choose: Chooser, rng: np.random.Generator
-    ) -> list[Choice]:
+    ) -> list[Pick]:
         """Plans the profile whose `plays` are worth most. Returns its strategies."""
         tree, expected = self._tree, plays * self._chance
         gains = self._risk(self._planned) - self._risk(self._planned + expected)
@@ -90,7 +90,7 @@ class Worth:
         size = tree.num_sequences + tree.num_players
         ties = rng.random(size) * 1e-9 * (gains.max(initial=0) or 1)
         passes = np.ones(self._sequences.shape, bool)
-        choices: dict[int, Choice] = {}
+        choices: dict[int, Pick] = {}
         for player in rng.permutation(tree.num_players).tolist() * _TURNS:
             passes[player] = True
             own = self._sequences[player]
