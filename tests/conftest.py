@@ -14,7 +14,7 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
-WITHOUT_CURVES = {"files", "jobs", "loading", "models", "psro", "simulation"}
+WITHOUT_CURVES = {"execution", "experiments", "sources", "store", "study", "tabular"}
 
 
 @pytest.fixture(autouse=True, scope="session")

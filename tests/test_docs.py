@@ -30,7 +30,7 @@ EXAMPLES = {
 }
 
 
-# tests/jobs/test_reproduce.py runs reproduce_paper, on smaller experiments.
+# tests/experiments/test_reproduce.py runs reproduce_paper, on smaller experiments.
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", sorted({p.stem for p in ROOT.glob("examples/*.py")} - {"reproduce_paper"})

@@ -6,8 +6,8 @@ import pytest
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
-from tests.files.test_exports import FORMATS, KICKS, PARTS, PLAYS, ZTREE
-from tests.files.test_logs import VARIANTS
+from tests.sources.test_exports import FORMATS, KICKS, PARTS, PLAYS, ZTREE
+from tests.sources.test_logs import VARIANTS
 from tests.test_docs import ROOT, saved_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

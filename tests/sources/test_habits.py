@@ -15,7 +15,7 @@ from open_spiel.python.algorithms import expected_game_score, exploitability
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
 from tests import helpers
-from tests.loading import chicken
+from tests.sources import chicken
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LONG = "rounds_of_chicken(rounds=12)"

@@ -9,7 +9,7 @@ from benchmarks import plays_alone
 from openspiel_teegta.core.behaviour import drawing
 from openspiel_teegta.sources.openspiel import true_game
 from tests import helpers
-from tests.jobs import counted_game
+from tests.study import counted_game
 
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 

@@ -14,8 +14,8 @@ import openspiel_teegta as teegta
 from benchmarks import game2_simulator
 from benchmarks.long_runs import outcome
 from openspiel_teegta.execution import workers
-from tests.jobs import weather
-from tests.jobs.test_resume import RUNS, WEATHER
+from tests.study import weather
+from tests.study.test_resume import RUNS, WEATHER
 
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 PROGRAM = {

@@ -20,7 +20,7 @@ from openspiel_teegta.cli.main import main
 from openspiel_teegta.core import writing
 from openspiel_teegta.store import results
 from tests import helpers
-from tests.jobs import weather
+from tests.study import weather
 
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 STORED = Path(__file__).parents[1] / "stored"

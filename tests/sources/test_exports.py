@@ -16,7 +16,7 @@ from pyarrow import parquet
 
 import openspiel_teegta as teegta
 from openspiel_teegta.sources.logs import delimited, grouping, sources, workbook
-from tests.files.test_logs import (
+from tests.sources.test_logs import (
     CLEAN,
     RECORDS,
     ROWS,
