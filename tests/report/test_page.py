@@ -106,7 +106,7 @@ def test_the_command_redraws_the_same_page(run, saved_by_a_spreadsheet):
 @pytest.mark.parametrize(
     ("name", "old", "new", "cause"),
     [
-        ("model.json", '"format_version": 2', '"format_version": 3', "upgrade"),
+        ("model.json", '"format_version": 3', '"format_version": 99', "upgrade"),
         ("model.json", '"nodes"', '"knots"', "damaged"),
         ("settings.json", "}", "", "damaged"),
         ("metrics.csv", "5000", "many", "line 2, samples"),
