@@ -1,4 +1,4 @@
-"""What the study asks of a method. See "A new method" in docs/architecture.md."""
+"""What the study asks of a method. docs/architecture.md says how to add one."""
 
 import abc
 import dataclasses
