@@ -14,8 +14,7 @@ import pyspiel
 import openspiel_teegta as teegta
 from openspiel_teegta.experiments.compare import mean_curves, one_run
 from openspiel_teegta.experiments.figures import comparison_figure
-from openspiel_teegta.experiments.psro_v2 import Baseline, StrategyPolicy
-from openspiel_teegta.experiments.psro_v2_split import Split
+from openspiel_teegta.experiments.psro_v2 import Baseline, Split, StrategyPolicy
 from openspiel_teegta.methods.settings import Settings
 from openspiel_teegta.report import plots
 from openspiel_teegta.sources.openspiel.true_game import compile_game

@@ -44,11 +44,7 @@ def main(
         "Play next": _advice(result, folder),
         "Report": str(folder / "report.html"),
     }
-    print_summary(
-        f"{sections.model} of {', '.join(logs)}",
-        result.verdict,
-        lines,
-    )
+    print_summary(f"{sections.model} of {', '.join(logs)}", result.verdict, lines)
 
 
 def _advice(result: Fit, folder: Path) -> str:
@@ -58,9 +54,7 @@ def _advice(result: Fit, folder: Path) -> str:
         return "any plays, as nobody moves"
     lines = [f"{moves[0]['share']:.0%} of the plays with these moves:"]
     if result.metrics[0]["restricted_regret_high"] == 0:
-        lines.insert(
-            0, "No choice between the logged moves is in doubt. The closest is"
-        )
+        lines.insert(0, "Every choice between logged moves is clear. The closest is")
     lines += [
         f"  {move['player']}: {move['action']} at {move['state']!r}"
         + (f", by {move['members']:g} of them" if "members" in move else "")

@@ -28,8 +28,7 @@ from ..study.set_up import set_up
 from .curves import mean_curve, select
 from .figures import comparison_figure
 from .mccfr import mccfr_rows
-from .psro_v2 import Baseline, import_psro_v2
-from .psro_v2_split import split_total
+from .psro_v2 import Baseline, import_psro_v2, split_total
 from .random_plays import random_play_rows
 from .repetitions import Progress, Repetitions
 

@@ -13,7 +13,7 @@ import contextlib
 import io
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
@@ -34,6 +34,33 @@ from ..methods.tabular.truth import true_payoffs, true_regret
 from ..solvers.named import first_guess, solve_game
 from ..sources.openspiel.simulator import GameSimulator
 from ..sources.openspiel.true_game import TrueGame
+
+# More for the oracle gives better responses, which larger games need, and leaves a
+# noisier payoff matrix.
+_ORACLE_SHARE = 0.8
+
+
+class Split(NamedTuple):
+    """The settings of psro_v2 that decide its number of plays."""
+
+    iterations: int
+    samples_per_profile: int
+    oracle_episodes: int
+
+
+def split_total(total: int, players: int) -> Split:
+    """Returns settings with which psro_v2 makes at most `total` plays.
+
+    With P players, T iterations take P * T responses and fill (T + 1)^P profiles. T is
+    about the total's (P + 2)th root, so that plays for each of both grow with T.
+    """
+    for iterations in range(round(total ** (1 / (players + 2))), 0, -1):
+        profiles = (iterations + 1) ** players
+        samples = int((total - _ORACLE_SHARE * total) / profiles)
+        episodes = (total - samples * profiles) // (players * iterations)
+        if samples and episodes:
+            return Split(iterations, samples, episodes)
+    return Split(0, total, 1)
 
 
 def import_psro_v2() -> tuple[Any, Any]:

@@ -127,7 +127,7 @@ def _summary(
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
     if last["evaluation_plays"]:
         tiles[f"plays for {checks_name(settings)}"] = f"{last['evaluation_plays']:,.0f}"
-    fate = "go on past the tree" if is_partial else "end in a hole"
+    fate = "go on past the tree" if is_partial else "end at unvisited leaves"
     tiles[f"of the solution's plays {fate}"] = share(last["hole_probability"])
     boxes = (
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()

@@ -23,10 +23,10 @@ _LABELS = {
     "regret": "Regret in the true game",
     "payoff_error": "Mean payoff error",
     "model_regret": "Regret in the model",
-    "regret_high": "True regret, top of the interval",
-    "restricted_regret_high": "Restricted regret, top of the interval",
+    "regret_high": "True regret, upper bound",
+    "restricted_regret_high": "Restricted regret, upper bound",
     "leaves": "Leaves",
-    "holes": "Holes",
+    "holes": "Unvisited leaves",
     "strategies": "Strategies of all players",
 }
 

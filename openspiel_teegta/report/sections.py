@@ -50,7 +50,7 @@ class Sections(abc.ABC):
         if row["solved_by"] == FALLBACK:
             regret += " (an earlier solution, which the oracle has answered)"
         return lines | {
-            "Model": f"{leaves}, {row['holes']:,} of them holes "
+            "Model": f"{leaves}, {row['holes']:,} of them unvisited "
             f"({row['hole_probability']:.2%} of the solution's plays rest on guesses)",
             "Model regret": regret,
             "Restricted regret": f"{interval(row, 'restricted_regret')} "

@@ -11,8 +11,7 @@ from open_spiel.python.algorithms.psro_v2 import psro_v2, utils
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
 from openspiel_teegta.experiments.mccfr import NoisySolver, mccfr_regrets
-from openspiel_teegta.experiments.psro_v2 import Baseline
-from openspiel_teegta.experiments.psro_v2_split import split_total
+from openspiel_teegta.experiments.psro_v2 import Baseline, split_total
 from openspiel_teegta.experiments.random_plays import random_play_rows
 from openspiel_teegta.global_seeds import seeded_globals
 from tests import helpers

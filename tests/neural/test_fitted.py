@@ -45,7 +45,7 @@ def test_it_beats_random_play_at_connect_four_and_the_lower_bound_says_something
     assert judges.against_random(result.policy.game, result.policy) > 0.6
     assert last["samples"] + last["oracle_episodes"] + last["evaluation_plays"] == 1500
     assert last["regret_high"] is None and last["regret_lower_bound"] > 0
-    assert "no upper end" in result.verdict
+    assert "no upper bound" in result.verdict
 
 
 @pytest.mark.parametrize(("name", "most"), [("kuhn_poker", 0.1), ("matrix_rps", 0.15)])

@@ -288,7 +288,7 @@ def test_one_that_is_seen_may_not(depends):
     with warnings.catch_warnings(action="ignore"):
         result = teegta.run_psro(simulate, structure=structure, iterations=1)
     assert (result.metrics[-1]["regret_high"] is None) == depends
-    assert ("odds of 'won' depend on the other" in result.verdict) == depends
+    assert ("probabilities of 'won' depend on the" in result.verdict) == depends
 
 
 def test_a_run_leaves_the_unstable_equilibrium_of_a_stag_hunt():

@@ -57,7 +57,7 @@ def test_regret_falls(name, settings):
 @pytest.mark.slow
 def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
     # Sheriff's regret jumps about until the last response, on a path that rounding
-    # decides. Over eight seeds, its least was 0.08 to 0.28 of its first.
+    # decides. So only its least is tested, with room for any such path.
     regrets = column(teegta.run_psro("sheriff", iterations=30), "regret")
     assert min(regrets) < 0.5 * regrets[0]
 

@@ -86,7 +86,7 @@ class Neural(Method[FittedSolution]):
         if settings.target_regret:
             warnings.warn(
                 "target_regret cannot be met, so the run goes on to its limits. "
-                "Learned policies give the true regret no upper end",
+                "Learned policies give the true regret no upper bound",
                 stacklevel=2,
             )
         return settings.completed(source.structure, source.truth is not None, True)
@@ -129,8 +129,8 @@ class Neural(Method[FittedSolution]):
     def note(solution: FittedSolution) -> str:
         """Returns why there is no upper bound."""
         return (
-            "Learned policies guess at most of the game, so plays give no upper end. A "
-            "stronger opponent may gain far more than the last responses did."
+            "Learned policies guess at most of the game, so plays give no upper bound. "
+            "A stronger opponent may gain far more than the last responses did."
         )
 
     @staticmethod

@@ -34,9 +34,9 @@ def violation(tree: RoleTree, cells: Cells, counts: Sequence[np.ndarray]) -> str
         name = tree.structure.spec.steps[event.step].name
         if any(_follows(met[some], n) for step, n in moves if step < event.step):
             return (
-                f"the odds of {name!r} depend on the other members' moves, as those of "
-                "a private event may not. Make it the consequence of a public event, "
-                "such as how many made each move"
+                f"the probabilities of {name!r} depend on the other members' moves, as "
+                "those of a private event may not. Make it the consequence of a public "
+                "event, such as how many made each move"
             )
         if _agree(met, chances):
             return (

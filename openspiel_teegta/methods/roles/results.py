@@ -43,11 +43,12 @@ def regret_note(solution: RoleSolution) -> str:
         )
     if found.untried:
         notes.append(
-            f"It assumes that there is no jackpot behind {found.untried:,} rare "
+            f"It assumes that no large payoff lies behind {found.untried:,} rare "
             "untried moves."
         )
     notes += [
-        f"It assumes that the others' moves do not change the odds of {step.name!r}."
+        "It assumes that the others' moves do not change the probabilities of "
+        f"{step.name!r}."
         for at, step in enumerate(structure.spec.steps)
         if structure.follows_members(at) and structure.is_modelled(at)
     ]
