@@ -1,6 +1,6 @@
 """Payoffs, best responses and regret in a game tree, by the sequence form.
 
-See `trees.arrays` for the terms *sequence*, *behaviour* and *realization*.
+See `core.tree` for the terms *sequence*, *behaviour* and *realization*.
 """
 
 import dataclasses
@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from .rules import TERMINAL
-from .scales import Scales
+from .scales import UtilityScales
 from .tree import Tree
 
 # Small enough to cost a best response next to nothing, and far above rounding. It is
-# smaller where a tremble towards a large stake could outweigh a small one.
+# smaller where a tremble towards a large payoff could outweigh a small one.
 _TREMBLE, _TREMBLE_IN_GRAINS = 1e-9, 1e-3
 _BLOCK_CELLS = 4_000_000
 
@@ -51,9 +51,9 @@ class ExtensiveGame:
         )
 
     @cached_property
-    def scales(self) -> Scales:
+    def scales(self) -> UtilityScales:
         """The sizes of each player's utilities."""
-        return Scales.of(self.utilities[self.tree.leaves])
+        return UtilityScales.of(self.utilities[self.tree.leaves])
 
     @property
     def is_strictly_competitive(self) -> bool:

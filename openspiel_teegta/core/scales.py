@@ -8,7 +8,7 @@ ROUNDING = 1e-13
 """The share of a number's size that arithmetic may have got wrong."""
 
 
-class Scales(NamedTuple):
+class UtilityScales(NamedTuple):
     """Arrays (P,). A player whose utilities are all alike has a range and grain of 1.
 
     Attributes:
@@ -23,7 +23,7 @@ class Scales(NamedTuple):
     typical: np.ndarray
 
     @classmethod
-    def of(cls, utilities: np.ndarray) -> "Scales":
+    def of(cls, utilities: np.ndarray) -> "UtilityScales":
         """Measures the utilities (leaves, P)."""
         return cls(*np.array([_measured(np.unique(own)) for own in utilities.T]).T)
 

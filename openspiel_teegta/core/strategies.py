@@ -52,14 +52,14 @@ class Lottery(dict[int, float]):
         self._actions = list(self)
         self._ends = list(itertools.accumulate(self.values()))[:-1]
 
-    def drawn(self, luck: float) -> int:
+    def drawn(self, uniform: float) -> int:
         """Returns the action that a uniform number picks."""
-        return self._actions[bisect.bisect(self._ends, luck)]
+        return self._actions[bisect.bisect(self._ends, uniform)]
 
 
-def drawn(outcomes: Iterable[tuple[_Value, float]], luck: float) -> _Value:
+def drawn(outcomes: Iterable[tuple[_Value, float]], uniform: float) -> _Value:
     """Returns the outcome that a uniform number picks, of some with probabilities."""
-    rest = float(luck)
+    rest = float(uniform)
     for outcome, probability in outcomes:
         if probability > 0:
             last = outcome
@@ -91,23 +91,23 @@ def content_fingerprint(strategy: Strategy) -> Hashable:
 
 
 def action_rank(
-    state: InformationState, move: Move, luck: Callable[[], float] | None = None
+    state: InformationState, move: Move, uniform: Callable[[], float] | None = None
 ) -> int:
     """Returns an action's position among the legal ones, or raises `InputError`.
 
-    From probabilities it draws one, by a uniform number that `luck` returns.
+    From probabilities it draws one, by a uniform number that `uniform` returns.
     """
-    if luck and isinstance(move, Lottery):
-        move = move.drawn(luck())
+    if uniform and isinstance(move, Lottery):
+        move = move.drawn(uniform())
     try:
         return state.actions.index(move)
     except ValueError:
-        if luck is None or not isinstance(move, Mapping):
+        if uniform is None or not isinstance(move, Mapping):
             raise InputError(
                 f"a strategy of player {state.player} chose {move!r} at {state.key!r}, "
                 f"where the legal actions are {list(state.actions)}"
             ) from None
-    return state.actions.index(drawn(chances(state, move).items(), luck()))
+    return state.actions.index(drawn(chances(state, move).items(), uniform()))
 
 
 def chances(state: InformationState, move: Move) -> dict[int, float]:

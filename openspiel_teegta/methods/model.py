@@ -63,8 +63,8 @@ class Model(abc.ABC):
     def warnings(self, unvisited: float) -> list[str]:
         """Returns what to warn of, given the solution's share of unvisited leaves."""
         return [
-            f"{unvisited:.0%} of the solution's plays end in holes: leaves or profiles "
-            "that no play has reached, whose payoffs are guesses. It needs more plays"
+            f"{unvisited:.0%} of the solution's plays end at unvisited leaves or "
+            "profiles, whose payoffs are guesses. It needs more plays"
         ] * (unvisited > _MOST_UNVISITED)
 
     def write_networks(self, folder: Path) -> dict[str, int]:

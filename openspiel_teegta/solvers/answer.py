@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..core.game import ExtensiveGame
-from .stakes import relative_losses
+from .relative_regret import relative_losses
 
 EXACT_TOLERANCE = 1e-7
-"""The regret that counts as none. Tolerances are shares of what is at `stakes`."""
+"""The regret that counts as none. Tolerances are in terms of `relative_regret`."""
 
 FALLBACK = "fallback"
 """Stands for the solver of an earlier solution that a run has gone back to."""
 
-# Answers with less regret than this share of the players' ranges rank by their stakes.
+# Below this share of the players' ranges, answers rank by their relative regret.
 _SMALL = 1e-5
 
 Algorithm = Callable[

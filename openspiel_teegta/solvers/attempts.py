@@ -20,6 +20,7 @@ DCFR = Attempt("dcfr", dcfr.discounted_cfr, dcfr.TOLERANCE)
 LEMKE = Attempt("lemke", lemke)
 LEMKE_HOWSON = Attempt("lemke_howson", lemke_howson)
 GROWING_LEMKE = Attempt("lemke", growing_support)
+# A Newton step costs the cube of the sequences, so larger games go to other methods.
 LOGIT = Attempt("logit", logit_path, most=400)
 GROWING_LOGIT = Attempt(
     "logit", functools.partial(growing_support, method=logit_path), most=5000

@@ -16,8 +16,9 @@ from ..core.game import ExtensiveGame
 from ..core.tree import Tree
 
 TOLERANCE = 3e-4
-"""The regret to stop at, as a share of what is at stake."""
+"""The regret to stop at, relative to the local payoff range."""
 
+# More work leaves less regret where the tolerance is not met, and takes longer.
 _NODE_VISITS = 4_000_000
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 20, 20_000
 

@@ -12,20 +12,24 @@ import numpy as np
 from ..core.game import ExtensiveGame
 
 TOLERANCE = 1e-4
-"""The regret to stop at, as a share of what is at stake."""
+"""The regret to stop at, relative to the local payoff range."""
 
+# More work leaves less regret where the tolerance is not met, and takes longer.
 _NODE_VISITS = 200_000_000
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 200, 200_000
+# Measuring the regret costs several iterations, so it is not done more often.
 _FIRST_STEPS = 20
+# The guess's weight: more saves work if it is good, and costs work if it is not.
 _WARM_ITERATIONS, _WARM_REGRET = 20, 10
-_DUST = 1e-3
+# Smaller probabilities are taken for leftovers of early iterations, and are dropped.
+_NEGLIGIBLE = 1e-3
 
 
 class Dcfr:
     """The state of discounted CFR.
 
-    A warm start sets regrets in proportion to the guess, and as large as the stakes
-    at each set make them after some iterations. So the first steps stay near it.
+    A warm start sets regrets in proportion to the guess, and as large as the action
+    values make them after some iterations. So the first steps stay near it.
 
     Attributes:
         behaviour: (S,) the current one.
@@ -52,7 +56,7 @@ class Dcfr:
         self.done = 0
         if start is not None:
             self.done = _WARM_ITERATIONS
-            self._regrets += _WARM_REGRET * start * _stakes(game, start)
+            self._regrets += _WARM_REGRET * start * _value_ranges(game, start)
             self._average += self._realization[: len(start)] * self.done / 3
 
     def run(self, steps: int) -> None:
@@ -83,10 +87,10 @@ def discounted_cfr(
         solver.run(int(min(max(_FIRST_STEPS, solver.done // 2), limit - solver.done)))
         if not game.is_strictly_competitive:
             yield solver.behaviour.copy()
-        yield solver.average(min(_DUST, 1 / solver.done))
+        yield solver.average(min(_NEGLIGIBLE, 1 / solver.done))
 
 
-def _stakes(game: ExtensiveGame, behaviour: np.ndarray) -> np.ndarray:
+def _value_ranges(game: ExtensiveGame, behaviour: np.ndarray) -> np.ndarray:
     """Returns (S,) how far apart the actions at each sequence's set are."""
     tree = game.tree
     shortfalls = game.shortfalls(0.95 * behaviour + 0.05 * tree.uniform())

@@ -16,6 +16,7 @@ import numpy as np
 from ..core.game import ExtensiveGame
 from .sequence_form import SequenceForm, size
 
+# Each is another chance on a degenerate game, at the cost of another path.
 _COVERING_VECTORS = 6
 # The tableau is dense, so a pivot costs the square of the number of variables. This
 # bound on their product is a few seconds, and rules out more than 1,600 variables.

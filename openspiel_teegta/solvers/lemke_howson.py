@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.game import ExtensiveGame
 
+# More paths may end nearer to the guess, and each takes as long again.
 _STARTING_LABELS = 4
 
 

@@ -17,14 +17,17 @@ from scipy.linalg import lapack
 from ..core.game import ExtensiveGame
 from ..core.tree import Tree, ranges
 
+# More priors get past more failed paths, but each has a smaller share of the steps.
 _PRIORS = 4
 # The bound on all Newton steps, in multiplications, is a few seconds.
 _WORK, _MOST_STEPS, _MOST_TRIPLES = 10**10, 6000, 3_000_000
 _FIRST_PRECISION, _LAST_PRECISION = 100.0, 1e24
-# Strides and corrections are relative to the size of each coordinate.
+# Strides and corrections are relative to the size of each coordinate. Longer ones take
+# fewer steps, and are likelier to jump to another path.
 _LEAST_STRIDE, _MOST_STRIDE, _MOST_CORRECTION, _CONVERGED = 1e-8, 1.0, 0.15, 1e-5
 _CORRECTIONS = 6
-_DUST = (1e-5, 1e-30)
+# Each point is tried without the probabilities below these, which may make it exact.
+_NEGLIGIBLE = (1e-5, 1e-30)
 
 
 class _Equations:
@@ -60,9 +63,9 @@ class _Equations:
         logs = np.bincount(self._pair, y[self._factor], len(self._terms))
         weights = self._terms * np.exp(logs)
         values = np.bincount(self._own, weights, size)
-        slopes = np.bincount(self._cells, weights[self._pair], size * size)
+        gradients = np.bincount(self._cells, weights[self._pair], size * size)
         matrix, residuals = np.zeros((size + 1, size + 1)), np.zeros(size + 1)
-        matrix[:-1, :-1] = np.eye(size) - precision * slopes.reshape(size, size)
+        matrix[:-1, :-1] = np.eye(size) - precision * gradients.reshape(size, size)
         matrix[:-1, -1] = -values
         # Each action is compared with its set's first, whose row is left for the sum.
         matrix[:-1] -= matrix[self._first]
@@ -93,8 +96,8 @@ def logit_path(
         for point in trace(equations.linearised, prior, steps // _PRIORS):
             if point[-1] >= due:
                 due, behaviour = 10 * point[-1], np.exp(point[:-1])
-                for dust in _DUST:
-                    yield tree.behaviour(behaviour * (behaviour > dust), behaviour)
+                for least in _NEGLIGIBLE:
+                    yield tree.behaviour(behaviour * (behaviour > least), behaviour)
         weights = rng.standard_exponential(len(weights))
 
 

@@ -14,8 +14,9 @@ from ..core.game import ExtensiveGame
 from ..core.rules import CHANCE
 from ..core.tree import Tree, ranges, subtree
 from .answer import EXACT_TOLERANCE, Answer, Attempt, first_equilibrium
-from .stakes import relative_losses
+from .relative_regret import relative_losses
 
+# More rounds of best responses spare a few more pieces the exact solvers.
 _RESPONSE_ROUNDS = 12
 # Small pieces share one call of a solver, up to about this many sequences in all.
 _BUNDLE_SEQUENCES = 60
@@ -135,7 +136,7 @@ def subgame_perfect(
         if answer.converged or len(roots) == 1:
             answers.append(answer)
             behaviour[hard.sequences] = answer.behaviour
-        else:  # One piece's stakes may have drowned another's.
+        else:  # One piece's payoffs may have drowned another's.
             for root in roots:
                 solve(root[None])
 

@@ -17,6 +17,7 @@ from .answer import Algorithm, Attempt, first_equilibrium
 from .lemke import lemke
 from .sequence_form import size
 
+# Past these, the restricted games cost more than another method on the whole game.
 _ROUNDS = 60
 _MAX_SIZE = 700
 

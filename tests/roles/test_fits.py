@@ -180,7 +180,7 @@ def test_an_incomplete_game_says_which_profile_to_run(tmp_path, capsys):
         p for p in game["profiles"] if sorted(n for _, n, _ in p["bird"]) != [2, 2]
     ]
     (path := tmp_path / "g.json").write_text(json.dumps(game | {"profiles": lacking}))
-    with pytest.warns(UserWarning, match="end in holes"):
+    with pytest.warns(UserWarning, match="end at unvisited"):
         result = teegta.fit(path)
     assert result.metrics[0]["regret_high"] is None
     assert [(row["action"], row["members"]) for row in result.next_plays] == [

@@ -316,7 +316,9 @@ def test_a_solution_beyond_the_logged_counts_gets_no_interval():
         {"m": went.tolist(), "p_payoff": (went + rng.normal(0, 0.3, 30)).tolist()}
         for went in rng.binomial(1, 0.4, (200, 30))
     ]
-    with pytest.warns(UserWarning, match="100% of the solution's plays end in holes"):
+    with pytest.warns(
+        UserWarning, match="100% of the solution's plays end at unvisited"
+    ):
         result = teegta.fit(rows, going(30))
     assert (
         result.metrics[0]["regret_high"] is result.metrics[0]["payoff_0_high"] is None

@@ -218,7 +218,9 @@ def test_a_guess_is_never_passed_off_as_the_solution():
     structure["steps"][0]["outcomes"] = ["dry", "wet"]
     structure["steps"][2]["sees"] = ["weather"]
     log = small_log("dry,l,u,1,0", "dry,l,v,1,5", "dry,r,u,9,0")
-    with pytest.warns(UserWarning, match="100% of the solution's plays end in holes"):
+    with pytest.warns(
+        UserWarning, match="100% of the solution's plays end at unvisited"
+    ):
         result = teegta.fit(log, structure)
     assert result.untried[0] == {
         "player": "",

@@ -5,7 +5,11 @@ import pytest
 from hypothesis import given, settings
 
 import openspiel_teegta as teegta
-from openspiel_teegta.methods.tabular.learned.regression import FOLDS, Regression, Table
+from openspiel_teegta.methods.tabular.learned.regression import (
+    FOLDS,
+    FeatureTable,
+    Regression,
+)
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
 
@@ -54,16 +58,18 @@ def test_without_structure_it_does_no_harm():
 
 
 def test_holes_are_predicted_and_their_intervals_hold():
-    is_hole = np.random.default_rng(0).random((SIZE, SIZE)) < 0.3
-    cells = [cell for cell in CELLS if not is_hole[cell]]
+    is_unvisited = np.random.default_rng(0).random((SIZE, SIZE)) < 0.3
+    cells = [cell for cell in CELLS if not is_unvisited[cell]]
     plain, learned = (fitted(SMOOTH, e, 0, cells, 0.3) for e in ("mean", "learned"))
-    errors = [np.abs(each[0] - SMOOTH)[is_hole].mean() for each in (plain, learned)]
+    errors = [
+        np.abs(each[0] - SMOOTH)[is_unvisited].mean() for each in (plain, learned)
+    ]
     assert errors[1] < errors[0] / 3
-    covered = ((learned[1] <= SMOOTH) & (learned[2] >= SMOOTH))[is_hole]
+    covered = ((learned[1] <= SMOOTH) & (learned[2] >= SMOOTH))[is_unvisited]
     assert covered.mean() > 0.95 - 3 * (0.95 * 0.05 / len(covered)) ** 0.5
     # What plays have measured is never made to look surer.
-    assert (learned[1] <= plain[1])[~is_hole].all()
-    assert (learned[2] >= plain[2])[~is_hole].all()
+    assert (learned[1] <= plain[1])[~is_unvisited].all()
+    assert (learned[2] >= plain[2])[~is_unvisited].all()
 
 
 def test_a_leaf_that_breaks_the_pattern_is_believed():
@@ -76,7 +82,7 @@ def test_a_leaf_that_breaks_the_pattern_is_believed():
 def test_held_out_predictions_do_not_know_their_own_targets():
     rng = np.random.default_rng(0)
     x, noise = rng.random(1000), rng.standard_normal(1000)
-    table = Table({"x": x}, {"trio": np.arange(1000, dtype=np.uint64) // 3})
+    table = FeatureTable({"x": x}, {"trio": np.arange(1000, dtype=np.uint64) // 3})
     targets, folds = (5 * x + noise)[:, None], np.arange(1000) % FOLDS
     guesses = Regression(table, targets, np.ones((1000, 1)), folds, rng).held_out.mean
     assert abs(np.corrcoef(guesses[:, 0] - 5 * x, noise)[0, 1]) < 4.5 / 1000**0.5

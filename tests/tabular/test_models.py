@@ -91,7 +91,9 @@ def test_a_tree_hole_takes_the_mean_of_the_node_above_and_is_counted():
     assert model.payoffs([always(9), always(9)])[0] == pytest.approx(34 / 5)
     estimate = model.estimate()
     uniform = estimate.game.tree.uniform()
-    assert estimate.hole_probability(uniform) == pytest.approx(0.5 * (0.75 + 1) * 0.5)
+    assert estimate.unvisited_probability(uniform) == pytest.approx(
+        0.5 * (0.75 + 1) * 0.5
+    )
 
 
 def test_a_normal_form_hole_is_the_additive_fit():

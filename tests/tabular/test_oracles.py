@@ -10,7 +10,7 @@ import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour
 from openspiel_teegta.execution.executor import Executor
 from openspiel_teegta.methods.oracle import Question
-from openspiel_teegta.methods.tabular.oracles.q_learner import Learner
+from openspiel_teegta.methods.tabular.oracles.q_learner import BackwardQLearner
 from openspiel_teegta.methods.tabular.oracles.qlearning import QLearning
 from tests import helpers
 
@@ -85,7 +85,7 @@ def test_openspiels_q_learner_still_has_the_private_members_that_ours_uses():
 def test_they_still_give_the_update_that_ours_counts_on(monkeypatch):
     first, second = (teegta.InformationState(0, key, (0,)) for key in "ab")
     monkeypatch.delattr(np.random, "choice")  # The base class would draw by it.
-    learner = Learner({}, np.random.default_rng(0))
+    learner = BackwardQLearner({}, np.random.default_rng(0))
     for payoff in (3.0, 9.0):
         learner.act(first), learner.act(second)
         learner.learn(payoff)

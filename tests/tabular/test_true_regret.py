@@ -34,7 +34,7 @@ def most_misses(runs):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("game", "plays"), [(KUHN, 1500), (hard_cases.skewed, 800)])
-def test_the_upper_end_holds_and_is_of_the_regrets_size(game, plays):
+def test_the_upper_bound_holds_and_is_of_the_regrets_size(game, plays):
     runs = [
         sureness.planned(game, s, total_samples=plays, iterations=5) for s in range(30)
     ]
@@ -51,13 +51,13 @@ def test_with_every_move_tried_it_closes_in_on_nash_conv(game):
     result = teegta.run_psro(simulator, total_samples=1500, iterations=8)
     row, nash_conv = result.metrics[-1], exploitability.nash_conv(game, result.policy)
     high = np.inf if row["regret_high"] is None else row["regret_high"]
-    # Twice the upper end is several standard errors further out.
+    # Twice the upper bound is several standard errors further out.
     assert row["regret_low"] / 2 - 1e-9 <= nash_conv <= 2 * high + 0.02
     assert (row["restricted_regret_high"] or 0) <= high
 
 
 @pytest.mark.parametrize("chance", [1 - 1e-9, 0.2, 0.03])
-def test_a_jackpot_that_no_play_has_found_leaves_no_upper_end(chance):
+def test_a_jackpot_that_no_play_has_found_leaves_no_upper_bound(chance):
     missed = 0
     for seed in range(6):
         result, regret = sureness.planned(
@@ -82,7 +82,7 @@ def test_bargaining_ends_near_an_equilibrium_and_a_target_is_kept():
     assert result.metrics[0]["regret_high"] is None
 
 
-def test_a_run_without_an_upper_end_warns_and_does_not_stop_on_a_target():
+def test_a_run_without_an_upper_bound_warns_and_does_not_stop_on_a_target():
     game = hard_cases.bargaining()
     with pytest.warns(UserWarning, match="no telling.*No play has tried '.*planner"):
         result = teegta.run_psro(
@@ -111,7 +111,7 @@ def test_a_model_of_whole_strategies_has_one_only_by_the_exact_oracle(how):
     assert exact.metrics[-1]["regret"] <= exact.metrics[-1]["regret_high"] < 1
 
 
-def test_fresh_plays_that_contradict_the_model_take_the_upper_end_away():
+def test_fresh_plays_that_contradict_the_model_take_the_upper_bound_away():
     plays = itertools.count()
 
     def drifting(strategies, rng):

@@ -99,11 +99,8 @@ class TreeDrawing:
     def _next(self, node: int) -> str:
         player = self._nodes["player"][node]
         if not self._children[node]:
-            return (
-                "leaf"
-                if self._nodes["plays"][node]
-                else '<span class="chip hole">hole</span>'
-            )
+            unvisited = '<span class="chip unvisited">unvisited</span>'
+            return "leaf" if self._nodes["plays"][node] else unvisited
         more = "" if node in self._drawn else " (not drawn)"
         if player == CHANCE:
             return f"chance{more} <code>{html.escape(self._nodes['step'][node])}</code>"

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.game import ExtensiveGame
 from ...solvers.answer import FALLBACK, Answer
 from .posterior.games import expected_regrets
-from .posterior.unexplored import Gaps
+from .posterior.unexplored import Unexplored
 from .solution import TabularSolution
 
 # Solutions count as the same equilibrium if fewer of their plays than this differ.
@@ -20,7 +20,7 @@ _NEAR = 0.1
 # With more regret than this share of the utilities' standard deviations, an earlier
 # solution is likely worse than the last one.
 _GOOD = 0.12
-# In the same unit, the regret that it is worth to have an upper end on the regret.
+# In the same unit, how much expected regret is given up to have an upper bound.
 _UNBOUNDED = 0.01
 # Pairs of draws for an expected regret; the last choice gets eight times as many.
 _PAIRS = 4
@@ -52,7 +52,8 @@ def safer(latest: TabularSolution, earlier: TabularSolution) -> TabularSolution:
     leaves = (game.leaf_probabilities(s.answer.behaviour) for s in (latest, earlier))
     is_far = np.abs(np.subtract(*leaves)).sum() / 2 >= _NEAR
     is_good = (
-        earlier.answer.regret < _GOOD * np.sqrt(latest.estimate.hole_variance).sum()
+        earlier.answer.regret
+        < _GOOD * np.sqrt(latest.estimate.unvisited_variance).sum()
     )
     return earlier if is_far and is_good else latest
 
@@ -62,9 +63,9 @@ def _safer_of(*solutions: TabularSolution) -> TabularSolution:
 
     def cost(solution: TabularSolution) -> float:
         estimate, behaviour = solution.estimate, solution.answer.behaviour
-        doubt = _UNBOUNDED * np.sqrt(estimate.hole_variance).sum()
+        penalty = _UNBOUNDED * np.sqrt(estimate.unvisited_variance).sum()
         regret = expected_regrets(estimate, behaviour, 8 * _PAIRS).sum()
-        return regret + (doubt if Gaps(estimate, behaviour).widest() else 0)
+        return regret + (penalty if Unexplored(estimate, behaviour).blocking() else 0)
 
     return min(solutions, key=cost)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...report.verdict import rounded_up
 from .model.tree import TreeModel
-from .posterior.unexplored import Gap
+from .posterior.unexplored import UnexploredMove
 from .solution import TabularSolution
 
 _LONGEST_KEY = 200
@@ -29,7 +29,7 @@ def regret_note(solution: TabularSolution) -> str:
             "" if math.isfinite(high) else "It needs more plays, with varied payoffs."
         )
     if not math.isfinite(high):
-        return f"Even the gain from {how} has no upper end yet. {note}"
+        return f"Even the gain from {how} has no upper bound yet. {note}"
     return (
         f"But by {how}, they together could gain at most {rounded_up(high)}, with 95% "
         f"confidence. {note}"
@@ -39,7 +39,7 @@ def regret_note(solution: TabularSolution) -> str:
 def _narrowing(solution: TabularSolution) -> str:
     restricted, true, *_ = solution.bounds
     if not true.high:
-        return "No choice is in doubt."
+        return "The best action is clear everywhere."
     if true.high > 2 * restricted.high:
         if not solution.model.recombines:
             return (
@@ -57,25 +57,25 @@ def _narrowing(solution: TabularSolution) -> str:
 
 
 def _caveats(solution: TabularSolution) -> Iterator[str]:
-    (count, reach), thin = solution.bounds.untried, solution.bounds.thin
+    (count, reach), undersampled = solution.bounds.untried, solution.bounds.undersampled
     if count:
         moves = "one untried move" if count == 1 else f"{count:,} untried moves"
         yield (
-            f"It assumes that there is no jackpot behind {moves}, none of which arises "
+            f"It assumes no unusually high payoff behind {moves}, none of which arises "
             f"in more than {math.ceil(1000 * reach) / 1000:.1%} of plays."
         )
-    if thin:
-        yield _thinness(solution, thin)
+    if undersampled:
+        yield _few_plays(solution, undersampled)
     if solution.is_answered:
         yield "It relies on the exact oracle's responses."
     if not solution.model.structure.knows_actions:
         yield "It takes the logged actions for the only legal ones."
 
 
-def _thinness(solution: TabularSolution, gap: Gap) -> str:
-    plays = "one play has" if gap.plays == 1 else f"{gap.plays} plays have"
+def _few_plays(solution: TabularSolution, move: UnexploredMove) -> str:
+    plays = "one play has" if move.plays == 1 else f"{move.plays} plays have"
     return (
-        f"Only {plays} tried {_move(solution, gap)}, and it takes more for a rare "
+        f"Only {plays} tried {_move(solution, move)}, and it takes more for a rare "
         "payoff to show."
     )
 
@@ -83,13 +83,13 @@ def _thinness(solution: TabularSolution, gap: Gap) -> str:
 def _obstacle(solution: TabularSolution) -> str:
     if not solution.estimate.holds_moves:
         return (
-            "The model holds only the strategies that were found. An upper end needs "
-            "a tree model with all events reported."
+            "The model holds only the strategies that were found. An upper bound "
+            "needs a tree model with all events reported."
         )
-    if gap := solution.bounds.gap:
-        return f"{_described(solution, gap)} {_more_plays(solution)}"
-    if solution.bounds.thin and solution.estimate.hole_variance.any():
-        return _thinness(solution, solution.bounds.thin)
+    if move := solution.bounds.blocking:
+        return f"{_described(solution, move)} {_more_plays(solution)}"
+    if solution.bounds.undersampled and solution.estimate.unvisited_variance.any():
+        return _few_plays(solution, solution.bounds.undersampled)
     return (
         "All payoffs so far were alike, which says nothing of others. Make more plays."
     )
@@ -101,21 +101,23 @@ def _more_plays(solution: TabularSolution) -> str:
     return "Plays of such moves would narrow it. With a simulator, use the planner."
 
 
-def _described(solution: TabularSolution, gap: Gap) -> str:
-    player = solution.model.structure.player_names[gap.player]
-    often = f"{gap.probability:.0%} of its plays"
-    if gap.infoset < 0:
+def _described(solution: TabularSolution, move: UnexploredMove) -> str:
+    player = solution.model.structure.player_names[move.player]
+    often = f"{move.probability:.0%} of its plays"
+    if move.infoset < 0:
         return f"{player} can get to unexplored parts of the game in {often}."
-    where = " after a history that {} meets" if gap.plays else ", where {} can get"
-    return f"No play has tried {_move(solution, gap)}{where.format(player)} in {often}."
+    where = " after a history that {} meets" if move.plays else ", where {} can get"
+    return (
+        f"No play has tried {_move(solution, move)}{where.format(player)} in {often}."
+    )
 
 
-def _move(solution: TabularSolution, gap: Gap) -> str:
+def _move(solution: TabularSolution, move: UnexploredMove) -> str:
     model, tree = solution.model, solution.estimate.game.tree
     assert isinstance(model, TreeModel)
-    ranks = np.arange(tree.num_actions[gap.infoset])
-    states, held = zip(*model.moves(tree.offsets[gap.infoset] + ranks), strict=True)
+    ranks = np.arange(tree.num_actions[move.infoset])
+    states, held = zip(*model.moves(tree.offsets[move.infoset] + ranks), strict=True)
     state = states[0]
-    action = min(set(state.actions) - set(held)) if gap.rank < 0 else held[gap.rank]
+    action = min(set(state.actions) - set(held)) if move.rank < 0 else held[move.rank]
     name = model.structure.move_name(state, action)
     return f"{name!r} at {state.key[:_LONGEST_KEY]!r}"

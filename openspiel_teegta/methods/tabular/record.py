@@ -115,7 +115,7 @@ def _listed_policy(solution: TabularSolution) -> dict[str, Any]:
         moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(
             axis=0
         )
-        # The true odds are unknown here, so events count as fair, for ranking only.
+        # The true probabilities are unknown here, so the ranking takes events for fair.
         fair = np.where(tree.player < 0, 1 / np.maximum(tree.num_children, 1), 1)
         reach = moves * tree.accumulate_down(
             np.append(1, fair[tree.parent[1:]]), np.multiply

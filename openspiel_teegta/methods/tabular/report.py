@@ -106,7 +106,7 @@ def _tree(record: Content, more: str) -> str:
 <span class="chip event">Green</span> is an event's estimated probability, and
 <span class="chip move">blue</span> a move's probability in the solution. Payoffs are
 estimates, with the solution played from that node on. The ranges at events and the
-&plusmn; at leaves are 95% intervals. A hole is a leaf that no
+&plusmn; at leaves are 95% intervals. An unvisited leaf is one that no
 play has reached, with payoffs taken from other plays.
 {omitted}{more}</p>
 <div class="scroll"><ul class="tree"><li><div class="row head">

@@ -1,7 +1,7 @@
 """Solves a model only as well as its plays allow it to be known.
 
-Noise in the model leaves any solution with some regret, which is its *doubt*. Solving
-to a small share of that loses next to nothing, and discounted CFR gets there quickly.
+Noise in the model leaves any solution with some posterior expected regret. Solving to a
+small share of that loses next to nothing, and discounted CFR gets there quickly.
 """
 
 import dataclasses
@@ -20,8 +20,9 @@ from .posterior.games import expected_regrets
 _EXACT_SIZE = 400
 # Up to this one a run can afford a linear program for its answer.
 _LAST_LP_SIZE = 20_000
-# As a share of what is at stake, about the least that CFR gets to.
+# Relative to the local payoff range, about the least that CFR gets to.
 _FINEST = 1e-5
+# Past this many sequences, pivoting takes longer than CFR does to get close enough.
 _LEMKE = dataclasses.replace(GROWING_LEMKE, most=1500)
 
 

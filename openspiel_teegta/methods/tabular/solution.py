@@ -16,6 +16,7 @@ from .posterior.estimate import Estimate
 from .posterior.intervals import payoff_interval
 from .posterior.regret import RegretBounds, regret_intervals
 
+# Every iteration reports payoffs, so it takes fewer draws than a user's own query.
 _PAYOFF_DRAWS = 200
 
 
@@ -59,9 +60,11 @@ class TabularSolution(Solution):
 
     @property
     def regrets(self) -> Regrets:
-        """A move with few plays unsettles them: a run would stop on the first luck."""
+        """An undersampled move unsettles them, against bias from optional stopping."""
         found = self.bounds
-        return Regrets(found.restricted, found.true, self.is_answered or not found.thin)
+        return Regrets(
+            found.restricted, found.true, self.is_answered or not found.undersampled
+        )
 
     @property
     def claims(self) -> Regrets:
@@ -86,7 +89,9 @@ class TabularSolution(Solution):
             "strategies": sum(self.model.population.shape),
             "leaves": len(self.estimate.game.tree.leaves),
             "holes": self.model.holes,
-            "hole_probability": self.estimate.hole_probability(self.answer.behaviour),
+            "hole_probability": self.estimate.unvisited_probability(
+                self.answer.behaviour
+            ),
         }
 
     def by_name(self) -> dict[str, Any]:

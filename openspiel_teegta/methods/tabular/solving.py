@@ -19,6 +19,7 @@ from .model.normal_form import MAX_TENSOR_CELLS
 from .rough import is_large, solve_roughly
 from .solution import TabularSolution
 
+# More steps bring the average nearer to a rest point, and each reads the whole tensor.
 _PRD_STEPS = 10_000
 
 

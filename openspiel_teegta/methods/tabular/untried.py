@@ -16,7 +16,7 @@ class Untried(TypedDict):
 
 
 def untried_moves(model: TreeModel) -> list[Untried]:
-    """Returns unseen outcomes, actions that a state never saw, and then holes."""
+    """Returns unseen outcomes, actions that a state never saw, and unvisited leaves."""
     structure, labels = model.structure, model.labels()
     assert isinstance(structure, StepStructure)
     estimate = model.estimate()
@@ -49,8 +49,8 @@ def untried_moves(model: TreeModel) -> list[Untried]:
         tried = {labels.edges[child] for child in tree.children(node)}
         names = (structure.action_key(state, action) for action in state.actions)
         moves += [move(node, name, "") for name in names if name not in tried]
-    for hole in tree.leaves[estimate.is_hole].tolist():
-        *before, _ = tree.path(hole)
+    for leaf in tree.leaves[estimate.is_unvisited].tolist():
+        *before, _ = tree.path(leaf)
         after = ", ".join(map(fact, before))
-        moves.append(move(int(tree.parent[hole]), labels.edges[hole], after))
+        moves.append(move(int(tree.parent[leaf]), labels.edges[leaf], after))
     return moves

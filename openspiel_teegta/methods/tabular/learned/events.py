@@ -1,61 +1,66 @@
-"""Predicts each event's odds from the plays of other events that look like it."""
+"""Partial pooling: each event's probabilities get priors from similar events' plays."""
 
 import dataclasses
 
 import numpy as np
 
-from ..posterior.chance import Odds
+from ..posterior.chance import ChancePosterior
 from .features import Paths
-from .regression import mixed
+from .regression import hashed
 
-# How many plays the others' odds are worth at most: if akin, alike, or the same.
+# The most plays that such a prior counts for: if events are related, alike, or equal.
 _STRENGTHS = (2.0, 20.0, 1e7)
-# Fewer events cannot tell the priors apart, and more priors only blur their odds.
+# Fewer events cannot tell the priors apart, and more priors only blur the estimates.
 _LEAST_EVENTS = 8
 # The plays of each outcome that settle an event, and then each one's prior plays.
 _SETTLED, _FAIR_STRENGTHS = 5, (100.0, 1e4, 1e7)
 
 
-def pooled_odds(odds: Odds, paths: Paths) -> Odds:
-    """Returns the odds with a prior for each way in which events may be alike.
+def pooled_posterior(dirichlet: ChancePosterior, paths: Paths) -> ChancePosterior:
+    """Returns the posterior with a prior for each way in which events may be alike.
 
     Such a prior leaves the event's own plays out, and these then judge it.
     """
-    nodes = np.zeros(len(odds.sizes), np.intp)
-    at_events = np.flatnonzero(odds.node_event >= 0)
-    nodes[odds.node_event[at_events]] = at_events
+    nodes = np.zeros(len(dirichlet.sizes), np.intp)
+    at_events = np.flatnonzero(dirichlet.node_event >= 0)
+    nodes[dirichlet.node_event[at_events]] = at_events
     if paths.originals is not None:
         nodes = paths.originals[nodes]
-    shown = np.ones(len(odds.counts), bool)
-    shown[odds.unseen] = False
-    event, counts = odds.event[shown], odds.counts[shown]
-    rank = np.flatnonzero(shown) - (odds.unseen + 1 - odds.sizes)[event]
+    shown = np.ones(len(dirichlet.counts), bool)
+    shown[dirichlet.unseen] = False
+    event, counts = dirichlet.event[shown], dirichlet.counts[shown]
+    rank = np.flatnonzero(shown) - (dirichlet.unseen + 1 - dirichlet.sizes)[event]
     labels = paths.labels[paths.tree.first_child[nodes][event] + rank]
-    hints, seen = [], set()
+    priors, seen = [], set()
     for keys in paths.event_groups(nodes) if len(nodes) >= _LEAST_EVENTS else []:
         group = np.unique(keys, return_inverse=True)[1]
-        alike = np.unique(mixed(group[event], labels), return_inverse=True)[1]
+        alike = np.unique(hashed(group[event], labels), return_inverse=True)[1]
         others = np.zeros(len(shown))
         others[shown] = np.bincount(alike, counts)[alike] - counts
         if others.any() and others.tobytes() not in seen:
             seen.add(others.tobytes())
-            shapes = others + odds.stands_for
-            totals = np.bincount(odds.event, shapes)[odds.event]
-            hints += [shapes / (1 + totals / strength) for strength in _STRENGTHS]
-    hints += _fair_over_shown(odds, shown)
-    return dataclasses.replace(odds, shrinkage=True, hints=tuple(hints))
+            shapes = others + dirichlet.stands_for
+            totals = np.bincount(dirichlet.event, shapes)[dirichlet.event]
+            priors += [shapes / (1 + totals / strength) for strength in _STRENGTHS]
+    priors += _fair_over_shown(dirichlet, shown)
+    return dataclasses.replace(dirichlet, shrinkage=True, more_priors=tuple(priors))
 
 
-def _fair_over_shown(odds: Odds, shown: np.ndarray) -> list[np.ndarray]:
+def _fair_over_shown(dirichlet: ChancePosterior, shown: np.ndarray) -> list[np.ndarray]:
     """Returns priors by which an event without listed outcomes has shown them all.
 
     The usual priors take an unseen outcome for one more side of the die, and so would
-    never find it fair. Few plays show each outcome once, whatever the odds.
+    never find it fair. Few plays show each outcome once, however likely it is.
     """
-    rare = np.bincount(odds.event, shown & (odds.counts < _SETTLED), len(odds.sizes))
-    is_settled = odds.is_open & (rare == 0) & (odds.sizes > 2)
+    rare = np.bincount(
+        dirichlet.event, shown & (dirichlet.counts < _SETTLED), len(dirichlet.sizes)
+    )
+    is_settled = dirichlet.is_open & (rare == 0) & (dirichlet.sizes > 2)
     if not is_settled.any():
         return []
-    weak = odds.stands_for / np.bincount(odds.event, odds.stands_for)[odds.event]
-    is_side = is_settled[odds.event] & shown
+    weak = (
+        dirichlet.stands_for
+        / np.bincount(dirichlet.event, dirichlet.stands_for)[dirichlet.event]
+    )
+    is_side = is_settled[dirichlet.event] & shown
     return [np.where(is_side, plays, weak) for plays in _FAIR_STRENGTHS]

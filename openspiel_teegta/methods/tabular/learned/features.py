@@ -12,8 +12,9 @@ import numpy as np
 
 from ....core.rules import CHANCE, IMPLICIT
 from ....core.tree import Tree
-from .regression import Table, mixed
+from .regression import FeatureTable, hashed
 
+# More features tell more leaves apart, but slow the trees and dilute their splits.
 _MOST_SLOTS, _MOST_PLAYERS = 40, 4
 _LAST_EDGES = 3
 _MOST_COMPARED = 5
@@ -47,7 +48,7 @@ class Paths:
         """(N,) a hash of each node's path."""
         return self._summed(self.movers != IMPLICIT)
 
-    def table(self, nodes: np.ndarray) -> Table:
+    def table(self, nodes: np.ndarray) -> FeatureTable:
         """Returns the features of some leaves."""
         numbers: dict[Hashable, np.ndarray] = {}
         edges = self._last_edges(self._last, nodes)
@@ -68,30 +69,30 @@ class Paths:
         numbers |= {("gap", k): one - other for k, (one, other) in enumerate(pairs)}
 
         outcomes, moves = (each[nodes] for each in self._histories[:2])
-        endings = list(itertools.accumulate((self._named[e] for e in edges), mixed))
+        endings = list(itertools.accumulate((self._named[e] for e in edges), hashed))
         groups: dict[Hashable, np.ndarray] = {"outcomes": outcomes, "moves": moves}
         groups |= {("ending", k): endings[k] for k in (1, 2)}
-        groups |= {("outcomes", k): mixed(outcomes, endings[k]) for k in (0, 1)}
-        return Table(numbers, groups)
+        groups |= {("outcomes", k): hashed(outcomes, endings[k]) for k in (0, 1)}
+        return FeatureTable(numbers, groups)
 
     def event_groups(self, events: np.ndarray) -> list[np.ndarray]:
         """Returns several ways to tell which events (C,) are alike, as hashes."""
         first, before = self.tree.first_child[events], self._last[events]
         # An implicit event has no step of its own, and is known by the one before it.
         is_implicit = self.movers[first] == IMPLICIT
-        kind = mixed(is_implicit, self.slots[np.where(is_implicit, before, first)])
+        kind = hashed(is_implicit, self.slots[np.where(is_implicit, before, first)])
         outcomes, moves, *own = (each[events] for each in self._histories)
         move = self._named[self._latest(self.movers >= 0)[events]]
-        pasts = [move, moves, outcomes, *(mixed(outcomes, x) for x in (move, *own))]
-        return [kind, *(mixed(kind, past) for past in pasts)]
+        pasts = [move, moves, outcomes, *(hashed(outcomes, x) for x in (move, *own))]
+        return [kind, *(hashed(kind, past) for past in pasts)]
 
-    def kin(self) -> list[np.ndarray]:
+    def similarity_keys(self) -> list[np.ndarray]:
         """Returns hashes (N,) that are equal for nodes likely to go on alike.
 
         The first is the surest.
         """
-        step = mixed(self.slots, self.movers)
-        return [self._histories[1] + step, mixed(step, self.labels), step]
+        step = hashed(self.slots, self.movers)
+        return [self._histories[1] + step, hashed(step, self.labels), step]
 
     @cached_property
     def slots(self) -> np.ndarray:
@@ -112,7 +113,7 @@ class Paths:
     @cached_property
     def _named(self) -> np.ndarray:
         """(N,) a hash of each edge's mover and label."""
-        return mixed(self.movers, self.labels)
+        return hashed(self.movers, self.labels)
 
     @cached_property
     def _last(self) -> np.ndarray:
@@ -141,7 +142,7 @@ class Paths:
 
     def _summed(self, counts: np.ndarray) -> np.ndarray:
         return self.tree.accumulate_down(
-            mixed(self.slots, self.labels) * counts, np.add
+            hashed(self.slots, self.labels) * counts, np.add
         )
 
     def _slot_values(self, nodes: np.ndarray) -> dict[Hashable, np.ndarray]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..posterior.estimate import Estimate, Learned, projected
-from .events import pooled_odds
+from .events import pooled_posterior
 from .features import Paths
 from .leaves import Prior, calibrated, posterior_means
 from .regression import FOLDS, Prediction, Regression
@@ -14,13 +14,14 @@ from .regression import FOLDS, Prediction, Regression
 # The regression is fitted again once the plays have grown by the first factor and the
 # measured leaves by the second, or the plays by the third.
 _GROWTH, _LEAF_GROWTH, _MOST_GROWTH = 1.5, 1.2, 3.0
+# With fewer measured leaves, a prior and a regression would be fitted mostly to noise.
 _LEAST_LEAVES, _LEAST_ROWS = 12, 20
-# A hole may be unlike all measured leaves, so it keeps this share of their variance.
-_SURPRISE = 0.01
+# A leaf may be unlike all measured ones, so it keeps this share of their variance.
+_UNEXPLAINED = 0.01
 _BLOCK = 50_000
 
 
-class Learner:
+class LearnedEstimator:
     """Its estimates depend on the model's updates alone, not on when it is asked.
 
     That is what lets a stored run give the same model again.
@@ -46,19 +47,21 @@ class Learner:
         if self._due:
             self._fit(*self._due)
             self._due = None
-        odds, game = pooled_odds(plain.odds, paths), plain.game
+        dirichlet, game = pooled_posterior(plain.dirichlet, paths), plain.game
         utilities = game.utilities.copy()
-        variance = np.tile(plain.hole_variance, (len(utilities), 1))
+        variance = np.tile(plain.unvisited_variance, (len(utilities), 1))
         leaves = _originals(paths, np.flatnonzero(plain.is_ending))
         is_measured = plain.is_measured[leaves]
         if np.count_nonzero(is_measured) >= _LEAST_LEAVES:
             guess, measured = self._predicted(paths, leaves), leaves[is_measured]
-            for player, widest in enumerate(plain.hole_variance[: _targets(plain)]):
+            for player, widest in enumerate(
+                plain.unvisited_variance[: _targets(plain)]
+            ):
                 data = game.utilities[measured, player], plain.errors[measured, player]
                 own = Prediction(*(x[:, min(player, x.shape[1] - 1)] for x in guess))
                 prior = calibrated(own, is_measured, *data)
                 utilities[leaves, player] = prior.mean
-                variance[leaves, player] = prior.variance + _SURPRISE * widest
+                variance[leaves, player] = prior.variance + _UNEXPLAINED * widest
                 utilities[measured, player] = posterior_means(
                     Prior(*(x[is_measured] for x in prior)), *data, widest
                 )
@@ -72,10 +75,10 @@ class Learner:
                 )
         learned = dataclasses.replace(
             game,
-            chance=odds.probabilities(),
+            chance=dirichlet.probabilities(),
             utilities=projected(utilities, game.constant_sum),
         )
-        extra = Learned(game.utilities, variance, odds.evidence)
+        extra = Learned(game.utilities, variance, dirichlet.evidence)
         return dataclasses.replace(plain, game=learned, learned=extra)
 
     def _fit(self, plain: Estimate, paths: Paths) -> None:

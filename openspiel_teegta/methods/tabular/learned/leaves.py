@@ -15,6 +15,7 @@ from .regression import Prediction
 _SCALES = np.array([0.1, 1.0, 6.0])
 # A slope counts only as far as it is more than this many standard errors from zero.
 _SIGNIFICANT = 2.0
+# The mixture's weights are fitted to about this many leaves: precision against time.
 _SAMPLE = 1500
 
 
@@ -43,9 +44,9 @@ def calibrated(
     # Without a floor, a fit that is perfect within the noise would never be left.
     typical = max(excess.mean(), 0) + errors.mean() * max(0.05, 2 / len(means) ** 0.5)
     # Where the trees disagree more, they may be further off.
-    doubt = guess.disagreement / (guess.disagreement[is_measured].mean() or 1) - 1
-    rise = _slope(doubt[is_measured], excess / typical) if typical and slope else 0
-    return Prior(mean, typical * (1 + min(rise, 0.9) * doubt))
+    spread = guess.disagreement / (guess.disagreement[is_measured].mean() or 1) - 1
+    rise = _slope(spread[is_measured], excess / typical) if typical and slope else 0
+    return Prior(mean, typical * (1 + min(rise, 0.9) * spread))
 
 
 def posterior_means(
@@ -65,7 +66,7 @@ def posterior_means(
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:
-    """Returns the least-squares slope on a centred x, less what may be luck."""
+    """Returns the least-squares slope on a centred x, shrunk by its standard error."""
     size, y = x @ x, y - y.mean()
     if not size > 0 or (slope := x @ y / size) <= 0:
         return 0.0

@@ -10,20 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# More folds, trees and rows a tree predict a little better, and take longer to fit.
 FOLDS = 5
 _TREES_A_FOLD = 6
 _ROWS_A_TREE = 5000
+# A split that sees more features is better, and the trees are then more alike.
 _FEATURE_SHARE = 0.5
 # A group's own mean says little about a row if the groups are smaller than this.
 _LEAST_GROUP = 3
 # Less than all, as the estimate of the noise is on the safe side.
 _NOISE_SHARE = 0.75
+# Each target that a group is encoded by adds a feature for every group.
 _ENCODED_TARGETS = 3
 # Fitting ends after the first fold unless that is predicted this well, as a z-score.
 _LEAST_SIGNAL = 1.5
 
 
-class Table(NamedTuple):
+class FeatureTable(NamedTuple):
     """The features of n rows, as arrays (n,) by name.
 
     Attributes:
@@ -42,7 +45,7 @@ class Prediction(NamedTuple):
     disagreement: np.ndarray
 
 
-def mixed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def hashed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Returns a 64-bit hash of each pair of whole numbers."""
     value = first.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     value += second.astype(np.uint64) + np.uint64(1)
@@ -68,7 +71,7 @@ class Regression:
 
     def __init__(
         self,
-        table: Table,
+        table: FeatureTable,
         targets: np.ndarray,
         errors: np.ndarray,
         folds: np.ndarray,
@@ -98,13 +101,13 @@ class Regression:
             self._forests.append(forest)
         self.held_out = self._summary(guesses)
 
-    def predict(self, table: Table) -> Prediction:
+    def predict(self, table: FeatureTable) -> Prediction:
         """Returns the prediction of all trees for new rows."""
         numbers = self._numbers(table)
         every = [f.guesses(numbers, table.groups, slice(None)) for f in self._forests]
         return self._summary(np.concatenate(every))
 
-    def _numbers(self, table: Table) -> np.ndarray:
+    def _numbers(self, table: FeatureTable) -> np.ndarray:
         rows = len(next(iter(table.numbers.values())))
         # The first column is constant, as a tree needs at least one.
         result = np.zeros((1 + len(self._blanks), rows), np.float32)

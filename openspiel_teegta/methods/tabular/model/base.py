@@ -20,7 +20,7 @@ from ...model import Model
 from ...naming import Choice
 from ...settings import check_estimator
 from ..learned.features import Paths
-from ..learned.learner import Learner
+from ..learned.learner import LearnedEstimator
 from ..posterior.estimate import Estimate
 from ..posterior.intervals import chance_intervals, payoff_interval, utility_intervals
 
@@ -41,7 +41,9 @@ class TabularModel(Model):
 
     def __init__(self, structure: Structure, estimator: str) -> None:
         super().__init__(structure)
-        self._learner = Learner() if check_estimator(estimator) == "learned" else None
+        self._learner = (
+            LearnedEstimator() if check_estimator(estimator) == "learned" else None
+        )
         self._plain: Estimate | None = None
         self._cached: Estimate | None = None
         self._named: tuple[Estimate, Labels] | None = None
@@ -50,13 +52,13 @@ class TabularModel(Model):
     @property
     def holes(self) -> int:
         """The number of leaves, or cells of the normal form, that have no data."""
-        return int(self.estimate().is_hole.sum())
+        return int(self.estimate().is_unvisited.sum())
 
     @property
     def recombines(self) -> bool:
         """Whether a solution may take any of the model's moves as often as it likes.
 
-        It may not if a user's strategy draws its moves, as those odds are no choice.
+        It may not if a user's strategy draws its moves, as that mixture is fixed.
         """
         every = (strategy for each in self.population.strategies for strategy in each)
         fixed = [strategy for strategy in every if isinstance(strategy, FixedStrategy)]
@@ -101,7 +103,7 @@ class TabularModel(Model):
         """Returns the utilities (N, P) by the learned estimator, whichever it uses."""
         if self._learner:
             return self.estimate().game.utilities
-        learner = Learner()
+        learner = LearnedEstimator()
         learner.notice(self.plays, self._unlearned)
         return learner.refined(*self._unlearned()).game.utilities
 
@@ -128,7 +130,7 @@ class TabularModel(Model):
     def payoff_interval(
         self, profile: Sequence[Any], confidence: float = CONFIDENCE
     ) -> Interval:
-        """Returns `payoffs` as `estimate`, with the `low` and `high` end of each."""
+        """Returns `payoffs` as `estimate`, with the bounds `low` and `high` of each."""
         confidence = check_confidence(confidence)
         return payoff_interval(self.estimate(), self._realized(profile), confidence)
 
@@ -141,7 +143,7 @@ class TabularModel(Model):
         estimate, labels = self.estimate(), self.labels()
         tree, plays = estimate.game.tree, estimate.plays.astype(int).tolist()
         chance = np.stack(chance_intervals(estimate, confidence), axis=-1)
-        for node in np.flatnonzero(estimate.odds.node_outcome >= 0).tolist():
+        for node in np.flatnonzero(estimate.dirichlet.node_outcome >= 0).tolist():
             row = "probability", labels.paths[node], "", plays[tree.parent[node]]
             yield dict(
                 zip(INTERVAL_COLUMNS, (*row, *chance[node].tolist()), strict=True)

@@ -14,7 +14,7 @@ from ....core.plays import Traces
 from ....core.rules import IMPLICIT, Strategy, Structure
 from ...naming import Choice
 from ..learned.features import Paths
-from ..posterior.chance import Odds
+from ..posterior.chance import ChancePosterior
 from ..posterior.estimate import Estimate, projected
 from .base import TabularModel, leaf_labels
 
@@ -24,7 +24,7 @@ MAX_TENSOR_CELLS = 2_000_000
 class NormalFormModel(TabularModel):
     """A payoff tensor over the strategies seen so far. It ignores observations.
 
-    A profile without plays is a hole. It is estimated additively: the mean over the
+    A profile without plays is estimated by a main-effects model: the mean over the
     profiles that have plays, plus for each of its strategies the amount by which
     that strategy's profiles differ from that mean. With `estimator` "learned",
     profiles borrow from each other as a tree's leaves do.
@@ -120,9 +120,11 @@ class NormalFormModel(TabularModel):
         inner = len(tree) - len(counts)
         plays = tree.accumulate_up(np.pad(counts, (inner, 0)), np.add)
         squares = np.pad(squares, [(inner, 0), (0, 0)])
-        odds = Odds.of(tree, plays, nodes, nodes)
+        dirichlet = ChancePosterior.of(tree, plays, nodes, nodes)
         infosets = np.arange(tree.num_players)
-        return Estimate(game, plays, squares, nodes, odds, infosets, nodes >= inner)
+        return Estimate(
+            game, plays, squares, nodes, dirichlet, infosets, nodes >= inner
+        )
 
     def _paths(self, estimate: Estimate) -> Paths:
         tree = estimate.game.tree

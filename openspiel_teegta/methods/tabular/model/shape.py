@@ -88,15 +88,15 @@ class Shape:
 
     @cached_property
     def is_ending(self) -> np.ndarray:
-        """(N,) the leaves at which a play ends. A stub goes by its known kin."""
+        """(N,) the leaves at which a play ends. A stub goes by similar nodes."""
         result, is_known = self.tree.num_children == 0, ~self._is_stub
         pending, endings = np.flatnonzero(self._is_stub), result[is_known]
         result[pending] = False
-        for keys in self.paths.kin() if len(pending) else []:
+        for keys in self.paths.similarity_keys() if len(pending) else []:
             known, group = np.unique(keys[is_known], return_inverse=True)
             place = np.searchsorted(known[:-1], keys[pending])
-            has_kin = known[place] == keys[pending]
+            has_match = known[place] == keys[pending]
             share = np.bincount(group, endings) / np.bincount(group)
-            result[pending[has_kin]] = share[place[has_kin]] > 0.5
-            pending = pending[~has_kin]
+            result[pending[has_match]] = share[place[has_match]] > 0.5
+            pending = pending[~has_match]
         return result

@@ -32,8 +32,8 @@ StrategyMoves = tuple["array.array[int]", dict[int, Mapping[int, float]]]
 class TreeModel(TabularModel):
     """An extensive-form game over the moves and outcomes seen so far.
 
-    A move that no play made at some node is a hole. It is given the mean payoffs of
-    the plays through that node, and so is a strategy that leaves the model there.
+    A move that no play made at some node leads to an unvisited leaf. That is given the
+    mean payoffs of the plays through the node, as is a strategy that leaves the model.
 
     Args:
         structure: The rules, from `simulator.structure`.
@@ -42,8 +42,8 @@ class TreeModel(TabularModel):
             event are modelled as plans.
         shrinkage: Whether to draw chance probabilities towards equal ones, as far as
             the counts of all events bear that out. Otherwise they are plain shares.
-        estimator: "mean" for the paper's, or "learned" for leaves, holes and events
-            that borrow from similar ones.
+        estimator: "mean" for the paper's, or "learned" for leaves and events that
+            borrow from similar ones.
     """
 
     def __init__(

@@ -2,8 +2,8 @@
 
 A leaf's utilities are the mean payoffs of the plays that ended there. An outcome's
 probability is its share of the plays that reached its event. A move that no play
-made at some node leads to a hole: a leaf with the mean payoffs of the plays through
-the nearest node above it that has any.
+made at some node leads to an unvisited leaf, with the mean payoffs of the plays
+through the nearest node above it that has any.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from ....core import moments
 from ....core.game import ExtensiveGame
 from ....core.scales import common_sum
 from ....core.tree import Tree
-from ..posterior.chance import Odds
+from ..posterior.chance import ChancePosterior
 from ..posterior.estimate import Estimate, projected
 from .shape import Shape
 
@@ -54,11 +54,13 @@ def estimate_tree(
     if np.bincount(cells).max() > 1:
         pooled = moments.grouped(through, cells, len(totals))[cells]
     plays, means, squares = moments.split(pooled)
-    odds = Odds.of(tree, through[:, 0], cells, shape.possible, shrinkage)
+    dirichlet = ChancePosterior.of(
+        tree, through[:, 0], cells, shape.possible, shrinkage
+    )
     utilities = projected(_filled(tree, plays, means), constant_sum)
-    game = ExtensiveGame(tree, odds.probabilities(), utilities, constant_sum)
+    game = ExtensiveGame(tree, dirichlet.probabilities(), utilities, constant_sum)
     return TreeEstimate(
-        game, plays, squares, cells, odds, shape.infosets, shape.is_ending, shape
+        game, plays, squares, cells, dirichlet, shape.infosets, shape.is_ending, shape
     )
 
 
@@ -71,6 +73,6 @@ def shown_sum(totals: np.ndarray) -> float | None:
 def _filled(tree: Tree, plays: np.ndarray, means: np.ndarray) -> np.ndarray:
     """Gives nodes without plays the means (N, P) of the nearest ancestor with any."""
     for level in tree.levels[1:]:
-        holes = level.start + np.flatnonzero(plays[level] == 0)
-        means[holes] = means[tree.parent[holes]]
+        unvisited = level.start + np.flatnonzero(plays[level] == 0)
+        means[unvisited] = means[tree.parent[unvisited]]
     return means

@@ -15,6 +15,7 @@ from ....core.rules import CHANCE, IMPLICIT, TERMINAL, InformationState, Rules
 
 # Past this size, nodes that no play has visited are no longer looked into.
 _MAX_EAGER_NODES = 200_000
+# Up to this size the whole tree is held: better planning, for slower estimates.
 MAX_WHOLE_NODES = 300_000
 MAX_NODES = 3_000_000
 

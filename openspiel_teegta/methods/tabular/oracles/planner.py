@@ -19,21 +19,22 @@ from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.estimate import Estimate
 from ..posterior.games import drawn_terms, leaf_spreads
-from ..posterior.unexplored import Gaps
+from ..posterior.unexplored import Unexplored
 from ..solution import TabularSolution
 
+# Antithetic pairs of draws. More spread the plays better, for a best response each.
 _PAIRS = 4
-# Holes are drawn this many of their standard deviations higher.
+# Unvisited leaves are drawn this many of their standard deviations higher.
 _OPTIMISM = 1.0
-# For each play of a drawn response, this many go to holes, however bad they look.
-_CURIOSITY = 0.25
-# And this many to the untried moves that leave the regret without an upper end.
-_URGENCY = 0.5
+# For each play of a drawn response, this many go to them, however bad they look.
+_UNVISITED_SHARE = 0.25
+# And this many to the untried moves that leave the regret without an upper bound.
+_UNDERSAMPLED_SHARE = 0.5
 # How often the others move at random, which shows states off the solution's path.
 _TREMBLE = 0.1
 # How often the explorer does, so that no move is ruled out for good.
 _OWN_TREMBLE = 0.02
-# A run may stop once no player can get to holes more often than this.
+# A run may stop once no player can get to unvisited leaves more often than this.
 _NEGLIGIBLE = 3e-3
 
 
@@ -57,19 +58,19 @@ class Planner:
         estimate, behaviour = solution.estimate, solution.answer.behaviour
         rng = np.random.default_rng(question.seeds[0].spawn(1)[0])
         ranks, mixture = _plans(estimate, behaviour, rng)
-        usual, hopeful = (
+        usual, optimistic = (
             [Behaviour([], [], each.table, hedge=True) for each in self.model.extend(b)]
             for b in (behaviour, mixture)
         )
         batches = []
-        for player, explorer in enumerate(hopeful):
+        for player, explorer in enumerate(optimistic):
             profile = [Mixed(each, _TREMBLE) for each in usual]
             profile[player] = Mixed(explorer, _OWN_TREMBLE)
             for number, count in enumerate(question.counts(self.episodes)):
                 batches.append(question.episodes(player, number, profile, count))
         plays = joined((yield batches))
         tree = estimate.game.tree
-        open_ends = _ahead(tree, _holes(estimate, tree.realization(behaviour)))
+        open_ends = _ahead(tree, _unvisited(estimate, tree.realization(behaviour)))
         has_leads = bool(open_ends[len(behaviour) :].max() > _NEGLIGIBLE)
         return Responses(self.model.pure_profile(ranks), len(plays), plays, has_leads)
 
@@ -77,29 +78,31 @@ class Planner:
 def _plans(
     estimate: Estimate, behaviour: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns hopeful responses as ranks (I,), and a mixture (S,) of drawn ones."""
+    """Returns optimistic responses as ranks (I,), and a mixture (S,) of drawn ones."""
     game, tree = estimate.game, estimate.game.tree
     others = tree.realization((1 - _TREMBLE) * behaviour + _TREMBLE * tree.uniform())
     spreads, votes = leaf_spreads(estimate), np.zeros(len(others))
-    terms = game.leaf_terms + _OPTIMISM * spreads * estimate.is_hole
+    terms = game.leaf_terms + _OPTIMISM * spreads * estimate.is_unvisited
     for drawn in drawn_terms(terms, spreads, _PAIRS, rng):
         votes += tree.realization(
             tree.pure(tree.best_ranks(game.rewards(others, drawn)))
         )
     for share, rewards in (
-        (_CURIOSITY, _holes(estimate, others)),
-        (_URGENCY, Gaps(estimate, behaviour).pressing()),
+        (_UNVISITED_SHARE, _unvisited(estimate, others)),
+        (_UNDERSAMPLED_SHARE, Unexplored(estimate, behaviour).undersampled()),
     ):
         votes += 2 * _PAIRS * share * _towards(tree, rewards)
-    hopeful = tree.best_ranks(game.rewards(tree.realization(behaviour + 1e-9), terms))
-    return hopeful, tree.behaviour(votes[: tree.num_sequences], tree.uniform())
+    optimistic = tree.best_ranks(
+        game.rewards(tree.realization(behaviour + 1e-9), terms)
+    )
+    return optimistic, tree.behaviour(votes[: tree.num_sequences], tree.uniform())
 
 
-def _holes(estimate: Estimate, others: np.ndarray) -> np.ndarray:
-    """Returns how often the others lead to holes right after each sequence (S + P,)."""
+def _unvisited(estimate: Estimate, others: np.ndarray) -> np.ndarray:
+    """Returns (S + P,) how often the others lead each sequence to an unvisited leaf."""
     game, tree = estimate.game, estimate.game.tree
-    holes = estimate.is_hole * game.chance_reach[tree.leaves]
-    return game.rewards(others, np.tile(holes, (tree.num_players, 1)))
+    reach = estimate.is_unvisited * game.chance_reach[tree.leaves]
+    return game.rewards(others, np.tile(reach, (tree.num_players, 1)))
 
 
 def _ahead(tree: Tree, rewards: np.ndarray) -> np.ndarray:

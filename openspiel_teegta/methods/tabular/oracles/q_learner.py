@@ -8,20 +8,21 @@ from open_spiel.python.algorithms import tabular_qlearner
 
 from ....core.rules import InformationState
 
-Table = dict[str, list[Sequence[float]]]
+QTable = dict[str, list[Sequence[float]]]
 """By information state string, each tried action with its value and its visits."""
 
+# Epsilon: more corrects misjudged actions sooner, and refines the best one more slowly.
 _EXPLORATION = 0.3
 # Above the 1/n of a plain mean, so that early, poorly informed targets fade.
 _STEP_SCALE = 2.0
 
 
-def greedy(table: Table) -> dict[str, int]:
+def greedy(table: QTable) -> dict[str, int]:
     """Returns the best tried action at every state."""
     return {key: int(max(row, key=lambda x: x[1])[0]) for key, row in table.items()}
 
 
-class Learner(tabular_qlearner.QLearner):
+class BackwardQLearner(tabular_qlearner.QLearner):
     """Learns with our generator, and each episode backwards. It leaves `table` as is.
 
     Going backwards carries the final payoff to the first move within one episode.
@@ -29,7 +30,7 @@ class Learner(tabular_qlearner.QLearner):
     zeros never do, whatever the scale of the payoffs.
     """
 
-    def __init__(self, table: Table, rng: np.random.Generator) -> None:
+    def __init__(self, table: QTable, rng: np.random.Generator) -> None:
         super().__init__(player_id=0, num_actions=0)
         self._table, self._rng = table, rng
         self._visits: dict[str, dict[int, float]] = {}
@@ -66,7 +67,7 @@ class Learner(tabular_qlearner.QLearner):
             self.step(after)
             after = _time_step(key, list(tried), 0.0, rl_environment.StepType.MID)
 
-    def rows(self) -> Table:
+    def rows(self) -> QTable:
         """Returns the table's new rows for the states that were met."""
         return {
             name: [(a, self._q_values[key][a], count) for a, count in tried.items()]

@@ -17,7 +17,7 @@ from ...oracle import Question, Responses
 from ..model.tree import TreeModel
 from ..posterior.action_values import Errors
 from ..solution import TabularSolution
-from .q_learner import Learner, Table, greedy
+from .q_learner import BackwardQLearner, QTable, greedy
 
 # How often an opponent moves at random, to show the learner states off the profile.
 _TREMBLE = 0.01
@@ -26,10 +26,12 @@ _TREMBLE = 0.01
 _LEAST_EVIDENCE = 1.5
 
 
-def _learn_on(player: int, table: Table, simulator: Simulator, request: Request) -> Any:
+def _learn_on(
+    player: int, table: QTable, simulator: Simulator, request: Request
+) -> Any:
     """A routine: one player learns on from a table. It returns the rows it changed."""
     rng = np.random.default_rng(request.seed)
-    learner, players = Learner(table, rng), players_of(request.profile, rng)
+    learner, players = BackwardQLearner(table, rng), players_of(request.profile, rng)
     profile = (*players[:player], learner.act, *players[player + 1 :])
     for _ in range(request.count):
         learner.learn(float(simulator.play(profile, rng)[1][player]))
@@ -69,7 +71,7 @@ class QLearning:
         self,
         profile: Sequence[Behaviour],
         question: Question,
-        known: list[Table] | None = None,
+        known: list[QTable] | None = None,
     ) -> Asking[Responses]:
         """Returns each player's greedy strategy after its last episode."""
         tables = known or [{} for _ in profile]
@@ -87,13 +89,13 @@ class QLearning:
         return Responses(tuple(map(_response, profile, tables)), len(plays), plays)
 
 
-def _response(own: Behaviour, table: Table) -> Strategy:
+def _response(own: Behaviour, table: QTable) -> Strategy:
     usual = {key: max(row, key=row.__getitem__) for key, row in own.table.items()}
     return amended(own.strategies[-1], usual | greedy(table))
 
 
-def _known_values(model: TreeModel, behaviour: np.ndarray) -> list[Table]:
-    """Returns each player's table of what the model's actions are worth."""
+def _known_values(model: TreeModel, behaviour: np.ndarray) -> list[QTable]:
+    """Returns each player's table of the model's action values."""
     estimate = model.estimate()
     tree = estimate.game.tree
     trembling = (1 - _TREMBLE) * behaviour + _TREMBLE * tree.uniform()
@@ -101,14 +103,14 @@ def _known_values(model: TreeModel, behaviour: np.ndarray) -> list[Table]:
     nodes = tree.decisions
     reach = np.bincount(tree.infoset[nodes], values.reach[tree.player[nodes], nodes])
     reach = np.maximum(reach[tree.sequence_infoset], 1e-150)
-    # A hole is worth one play, as it is as far off as a single play could be.
-    scale = estimate.hole_variance[tree.sequence_player] * reach**2
+    # An unvisited leaf counts as one play, as it is as far off as one could be.
+    scale = estimate.unvisited_variance[tree.sequence_player] * reach**2
     evidence = (scale + 1e-300) / (values.variances + 1e-6 * scale + 1e-306)
     plays = estimate.visits
     visits = np.clip(evidence, 1, np.maximum(plays, 1))
     is_known = (evidence >= _LEAST_EVIDENCE) | (behaviour > 0)
     known = np.flatnonzero(is_known & (plays >= 1))
-    tables: list[Table] = [{} for _ in range(tree.num_players)]
+    tables: list[QTable] = [{} for _ in range(tree.num_players)]
     for (state, action), mean, count in zip(
         model.moves(known),
         (values.means / reach)[known].tolist(),

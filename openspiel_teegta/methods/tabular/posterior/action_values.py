@@ -1,4 +1,4 @@
-"""What each action is worth in a model, and how well that is known."""
+"""Each action's counterfactual value in a model, with its posterior variance."""
 
 import dataclasses
 from functools import cached_property
@@ -9,9 +9,10 @@ from scipy import special
 from ....core.tree import first_best
 from .estimate import Estimate
 
-# Student's t with few degrees of freedom keeps an action in doubt for longer than a
+# Student's t with few degrees of freedom keeps an action uncertain for longer than a
 # normal would. That allows for misjudged variances, and for solutions that move.
 _FREEDOM = 4
+# Scales the gap of an action that the oracle prefers: less trusts the oracle more.
 _BACKED_GAP = 0.5
 
 
@@ -26,7 +27,7 @@ class ActionValues:
         means: (S,) the estimates.
         variances: (S,) their variances.
         chances: (S,) about the probability that the action is the best at its set.
-        doubts: (S,) the density, at zero, of its true gap to the best other action.
+        densities: (S,) the density, at zero, of its true gap to the best other action.
             The expected regret rises by half of that with each unit of variance.
     """
 
@@ -34,7 +35,7 @@ class ActionValues:
     means: np.ndarray
     variances: np.ndarray
     chances: np.ndarray
-    doubts: np.ndarray
+    densities: np.ndarray
 
 
 class Errors:
@@ -43,22 +44,22 @@ class Errors:
     Attributes:
         nodes: (K,) the leaves and events.
         per_play: (P, K) the variance that one play there shows.
-        evidence: (P, K) how many plays the knowledge of it is worth.
+        evidence: (P, K) the effective sample size there.
     """
 
     def __init__(self, estimate: Estimate, behaviour: np.ndarray) -> None:
-        self._estimate, game, odds = estimate, estimate.game, estimate.odds
+        self._estimate, game, dirichlet = estimate, estimate.game, estimate.dirichlet
         tree = game.tree
         self.nodes = np.flatnonzero(tree.player < 0)
         values = game.node_payoffs(behaviour)
-        edges = np.flatnonzero(odds.node_outcome >= 0)
+        edges = np.flatnonzero(dirichlet.node_outcome >= 0)
         gaps = (
             np.square(values[edges] - values[tree.parent[edges]]).T * game.chance[edges]
         )
         spread = np.array([np.bincount(tree.parent[edges], g, len(tree)) for g in gaps])
-        event = odds.node_event[self.nodes]
-        unseen = np.append(odds.moments[0][odds.unseen], 0)[event]
-        floor = np.maximum(estimate.hole_variance, np.finfo(float).tiny ** 0.25)[
+        event = dirichlet.node_event[self.nodes]
+        unseen = np.append(dirichlet.moments[0][dirichlet.unseen], 0)[event]
+        floor = np.maximum(estimate.unvisited_variance, np.finfo(float).tiny ** 0.25)[
             :, None
         ]
         noise = estimate.noise[self.nodes].T + 1e-12 * floor
@@ -72,7 +73,7 @@ class Errors:
         self.evidence = np.where(
             event < 0,
             plays + borrowed * ((plays == 0) | (learned is not None)),
-            np.append(learned.evidence if learned else odds.evidence, 0)[event],
+            np.append(learned.evidence if learned else dirichlet.evidence, 0)[event],
         )
 
     @cached_property
@@ -85,7 +86,7 @@ class Errors:
         """Returns the values against the other players' part of a realization.
 
         `backed` (S + P,) marks actions that an oracle prefers. Such an action stays
-        in doubt even where the model thinks little of it.
+        uncertain even where the model thinks little of it.
         """
         game = self._estimate.game
         tree, size = game.tree, len(realization)
@@ -96,7 +97,7 @@ class Errors:
         means = np.bincount(rows, (weights * utilities).ravel(), size)
         errors = weights**2 * self.per_play / self.evidence
         variances = np.bincount(rows, errors.ravel(), size)
-        chances, doubts = np.zeros((2, tree.num_sequences))
+        chances, densities = np.zeros((2, tree.num_sequences))
         for layer in reversed(tree.layers):
             own, sizes = layer.sequences, layer.sizes
             mean, variance = means[own], variances[own]
@@ -105,15 +106,15 @@ class Errors:
             gaps = np.minimum((mean[best].repeat(sizes) - mean) / deviation, 1e9)
             if backed is not None:
                 gaps = np.where(backed[own], gaps * _BACKED_GAP, gaps)
-            density = (1 + gaps**2 / _FREEDOM) ** (-(_FREEDOM + 1) / 2)
-            doubt = np.where(deviation > 1e-140, 0.4 * density / deviation, 0)
-            odds = 1 / special.stdtr(_FREEDOM, gaps) - 1
-            doubt[best] = 0
-            doubt[best] = np.add.reduceat(doubt, layer.starts)
-            chances[own] = odds / np.add.reduceat(odds, layer.starts).repeat(sizes)
-            doubts[own] = doubt
+            kernel = (1 + gaps**2 / _FREEDOM) ** (-(_FREEDOM + 1) / 2)
+            density = np.where(deviation > 1e-140, 0.4 * kernel / deviation, 0)
+            ratios = 1 / special.stdtr(_FREEDOM, gaps) - 1
+            density[best] = 0
+            density[best] = np.add.reduceat(density, layer.starts)
+            chances[own] = ratios / np.add.reduceat(ratios, layer.starts).repeat(sizes)
+            densities[own] = density
             onward = np.add.reduceat(chances[own] * variance, layer.starts)
             means += np.bincount(layer.parents, mean[best], size)
             variances += np.bincount(layer.parents, onward, size)
         count = tree.num_sequences
-        return ActionValues(reach, means[:count], variances[:count], chances, doubts)
+        return ActionValues(reach, means[:count], variances[:count], chances, densities)

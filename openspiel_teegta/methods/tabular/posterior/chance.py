@@ -17,11 +17,12 @@ from ....core.tree import Tree, ranges
 
 # Prior plays for each outcome, from a flat prior to one that is as good as certain.
 _STRENGTHS = np.array([1.0, 8.0, 100.0, 1e4, 1e7])
+# Rounds of EM. More fit the priors' shares more closely, at a cost to every estimate.
 _FIT_ROUNDS = 20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Odds:
+class ChancePosterior:
     """The posterior of C events with E outcomes in all, numbered event by event.
 
     An event's last outcome stands for all those that no play has shown.
@@ -34,7 +35,7 @@ class Odds:
         stands_for: (E,) how many of the game's outcomes each is.
         is_open: (C,) whether the rules leave each event's outcomes unsaid.
         shrinkage: Whether the prior's strength is learnt.
-        hints: With shrinkage, more priors to choose from, each as parameters (E,).
+        more_priors: With shrinkage, others to choose from, each as parameters (E,).
         caps: With shrinkage, (C,) the most that each event's prior may weigh, as a
             share of the event's plays, or inf.
     """
@@ -46,7 +47,7 @@ class Odds:
     stands_for: np.ndarray
     is_open: np.ndarray
     shrinkage: bool = False
-    hints: tuple[np.ndarray, ...] = ()
+    more_priors: tuple[np.ndarray, ...] = ()
     caps: np.ndarray | None = None
 
     @classmethod
@@ -57,7 +58,7 @@ class Odds:
         cells: np.ndarray,
         possible: np.ndarray,
         shrinkage: bool = False,
-    ) -> "Odds":
+    ) -> "ChancePosterior":
         """Counts a tree's events.
 
         Args:
@@ -84,11 +85,11 @@ class Odds:
         return cls(node_event, node_outcome, *outcomes, allowed == 0, shrinkage)
 
     @cached_property
-    def plain(self) -> "Odds":
+    def plain(self) -> "ChancePosterior":
         """The same without shrinkage."""
         return dataclasses.replace(self, shrinkage=False) if self.shrinkage else self
 
-    def capped(self, nodes: np.ndarray, shares: np.ndarray) -> "Odds":
+    def capped(self, nodes: np.ndarray, shares: np.ndarray) -> "ChancePosterior":
         """Returns the same with these `caps` for the events at some nodes."""
         caps = np.full(len(self.sizes), np.inf)
         caps[self.node_event[nodes]] = shares
@@ -125,8 +126,8 @@ class Odds:
         return mean, (weights * spread).sum(axis=1)
 
     @cached_property
-    def surprise(self) -> np.ndarray:
-        """(C,) how likely an outcome is that no play has shown, on the safe side."""
+    def missing_mass(self) -> np.ndarray:
+        """(C,) the chance of unseen outcomes: Good-Turing's, or the posterior's."""
         singles = self._total(self.counts == 1) / np.maximum(
             self._total(self.counts), 1
         )
@@ -135,7 +136,7 @@ class Odds:
 
     @cached_property
     def evidence(self) -> np.ndarray:
-        """(C,) how many plays the knowledge of each event is worth."""
+        """(C,) each event's effective sample size."""
         shapes, weights = self._posterior
         return 1 / (weights / (self._total(shapes) + 1)).sum(axis=1)
 
@@ -148,8 +149,8 @@ class Odds:
         shapes, weights = self._posterior
         shapes = shapes[ranges(ends - sizes, sizes)]
         if self.shrinkage:
-            luck = rng.random((len(events), draws, 1))
-            priors = (luck > weights[events, None, :-1].cumsum(axis=2)).sum(axis=2)
+            uniform = rng.random((len(events), draws, 1))
+            priors = (uniform > weights[events, None, :-1].cumsum(axis=2)).sum(axis=2)
             shapes = np.take_along_axis(shapes, priors.repeat(sizes, axis=0), axis=1)
         gammas = rng.standard_gamma(shapes, (len(shapes), draws))
         starts = np.cumsum(sizes) - sizes
@@ -169,7 +170,7 @@ class Odds:
             )
             return shapes, np.ones_like(possible)
         priors = np.hstack([1 / possible, np.tile(_STRENGTHS, (len(possible), 1))])
-        each = np.column_stack([priors[self.event] * stands_for, *self.hints])
+        each = np.column_stack([priors[self.event] * stands_for, *self.more_priors])
         totals, plays = self._total(each), self._total(counts)
         seen, played = self.counts > 0, plays[:, 0] > 0
         terms, fits = np.zeros(each.shape), np.zeros(totals.shape)

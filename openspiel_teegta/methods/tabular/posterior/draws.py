@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .chance import Odds
+from .chance import ChancePosterior
 from .estimate import Estimate
 
 _BLOCK_CELLS = 1_000_000
@@ -20,7 +20,7 @@ class Terms(NamedTuple):
     """T ways for a play to leave the model's tree, each adding to one sum.
 
     A play leaves at a leaf, at an event by an outcome that no play has shown, or at a
-    move by an action that the model lacks. The last two count as holes.
+    move by an action that the model lacks. The last two count as unvisited leaves.
 
     Attributes:
         nodes: (T,) where it leaves.
@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 def draw_sums(
     estimate: Estimate,
-    odds: Odds,
+    dirichlet: ChancePosterior,
     terms: Terms,
     size: int,
     draws: int,
@@ -47,14 +47,14 @@ def draw_sums(
     paths = _Paths(estimate, terms.nodes)
     values = terms.weights * estimate.means[terms.nodes, terms.players]
     matrix = sparse.coo_array((values, (terms.sums, paths.rows)), (size, len(paths)))
-    mean, variance = odds.moments
+    mean, variance = dirichlet.moments
     chances = paths.products(np.sqrt(mean**2 + variance)[paths.outcomes])
     deviations = _deviations(estimate, terms, chances[paths.rows], size)[:, None]
     step = max(2, _BLOCK_CELLS // max(size, len(paths)))
     for start in range(0, draws, step):
         count = min(step, draws - start)
-        block = matrix @ paths.products(odds.draw(paths.outcomes, count, rng))
-        # Mirrored pairs halve the cost, and centre the draws exactly.
+        block = matrix @ paths.products(dirichlet.draw(paths.outcomes, count, rng))
+        # Antithetic pairs halve the cost, and centre the draws exactly.
         half = (count + 1) // 2
         noise = deviations * rng.standard_normal((size, half), np.float32)
         block[:, :half] += noise
@@ -73,8 +73,8 @@ class _Paths:
     """
 
     def __init__(self, estimate: Estimate, nodes: np.ndarray) -> None:
-        tree, odds = estimate.game.tree, estimate.odds
-        marks = np.where(odds.node_outcome >= 0, np.arange(len(tree)), 0)
+        tree, dirichlet = estimate.game.tree, estimate.dirichlet
+        marks = np.where(dirichlet.node_outcome >= 0, np.arange(len(tree)), 0)
         last = tree.accumulate_down(marks, np.maximum)
         needed, found = np.zeros(len(tree), bool), last[nodes]
         while len(found := found[found > 0]):
@@ -82,10 +82,13 @@ class _Paths:
             found = last[tree.parent[found]]
         edges = np.flatnonzero(needed)
         row = np.cumsum(needed)[last]
-        at_event = odds.node_event[nodes] >= 0
+        at_event = dirichlet.node_event[nodes] >= 0
         events, place = np.unique(nodes[at_event], return_inverse=True)
         self.outcomes = np.concatenate(
-            [odds.node_outcome[edges], odds.unseen[odds.node_event[events]]]
+            [
+                dirichlet.node_outcome[edges],
+                dirichlet.unseen[dirichlet.node_event[events]],
+            ]
         )
         self.rows = row[nodes]
         self.rows[at_event] = 1 + len(edges) + place
@@ -113,9 +116,9 @@ def _deviations(
         terms.weights * chances * np.sqrt(estimate.safe_variance[nodes, terms.players])
     )
     is_measured = estimate.is_measured[nodes]
-    # Holes are all filled by one rule, so half of their error is taken as shared.
-    holes = np.where(is_measured, 0, parts)
-    variances = np.bincount(sums, holes, size) ** 2 + np.bincount(sums, holes**2, size)
+    # Unvisited leaves are all filled by one rule, so half of their variance is shared.
+    prior = np.where(is_measured, 0, parts)
+    variances = np.bincount(sums, prior, size) ** 2 + np.bincount(sums, prior**2, size)
     parts, sums = parts[is_measured], sums[is_measured]
     if estimate.is_pooled:
         cells = estimate.cells[nodes[is_measured]]

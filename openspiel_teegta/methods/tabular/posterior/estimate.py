@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.game import ExtensiveGame
 from ....core.scales import ROUNDING
-from .chance import Odds
+from .chance import ChancePosterior
 
 # A leaf's variance is drawn towards that of all leaves, as if by this many plays.
 _PRIOR_PLAYS = 4
@@ -28,7 +28,7 @@ class Learned(NamedTuple):
     Attributes:
         means: (N, P) the utilities before that.
         variance: (N, P) how far each leaf's may be from what the others predict.
-        evidence: (C,) how many plays the knowledge of each event is worth.
+        evidence: (C,) each event's effective sample size.
     """
 
     means: np.ndarray
@@ -45,11 +45,11 @@ class Estimate:
         plays: (N,) the number of plays that each node's estimate rests on.
         squares: (N, P) at each leaf, the squared deviations of those plays' payoffs.
         cells: (N,) equal for nodes that rest on the same plays.
-        odds: The chance events.
+        dirichlet: The posterior of the chance events.
         infosets: (I,) ascending ids, which information sets keep as the model
             grows. Their actions keep their order too.
-        is_ending: (N,) whether a play ends at each node, as far as is known. A hole
-            may also stand for more of the game.
+        is_ending: (N,) whether a play ends at each node, as far as is known. An
+            unvisited leaf may also stand for more of the game.
         learned: None for the paper's estimators.
         beyond: If plays go on past some leaves, (2, N, P) how far below and above
             such a leaf's mean the payoffs of a profile may be, and 0 elsewhere.
@@ -59,7 +59,7 @@ class Estimate:
     plays: np.ndarray
     squares: np.ndarray
     cells: np.ndarray
-    odds: Odds
+    dirichlet: ChancePosterior
     infosets: np.ndarray
     is_ending: np.ndarray
     learned: Learned | None = dataclasses.field(default=None, kw_only=True)
@@ -99,13 +99,13 @@ class Estimate:
         return np.bincount(sequences, self.plays[moves], tree.num_sequences)
 
     @property
-    def is_hole(self) -> np.ndarray:
+    def is_unvisited(self) -> np.ndarray:
         """(leaves,) whether each leaf has no data, and so a backed-off estimate."""
         return self.plays[self.game.tree.leaves] == 0
 
-    def hole_probability(self, behaviour: np.ndarray) -> float:
+    def unvisited_probability(self, behaviour: np.ndarray) -> float:
         """Returns the probability that a play of the behaviour ends in a guess."""
-        is_guess = self.is_hole
+        is_guess = self.is_unvisited
         if self.beyond is not None:
             is_guess = is_guess | ~self.is_ending[self.game.tree.leaves]
         return float(self.game.leaf_probabilities(behaviour)[is_guess].sum())
@@ -121,7 +121,7 @@ class Estimate:
         return (self.game.tree.num_children == 0) & (self.plays > 0)
 
     @cached_property
-    def hole_variance(self) -> np.ndarray:
+    def unvisited_variance(self) -> np.ndarray:
         """(P,) how far utilities without data may be off: as leaves with data vary."""
         between = self.means[self.is_measured].var(axis=0)
         leaves = np.count_nonzero(self.is_measured)
@@ -133,7 +133,7 @@ class Estimate:
         """(N, P) the variance of one play's payoffs at each leaf."""
         pooled, freedom = self._pooled_noise
         if not freedom:
-            pooled = self.hole_variance
+            pooled = self.unvisited_variance
         own = np.maximum(self.plays - 1, 0)[:, None]
         variances = (self.squares + _PRIOR_PLAYS * pooled) / (own + _PRIOR_PLAYS)
         # The variance is itself an estimate, which Student's t allows for.
@@ -155,7 +155,7 @@ class Estimate:
     def prior_variance(self) -> np.ndarray:
         """(N, P) how far each node's utilities may be off, but for its own plays."""
         if self.learned is None:
-            return np.broadcast_to(self.hole_variance, self.squares.shape)
+            return np.broadcast_to(self.unvisited_variance, self.squares.shape)
         return self.learned.variance
 
     @cached_property
@@ -174,7 +174,7 @@ class Estimate:
         is_steady = self._pooled_noise[0] <= np.square(ROUNDING * sizes)
         repeated = np.count_nonzero(self.is_measured & (self.plays > 1))
         weights = _PRIOR_PLAYS / (self.plays[:, None] + _PRIOR_PLAYS)
-        least = is_steady * self.hole_variance / (repeated + 2) * weights
+        least = is_steady * self.unvisited_variance / (repeated + 2) * weights
         return self._of_means(np.maximum(self.noise, least))
 
     @cached_property

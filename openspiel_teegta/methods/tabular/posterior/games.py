@@ -1,6 +1,6 @@
 """Whole games drawn from a model's posterior, to guide decisions.
 
-They are quick, and leave out the doubt about chance. Intervals come from `draws`.
+They are quick, and leave out the uncertainty of chance. Intervals come from `draws`.
 """
 
 from collections.abc import Iterator
@@ -17,14 +17,14 @@ def leaf_spreads(estimate: Estimate) -> np.ndarray:
     if estimate.learned:
         prior = estimate.prior_variance[leaves]
         both = variance * (prior / np.maximum(variance + prior, np.finfo(float).tiny))
-        variance = np.where(estimate.is_hole[:, None], variance, both)
+        variance = np.where(estimate.is_unvisited[:, None], variance, both)
     return np.ascontiguousarray(np.sqrt(variance).T) * game.chance_reach[leaves]
 
 
 def drawn_terms(
     terms: np.ndarray, spreads: np.ndarray, pairs: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yields draws (P, leaves) around `terms`, in mirrored pairs."""
+    """Yields draws (P, leaves) around `terms`, in antithetic pairs."""
     for _ in range(pairs):
         noise = spreads * rng.standard_normal(spreads.shape, np.float32)
         yield terms + noise

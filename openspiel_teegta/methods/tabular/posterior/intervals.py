@@ -1,8 +1,8 @@
 """Intervals on a model's numbers, and on payoffs.
 
 They are posterior intervals. A posterior is conditional on all plays, so it holds
-however those were aimed. Its flat prior does not expect many moves to be worth nearly
-the same, and so it overrates the one among them that was picked for its mean.
+however those were aimed. Its flat prior does not expect many moves of nearly the same
+value, and so it overrates the one that was picked for its mean (selection bias).
 
 Events are judged by their own counts. A prior that has learnt to expect fair dice
 cannot be told by a few plays that one is slightly loaded, and would be too sure.
@@ -18,7 +18,9 @@ from ....core.rules import CHANCE
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 
+# The Monte Carlo error of a bound is then about 3% of its margin.
 _PAYOFF_DRAWS = 2000
+# After this many equal payoffs, one that comes once in 30 plays has likely shown.
 _SETTLED_PLAYS = 100
 
 
@@ -34,8 +36,8 @@ def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Int
 
 def chance_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
     """Returns arrays (N,) on the probability of the edge into each node."""
-    chance, outcomes = estimate.game.chance, estimate.odds.node_outcome
-    mean, variance = estimate.odds.plain.moments
+    chance, outcomes = estimate.game.chance, estimate.dirichlet.node_outcome
+    mean, variance = estimate.dirichlet.plain.moments
     edges = np.flatnonzero(np.append(variance, 0)[outcomes] > 1e-18)
     mean, variance = mean[outcomes[edges]], variance[outcomes[edges]]
     weight = mean * (1 - mean) / variance - 1
@@ -71,7 +73,7 @@ def payoff_interval(
         np.tile(nodes, players), owners, np.tile(weights[nodes], players), owners
     )
     blocks = draw_sums(
-        estimate, estimate.odds.plain, terms, players, draws, generator(estimate)
+        estimate, estimate.dirichlet.plain, terms, players, draws, generator(estimate)
     )
     shares = (weights * game.chance_reach)[moved]
     payoffs, low, high = around(
@@ -82,8 +84,8 @@ def payoff_interval(
     )
     beyond = estimate.beyond
     below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
-    # Moves are picked for their lucky means, and the draws lie around those. Learned
-    # estimates discount such luck, so the same margins are laid around them too.
+    # Moves are picked for their high means, and the draws lie around those. Learned
+    # estimates discount this selection bias, so the margins are laid around them too.
     learned = game.utilities if learned is None else learned
     discount = shares @ (learned - estimate.means)[moved]
     low, high = low + np.minimum(discount, 0), high + np.maximum(discount, 0)
@@ -92,8 +94,10 @@ def payoff_interval(
 
 def can_end(estimate: Estimate) -> np.ndarray:
     """Returns whether (N,) each node is a leaf or an event with unseen outcomes."""
-    odds = estimate.odds
-    has_unseen = np.append(odds.stands_for[odds.unseen] > 0, False)[odds.node_event]
+    dirichlet = estimate.dirichlet
+    has_unseen = np.append(dirichlet.stands_for[dirichlet.unseen] > 0, False)[
+        dirichlet.node_event
+    ]
     return has_unseen | (estimate.game.tree.num_children == 0)
 
 
@@ -122,7 +126,7 @@ def is_unknowable(estimate: Estimate) -> np.ndarray:
     Only a leaf with many plays is then taken to have no error.
     """
     is_settled = estimate.is_measured & (estimate.plays >= _SETTLED_PLAYS)
-    return ~is_settled & ~estimate.hole_variance.any()
+    return ~is_settled & ~estimate.unvisited_variance.any()
 
 
 def _quantile(confidence: float) -> float:

@@ -1,7 +1,7 @@
 """Intervals on a behaviour's regret: against the model's strategies, and against all.
 
 In every draw from the posterior the responses are chosen anew while the behaviour
-stays, so whatever it owes to lucky plays counts against it.
+stays, so whatever it owes to selection bias counts against it.
 """
 
 from collections.abc import Sequence
@@ -13,37 +13,37 @@ from scipy import sparse
 from ....core.intervals import CONFIDENCE, Interval
 from ....core.rules import CHANCE
 from ....core.scales import ROUNDING
-from .chance import Odds
+from .chance import ChancePosterior
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 from .intervals import around, can_end, generator, is_unknowable
-from .unexplored import Gap, Gaps
+from .unexplored import Unexplored, UnexploredMove
 
 # A sum over many states is close to normal, so a large model needs few draws.
 _CELLS, _LEAST_DRAWS, _MOST_DRAWS = 60_000, 48, 300
-# No regret at all is not claimed while a weighty move has fewer plays than this.
+# No regret at all is not claimed while a likely move has fewer plays than this.
 _FEW_PLAYS = 10
-# See `_cautious_odds`: how often is often, how many are several, and the prior's cap.
-_WEIGHTY = 0.1
+# See `_cautious_posterior`. More shrinkage narrows the bound, and risks its coverage.
+_LEAST_REACH = 0.1
 _LEAST_DEAL, _LEAST_MIXING, _DEAL_PRIOR = 4, 3, 1 / 3
 
 
 class RegretBounds(NamedTuple):
-    """95% intervals. One without an upper end has an infinite one.
+    """95% intervals. One without an upper bound has an infinite one.
 
     Attributes:
         restricted: On what the players would truly gain by the model's strategies.
         true: On what they would gain by any strategies.
-        gap: What leaves the latter without an upper end, if a gap does.
-        thin: A move that has had too few plays for a rare payoff to show.
-        untried: How many untried moves its upper end has to guess at, and the most
+        blocking: What leaves the latter without an upper bound, if a move does.
+        undersampled: A move that has had too few plays for a rare payoff to show.
+        untried: How many untried moves its upper bound has to guess at, and the most
             probability with which a player can get to one.
     """
 
     restricted: Interval
     true: Interval
-    gap: Gap | None
-    thin: Gap | None = None
+    blocking: UnexploredMove | None
+    undersampled: UnexploredMove | None = None
     untried: tuple[int, float] = (0, 0.0)
 
 
@@ -63,43 +63,43 @@ def regret_intervals(
         strategies: Each player's strategies (k, S + P), which may leave the tree.
         recombine: Whether the model's strategies include any made up of its moves.
     """
-    gaps = Gaps(estimate, behaviour)
-    gap = gaps.widest() if estimate.holds_moves else None
-    is_bounded = estimate.holds_moves and gap is None
-    hopes = gaps.hopes() if is_bounded else None
+    unexplored = Unexplored(estimate, behaviour)
+    blocking = unexplored.blocking() if estimate.holds_moves else None
+    is_bounded = estimate.holds_moves and blocking is None
+    optimistic = unexplored.optimistic_values() if is_bounded else None
     values = _Values(estimate, behaviour, strategies)
-    odds = _cautious_odds(estimate, behaviour, gaps.reach.max(axis=0))
+    dirichlet = _cautious_posterior(estimate, behaviour, unexplored.reach.max(axis=0))
     draws = int(np.clip(_CELLS // values.size, _LEAST_DRAWS, _MOST_DRAWS))
     blocks = draw_sums(
-        estimate, odds, values.terms, values.size, draws, generator(estimate)
+        estimate, dirichlet, values.terms, values.size, draws, generator(estimate)
     )
-    within, beyond = np.hstack([values.gains(b, recombine, hopes) for b in blocks])
+    within, beyond = np.hstack([values.gains(b, recombine, optimistic) for b in blocks])
 
     is_unknown = is_unknowable(estimate)[values.terms.nodes].any()
     _, low, high = around(np.array(regret), within, CONFIDENCE, is_unknown)
     # Noise raises a maximum. The same plays cannot show that their own equilibrium
-    # has regret, so the lower end mirrors the upper one. It then hardly ever misses,
-    # and the true regret's upper end may take the whole 5%.
+    # has regret, so the lower bound mirrors the upper one. It then hardly ever misses,
+    # and the true regret's upper bound may take the whole 5%.
     low = np.maximum(np.minimum(low, 2 * regret - high), 0)
-    top = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
-    thin = gaps.thinnest() if is_bounded else None
-    is_hasty = thin and thin.plays < _FEW_PLAYS and not top
-    if is_hasty or (hopes and not estimate.hole_variance.any()):
+    upper = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
+    undersampled = unexplored.least_sampled() if is_bounded else None
+    is_hasty = undersampled and undersampled.plays < _FEW_PLAYS and not upper
+    if is_hasty or (optimistic and not estimate.unvisited_variance.any()):
         is_bounded = False
-    top = top if is_bounded else np.array(np.inf)
+    upper = upper if is_bounded else np.array(np.inf)
     return RegretBounds(
-        Interval(np.array(regret), low, np.minimum(high, top)),
-        Interval(np.array(regret), low, top),
-        gap,
-        thin,
-        gaps.untried() if is_bounded else (0, 0.0),
+        Interval(np.array(regret), low, np.minimum(high, upper)),
+        Interval(np.array(regret), low, upper),
+        blocking,
+        undersampled,
+        unexplored.untried() if is_bounded else (0, 0.0),
     )
 
 
-def _cautious_odds(
+def _cautious_posterior(
     estimate: Estimate, behaviour: np.ndarray, reach: np.ndarray
-) -> Odds:
-    """Returns odds in which no event that matters by itself is taken for fair.
+) -> ChancePosterior:
+    """Returns a posterior that takes no event for fair that matters by itself.
 
     Regret adds up over many rare events, so for those it is enough that the learnt
     prior is right on the whole. An event that a player can get to often goes by its
@@ -108,13 +108,13 @@ def _cautious_odds(
     something, and shrinking lowers their sum (James and Stein).
     """
     tree = estimate.game.tree
-    nodes = np.flatnonzero((tree.player == CHANCE) & (reach >= _WEIGHTY))
+    nodes = np.flatnonzero((tree.player == CHANCE) & (reach >= _LEAST_REACH))
     is_deal = (tree.sequences[:, nodes] >= tree.num_sequences).all(axis=0)
     is_deal &= (tree.num_children[nodes] - 1) @ is_deal >= _LEAST_DEAL
     played = tree.realization(behaviour)[: len(behaviour)] > 0
     mixing = np.count_nonzero(np.bincount(tree.sequence_infoset, played) > 1)
     is_deal &= mixing >= _LEAST_MIXING
-    return estimate.odds.capped(nodes, _DEAL_PRIOR * is_deal)
+    return estimate.dirichlet.capped(nodes, _DEAL_PRIOR * is_deal)
 
 
 class _Values:
@@ -166,30 +166,33 @@ class _Values:
         )
         self.terms = Terms(ends, players, others[players, ends], sums)
 
-        odds, events = estimate.odds, np.flatnonzero(is_end & (tree.player == CHANCE))
+        dirichlet, events = (
+            estimate.dirichlet,
+            np.flatnonzero(is_end & (tree.player == CHANCE)),
+        )
         reach = others[0, events] * realization[tree.sequences[0, events]]
-        unseen = odds.surprise[odds.node_event[events]]
+        unseen = dirichlet.missing_mass[dirichlet.node_event[events]]
         share = (reach * estimate.game.chance_reach[events]) @ unseen
         # What the behaviour can expect to lose after outcomes that no play has shown.
-        self._blind_loss = share * np.sqrt(estimate.hole_variance).sum()
+        self._blind_loss = share * np.sqrt(estimate.unvisited_variance).sum()
 
     def gains(
         self,
         sums: np.ndarray,
         recombine: bool,
-        hopes: tuple[np.ndarray, np.ndarray] | None,
+        optimistic: tuple[np.ndarray, np.ndarray] | None,
     ) -> np.ndarray:
-        """Returns (2, draws) the restricted regret, and the true by `Gaps.hopes`."""
+        """Returns (2, draws) the restricted regret, and the true with optimism."""
         own = sums[: self._sequences]
         listed = [
             (each @ sums).max(axis=0, initial=-np.inf) for each in self._strategies
         ]
-        best = hoped = np.maximum(self._best(own.copy()), listed)
-        if hopes:
-            hopeful = self._best(own + hopes[0][self._kept, None], hopes[1])
-            hoped = np.maximum(hopeful, best)
+        best = overall = np.maximum(self._best(own.copy()), listed)
+        if optimistic:
+            raised = self._best(own + optimistic[0][self._kept, None], optimistic[1])
+            overall = np.maximum(raised, best)
         played = self._played @ own
-        gains = np.array([best if recombine else listed, hoped]) - played
+        gains = np.array([best if recombine else listed, overall]) - played
         gains[gains <= ROUNDING * np.abs(played)] = 0
         return gains.sum(axis=1) + self._blind_loss
 

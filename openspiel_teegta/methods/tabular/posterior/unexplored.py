@@ -1,8 +1,8 @@
 """What a player could try against a behaviour, and the plays say nothing about.
 
-A hole is taken to be like the measured leaves, and an unexplored part of the game to
-be as good as the best of them. Those are guesses, so they may carry only little weight:
-a player who could stake much on them leaves the true regret without an upper end.
+An unvisited leaf is taken to be like the measured ones, and an unexplored part of the
+game to be as good as the best of them. Those are guesses, so they may carry only little
+weight: if a player can reach them often, the true regret has no upper bound.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,15 @@ import numpy as np
 from .estimate import Estimate
 
 # The most probability with which a player may get to one move that no play has made,
-# to one hole, and to all unexplored parts of the tree together. Without listed rules,
-# not even the shape of what follows a move is known, so less is allowed.
-_MOST_MOVE, _MOST_UNLISTED_MOVE, _MOST_HOLE, _MOST_UNEXPLORED = 0.05, 0.01, 0.5, 0.5
+# to one unvisited leaf, and to all unexplored parts together. Higher limits give a
+# bound sooner, but one that fails more often. Without listed rules, not even the shape
+# of what follows a move is known, so less is allowed.
+_MOST_MOVE, _MOST_UNLISTED_MOVE, _MOST_UNVISITED, _MOST_UNEXPLORED = (
+    0.05,
+    0.01,
+    0.5,
+    0.5,
+)
 # While few leaves are measured, the best is at least this many deviations above them.
 _LEAST_CEILING = 2.0
 # Few leaves say little about each other's noise, so there a move needs more plays: this
@@ -22,8 +28,8 @@ _LEAST_CEILING = 2.0
 _SETTLING_PLAYS, _MOST_SETTLING = 120, 60
 
 
-class Gap(NamedTuple):
-    """The widest way into the unknown.
+class UnexploredMove(NamedTuple):
+    """A move, or a part of the game, on which there are too few plays.
 
     Attributes:
         player: Who can take it.
@@ -40,8 +46,8 @@ class Gap(NamedTuple):
     plays: int = 0
 
 
-class Gaps:
-    """The gaps of a tree of single moves, against one behaviour.
+class Unexplored:
+    """The unexplored moves of a tree of single moves, against one behaviour.
 
     Attributes:
         reach: (P, N) how often chance and the others lead to each node.
@@ -60,13 +66,15 @@ class Gaps:
         self._untried = np.maximum(estimate.num_legal, tree.num_actions) - tried
         self._most = _MOST_MOVE if estimate.is_listed else _MOST_UNLISTED_MOVE
         # A play leaves what is known at a stub, or by an outcome that none has shown.
-        shares = np.append(estimate.odds.surprise, 0)[estimate.odds.node_event]
-        shares[tree.leaves] = estimate.is_hole & ~estimate.is_ending[tree.leaves]
+        shares = np.append(estimate.dirichlet.missing_mass, 0)[
+            estimate.dirichlet.node_event
+        ]
+        shares[tree.leaves] = estimate.is_unvisited & ~estimate.is_ending[tree.leaves]
         self._stubs = np.flatnonzero(shares)
         self._stub_reach = self.reach[:, self._stubs] * shares[self._stubs]
 
-    def hopes(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Returns what unexplored parts may be worth, if a player can get to any.
+    def optimistic_values(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Returns the values of unexplored parts, if a player can get to any.
 
         That is an addition to each sequence's reward (S + P,), and each set's value
         (I,) by a move that the tree lacks, or -inf.
@@ -76,7 +84,9 @@ class Gaps:
         if not (is_open.any() or self._stub_reach.any()):
             return None
         seen = estimate.means[estimate.is_measured]
-        least = seen.mean(axis=0) + _LEAST_CEILING * np.sqrt(estimate.hole_variance)
+        least = seen.mean(axis=0) + _LEAST_CEILING * np.sqrt(
+            estimate.unvisited_variance
+        )
         ceiling = np.maximum(seen.max(axis=0), least)
         values = ceiling[tree.infoset_player] * self._set_reach
         return (
@@ -89,22 +99,22 @@ class Gaps:
         reach = self._set_reach * (self._untried > 0)
         return int(self._untried @ (reach > 0)), float(reach.max(initial=0))
 
-    def pressing(self) -> np.ndarray:
-        """Returns (S + P,) the reach of weighty moves that have had too few plays."""
+    def undersampled(self) -> np.ndarray:
+        """Returns (S + P,) the reach of likely moves that have had too few plays."""
         return np.pad(self._unsettled(self._most / 2), (0, self._tree.num_players))
 
-    def thinnest(self) -> Gap | None:
-        """Returns the weighty move with the fewest plays, if those are too few."""
+    def least_sampled(self) -> UnexploredMove | None:
+        """Returns the likely move with the fewest plays, if those are too few."""
         moves = np.flatnonzero(self._unsettled(self._most))
         if not len(moves):
             return None
-        return self._gap(moves[self._estimate.visits[moves].argmin()])
+        return self._move(moves[self._estimate.visits[moves].argmin()])
 
-    def widest(self) -> Gap | None:
-        """Returns a gap that rules out an upper end on the regret, if there is one."""
-        return self._untried_move() or self._hole() or self._unexplored()
+    def blocking(self) -> UnexploredMove | None:
+        """Returns a move that rules out an upper bound on the regret, if any."""
+        return self._untried_move() or self._unvisited() or self._unexplored()
 
-    def _untried_move(self) -> Gap | None:
+    def _untried_move(self) -> UnexploredMove | None:
         tree, is_untried = self._tree, self._estimate.visits == 0
         reach = self._set_reach * (self._untried > 0)
         if reach.max(initial=0) < self._most:
@@ -112,24 +122,26 @@ class Gaps:
         infoset = int(reach.argmax())
         ranks = tree.sequence_rank[is_untried & (tree.sequence_infoset == infoset)]
         player = int(tree.infoset_player[infoset])
-        return Gap(player, reach[infoset], infoset, int(np.append(ranks, -1)[0]))
+        return UnexploredMove(
+            player, reach[infoset], infoset, int(np.append(ranks, -1)[0])
+        )
 
-    def _hole(self) -> Gap | None:
+    def _unvisited(self) -> UnexploredMove | None:
         tree, plays = self._tree, self._estimate.plays
-        holes = tree.leaves[self._estimate.is_hole]
-        reach = self.reach[:, holes]
-        if reach.max(initial=0) < _MOST_HOLE:
+        leaves = tree.leaves[self._estimate.is_unvisited]
+        reach = self.reach[:, leaves]
+        if reach.max(initial=0) < _MOST_UNVISITED:
             return None
         player, place = np.unravel_index(reach.argmax(), reach.shape)
-        node = next(each for each in tree.path(holes[place]) if not plays[each])
+        node = next(each for each in tree.path(leaves[place]) if not plays[each])
         infoset = int(tree.infoset[tree.parent[node]])
         if infoset < 0:
-            return Gap(int(player), reach.max())
-        return self._gap(tree.offsets[infoset] + tree.rank[node])._replace(
+            return UnexploredMove(int(player), reach.max())
+        return self._move(tree.offsets[infoset] + tree.rank[node])._replace(
             player=int(player), probability=reach.max()
         )
 
-    def _unexplored(self) -> Gap | None:
+    def _unexplored(self) -> UnexploredMove | None:
         tree, shares = self._tree, self._at_stubs(1.0)
         exits = self._set_reach * self._lacks_moves
         for layer in reversed(tree.layers):
@@ -138,12 +150,14 @@ class Gaps:
             np.add.at(shares, layer.parents, np.maximum(best, exits[sets]))
         most = shares[tree.num_sequences :]
         is_wide = most.max() >= _MOST_UNEXPLORED
-        return Gap(int(most.argmax()), min(most.max(), 1)) if is_wide else None
+        return (
+            UnexploredMove(int(most.argmax()), min(most.max(), 1)) if is_wide else None
+        )
 
-    def _gap(self, sequence: int) -> Gap:
+    def _move(self, sequence: int) -> UnexploredMove:
         tree = self._tree
         infoset, rank = tree.sequence_infoset[sequence], tree.sequence_rank[sequence]
-        return Gap(
+        return UnexploredMove(
             int(tree.sequence_player[sequence]),
             self._set_reach[infoset],
             *map(int, (infoset, rank, self._estimate.visits[sequence])),

@@ -14,19 +14,24 @@ from ...method import Situation
 from ..model.base import TabularModel
 from ..model.tree import TreeModel
 from ..solution import TabularSolution
-from .information import Chooser, Pick, Worth
+from .information import Chooser, InformationValue, Pick
 from .uniform import evenly, uniform_requests
 
+# The share of the plays that try out new moves, and so do not refine the known ones.
 _LEAST_TRIAL, _MOST_TRIAL = 0.15, 0.6
+# Opponents in a trial. More cover the solution's support, with fewer plays each.
 _TRIAL_DRAWS = 3
+# The share that goes off the solution's path. Plans share fewer plays, and need more.
 _SURVEY_SHARE, _PLAN_SURVEY_SHARE = 0.05, 0.4
 # A trial should make a strategy's unplayed moves about this often.
 _TRIAL_HITS = 4
 # Moves get no trial if all of an iteration's plays would make them less often.
 _LEAST_HITS = 0.2
-# A run may stop while this share of plays meets holes, or this many in an iteration.
-_HOLE_SHARE, _HOLE_PLAYS = 3e-3, 3
+# A run may stop while this share of plays meets no data, or this many an iteration.
+_UNVISITED_SHARE, _UNVISITED_PLAYS = 3e-3, 3
+# More profiles aim the plays more finely, and each takes a search of the tree.
 _PROFILES_A_ROUND = 12
+# More rounds keep the last iteration's aim up to date, and each takes a solution.
 _LAST_ROUNDS = 4
 
 
@@ -40,8 +45,8 @@ def adaptive_requests(
     """Returns requests for at most a few dozen profiles.
 
     An iteration's first round tries out moves that the model lacks, and the rest go by
-    `Worth`. To `recombine` is to make up profiles of any of the model's moves, and not
-    only of its strategies.
+    value of information. To `recombine` is to make up profiles of any of the model's
+    moves, and not only of its strategies.
     """
     if at.solution is None:
         profiles = math.prod(model.population.shape)
@@ -52,7 +57,7 @@ def adaptive_requests(
     choose = Chooser(estimate.game.tree, None if recombine else model.played())
     planned, backed = [], None
     if at.responses:
-        # A model that holds the untried moves lacks none, and `Worth` covers them.
+        # A model that holds the untried moves lacks none, and so needs no trials.
         if at.round == 0 and not model.has_untried_moves:
             planned = _trials(model, at, behaviour, plays, choose, rng)
             planned += _survey(model, at, plays - sum(n for _, n in planned), rng)
@@ -63,7 +68,7 @@ def adaptive_requests(
         backed = np.any([played[index] for played, index in pairs], axis=0)
     if not planned:
         worth, shares = (
-            Worth(estimate, behaviour, backed),
+            InformationValue(estimate, behaviour, backed),
             _shares(plays, _PROFILES_A_ROUND),
         )
         planned = [(worth.take_best(share, choose, rng), share) for share in shares]
@@ -74,7 +79,7 @@ def meets_no_data(
     solution: TabularSolution, responses: Profile, plays: int | None
 ) -> bool:
     """Returns whether the solution or a response often does, at `plays` a round."""
-    limit = min(_HOLE_SHARE, _HOLE_PLAYS / (plays or 1))
+    limit = min(_UNVISITED_SHARE, _UNVISITED_PLAYS / (plays or 1))
     model, estimate = solution.model, solution.estimate
     tree = estimate.game.tree
     others = tree.others_reach(tree.realization(solution.answer.behaviour))
@@ -83,7 +88,7 @@ def meets_no_data(
     return any(
         1 - weights[player] @ own[0, tree.sequences[player]] > limit
         for player, own in enumerate(played)
-    ) or (estimate.hole_probability(solution.answer.behaviour) > limit)
+    ) or (estimate.unvisited_probability(solution.answer.behaviour) > limit)
 
 
 def _merged(
@@ -173,10 +178,10 @@ def _unfinished(
         if unknown.max() > least:
             profile = [realization[None]] * tree.num_players
             profile[player] = played
-            hopes = game.payoff_tensor(profile)[..., player].ravel()
-            hopes += 2 * np.sqrt(estimate.hole_variance[player]) * unknown
-            index = int(np.where(unknown > least, hopes, -np.inf).argmax())
-            if hopes[index] > game.payoffs(behaviour)[player]:
+            optimistic = game.payoff_tensor(profile)[..., player].ravel()
+            optimistic += 2 * np.sqrt(estimate.unvisited_variance[player]) * unknown
+            index = int(np.where(unknown > least, optimistic, -np.inf).argmax())
+            if optimistic[index] > game.payoffs(behaviour)[player]:
                 yield player, index, unknown[index]
 
 

@@ -1,8 +1,8 @@
-"""What a play is worth: by how much it is expected to lower the solution's regret.
+"""Value of information: by how much a play is expected to lower the regret.
 
 The expected regret depends on the variance of each leaf's and each event's estimate,
-at a rate that `ActionValues.doubts` gives. A pure profile lowers the variances along
-all of its paths at once, so its worth is a sum over nodes. The best profile is then the
+at a rate that `ActionValues.densities` gives. A pure profile lowers the variances along
+all of its paths at once, so its value is a sum over nodes. The best profile is then the
 optimum of a game in which all players share that sum, and they find it by turns.
 """
 
@@ -16,8 +16,9 @@ from ..posterior.estimate import Estimate
 
 # The weight of regret against what the other players might play instead.
 _SHIFT = 0.3
+# Sweeps of coordinate ascent. More find a slightly better profile, and take longer.
 _TURNS = 2
-# Nodes that together hold less than this share of all worth are left out, for speed.
+# Nodes that together hold less than this share of all value are left out, for speed.
 _NEGLIGIBLE = 1e-6
 
 Pick = tuple[int, np.ndarray]
@@ -47,8 +48,8 @@ class Chooser:
         return index, self._listed[player][index]
 
 
-class Worth:
-    """The worth of plays, given those that are made and those that are planned.
+class InformationValue:
+    """The value of plays, given those that are made and those that are planned.
 
     Args:
         estimate: The model.
@@ -69,21 +70,26 @@ class Worth:
         rates = _rates(tree, now, errors.nodes) + _SHIFT * _rates(
             tree, shifted, errors.nodes
         )
-        stakes = rates * errors.per_play
-        whole = (stakes / errors.evidence).sum(axis=0)
+        weighted_noise = rates * errors.per_play
+        whole = (weighted_noise / errors.evidence).sum(axis=0)
         kept = whole > _NEGLIGIBLE * whole.mean()
         nodes = errors.nodes[kept]
-        self._stakes, self._evidence = stakes[:, kept], errors.evidence[:, kept]
+        self._weighted_noise, self._evidence = (
+            weighted_noise[:, kept],
+            errors.evidence[:, kept],
+        )
         self._sequences = tree.sequences[:, nodes]
         self._chance = estimate.game.chance_reach[nodes]
         self._cells = np.unique(estimate.cells[nodes], return_inverse=True)[1]
-        self._is_hole = (estimate.plays[nodes] == 0) & (tree.num_children[nodes] == 0)
+        self._is_unvisited = (estimate.plays[nodes] == 0) & (
+            tree.num_children[nodes] == 0
+        )
         self._planned = np.zeros(len(nodes))
 
     def take_best(
         self, plays: int, choose: Chooser, rng: np.random.Generator
     ) -> list[Pick]:
-        """Plans the profile whose `plays` are worth most. Returns its strategies."""
+        """Plans the profile whose `plays` have most value. Returns its strategies."""
         tree, expected = self._tree, plays * self._chance
         gains = self._risk(self._planned) - self._risk(self._planned + expected)
         gains = np.bincount(self._cells, gains)[self._cells]
@@ -103,11 +109,13 @@ class Worth:
 
     def _risk(self, planned: np.ndarray) -> np.ndarray:
         """Returns the regret that each node is expected to cause after more plays."""
-        missed = np.exp(-planned) * self._is_hole
+        missed = np.exp(-planned) * self._is_unvisited
         after = self._evidence + np.where(
-            self._is_hole, np.maximum(planned, 1), planned
+            self._is_unvisited, np.maximum(planned, 1), planned
         )
-        return (self._stakes * (missed / self._evidence + (1 - missed) / after)).sum(0)
+        return (
+            self._weighted_noise * (missed / self._evidence + (1 - missed) / after)
+        ).sum(0)
 
 
 def _rates(tree: Tree, values: ActionValues, nodes: np.ndarray) -> np.ndarray:
@@ -117,6 +125,6 @@ def _rates(tree: Tree, values: ActionValues, nodes: np.ndarray) -> np.ndarray:
     for layer in tree.layers:
         own, above = layer.sequences, layer.parents.repeat(layer.sizes)
         rates[own] = (
-            values.chances[own] * rates[above] + taken[above] * values.doubts[own]
+            values.chances[own] * rates[above] + taken[above] * values.densities[own]
         )
     return rates[tree.sequences[:, nodes]] * values.reach[:, nodes] ** 2 / 2

@@ -28,13 +28,13 @@ def evenly(
     """Yields profiles with their numbers of plays, as the sets grow to `new`.
 
     Plays that do not divide evenly go to profiles drawn at random, and a profile that
-    gets none stays a hole.
+    gets none stays unvisited.
     """
     total = math.prod(new) - math.prod(old)
     each, extra = divmod(plays, total)
-    lucky = _distinct_draws(total, extra, rng)
-    for index in range(total) if each else sorted(lucky):
-        yield _new_cell(index, old, new), each + (index in lucky)
+    picked = _distinct_draws(total, extra, rng)
+    for index in range(total) if each else sorted(picked):
+        yield _new_cell(index, old, new), each + (index in picked)
 
 
 def _distinct_draws(total: int, count: int, rng: np.random.Generator) -> set[int]:

@@ -1,8 +1,8 @@
-"""Regret as a share of what is at stake where it arises.
+"""Counterfactual regret, relative to the local payoff range where it arises.
 
-A player's whole range is no measure of that: a large stake after another event, or a
-penalty that nobody incurs, would hide any mistake. At an information set the *stake*
-is the range of the utilities that the solution and a best response lead to from there.
+A player's whole range is no measure of that: a large payoff after another event, or a
+penalty that nobody incurs, would hide any mistake. An information set's *local range*
+is that of the utilities that the solution and a best response lead to from there.
 """
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from ..core.game import ExtensiveGame
 from ..core.scales import ROUNDING
 
-# A set's scale is this many times its stake, and at most its player's whole range.
+# A set's scale is this many times its local range, and at most its player's whole one.
 _LEEWAY = 10
-# An action sets no stake if it is played less often than this share of the likeliest.
+# An action does not count if it is played less often than this share of the likeliest.
 _RARE = 0.01
 
 
@@ -28,12 +28,12 @@ def relative_losses(
     whole, grain, typical = (each[tree.infoset_player] for each in scales)
     ends = _extremes(game, behaviour, shortfalls == 0)
     ends[:, np.isinf(ends[0])] = 0
-    stakes, widest = ends.sum(axis=0), np.zeros(tree.num_players)
-    # Where only rare actions lose anything, the player's other stakes are the measure.
-    np.maximum.at(widest, tree.infoset_player, stakes)
-    stakes = np.where(stakes > 0, stakes, widest[tree.infoset_player])
+    ranges, widest = ends.sum(axis=0), np.zeros(tree.num_players)
+    # Where only rare actions lose anything, the player's other ranges are the measure.
+    np.maximum.at(widest, tree.infoset_player, ranges)
+    ranges = np.where(ranges > 0, ranges, widest[tree.infoset_player])
     rounding = ROUNDING * np.maximum(np.abs(ends).max(axis=0), typical)
-    scale = np.minimum(_LEEWAY * np.maximum(stakes, grain), whole)
+    scale = np.minimum(_LEEWAY * np.maximum(ranges, grain), whole)
     return np.maximum(losses - rounding, 0) / scale
 
 
