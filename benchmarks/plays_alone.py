@@ -9,7 +9,7 @@ import numpy as np
 import pyspiel
 
 import openspiel_teegta as teegta
-from openspiel_teegta.experiments.mccfr import mccfr_regrets
+from openspiel_teegta.experiments.mccfr import mccfr_rows
 from openspiel_teegta.methods.tabular.truth import true_regret
 from openspiel_teegta.solvers.dcfr import Dcfr
 from openspiel_teegta.sources.openspiel.true_game import compile_game
@@ -92,7 +92,7 @@ def planner_hidden(seed: int) -> None:
 
 
 def _mccfr(name: str, plays: int, seed: int) -> float:
-    return mccfr_regrets(pyspiel.load_game(name), [plays], seed=seed)[0]
+    return mccfr_rows(pyspiel.load_game(name), [plays], seed=seed)[0]["regret"]
 
 
 def mccfr(seed: int) -> None:

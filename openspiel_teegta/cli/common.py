@@ -71,8 +71,6 @@ def resumable(command: str, folder: Path) -> Iterator[None]:
 
 def print_summary(title: str, verdict: str, lines: Mapping[str, str]) -> None:
     """Prints a title, the verdict, and named lines."""
-    print(
-        title, textwrap.indent(textwrap.fill(verdict, 86), "  "), sep="\n", end="\n\n"
-    )
+    print(f"{title}\n{textwrap.indent(textwrap.fill(verdict, 86), '  ')}\n")
     for name, text in lines.items():
         print(f"  {name:<19}" + text.replace("\n", "\n" + " " * 21))

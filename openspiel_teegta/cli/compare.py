@@ -3,11 +3,7 @@
 from typing import Any
 
 from ..core.errors import InputError
-from ..experiments.compare import (
-    DEFAULT_REPETITIONS,
-    DEFAULT_SAMPLES_PER_PROFILE,
-    compare,
-)
+from ..experiments.compare import DEFAULT_PER_PROFILE, DEFAULT_REPETITIONS, compare
 from .common import all_cores, checked_game, output_folder, resumable
 from .flag_table import LONG_JOB
 from .progress import progress_bar
@@ -19,7 +15,7 @@ FLAGS = {
     "events": "all",
     "oracle": "exact",
     "iterations": None,
-    "samples_per_profile": DEFAULT_SAMPLES_PER_PROFILE,
+    "samples_per_profile": DEFAULT_PER_PROFILE,
     "total_samples": None,
     "oracle_episodes": None,
     "noise_variance": None,

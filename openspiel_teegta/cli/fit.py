@@ -34,9 +34,7 @@ def main(
     result = fit(list(logs), structure or None, out=folder, **keywords)
     row, sections = result.metrics[0], METHODS[result.method].sections
     untried = f"{len(result.untried):,} moves, listed in {folder / 'untried.csv'}"
-    skipped = (
-        f", and {result.skipped:,} skipped as incomplete" if result.skipped else ""
-    )
+    skipped = f", and {result.skipped:,} skipped as incomplete" * bool(result.skipped)
     lines = {
         "Plays": f"{row['samples']:,}{skipped}",
         **sections.lines(result),

@@ -1,6 +1,7 @@
 """Shows progress and warnings on standard error. A quick refusal has no progress."""
 
 import contextlib
+import functools
 import sys
 import threading
 import warnings
@@ -19,20 +20,16 @@ def _seconds() -> tuple[float, float]:
 
 
 @contextlib.contextmanager
-def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], object]]:
     """Yields `advance(done, total)`. The bar appears with the first call."""
     with contextlib.ExitStack() as stack:
-        bars: list[tqdm.tqdm] = []
 
-        def advance(done: int, total: int) -> None:
-            if not bars:
-                bar = tqdm.tqdm(
-                    total=total, unit=unit, leave=False, mininterval=_seconds()[1]
-                )
-                bars.append(stack.enter_context(bar))
-            bars[0].update(done - bars[0].n)
+        @functools.cache
+        def bar(total: int) -> tqdm.tqdm:
+            options = {"unit": unit, "leave": False, "mininterval": _seconds()[1]}
+            return stack.enter_context(tqdm.tqdm(total=total, **options))
 
-        yield advance
+        yield lambda done, total: bar(total).update(done - bar(total).n)
 
 
 @contextlib.contextmanager

@@ -38,9 +38,9 @@ def main(game: str | None = None, out: str | None = None, **keywords: Any) -> No
     with status_line(), resumable("run", folder):
         result = run_psro(game, out=folder, **keywords)
     settings = read_settings(folder, "run")["settings"]
-    lines = _lines(result, settings) | (
-        _switches(folder) if settings.get("policies") else {}
-    )
+    lines = _lines(result, settings)
+    if settings.get("policies"):
+        lines["Policies"] = _switches(folder)
     lines["Report"] = str(folder / "report.html")
     print_summary(run_title(settings), result.verdict, lines)
 
@@ -63,9 +63,8 @@ def _lines(result: Result, settings: Mapping[str, Any]) -> dict[str, str]:
         **METHODS[result.method].sections.lines(result),
     }
     if last["regret"] is not None:
-        lines["True regret"] = (
-            f"{figure(last, 'regret')} (from {figure(first, 'regret')})"
-        )
+        now, before = figure(last, "regret"), figure(first, "regret")
+        lines["True regret"] = f"{now} (from {before})"
         lines["Payoff error"] = figure(last, "payoff_error")
     if last["regret_lower_bound"] is not None:
         bound = figure(last, "regret_lower_bound")
@@ -79,13 +78,11 @@ def _env_name(keywords: Mapping[str, Any]) -> str:
     return keywords.get("env", "").partition(":")[0].removesuffix(".py").split(".")[-1]
 
 
-def _switches(folder: Path) -> dict[str, str]:
+def _switches(folder: Path) -> str:
     """Returns which policy to follow upon which labels, where that comes up most."""
     record = read_versioned_json(folder / "model.json")
     met = [
-        state
-        for state in record["policy"]
-        if (state["reach"] is None or state["reach"] > _LEAST_REACH)
+        s for s in record["policy"] if s["reach"] is None or s["reach"] > _LEAST_REACH
     ]
     lines = []
     for state in sorted(met[:_SHOWN_SWITCHES], key=lambda s: (s["player"], s["state"])):
@@ -98,4 +95,4 @@ def _switches(folder: Path) -> dict[str, str]:
         lines.append(f"{agent}, at {state['state']}: {', '.join(shares)}")
     if len(met) > _SHOWN_SWITCHES:
         lines.append("and at rarer states as policy.json says")
-    return {"Policies": "\n".join(lines)}
+    return "\n".join(lines)

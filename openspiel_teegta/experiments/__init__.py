@@ -1,1 +1,1 @@
-"""The paper's experiments, and `compare` with its rivals."""
+"""`reproduce` for the paper's experiments, and `compare` against rival methods."""

@@ -33,27 +33,14 @@ def t_tests(
     experiments: Sequence[Experiment], rows: Sequence[Row]
 ) -> list[dict[str, Any]]:
     """Returns by iteration the p-value that each tree is below the normal form."""
-    return [
-        {
-            "experiment": experiment.name,
-            "method": arm.name,
-            "metric": metric,
-            "iteration": iteration,
-            "p_value": p_lower(*samples),
-        }
-        for experiment in experiments
-        for arm in experiment.arms[1:]
-        for metric in ("payoff_error", "regret")
-        for iteration, samples in enumerate(
-            zip(
-                *(
-                    _values(rows, experiment, a, metric).T
-                    for a in (arm, experiment.arms[0])
-                ),
-                strict=True,
-            )
-        )
-    ]
+    tests: list[dict[str, Any]] = []
+    for each in experiments:
+        for arm, metric in itertools.product(each.arms[1:], ("payoff_error", "regret")):
+            ours, theirs = (_values(rows, each, a, metric) for a in (arm, each.arms[0]))
+            names = {"experiment": each.name, "method": arm.name, "metric": metric}
+            p_values = enumerate(map(p_lower, ours.T, theirs.T))
+            tests += [names | {"iteration": i, "p_value": p} for i, p in p_values]
+    return tests
 
 
 def claims(
@@ -85,9 +72,7 @@ class _Judge:
             for column in ("payoff_error", "regret", "leaves")
         )
         # Iteration 0 has one profile, on which the models agree.
-        self._mean_error = {
-            arm: e[:, 1:].mean(axis=1) for arm, e in self._error.items()
-        }
+        self._mean_error = {a: e[:, 1:].mean(axis=1) for a, e in self._error.items()}
 
     def claims(self) -> Iterator[Claim]:
         for arm in self._trees:
@@ -121,9 +106,7 @@ class _Judge:
             f"{tree[-1]:.3f} against {matrix[-1]:.3f}",
             tree[-1] <= matrix[-1],
         )
-        ours, theirs = (
-            np.flatnonzero(curve <= matrix.min()) for curve in (tree, matrix)
-        )
+        ours, theirs = (np.flatnonzero(c <= matrix.min()) for c in (tree, matrix))
         yield self._claim(
             "The normal form's lowest mean regret is reached in fewer iterations",
             arm,
@@ -132,10 +115,8 @@ class _Judge:
         )
 
     def _significance(self, arm: Arm) -> Claim:
-        pairs = zip(
-            self._regret[arm].T[1:], self._regret[self._baseline].T[1:], strict=True
-        )
-        significant = [p_lower(*pair) < SIGNIFICANCE for pair in pairs]
+        ours, theirs = (self._regret[a].T[1:] for a in (arm, self._baseline))
+        significant = [p < SIGNIFICANCE for p in map(p_lower, ours, theirs)]
         return self._claim(
             "Regret is significantly lower, iteration by iteration (in most of them)",
             arm,

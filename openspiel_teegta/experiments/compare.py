@@ -1,9 +1,10 @@
 """`compare`: TE-PSRO and its rivals, side by side."""
 
 import contextlib
+import itertools
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pyspiel
@@ -14,7 +15,6 @@ from ..core.writing import csv_text
 from ..execution.workers import Workers, pickled
 from ..interrupts import guarded
 from ..methods.settings import TABULAR_ORACLES, Settings
-from ..report import plots
 from ..report.plots import Row
 from ..solvers.named import warm_up
 from ..sources.openspiel.games import load_game
@@ -26,30 +26,23 @@ from ..study.budget import Budget
 from ..study.run import run_psro
 from ..study.set_up import set_up
 from .curves import mean_curve, select
-from .figures import comparison_figure
+from .figures import comparison_figure, write_figure
 from .mccfr import mccfr_rows
 from .psro_v2 import Baseline, import_psro_v2, split_total
 from .random_plays import random_play_rows
 from .repetitions import Progress, Repetitions
 
-DEFAULT_SAMPLES_PER_PROFILE = 100
+DEFAULT_PER_PROFILE = 100
 DEFAULT_TOTAL_SAMPLES = 10_000
 DEFAULT_REPETITIONS = 5
 # The slowest come first, so that no worker is left with one at the end. Stored runs
 # are numbered in these orders.
-_PER_PROFILE_METHODS = ("psro_v2", "NF-PSRO", "TE-PSRO")
-_EQUAL_PLAYS_METHODS = ("TE-PSRO", "psro_v2", "MCCFR", "random")
+_PER_PROFILE = ("psro_v2", "NF-PSRO", "TE-PSRO")
+_EQUAL_PLAYS = ("TE-PSRO", "psro_v2", "MCCFR", "random")
 _SHOWN_METHODS = ("TE-PSRO", "NF-PSRO", "MCCFR", "random", "psro_v2")
 _MODELS = {"NF-PSRO": "normal_form", "TE-PSRO": "tree"}
 _CHECKPOINTS = 6
-_COLUMNS = (
-    "iteration",
-    "samples",
-    "oracle_episodes",
-    "payoff_error",
-    "regret",
-    "seconds",
-)
+_COLUMNS = ("iteration", "samples", "oracle_episodes", "payoff_error", "regret")
 
 
 def compare(
@@ -134,13 +127,9 @@ def compare(
         if processes.are_others:
             pickled(loaded := Portable(loaded), "the game")
         import_psro_v2()
-        count = described["repetitions"]
-        methods = (
-            _EQUAL_PLAYS_METHODS if settings.total_samples else _PER_PROFILE_METHODS
-        )
-        tasks = Repetitions(
-            [(loaded, m, settings, r) for m in methods for r in range(count)], folder
-        )
+        methods = _EQUAL_PLAYS if settings.total_samples else _PER_PROFILE
+        runs = itertools.product(methods, range(described["repetitions"]))
+        tasks = Repetitions([(loaded, m, settings, r) for m, r in runs], folder)
         if folder:
             imports = imports_of(described["game"], folder.path)
             folder.claim(described, origin={"imports": imports})
@@ -166,18 +155,13 @@ def _checked(values: dict[str, Any]) -> tuple[Any, Settings, dict[str, Any]]:
     if not true.structure.states:
         raise InputError("nobody moves in this game, so there is nothing to compare")
     model = "tree" if "total_samples" in values else "normal_form"
-    setup = set_up(
-        {"game": true, "model": model} | values, None, contextlib.ExitStack()
-    )
+    keywords = {"game": true, "model": model} | values
+    setup = set_up(keywords, None, contextlib.ExitStack())
     Budget.of(setup.method.settings, true.structure.num_players)
-    described = setup.settings
-    values = {name: described[name] for name in values}
-    name = game if isinstance(game, str) else described["game"]
-    return (
-        loaded,
-        Settings(**values),
-        {"game": name, "repetitions": repetitions} | values,
-    )
+    values = {name: setup.settings[name] for name in values}
+    name = game if isinstance(game, str) else setup.settings["game"]
+    described = {"game": name, "repetitions": repetitions} | values
+    return loaded, Settings(**values), described
 
 
 def _with_defaults(values: dict[str, Any]) -> dict[str, Any]:
@@ -201,20 +185,14 @@ def _with_defaults(values: dict[str, Any]) -> dict[str, Any]:
         defaults |= {"oracle": "planner", "total_samples": DEFAULT_TOTAL_SAMPLES}
     else:
         unused = "total_samples"
-        defaults |= {
-            "oracle": "exact",
-            "samples_per_profile": DEFAULT_SAMPLES_PER_PROFILE,
-        }
-    return {
-        k: defaults.get(k) if v is None else v for k, v in values.items() if k != unused
-    }
+        defaults["oracle"] = "exact"
+        defaults["samples_per_profile"] = DEFAULT_PER_PROFILE
+    del values[unused]
+    return {k: defaults.get(k) if v is None else v for k, v in values.items()}
 
 
 def _write(
-    folder: OutputFolder,
-    described: Mapping[str, Any],
-    rows: Sequence[Row],
-    curves: Sequence[Row],
+    folder: OutputFolder, described: Row, rows: Sequence[Row], curves: Sequence[Row]
 ) -> None:
     folder.write("metrics.csv", csv_text(rows))
     folder.write("curves.csv", csv_text(curves))
@@ -223,9 +201,7 @@ def _write(
     else:
         budget = f"{described['samples_per_profile']:,} plays a profile"
     title = f"{described['game']}: {budget}, mean of {described['repetitions']} runs"
-    figure = comparison_figure(curves, title)
-    for kind in ("png", "pdf"):
-        folder.write(f"comparison.{kind}", plots.rendered(figure, kind))
+    write_figure(folder, "comparison", comparison_figure(curves, title))
 
 
 def one_run(
@@ -236,17 +212,14 @@ def one_run(
     game, seed = load_game(game), (settings.seed or 0) + repetition
     rows: Sequence[Row]
     if method in _MODELS:
-        keywords: dict[str, Any] = vars(settings) | {
-            "model": _MODELS[method],
-            "seed": seed,
-        }
+        keywords = vars(settings) | {"model": _MODELS[method], "seed": seed}
         with warnings.catch_warnings(action="ignore", category=SolverWarning):
             rows = run_psro(game, **keywords).metrics
     else:
         rows = _rival_rows(game, method, settings, seed)
     return [
         {"method": method, "repetition": repetition}
-        | {column: row[column] for column in _COLUMNS}
+        | {column: row[column] for column in (*_COLUMNS, "seconds")}
         | {"plays": row["samples"] + row["oracle_episodes"]}
         for row in rows
     ]
@@ -258,15 +231,10 @@ def _rival_rows(
     total, variance = settings.total_samples, settings.noise_variance
     assert variance is not None
     if method == "psro_v2":
-        iterations, samples, episodes = (
-            split_total(total, game.num_players())
-            if total
-            else (
-                settings.iterations,
-                settings.samples_per_profile,
-                settings.oracle_episodes,
-            )
-        )
+        iterations, samples = settings.iterations, settings.samples_per_profile
+        episodes = settings.oracle_episodes
+        if total:
+            iterations, samples, episodes = split_total(total, game.num_players())
         assert samples
         return Baseline(
             game,

@@ -31,9 +31,8 @@ def by_iteration(rows: Sequence[Row], column: str, iterations: int) -> np.ndarra
     runs: dict[int, list[float]] = {}
     for row in rows:
         runs.setdefault(row["repetition"], []).append(row[column])
-    return np.array(
-        [run + run[-1:] * (iterations + 1 - len(run)) for run in runs.values()]
-    )
+    size = iterations + 1
+    return np.array([run + run[-1:] * (size - len(run)) for run in runs.values()])
 
 
 def mean_curve(
@@ -45,9 +44,8 @@ def mean_curve(
     """
     points: list[dict[str, Any]] = [{"iteration": i} for i in range(iterations + 1)]
     for column in columns:
-        for point, values in zip(
-            points, by_iteration(rows, column, iterations).T, strict=True
-        ):
+        table = by_iteration(rows, column, iterations)
+        for point, values in zip(points, table.T, strict=True):
             is_known = None not in values.tolist()
             point[column] = float(values.mean()) if is_known else None
             point[f"{column}_se"] = standard_error(values) if is_known else None
@@ -67,6 +65,5 @@ def p_lower(first: np.ndarray, second: np.ndarray) -> float:
         return float(first[0] >= second[0])
     # scipy warns about samples that hardly vary, as converged runs do.
     with warnings.catch_warnings(action="ignore"):
-        return float(
-            stats.ttest_ind(first, second, equal_var=False, alternative="less").pvalue
-        )
+        test = stats.ttest_ind(first, second, equal_var=False, alternative="less")
+    return float(test.pvalue)

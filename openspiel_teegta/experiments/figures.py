@@ -2,10 +2,11 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..report import plots
 from ..report.plots import Row
+from ..store.folder import OutputFolder
 from .curves import select
 from .paper import NORMAL_FORM, SIGNIFICANCE, Experiment
 
@@ -19,7 +20,14 @@ _METHOD_COLOURS = {
     "random": plots.PINK,
     "psro_v2": plots.GREY,
 }
+_View = tuple[Experiment, str | None]
 _EVENT_COLOURS = {"all": plots.BLUE, "1": plots.GREEN, "1,2": plots.PINK}
+
+
+def write_figure(folder: OutputFolder, name: str, figure: "Figure") -> None:
+    """Writes a figure as PNG and as PDF."""
+    for kind in ("png", "pdf"):
+        folder.write(f"{name}.{kind}", plots.rendered(figure, kind))
 
 
 def comparison_figure(curves: Sequence[Row], title: str) -> "Figure":
@@ -30,9 +38,8 @@ def comparison_figure(curves: Sequence[Row], title: str) -> "Figure":
     for each, x in zip(axes, ("plays", "seconds"), strict=True):
         for method, colour in _METHOD_COLOURS.items():
             if points := select(curves, method=method):
-                plots.band(
-                    each, points, x, "regret", color=colour, label=method, marker="."
-                )
+                style = {"color": colour, "label": method, "marker": "."}
+                plots.band(each, points, x, "regret", **style)
         plots.label(each, x, "regret")
         plots.log_scale(each)
         each.set_xscale("log")
@@ -47,17 +54,15 @@ def paper_figures(
 ) -> dict[str, "Figure"]:
     """Returns the figures of the paper's section 5 and of its appendix, by name."""
     main = [each for each in experiments if not each.per_profile]
-    by_m = [each for each in experiments if each.per_profile]
+    by_m = [(each, None) for each in experiments if each.per_profile]
     # As in the paper, Game 2 has one panel with both events and one with the first.
-    views: list[tuple[Experiment, str | None]] = []
+    views: list[_View] = []
     for each in main:
         views += [(each, "all"), (each, "1")] if each.game == 2 else [(each, None)]
     figures = {}
     for column in ("payoff_error", "regret"):
         figures[column] = _curves(views, curves, column, 2)
-        figures[f"{column}_by_m"] = _curves(
-            [(e, None) for e in by_m], curves, column, 3
-        )
+        figures[f"{column}_by_m"] = _curves(by_m, curves, column, 3)
     figures["t_tests"] = _p_values([e for e in experiments if e.game == 1], tests)
     return figures
 
@@ -68,9 +73,8 @@ def claims_markdown(claims: Sequence[Row], repetitions: int) -> str:
     for text, rows in itertools.groupby(claims, key=lambda claim: claim["claim"]):
         for index, row in enumerate(rows):
             cells = ["" if index else text, row["where"], row["measured"]]
-            lines.append(
-                f"| {' | '.join(cells)} | {'yes' if row['held'] else '**no**'} |"
-            )
+            held = "yes" if row["held"] else "**no**"
+            lines.append(f"| {' | '.join(cells)} | {held} |")
     lines.append(
         f"\nMeans over {repetitions} repetitions. Tests are one-sided Welch t-tests, "
         f"at level {SIGNIFICANCE}."
@@ -79,18 +83,12 @@ def claims_markdown(claims: Sequence[Row], repetitions: int) -> str:
 
 
 def _curves(
-    views: Sequence[tuple[Experiment, str | None]],
-    curves: Sequence[Row],
-    column: str,
-    columns: int,
+    views: Sequence[_View], curves: Sequence[Row], column: str, columns: int
 ) -> "Figure":
     figure, axes = plots.panels(len(views), columns)
     for each, (experiment, events) in zip(axes, views, strict=True):
         for arm in experiment.arms:
-            style: dict[str, Any] = {
-                "color": _EVENT_COLOURS[arm.events],
-                "label": arm.name,
-            }
+            style = {"color": _EVENT_COLOURS[arm.events], "label": arm.name}
             if arm.name == NORMAL_FORM:
                 style["color"] = plots.ORANGE
             elif events not in (None, arm.events):
@@ -117,9 +115,8 @@ def _p_values(experiments: Sequence[Experiment], tests: Sequence[Row]) -> "Figur
         points = select(tests, experiment=experiment.name, metric="regret")[1:]
         xs, ys = ([point[key] for point in points] for key in ("iteration", "p_value"))
         axes.plot(xs, ys, "o-", color=colour, markersize=3, label=experiment.name)
-    axes.axhline(
-        SIGNIFICANCE, color=plots.GREY, linestyle=":", label=f"p = {SIGNIFICANCE}"
-    )
+    level = f"p = {SIGNIFICANCE}"
+    axes.axhline(SIGNIFICANCE, color=plots.GREY, linestyle=":", label=level)
     plots.label(axes, "iteration", "p-value", "Is the tree model's regret lower?")
     axes.set_ylim(0, 1)
     figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)

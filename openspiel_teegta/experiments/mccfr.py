@@ -16,6 +16,7 @@ from open_spiel.python.algorithms.outcome_sampling_mccfr import OutcomeSamplingS
 
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError, check_integer, check_non_negative
+from ..core.rules import Tables
 from ..global_seeds import seeded_globals
 from ..methods.tabular.posterior.estimate import projected
 from ..methods.tabular.truth import true_regret
@@ -41,9 +42,7 @@ class NoisySolver(OutcomeSamplingSolver):
     def regret(self) -> float:
         """Returns the average policy's NashConv, far sooner than OpenSpiel's Python."""
         structure = self._true.structure
-        tables: list[dict[str, dict[int, float]]] = [
-            {} for _ in range(structure.num_players)
-        ]
+        tables: Tables = [{} for _ in range(structure.num_players)]
         for state in structure.states:
             if state.key in self._infostates:
                 _, weights = self._infostates[state.key]
@@ -73,14 +72,14 @@ class _NativeSolver:
         return pyspiel.nash_conv(self._game, self._solver.average_policy(), True)
 
 
-def mccfr_regrets(
+def mccfr_rows(
     game: "pyspiel.Game | str",
     plays: Sequence[int],
     *,
     seed: int = 0,
     noise_variance: float = 0.0,
-) -> list[float]:
-    """Returns the true regret of MCCFR's average policy along one run.
+) -> list[dict[str, Any]]:
+    """Returns the true regret of the average policy along one run, with its seconds.
 
     Args:
         game: A game that is small enough to enumerate.
@@ -90,18 +89,6 @@ def mccfr_regrets(
         noise_variance: Of the Gaussian noise on payoffs. Having none favours MCCFR,
             and allows millions of plays.
     """
-    rows = mccfr_rows(game, plays, seed=seed, noise_variance=noise_variance)
-    return [row["regret"] for row in rows]
-
-
-def mccfr_rows(
-    game: "pyspiel.Game | str",
-    plays: Sequence[int],
-    *,
-    seed: int,
-    noise_variance: float,
-) -> list[dict[str, Any]]:
-    """Returns `mccfr_regrets` as rows, with the plays made and their seconds."""
     counts = [check_integer("plays", count, 0) for count in plays]
     if counts != sorted(counts):
         raise InputError(f"plays must be in rising order, not {counts}")

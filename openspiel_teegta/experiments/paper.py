@@ -47,9 +47,7 @@ class Experiment:
     @property
     def name(self) -> str:
         """The name in figures and tables."""
-        return f"Game {self.game}" + (
-            f", m = {self.samples}" if self.per_profile else ""
-        )
+        return f"Game {self.game}" + f", m = {self.samples}" * self.per_profile
 
 
 def experiments(quick: bool) -> list[Experiment]:

@@ -4,7 +4,7 @@ It is handed three things through its own arguments:
 
 - Our starting profile.
 - A solver. This is our `auto`, on its payoff matrix plus the mean of the noise that
-  each cell's plays would have had. Wrapping the game in noise would give estimates
+  each profile's plays would have had. Wrapping the game in noise would give estimates
   of the same distribution, but would slow down its sampling.
 - An oracle: its own `BestResponseOracle`, or our Q-learning, as it has no tabular one.
 """
@@ -148,9 +148,8 @@ class Baseline:
                         sample_from_marginals=True,
                     )
                 seconds += time.perf_counter() - started
-                rows.append(
-                    {"iteration": iteration, **self._measure(), "seconds": seconds}
-                )
+                row = {"iteration": iteration, **self._measure(), "seconds": seconds}
+                rows.append(row)
         return rows
 
     def _solve(self, solver: Any, return_joint: bool = False) -> Any:
@@ -169,9 +168,7 @@ class Baseline:
         joint = game.leaf_probabilities(behaviour)
         return (self._weights, joint) if return_joint else self._weights
 
-    def _respond(
-        self, game: pyspiel.Game, *args: Any, **keywords: Any
-    ) -> list[list[Policy]]:
+    def _respond(self, game: pyspiel.Game, *_: Any, **__: Any) -> list[list[Policy]]:
         profile = self._profile()
         seeds = np.random.SeedSequence(self._rng.integers(2**63)).spawn(len(profile))
         if self._episodes:
@@ -184,14 +181,11 @@ class Baseline:
                 self._oracle(player, profile, np.random.default_rng(seed))
                 for player, seed in enumerate(seeds)
             )
-        return [
-            [StrategyPolicy(game, self._true, *pair)] for pair in enumerate(responses)
-        ]
+        return [[StrategyPolicy(game, self._true, *p)] for p in enumerate(responses)]
 
     def _profile(self) -> Sequence[Behaviour]:
-        for known, policies in zip(
-            self._strategies, self.solver.get_policies(), strict=True
-        ):
+        found = self.solver.get_policies()
+        for known, policies in zip(self._strategies, found, strict=True):
             known += map(_as_strategy, policies[len(known) :])
         pairs = zip(self._strategies, self._weights, strict=True)
         return [Behaviour(list(known), weights.tolist()) for known, weights in pairs]

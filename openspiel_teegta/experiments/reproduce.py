@@ -9,14 +9,14 @@ from ..core.errors import SolverWarning, check_integer
 from ..core.writing import csv_text
 from ..execution.workers import Workers
 from ..interrupts import guarded
-from ..report import plots
+from ..report.plots import Row
 from ..sources.openspiel.true_game import compile_game
 from ..store.folder import OutputFolder, open_folder
 from ..study.run import run_psro
 from . import paper
 from .claims import Claim, claims, t_tests
 from .curves import mean_curve, select
-from .figures import claims_markdown, paper_figures
+from .figures import claims_markdown, paper_figures, write_figure
 from .repetitions import Progress, Repetitions
 from .same_plays import same_plays_errors
 
@@ -55,11 +55,7 @@ def reproduce(
     """
     with guarded(), contextlib.ExitStack() as stack:
         folder = open_folder(stack, out, "reproduce", overwrite, resume)
-        given: dict[str, Any] = {
-            "quick": quick,
-            "repetitions": repetitions,
-            "seed": seed,
-        }
+        given: Row = {"quick": quick, "repetitions": repetitions, "seed": seed}
         values = folder.agree(given) if folder else given
         quick, count = bool(values.get("quick")), values.get("repetitions")
         if count is None:
@@ -68,9 +64,8 @@ def reproduce(
         first = check_integer("seed", values.get("seed") or 0, 0, _MAX_SEED)
         processes = stack.enter_context(Workers(workers, scheduler))
         experiments = paper.experiments(quick)
-        tasks = Repetitions(
-            [(each, first, r) for each in experiments for r in range(count)], folder
-        )
+        calls = [(each, first, r) for each in experiments for r in range(count)]
+        tasks = Repetitions(calls, folder)
         if folder:
             folder.claim({"quick": quick, "repetitions": count, "seed": first})
         results = tasks.run(_repetition, processes, progress)
@@ -83,9 +78,7 @@ def _conclude(
     repetitions: int,
     folder: OutputFolder | None,
 ) -> list[Claim]:
-    rows, same_plays = (
-        [row for result in results for row in result[i]] for i in (0, 1)
-    )
+    rows, same_plays = ([row for each in results for row in each[i]] for i in (0, 1))
     verdicts = claims(experiments, rows, same_plays)
     if folder:
         tests = t_tests(experiments, rows)
@@ -106,8 +99,7 @@ def _conclude(
         folder.write("claims.csv", csv_text(verdicts))
         folder.write("claims.md", claims_markdown(verdicts, repetitions))
         for name, figure in paper_figures(experiments, curves, tests).items():
-            for kind in ("png", "pdf"):
-                folder.write(f"figures/{name}.{kind}", plots.rendered(figure, kind))
+            write_figure(folder, f"figures/{name}", figure)
     return verdicts
 
 
@@ -117,7 +109,7 @@ def _repetition(
     """Returns the metrics of all arms on one instance, and for Game 3 same plays."""
     seed = first_seed + repetition
     game = compile_game(f"python_teegta_game{experiment.game}(seed={seed})")
-    rows = []
+    rows, samples, is_each = [], experiment.samples, experiment.per_profile
     for arm in experiment.arms:
         # CFR often stops short in general-sum games. model_regret records that.
         with warnings.catch_warnings(action="ignore", category=SolverWarning):
@@ -131,23 +123,13 @@ def _repetition(
                 oracle="qlearning" if experiment.oracle_episodes else "exact",
                 oracle_episodes=experiment.oracle_episodes,
                 iterations=experiment.iterations,
-                samples_per_iteration=None
-                if experiment.per_profile
-                else experiment.samples,
-                samples_per_profile=experiment.samples
-                if experiment.per_profile
-                else None,
+                samples_per_iteration=None if is_each else samples,
+                samples_per_profile=samples if is_each else None,
                 seed=seed,
             )
-        names = {
-            "experiment": experiment.name,
-            "method": arm.name,
-            "repetition": repetition,
-        }
-        rows += [names | dict(row) for row in result.metrics]
+        names = {"experiment": experiment.name, "method": arm.name}
+        rows += [{**names, "repetition": repetition, **row} for row in result.metrics]
     if experiment.game != 3:
         return rows, []
-    errors = same_plays_errors(
-        game, ["1", "2", "3"], experiment.samples, experiment.iterations, seed
-    )
+    errors = same_plays_errors(game, list("123"), samples, experiment.iterations, seed)
     return rows, [{"repetition": repetition} | errors]

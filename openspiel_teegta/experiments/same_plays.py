@@ -33,12 +33,8 @@ def same_plays_errors(
         for other in others.values():
             other.update(*(traces for _, traces in part))
 
-    keywords: dict[str, Any] = {
-        "sampling": "uniform",
-        "samples_per_iteration": samples,
-        "seed": seed,
-    }
-    keywords |= {"game": game, "iterations": iterations}
+    keywords: dict[str, Any] = {"game": game, "sampling": "uniform", "seed": seed}
+    keywords |= {"samples_per_iteration": samples, "iterations": iterations}
     source, method, *_ = set_up(keywords, None, contextlib.ExitStack())
     psro = Psro(method, source)
     psro.estimation.record = share

@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""The HTML report, its plots, and the wording that the printed summary shares."""

@@ -42,11 +42,7 @@ def bounds_text(row: Row, column: str) -> str:
 def figure(row: Row, column: str) -> str:
     """Returns a figure with four decimals, unless the payoffs are tiny or huge."""
     scale = max(abs(row[name] or 0) for name in row if re.match(r"payoff_\d", name))
-    return (
-        f"{row[column]:.4f}"
-        if 0.001 <= scale < 1e9 or not scale
-        else f"{row[column]:.3g}"
-    )
+    return format(row[column], ".4f" if 0.001 <= scale < 1e9 or not scale else ".3g")
 
 
 def interval(row: Row, column: str) -> str:

@@ -12,7 +12,7 @@ from ..core.writing import write_whole
 from . import plots
 from .numbers import bounds_text, figure_text, share
 from .plots import Row
-from .sections import Sections
+from .sections import Content, Sections
 from .verdict import stop_text, verdict
 
 _COLUMNS = [
@@ -48,35 +48,27 @@ def run_title(settings: Mapping[str, Any]) -> str:
 
 def checks_name(settings: Mapping[str, Any]) -> str:
     """Returns what a run's `evaluation_plays` were for."""
-    parts = {
-        "checks": settings.get("env"),
-        "the lower bound": settings.get("evaluation_samples"),
-    }
-    return " and ".join(name for name in parts if parts[name])
+    parts = {"env": "checks", "evaluation_samples": "the lower bound"}
+    return " and ".join(name for key, name in parts.items() if settings.get(key))
 
 
-def _page(
-    stored: Mapping[str, Any],
-    rows: Sequence[Row],
-    record: Mapping[str, Any],
-    sections: Sections,
-) -> str:
+def _page(stored: Content, rows: Sequence[Row], record: Content, own: Sections) -> str:
     settings = stored["settings"]
     if stored["job"] == "fit":
-        title = f"{sections.model} of {', '.join(settings['logs'])}"
+        title = f"{own.model} of {', '.join(settings['logs'])}"
     else:
         title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    curves, growth = _curves(rows, sections.is_partial) if len(rows) > 1 else ("", "")
+    curves, growth = _curves(rows, own.is_partial) if len(rows) > 1 else ("", "")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{html.escape(title)}</title><style>{style}</style></head><body>
 <h1>{html.escape(title)}</h1>
 <p class="verdict">{html.escape(record.get("verdict") or verdict(rows[-1]))}</p>
-{_summary(rows[-1], record["stop_reason"], settings, sections.is_partial)}
+{_summary(rows[-1], record["stop_reason"], settings, own.is_partial)}
 {curves}
-{sections.findings(record, rows[-1], growth, settings)}
+{own.findings(record, rows[-1], growth, settings)}
 <h2>What was run</h2>
 {_settings(stored)}
 </body></html>
@@ -85,8 +77,8 @@ def _page(
 
 def _curves(rows: Sequence[Row], is_partial: bool) -> tuple[str, str]:
     """Returns the sections on regret and error, and on the model's growth."""
-    size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
-    growth = f"<h2>Growth of the model</h2>{size}"
+    size = plots.run_curves(rows, [["leaves", "holes"], ["strategies"]])
+    growth = f"<h2>Growth of the model</h2>{plots.image(size, 'Size by iteration')}"
     # The regret in the model is no measure by itself, and would look like one.
     is_bounded = any(row["restricted_regret_high"] is not None for row in rows)
     if rows[0]["regret"] is None and (is_partial or not is_bounded):
@@ -101,12 +93,12 @@ def _curves(rows: Sequence[Row], is_partial: bool) -> tuple[str, str]:
         groups = [["regret", *groups[0]], ["payoff_error"]]
         what = "the solution" if is_partial else "all of their profiles"
         note += f" Payoff error is the mean over the players, for {what}."
-    figure = _figure(rows, groups, "Regret by iteration")
+    figure = plots.image(plots.run_curves(rows, groups), "Regret by iteration")
     return f'<h2>Regret and error</h2><p class="note">{note}</p>{figure}', growth
 
 
 def _summary(
-    last: Row, stop_reason: str | None, settings: Mapping[str, Any], is_partial: bool
+    last: Row, stop_reason: str | None, settings: Row, is_partial: bool
 ) -> str:
     tiles = {"true regret from plays alone, 95% interval": bounds_text(last, "regret")}
     if last["regret"] is not None:
@@ -143,16 +135,8 @@ def _summary(
     return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
 
 
-def _figure(
-    rows: Sequence[Row], groups: Sequence[Sequence[str]], description: str
-) -> str:
-    return plots.image(plots.run_curves(rows, groups), description)
-
-
 def _settings(stored: Mapping[str, Any]) -> str:
-    entries = {
-        key: value for key, value in stored["settings"].items() if value is not None
-    }
+    entries = {k: v for k, v in stored["settings"].items() if v is not None}
     if entries.get("oracle") == "exact":
         entries["oracle"] = "exact (white-box: it reads the true game)"
     if reason := entries.pop("method_reason", None):

@@ -61,13 +61,9 @@ def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
 
 def band(axes: "Axes", points: Sequence[Row], x: str, y: str, **style: Any) -> None:
     """Draws a mean curve with a band of one standard error."""
-    xs, mean, error = (
-        np.array([p[key] for p in points], float) for key in (x, y, f"{y}_se")
-    )
-    (line,) = axes.plot(xs, mean, **style)
-    axes.fill_between(
-        xs, mean - error, mean + error, color=line.get_color(), alpha=0.15, linewidth=0
-    )
+    xs, mean, error = np.array([[p[x], p[y], p[f"{y}_se"]] for p in points], float).T
+    colour = axes.plot(xs, mean, **style)[0].get_color()
+    axes.fill_between(xs, mean - error, mean + error, color=colour, alpha=0.15, lw=0)
 
 
 def log_scale(axes: "Axes") -> None:
@@ -81,9 +77,8 @@ def log_scale(axes: "Axes") -> None:
     bottom = max(values.min(), top * 1e-4)
     axes.set_yscale("log")
     axes.set_ylim(bottom / 1.6, top * 1.4)
-    axes.yaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if top < 200 * bottom else (1,))
-    )
+    ticks = (1, 2, 5) if top < 200 * bottom else (1,)
+    axes.yaxis.set_major_locator(LogLocator(subs=ticks))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
 
@@ -93,11 +88,9 @@ def rendered(figure: "Figure", kind: str) -> bytes:
     import matplotlib
 
     stamps = {"pdf": ["CreationDate"], "svg": ["Date", "Creator", "Type", "Format"]}
-    content = io.BytesIO()
+    content, metadata = io.BytesIO(), dict.fromkeys(stamps.get(kind, []))
     with matplotlib.rc_context({"svg.hashsalt": "teegta"}):
-        figure.savefig(
-            content, format=kind, dpi=130, metadata=dict.fromkeys(stamps.get(kind, []))
-        )
+        figure.savefig(content, format=kind, dpi=130, metadata=metadata)
     return content.getvalue()
 
 
@@ -114,15 +107,8 @@ def run_curves(rows: Sequence[Row], groups: Sequence[Sequence[str]]) -> "Figure"
     for each, columns in zip(axes, groups, strict=True):
         for column, colour in zip(columns, (BLUE, ORANGE, GREEN), strict=False):
             values = np.array([row[column] for row in rows], float)
-            each.plot(
-                iterations,
-                values,
-                "o-",
-                color=colour,
-                markersize=3,
-                label=_LABELS[column],
-                clip_on=False,
-            )
+            style: Row = {"color": colour, "markersize": 3, "label": _LABELS[column]}
+            each.plot(iterations, values, "o-", clip_on=False, **style)
         label(each, "iteration", columns[0])
         each.set_ylim(0, max(each.get_ylim()[1], 1e-3))
         if len(columns) > 1:

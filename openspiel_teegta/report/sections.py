@@ -32,17 +32,14 @@ class Sections(abc.ABC):
     def lines(self, result: Any) -> dict[str, str]:
         """Returns the summary's lines about the model and the solution, by name."""
         row, players = result.metrics[-1], result.model.structure.player_names
-        columns = {name: f"payoff_{player}" for player, name in enumerate(players)}
-        payoffs = (
-            f"{n}: {figure(row, c)} ({interval(row, c)})" for n, c in columns.items()
-        )
+        columns = [(name, f"payoff_{player}") for player, name in enumerate(players)]
+        payoffs = (f"{n}: {figure(row, c)} ({interval(row, c)})" for n, c in columns)
         leaves = "1 leaf" if row["leaves"] == 1 else f"{row['leaves']:,} leaves"
+        true = "unknown" if row["regret_high"] is None else interval(row, "regret")
         lines = {
             "Model": f"{leaves}, and learned policies beyond them",
             "Payoffs": "\n".join(payoffs),
-            "True regret": "unknown"
-            if row["regret_high"] is None
-            else interval(row, "regret"),
+            "True regret": true,
         }
         if self.is_partial:
             return lines

@@ -10,7 +10,7 @@ from open_spiel.python.algorithms.psro_v2 import psro_v2, utils
 
 import openspiel_teegta as teegta
 from openspiel_teegta.cli.main import main
-from openspiel_teegta.experiments.mccfr import NoisySolver, mccfr_regrets
+from openspiel_teegta.experiments.mccfr import NoisySolver, mccfr_rows
 from openspiel_teegta.experiments.psro_v2 import Baseline, split_total
 from openspiel_teegta.experiments.random_plays import random_play_rows
 from openspiel_teegta.global_seeds import seeded_globals
@@ -139,15 +139,16 @@ def test_mccfr_without_noise_makes_one_iteration_for_a_play_of_each_player():
     for _ in range(100):
         solver.run_iteration()
     expected = exploitability.nash_conv(game, solver.average_policy())
-    assert mccfr_regrets(game, [10, 302], seed=4)[1] == pytest.approx(expected)
+    assert mccfr_rows(game, [10, 302], seed=4)[1]["regret"] == pytest.approx(expected)
     with pytest.raises(teegta.InputError, match="rising"):
-        mccfr_regrets(game, [20, 10])
+        mccfr_rows(game, [20, 10])
 
 
 @pytest.mark.parametrize("variance", [0, 0.1])
 def test_mccfr_is_seeded_and_leaves_the_global_generators_alone(variance):
     def run(seed):
-        return mccfr_regrets("kuhn_poker", [200], seed=seed, noise_variance=variance)
+        (row,) = mccfr_rows("kuhn_poker", [200], seed=seed, noise_variance=variance)
+        return row["regret"]
 
     def states():
         _, keys, *rest = np.random.get_state()  # noqa: NPY002
@@ -165,7 +166,7 @@ def test_mccfr_and_random_plays_learn_unless_noise_drowns_the_payoffs():
     def regrets(variance):
         noise = {"seed": 0, "noise_variance": variance}
         (row,) = random_play_rows(true, [4000], **noise)
-        return row["regret"], *mccfr_regrets("kuhn_poker", [4000], **noise)
+        return row["regret"], mccfr_rows("kuhn_poker", [4000], **noise)[0]["regret"]
 
     assert max(regrets(0.1)) < 0.2 < min(regrets(1e6))
 

@@ -1,9 +1,9 @@
-"""The critic: a network for what each action at a turn is worth to every player.
+"""A centralised critic: a network for each action's value to every player.
 
 It serves learning alone, so it may know more than the mover: what each other player
-knew and did at its latest turn. That takes most of the luck of the deal out of the
-payoffs. Players are counted from the mover, and each has an output for the turn's
-worth and one for each action's advantage.
+knew and did at its latest turn. That removes most of the variance from hidden cards.
+Players are counted from the mover, and each has an output for the turn's value and one
+for each action's advantage (a duelling network).
 """
 
 import dataclasses
@@ -17,6 +17,7 @@ from .network import Network
 from .policy import features
 from .replay import Replay
 
+# Wider layers fit more, and need more plays and time.
 _HIDDEN = 128, 128
 
 
@@ -105,7 +106,7 @@ class Layout:
     def slope(
         self, errors: np.ndarray, movers: np.ndarray, actions: np.ndarray
     ) -> np.ndarray:
-        """Returns a slope at the outputs, from the errors (r, P) of actions' worth."""
+        """Returns the gradient at the outputs, from the values' errors (r, P)."""
         slope = np.zeros((len(movers), self.players, 1 + self.actions), np.float32)
         rows, seats = np.arange(len(movers))[:, None], self._seats(movers)
         slope[rows, seats, 0] = slope[rows, seats, 1 + actions[:, None]] = errors

@@ -1,19 +1,19 @@
 """The openings that many plays share, as rules that need no game."""
 
 import dataclasses
-from collections.abc import Mapping
 
 import numpy as np
 
 from ...core.plays import NOTHING, distinct_rows
 from ...core.rules import CHANCE, TERMINAL, UNNAMED, InformationState, Rules
-from ...core.turns import OPENING
+from ...core.turns import OPENING, Turns
 from .replay import Replay
 
 MAX_NODES = 2000
 """Past this size a history needs more than two plays for the tree to go on from it."""
 
 History = tuple[int, ...]
+_LastMoves = dict[int, tuple[InformationState, int]]
 
 
 @dataclasses.dataclass
@@ -59,7 +59,7 @@ class CutTree(Rules):
         self._inner: dict[History, InformationState | None] = {}
         self._states: dict[tuple[int, str], InformationState] = {}
         for history, play in zip(self.leaves, examples, strict=True):
-            self._follow(history, replay, replay.turns.rows(np.array([play])))
+            self._follow(history, replay.turns, replay.turns.rows(np.array([play])))
 
     @property
     def states(self) -> list[InformationState]:
@@ -95,34 +95,26 @@ class CutTree(Rules):
         """Returns an action's name, or its id if it has several."""
         return self._names.moves.get((self.player(node), action)) or str(action)
 
-    def _follow(self, history: History, replay: Replay, rows: np.ndarray) -> None:
-        turns = replay.turns
+    def _follow(self, history: History, turns: Turns, rows: np.ndarray) -> None:
         by_step = dict(zip(turns.steps[rows].tolist(), rows.tolist(), strict=True))
-        last: dict[int, tuple[InformationState, int]] = {}
+        last: _LastMoves = {}
         for step, action in enumerate(history):
             node = history[:step]
             if node not in self._inner:
-                row = by_step.get(step)
-                self._inner[node] = (
-                    None if row is None else self._state(node, replay, row, last)
-                )
+                self._inner[node] = None
+                if step in by_step:
+                    self._inner[node] = self._state(node, turns, by_step[step], last)
             if state := self._inner[node]:
                 last[state.player] = state, action
 
     def _state(
-        self,
-        node: History,
-        replay: Replay,
-        row: int,
-        last: Mapping[int, tuple[InformationState, int]],
+        self, node: History, turns: Turns, row: int, last: _LastMoves
     ) -> InformationState:
-        turns = replay.turns
         player, key = int(turns.players[row]), self._names.keys[int(turns.codes[row])]
         if (player, key) not in self._states:
             actions = tuple(np.flatnonzero(np.unpackbits(turns.legal[row])).tolist())
-            state = InformationState(
-                player, key, actions, last.get(player), history=node
-            )
+            before = last.get(player)
+            state = InformationState(player, key, actions, before, history=node)
             self._states[player, key], self.turn[player, key] = state, row
         return self._states[player, key]
 

@@ -1,6 +1,6 @@
 """OpenSpiel's PyTorch DQN, as the trainer of the fitted oracle's actor."""
 
-import contextlib
+import dataclasses
 import functools
 import importlib
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from .learning import Trainer
 from .network import Network
 from .replay import Replay
 
+# A higher rate and a fresher target network learn sooner, and less stably.
 _RATE, _TARGET_EVERY = 3e-4, 20
 
 
@@ -30,30 +31,30 @@ def dqn_trainer() -> Trainer:
     return functools.partial(_trained, dqn)
 
 
+@dataclasses.dataclass
 class _Transitions:
     """The DQN's replay buffer: from each stored turn to the same player's next."""
 
-    def __init__(
-        self, dqn: Any, layout: Layout, replay: Replay, batches: Iterator[np.ndarray]
-    ) -> None:
-        self._dqn, self._layout = dqn, layout
-        self._replay, self._batches = replay, batches
+    dqn: Any
+    layout: Layout
+    replay: Replay
+    batches: Iterator[np.ndarray]
 
     def __len__(self) -> int:
-        return len(self._replay.paths)
+        return len(self.replay.paths)
 
     def sample(self, count: int) -> Any:
         """Returns the transitions of some whole plays, which are about so many."""
-        replay, plays = self._replay, next(self._batches)
-        glance, turns = self._layout.glance(replay, plays), replay.turns
+        replay, plays = self.replay, next(self.batches)
+        glance, turns = self.layout.glance(replay, plays), replay.turns
         owners = np.arange(len(plays)).repeat(turns.lengths[plays])
         movers = glance.sights.players
-        seats = owners * self._layout.players + movers
+        seats = owners * self.layout.players + movers
         order = seats.argsort(kind="stable")
         following = np.empty_like(order)
         following[order] = np.roll(order, -1)
         is_final = (seats[following] != seats) | (following <= np.arange(len(order)))
-        return self._dqn.Transition(
+        return self.dqn.Transition(
             info_state=glance.own,
             action=turns.actions[glance.rows],
             reward=is_final * replay.scores[plays[owners], movers],
@@ -88,23 +89,16 @@ def _trained(
     agent._replay_buffer = _Transitions(dqn, layout, replay, batches)
     network, target = agent._q_network, agent._target_q_network
     parts = [part.T for layer in actor.layers for part in layer]
-    network.load_state_dict(
-        dict(zip(network.state_dict(), map(torch.tensor, parts), strict=True))
-    )
-    with _one_thread(torch):
+    tensors = zip(network.state_dict(), map(torch.tensor, parts), strict=True)
+    network.load_state_dict(dict(tensors))
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
         for step in range(steps):
             if not step % _TARGET_EVERY:
                 target.load_state_dict(network.state_dict())
             agent.learn()
-    parts = [part.numpy().T for part in network.state_dict().values()]
-    return Network.of(list(zip(parts[::2], parts[1::2], strict=True)))
-
-
-@contextlib.contextmanager
-def _one_thread(torch: Any) -> Iterator[None]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
     finally:
         torch.set_num_threads(threads)
+    parts = [part.numpy().T for part in network.state_dict().values()]
+    return Network.of(list(zip(parts[::2], parts[1::2], strict=True)))

@@ -26,10 +26,10 @@ from .replay import Replay
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Lesson:
-    """One iteration's training.
+    """The outcome of one iteration's training.
 
     Attributes:
-        trained: Its response, and where that becomes an edge.
+        trained: Its policy, and where that becomes an edge.
         plays: The new ones that it learned from, with the learners' turns alone.
         since: The model's plays before the edge was there.
     """
@@ -41,7 +41,7 @@ class Lesson:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class TrainedStrategy(TableStrategy):
-    """A response that takes a lesson's edges, which the model has to add first."""
+    """A strategy that takes a response's edges, which the model has to add first."""
 
     lesson: Lesson | None = None
 

@@ -9,7 +9,7 @@ import collections
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,14 +24,15 @@ from ..oracle import Question, Responses
 from ..tabular.oracles.planner import Planner
 from ..tabular.solution import TabularSolution
 from .edge_model import EdgeModel, Lesson, TrainedStrategy
-from .learning import Trainer, exploring, response_alone
+from .learning import exploring, response_alone
+from .oracle import Learning
 from .policy import LearnedPolicy
 from .replay import Replay
 
 # The shares of an iteration's episodes for training and for the trials of its result.
-# The planner has the rest.
-_TRAINING, _TRIALS = 0.65, 0.15
-_ROUNDS = 3
+# The planner has the rest. More rounds keep the plays nearer to the learner's policy,
+# and train more often.
+_TRAINING, _TRIALS, _ROUNDS = 0.65, 0.15, 3
 # In training, how often the learner takes over at a choice, and how often the others
 # choose at random. Both show it more than the solution's own path.
 _TAKEOVER, _TREMBLE = 0.7, 0.05
@@ -89,20 +90,8 @@ def _try_out(policy: LearnedPolicy, simulator: Simulator, request: Request) -> A
     return gains
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class ResponseTrainer:
-    """A `Responder` whose responses are followed from a play's start.
-
-    Attributes:
-        episodes: For each player and solution. It uses the share for training.
-        model: It has the earlier lessons.
-        trainer: Trains the actor, if that is not left to the critic.
-    """
-
-    feeds_model: ClassVar[bool] = True
-    episodes: int
-    model: EdgeModel
-    trainer: Trainer | None = None
+class ResponseTrainer(Learning[EdgeModel]):
+    """Its responses are followed from a play's start. It uses the training's share."""
 
     def respond(
         self, solution: TabularSolution, question: Question
@@ -192,9 +181,8 @@ class EdgeOracle(ResponseTrainer):
             for player, key, gain in plays.result:
                 gains[player][key] += gain
         ranked = (sorted(each.items(), key=lambda pair: -pair[1]) for each in gains)
-        return [
-            [k for k, gain in each[: self.limit] if gain > 0] for each in ranked
-        ], own
+        keys = [[k for k, gain in each[: self.limit] if gain > 0] for each in ranked]
+        return keys, own
 
     def _taking(self, lesson: Lesson, player: int, strategy: Strategy) -> Strategy:
         action = self.model.structure.trained_action(player, len(self.model.lessons))

@@ -1,7 +1,8 @@
-"""The tree of the histories that plays have met twice, solved on top of the networks.
+"""Predictive CFR+ on the histories that plays have met twice, on top of the networks.
 
-A node is a history at which a player moves. Where plays leave the tree, an edge is
-worth what the critic says, corrected by those plays as far as such corrections repeat.
+A node is a history at which a player moves. Where plays leave the tree, an edge has the
+critic's value, plus its residuals there, shrunk by empirical Bayes. This is no
+`core.tree.Tree`: it has no leaves, and its rows (states, actions) are the networks'.
 """
 
 import numpy as np
@@ -11,13 +12,15 @@ from .policy import NO_TABLE, Table, features, softmax, trembling
 from .training import Training
 
 # The most numbers in the tree, and the most of the latest turns that it is built from.
-_MOST_CELLS, _MOST_TURNS = 3_000_000, 600_000
-_CHUNK_CELLS = 1_000_000
+_MOST_NUMBERS, _MOST_TURNS = 3_000_000, 600_000
+_NUMBERS_AT_ONCE = 1_000_000
+# More steps solve the tree more exactly, and take longer.
 _STEPS = 60
 # The power of a state's share of turns in the tree, and the least trust worth a row.
+# Higher ones leave more to the actor, which mixes worse but is harder to exploit.
 _STRICTNESS, _LEAST_TRUST = 6, 0.2
-# Exploring plays hope for so many standard deviations.
-_HOPE = 2
+# The optimism bonus in standard deviations. More explores wider, further off the path.
+_OPTIMISM = 2
 
 
 class Evidence:
@@ -33,7 +36,7 @@ class Evidence:
             replay.paths[self._rows], True, True, True
         )
         visits[paths == 0] = 0
-        room = _MOST_CELLS // ((layout.players + 1) * layout.actions)
+        room = _MOST_NUMBERS // ((layout.players + 1) * layout.actions)
         least = max(1, np.sort(visits)[-room - 1]) if len(visits) > room else 1
         kept = np.flatnonzero(visits > least)
         kept = kept[turns.steps[self._rows[firsts[kept]]].argsort(kind="stable")]
@@ -47,10 +50,10 @@ class Evidence:
         self._is_last[lengths.cumsum()[lengths > 0] - 1] = True
 
     def solved(self, temperature: float, warmer: float) -> tuple[Table, Table]:
-        """Returns the tree's solution, and one that also tries doubtful moves.
+        """Returns the tree's solution, and one that also tries uncertain moves.
 
         The solver is predictive CFR+ (Farina, Kroer and Sandholm, 2021). States that
-        are not trusted keep to the actor's softmax at `temperature`, and doubtful
+        are not trusted keep to the actor's softmax at `temperature`, and uncertain
         moves are drawn at a `warmer` one.
         """
         from .kernels import action_values
@@ -70,25 +73,22 @@ class Evidence:
         rivals = fixed.probabilities(sights).astype(float) if fixed else None
         own, regrets, total, hopes = usual, *np.zeros((3, *usual.shape))
         for step in range(1, _STEPS + 1):
-            others = trembling(
-                own if rivals is None else rivals, legal, training.tremble
-            )
+            faced = own if rivals is None else rivals
+            others = trembling(faced, legal, training.tremble)
             worth, doubt, reach, arrivals = action_values(
                 *tree, turns.players[rows], state, own, others
             )
             scores = prior + trust * (worth - prior)
             total += step**2 * (arrivals + 1e-9) * own
-            hopes += (scores + _HOPE * trust * doubt - hopes) * 2 / (step + 1)
+            hopes += (scores + _OPTIMISM * trust * doubt - hopes) * 2 / (step + 1)
             gains = legal * reach * (scores - (own * scores).sum(axis=1, keepdims=True))
             regrets = np.maximum(regrets + gains, 0)
             matched = _shares(np.maximum(regrets + gains, 0), own)
             own = np.where(kept[:, None], matched, usual)
         own = _shares(total, usual)
         hopeful = (softmax(hopes, legal, warmer) + own) / 2
-        return (
-            Table(codes[kept], own[kept].astype(np.float16)),
-            Table(codes[kept], hopeful[kept].astype(np.float16)),
-        )
+        own, hopeful = (each[kept].astype(np.float16) for each in (own, hopeful))
+        return Table(codes[kept], own), Table(codes[kept], hopeful)
 
     def _trust(self, codes: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Returns (S, 1) how far each state follows the tree: as its turns lie in it.
@@ -128,7 +128,7 @@ class Evidence:
     def _beyond(
         self, inside: np.ndarray, edge: np.ndarray, plays: np.ndarray, depth: np.ndarray
     ) -> np.ndarray:
-        """Returns (N, P + 1, A) the worth of leaving the tree, and last its doubt.
+        """Returns (N, P + 1, A) the value of leaving the tree, and last its deviation.
 
         Args:
             inside: The turns in the tree.
@@ -156,7 +156,7 @@ class Evidence:
         training, layout = self._training, self._training.layout
         shape = len(self._first), layout.players, layout.actions
         values, errors, end = np.empty(shape, np.float32), [], 0
-        chunks = len(self._rows) * sum(layout.critic) // _CHUNK_CELLS + 1
+        chunks = len(self._rows) * sum(layout.critic) // _NUMBERS_AT_ONCE + 1
         for plays in np.array_split(self._plays, min(chunks, len(self._plays))):
             glance = layout.glance(training.replay, plays)
             outputs = self._critic(glance.inputs)
@@ -177,7 +177,7 @@ def _spreads(
 ) -> np.ndarray:
     """Returns (3, depths) the edges' mean error, and its variance between and within.
 
-    Every edge counts once, as those that are played most are the luckier ones.
+    Every edge counts once, as weighting by plays would add selection bias.
     """
     means = np.bincount(edge, errors, len(plays)) / plays.clip(1)
     squares = np.bincount(edge, (errors - means[edge]) ** 2, len(plays))

@@ -45,11 +45,9 @@ def policy_from(
     layout = Layout.of(tensors)
     if (actor.sizes[0], actor.sizes[-1]) != (layout.actor[0], layout.actions):
         raise ValueError("it was learned on other tensors than the game has")
-    table, exploring = (
-        Table(arrays["codes"], arrays[name]) for name in ("table", "exploring")
-    )
-    temperature, plays, consensus = (
-        arrays[name].item() for name in ("temperature", "plays", "consensus")
-    )
+    table = Table(arrays["codes"], arrays["table"])
+    exploring = Table(arrays["codes"], arrays["exploring"])
+    names = "temperature", "plays", "consensus"
+    temperature, plays, consensus = (arrays[name].item() for name in names)
     responses = (*earlier, Response(actor, temperature, table, plays, consensus))
     return LearnedPolicy(tensors, responses[-count:], memory=Memory(critic, exploring))

@@ -25,9 +25,8 @@ def adam_step(
         first[i] = slope[i] + momentum * (first[i] - slope[i]) + tiny
         square = slope[i] * slope[i] + tiny
         second[i] = square + memory * (second[i] - square)
-        weights[i] -= (
-            rate * first[i] / (np.sqrt(second[i]) + floor) + decay * weights[i]
-        )
+        step = rate * first[i] / (np.sqrt(second[i]) + floor)
+        weights[i] -= step + decay * weights[i]
         mean[i] += share * (weights[i] - mean[i])
 
 
@@ -36,34 +35,34 @@ def retrace(
     lengths: np.ndarray,
     players: np.ndarray,
     actions: np.ndarray,
-    odds: np.ndarray,
+    taken: np.ndarray,
     payoffs: np.ndarray,
     values: np.ndarray,
     own: np.ndarray,
     others: np.ndarray,
     trust: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns what r turns of n old plays are worth to each player today.
+    """Returns the values of r turns of n old plays under today's policies.
 
     This is Retrace (Munos, Stepleton, Harutyunyan and Bellemare, 2016).
 
     Args:
-        lengths: As in `Turns`, like the next three.
-        players: (r,).
-        actions: (r,).
-        odds: (r,).
+        lengths: (n,) as in `Turns`.
+        players: (r,) likewise.
+        actions: (r,) likewise.
+        taken: (r,) the probability with which each was taken.
         payoffs: (n, P).
-        values: (r, P, A) the present guess at each action's worth to each player.
+        values: (r, P, A) the critic's estimate of each action's value to each player.
         own: (r, A) the policy that a player reckons with at its own turns.
         others: (r, A) that at the others' turns.
-        trust: How much of a guess's error is passed on to the turn before.
+        trust: Lambda: how much of an error is passed on to the turn before.
 
     Returns:
-        The worth (r, P) of each action that was taken, and (r,) how much likelier the
-        mover's opponents have become to play their part of the way there.
+        The target (r, P) for each action that was taken, and (r,) the importance weight
+        of the mover's opponents' part of the way there.
     """
     count = payoffs.shape[1]
-    worth = np.empty((len(players), count), np.float32)
+    targets = np.empty((len(players), count), np.float32)
     weights, end = np.empty(len(players), np.float32), 0
     for play in range(len(lengths)):
         start, end = end, end + lengths[play]
@@ -73,15 +72,16 @@ def retrace(
                 if players[turn] == player:
                     weights[turn] = weight
                 else:
-                    weight = min(weight * others[turn, actions[turn]] / odds[turn], 1e6)
+                    weight *= others[turn, actions[turn]]
+                    weight = min(weight / taken[turn], 1e6)
             for turn in range(end - 1, start - 1, -1):
                 policy = own[turn] if players[turn] == player else others[turn]
-                worth[turn, player], action = ahead, actions[turn]
+                targets[turn, player], action = ahead, actions[turn]
                 error, ahead = ahead - values[turn, player, action], 0.0
                 for each in range(len(policy)):
                     ahead += policy[each] * values[turn, player, each]
-                ahead += trust * min(1.0, policy[action] / odds[turn]) * error
-    return worth, weights
+                ahead += trust * min(1.0, policy[action] / taken[turn]) * error
+    return targets, weights
 
 
 @compiled
@@ -96,7 +96,7 @@ def action_values(
     own: np.ndarray,
     others: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Returns each action's worth (S, A) to the mover, and how much it is in doubt.
+    """Returns each action's value (S, A) to the mover, and its standard deviation.
 
     Then come (S, 1) how often chance and the others lead to each state, and how often
     the mover's own moves do.
@@ -105,8 +105,8 @@ def action_values(
         parent: (N,) each node's, which comes before it, or -1.
         action: (N,) the parent's, on the way to the node.
         chance: (N,) the probability of the events on that way.
-        share: (N,) the node's weight in the worth of that action.
-        edges: (N, P + 1, A) the rest of each action's worth, and last of its doubt.
+        share: (N,) the node's weight in the value of that action.
+        edges: (N, P + 1, A) the rest of each action's value, and last of its deviation.
         players: (N,) who moves.
         state: (N,) its information state.
         own: (S, A) as in `retrace`.

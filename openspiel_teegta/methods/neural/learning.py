@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
-import numpy as np
+from numpy.random import Generator
 
 from .critic import Layout
 from .evidence import Evidence
@@ -12,19 +12,23 @@ from .policy import LearnedPolicy, Memory, Response
 from .replay import BATCH, Replay
 from .training import Training
 
-Trainer = Callable[[Layout, Replay, Network, int, np.random.Generator], Network]
+Trainer = Callable[[Layout, Replay, Network, int, Generator], Network]
 """Trains an actor for some steps, in place of the regression on the critic."""
 
 # The temperature of learning is `_WARMEST` up to so many plays, and then cools.
+# Warmer responses cycle less, and make more poor moves.
 _WARMEST, _FIRST_PLAYS, _COOLING = 0.15, 500, 0.35
 # An exploring policy's temperature and the least of a solution's, as multiples of that.
 _EXPLORING, _SHARPEST = 1.5, 0.3
 # A solution is at its sharpest from this share of turns at new states on.
 _NOVEL = 0.1
+# The share of uniform moves: more covers more states, and fewer on the solution's path.
 _EXPLORING_TREMBLE = 0.25
-# A solution is the mean of the responses that knew this share of its plays.
+# A solution is the mean of the responses that knew this share of its plays. More
+# responses cancel more noise, but older ones are weaker.
 _RECENT, _MOST_RESPONSES = 0.75, 8
-# The turns that are trained on for each new one. Large networks get fewer.
+# The turns that are trained on for each new one. More fit closer and take longer, so
+# large networks get fewer.
 _PASSES, _WEIGHT_PASSES = 10, 800_000
 _LEAST_STEPS = 20
 # A play with one player's turns has few, and is trained on so many times as often.
@@ -32,52 +36,42 @@ _ALONE_PASSES = 3
 
 
 def improved(
-    policy: LearnedPolicy,
-    replay: Replay,
-    rng: np.random.Generator,
-    trainer: Trainer | None = None,
+    policy: LearnedPolicy, replay: Replay, rng: Generator, trainer: Trainer | None
 ) -> LearnedPolicy:
     """Returns the next policy, in which all players have responded to each other."""
     known = policy.responses[-1].plays if policy.responses else 0
-    new, memory = _learned(policy, replay, len(replay) - known, rng, trainer)
-    recent = [each for each in policy.responses if each.plays > _RECENT * new.plays]
-    responses = (*recent, new)[-_MOST_RESPONSES:]
-    return LearnedPolicy(policy.tensors, responses, memory=memory)
+    new = _learned(policy, replay, len(replay) - known, rng, trainer)
+    recent = [each for each in policy.responses if each.plays > _RECENT * len(replay)]
+    responses = (*recent, *new.responses)[-_MOST_RESPONSES:]
+    return dataclasses.replace(new, responses=responses)
 
 
 def response_to(
-    rivals: LearnedPolicy,
-    start: LearnedPolicy,
-    replay: Replay,
-    rng: np.random.Generator,
+    rivals: LearnedPolicy, start: LearnedPolicy, replay: Replay, rng: Generator
 ) -> LearnedPolicy:
     """Returns each player's best response to `rivals`, learned on from `start`."""
-    new, memory = _learned(start, replay, len(replay) // _PASSES, rng, rivals=rivals)
-    return LearnedPolicy(rivals.tensors, [new], memory=memory)
+    return _learned(start, replay, len(replay) // _PASSES, rng, rivals=rivals)
 
 
 def response_alone(
     start: LearnedPolicy,
     replay: Replay,
     plays: int,
-    rng: np.random.Generator,
+    rng: Generator,
     trainer: Trainer | None = None,
 ) -> LearnedPolicy:
     """Returns the same from plays with the learners' turns alone, so many being new."""
     nobody, plays = LearnedPolicy(start.tensors), _ALONE_PASSES * plays
-    new, memory = _learned(start, replay, plays, rng, trainer, nobody)
-    return LearnedPolicy(start.tensors, [new], memory=memory)
+    return _learned(start, replay, plays, rng, trainer, nobody)
 
 
 def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     """Returns the policy whose plays the next one is learned from."""
     if not policy.memory:
         return policy
-    last = policy.responses[-1]
+    last, table = policy.responses[-1], policy.memory.exploring
     temperature = _EXPLORING * _temperature(last.plays)
-    warmer = dataclasses.replace(
-        last, temperature=temperature, table=policy.memory.exploring
-    )
+    warmer = dataclasses.replace(last, temperature=temperature, table=table)
     return LearnedPolicy(policy.tensors, [warmer], _EXPLORING_TREMBLE)
 
 
@@ -89,10 +83,10 @@ def _learned(
     start: LearnedPolicy,
     replay: Replay,
     plays: int,
-    rng: np.random.Generator,
+    rng: Generator,
     trainer: Trainer | None = None,
     rivals: LearnedPolicy | None = None,
-) -> tuple[Response, Memory]:
+) -> LearnedPolicy:
     """Returns a response, after as much training as so many new plays call for."""
     layout = Layout.of(start.tensors)
     if start.memory:
@@ -118,4 +112,4 @@ def _learned(
     # variety is what keeps a policy safe in a constant-sum game with secrets.
     consensus = 0 if layout.is_constant_sum and not layout.is_open else 1 - mixing
     new = Response(actor, solving, table, len(replay), float(consensus))
-    return new, Memory(critic, hopeful)
+    return LearnedPolicy(start.tensors, [new], memory=Memory(critic, hopeful))

@@ -54,10 +54,10 @@ class Neural(Method[FittedSolution]):
         """Takes a large game unless the user asks for something that needs tables."""
         if given.oracle in LEARNED_ORACLES:
             return f"the oracle is {given.oracle}"
-        is_open = (
+        is_free = (
             given.oracle is given.strategies is None and not given.needing_tables()
         )
-        if isinstance(source, Logs) or source.has_policies or not is_open:
+        if isinstance(source, Logs) or source.has_policies or not is_free:
             return None
         given.checked()  # It is quicker than finding out whether the game is large.
         return source.too_large if source.events is None else None
@@ -97,10 +97,8 @@ class Neural(Method[FittedSolution]):
 
     def oracle(self, source: Source, is_last: bool = False) -> Responder:
         """All players learn together, but respond to the last solution as it stands."""
-        episodes = self.settings.oracle_episodes or 0
-        if is_last:
-            return Examiner(episodes, self.model)
-        return Fitted(episodes, self.model, _trainer(self.settings))
+        kind, episodes = Examiner if is_last else Fitted, self.settings.oracle_episodes
+        return kind(episodes or 0, self.model, _trainer(self.settings))
 
     def ask(
         self, at: Situation[FittedSolution], plays: int, rng: np.random.Generator
@@ -113,17 +111,15 @@ class Neural(Method[FittedSolution]):
         """Returns the newest policy, with its regret in the tree."""
         behaviour, estimate = self.model.behaviour(), self.model.estimate()
         regret = float(estimate.game.regrets(behaviour).sum())
-        return FittedSolution(
-            self.model, Answer(behaviour, regret, "learning", True), estimate
-        )
+        answer = Answer(behaviour, regret, "learning", True)
+        return FittedSolution(self.model, answer, estimate)
 
     def restored(
         self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
     ) -> FittedSolution:
         """Returns the newest of the stored policies."""
-        return FittedSolution(
-            self.model, answer(self.model.behaviour()), self.model.estimate()
-        )
+        found = answer(self.model.behaviour())
+        return FittedSolution(self.model, found, self.model.estimate())
 
     @staticmethod
     def note(solution: FittedSolution) -> str:
@@ -138,9 +134,8 @@ class Neural(Method[FittedSolution]):
         solution: FittedSolution, write: Callable[[str, str], Any]
     ) -> dict[str, Any]:
         """Adds to the tree's record the payoffs of the solution's own plays."""
-        return export(solution, write) | {
-            "payoffs": solution.payoffs().estimate.tolist()
-        }
+        record = export(solution, write)
+        return record | {"payoffs": solution.payoffs().estimate.tolist()}
 
 
 class TrainedEdges(Tabular):

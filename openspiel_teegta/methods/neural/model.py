@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -27,9 +28,36 @@ from ..tabular.model.views import FullView
 from ..tabular.posterior.estimate import Estimate, projected
 from .cut_tree import CutTree, Names
 from .files import policy_arrays, policy_from
-from .likeliest import Likeliest
 from .policy import LearnedPolicy
 from .replay import Replay
+
+
+@dataclasses.dataclass(frozen=True)
+class Likeliest:
+    """A learned policy as a pure strategy, which is how a model shows it to users.
+
+    The `turns` have the tensors of states that come without their history.
+    """
+
+    policy: LearnedPolicy
+    turns: Turns = dataclasses.field(compare=False, repr=False)
+
+    def __call__(self, state: InformationState) -> int:
+        """Returns the first of the likeliest actions."""
+        tensors = self.policy.tensors
+        if state.history is not None and isinstance(tensors, Tensors):
+            odds = self.policy(state)
+            return max(odds, key=odds.__getitem__)
+        rows = np.flatnonzero(self.turns.codes == code_of(state.player, state.key))
+        if not len(rows):
+            warnings.warn(
+                "a learned strategy takes the first action at a state that has no "
+                "history and that no play has named; result.policy answers everywhere",
+                stacklevel=2,
+            )
+            return state.actions[0]
+        sights = self.turns.sights(rows[:1], tensors.size, tensors.actions)
+        return int(self.policy.probabilities(sights).argmax())
 
 
 class FittedModel(TreeModel):
@@ -137,9 +165,8 @@ class FittedModel(TreeModel):
         odds = policy.probabilities(self._sights()).astype(float)
         for state, row in zip(self.states, odds, strict=True):
             shares = (row[list(state.actions)] / row.sum()).tolist()
-            tables[state.player][state.key] = Lottery(
-                zip(state.actions, shares, strict=True)
-            )
+            pairs = zip(state.actions, shares, strict=True)
+            tables[state.player][state.key] = Lottery(pairs)
         return [Behaviour([policy], [0.0], table) for table in tables]
 
     def _sights(self) -> Sights:
@@ -154,9 +181,8 @@ class FittedModel(TreeModel):
             return super()._moves(player, strategy)
         sights = self._sights()
         likeliest = policy.probabilities(sights).argmax(axis=1)
-        return array.array(
-            "q", np.where(sights.players == player, likeliest, NOTHING)
-        ), {}
+        own = np.where(sights.players == player, likeliest, NOTHING)
+        return array.array("q", own), {}
 
     def _absorb(self, batches: Sequence[Traces]) -> None:
         plays = joined(list(map(self._with_turns, batches)))
@@ -171,12 +197,9 @@ class FittedModel(TreeModel):
         codes = np.array([code_of(*key) for key in keys], np.int64)
         for place in np.flatnonzero(np.isin(codes, self._replay.forgetful()))[:1]:
             raise imperfect_recall(self.structure.name, *keys[place])
-        met = self._replay.meetings(codes)
         # A first move is in the tree even if there is only one play.
-        least = min(2, len(self._replay))
-        self._names.keys |= {
-            int(codes[i]): keys[i][1] for i in np.flatnonzero(met >= least)
-        }
+        met = self._replay.meetings(codes) >= min(2, len(self._replay))
+        self._names.keys |= {int(codes[i]): keys[i][1] for i in np.flatnonzero(met)}
         for mover, action, name in moves:
             if self._names.moves.setdefault((mover, action), name) != name:
                 self._names.moves[mover, action] = None

@@ -1,4 +1,4 @@
-"""A small network of rectified layers, and its training by Adam."""
+"""A multilayer perceptron with ReLU, and its training by AdamW."""
 
 import dataclasses
 import functools
@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 import numpy as np
 import threadpoolctl
 
+# The moments' decay. Slower is smoother, and lags behind targets that keep moving.
 _MOMENTUM, _MEMORY = 0.9, 0.99
 
 
@@ -68,10 +69,6 @@ class Network:
             values[-1] += bias
         return values
 
-    def like(self, weights: np.ndarray) -> "Network":
-        """Returns the same layers with other weights."""
-        return Network(self.sizes, weights)
-
 
 class Adam:
     """Trains a copy of a network, with decoupled weight decay.
@@ -81,12 +78,11 @@ class Adam:
     """
 
     def __init__(self, network: Network, rate: float, decay: float) -> None:
-        self.network = network.like(network.weights.copy())
+        self.network = Network(network.sizes, network.weights.copy())
         self._rate, self._decay, self._steps = rate, decay, 0
-        self._slope = network.like(np.zeros_like(network.weights))
-        self._first, self._second, self._mean = np.zeros(
-            (3, len(network.weights)), np.float32
-        )
+        self._slope = Network(network.sizes, np.zeros_like(network.weights))
+        # The gradient's two moments, and the running mean of the weights.
+        self._means = np.zeros((3, len(network.weights)), np.float32)
 
     def step(self, activations: Sequence[np.ndarray], errors: np.ndarray) -> None:
         """Descends, given the loss's slope (n, outputs) at the last activations."""
@@ -104,22 +100,14 @@ class Adam:
         # The first steps rest on few slopes, and would undo what was learned before.
         rate = self._rate * min(1, steps / 10)
         unbiased = (1 - _MEMORY**steps) ** 0.5 / (1 - _MOMENTUM**steps)
-        numbers = (
-            _MOMENTUM,
-            _MEMORY,
-            rate * unbiased,
-            rate * self._decay,
-            3 / (steps + 2),
-        )
-        adam_step(
-            *(self.network.weights, self._slope.weights),
-            *(self._first, self._second, self._mean),
-            *np.array(numbers, np.float32),
-        )
+        rates = rate * unbiased, rate * self._decay, 3 / (steps + 2)
+        numbers = np.array([_MOMENTUM, _MEMORY, *rates], np.float32)
+        adam_step(self.network.weights, self._slope.weights, *self._means, *numbers)
 
     def averaged(self) -> Network:
         """Returns the mean of the networks after each step, most of the later ones."""
-        return self.network.like(self._mean.copy()) if self._steps else self.network
+        network = self.network
+        return Network(network.sizes, self._means[2].copy()) if self._steps else network
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -13,21 +13,27 @@ from .learning import Trainer, exploring, improved, response_to
 from .model import FittedModel
 from .policy import LearnedPolicy
 
+_Model = TypeVar("_Model")
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Fitted:
-    """A black-box `Responder`, whose one policy serves all players.
+class Learning(Generic[_Model]):
+    """What each `Responder` that trains networks has.
 
     Attributes:
-        episodes: How many exploring plays to make for each player.
+        episodes: How many plays to make for each player.
         model: It has the earlier plays and policies.
         trainer: Trains the actor, if that is not left to the critic.
     """
 
     feeds_model: ClassVar[bool] = True
     episodes: int
-    model: FittedModel
+    model: _Model
     trainer: Trainer | None = None
+
+
+class Fitted(Learning[FittedModel]):
+    """A black-box `Responder`, whose one policy serves all players."""
 
     def respond(self, solution: Any, question: Question) -> Asking[Responses]:
         """Has all players explore, and then respond to each other."""
@@ -39,13 +45,8 @@ class Fitted:
         return Responses((new,) * players, len(plays), plays)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Examiner:
+class Examiner(Learning[FittedModel]):
     """A `Responder` to the solution as it stands, for the lower bound on its regret."""
-
-    feeds_model: ClassVar[bool] = True
-    episodes: int
-    model: FittedModel
 
     def respond(self, solution: Any, question: Question) -> Asking[Responses]:
         """Learns from the stored plays, tries that out, and learns again."""

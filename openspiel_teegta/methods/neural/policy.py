@@ -92,7 +92,7 @@ class Memory:
 
     Attributes:
         critic: See `critic.py`.
-        exploring: The tree's solution, with a bonus for what is in doubt.
+        exploring: The tree's solution, with a bonus for what is uncertain.
     """
 
     critic: Network
@@ -138,12 +138,9 @@ class LearnedPolicy(TensorPolicy):
             scores = [each.actor(inputs) for each in self.responses]
         last, legal = self.responses[-1], sights.legal
         share = last.consensus if len(scores) > 1 else 0
-        total = np.zeros(legal.shape, np.float32)
-        agreed = (
-            softmax(np.mean(scores, axis=0), legal, last.temperature)
-            if share
-            else total
-        )
+        total = agreed = np.zeros(legal.shape, np.float32)
+        if share:
+            agreed = softmax(np.mean(scores, axis=0), legal, last.temperature)
         for each, own in zip(self.responses, scores, strict=True):
             odds = share * agreed
             if share < 1:

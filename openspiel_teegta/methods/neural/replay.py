@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.turns import OPENING, Turns
 
+# A step's turns. More give less noisy gradients, and fewer steps for the same work.
 BATCH = 256
 _RECALLED_TURNS = 100_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

@@ -12,7 +12,6 @@ from ...core.intervals import CONFIDENCE, Interval
 from ..model import Regrets
 from ..tabular.solution import TabularSolution
 from .model import FittedModel
-from .policy import LearnedPolicy
 
 # With fewer plays of its own, a solution's payoffs get no interval.
 _LEAST_PLAYS = 20
@@ -26,14 +25,9 @@ class FittedSolution(TabularSolution):
 
     model: FittedModel
 
-    @property
-    def policy(self) -> LearnedPolicy:
-        """What every player follows."""
-        return self.model.policy()
-
     @cached_property
     def profile(self) -> list[Behaviour]:
-        """The same as each player's behaviour."""
+        """The newest policy, as each player's behaviour."""
         return self.model.profile()
 
     @property

@@ -1,6 +1,6 @@
 """Fits a critic and an actor to all stored plays.
 
-The critic regresses on what each action taken would be worth under today's policies.
+The critic regresses on the Retrace target of each action taken, under today's policies.
 The actor regresses on the critic's advantages, from the mover's own tensor alone. Its
 softmax is today's policy, so that each step is a smoothed best response.
 """
@@ -15,11 +15,12 @@ from .network import Adam, Network
 from .policy import LearnedPolicy, softmax, trembling
 from .replay import Replay
 
-# Each network's learning rate and weight decay.
+# Each network's learning rate and weight decay: speed for noise, bias for variance.
 _ACTOR, _CRITIC = (1e-3, 0.1), (2e-3, 0.2)
-# Retrace's lambda, and how much of a play's own surprise reaches the actor directly.
-_TRACE, _SURPRISE = 0.7, 0.3
-_MOST_WEIGHT = 3
+# Retrace's lambda, the share of a play's own error that reaches the actor directly, and
+# the cap on importance weights. Higher values have less bias and more variance.
+_TRACE, _ERROR_SHARE, _MOST_WEIGHT = 0.7, 0.3, 3
+# More trembling punishes more mistakes, and strays further from an equilibrium.
 _LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.5, 3
 
 
@@ -27,10 +28,10 @@ class Judgement(NamedTuple):
     """What the networks make of r turns.
 
     Attributes:
-        values: (r, P, A) the critic's worth of each action.
+        values: (r, P, A) the critic's value of each action.
         odds: (r, A) the mover's policy.
-        errors: (r, P) the action's worth by the rest of its play, less the critic's.
-        weights: (r,) how much likelier the others have become to lead there.
+        errors: (r, P) the action's Retrace target, less the critic's value.
+        weights: (r,) the importance weight of the others' moves on the way there.
     """
 
     values: np.ndarray
@@ -98,7 +99,7 @@ class Training:
     def judge(
         self, glance: Glance, outputs: np.ndarray, scores: np.ndarray
     ) -> Judgement:
-        """Returns a judgement, given the critic's outputs and the actor's."""
+        """Evaluates today's policies, given the critic's outputs and the actor's."""
         from .kernels import retrace
 
         turns, sights = self.replay.turns, glance.sights
@@ -106,12 +107,12 @@ class Training:
         actions = turns.actions[glance.rows]
         odds = softmax(scores, sights.legal, self.temperature)
         others = self.rivals.probabilities(sights) if self.rivals else odds
-        worth, weights = retrace(
+        targets, weights = retrace(
             *(turns.lengths[glance.plays], sights.players, actions),
             *(turns.odds[glance.rows], self.replay.scores[glance.plays], values),
             *(odds, trembling(others, sights.legal, self.tremble), _TRACE),
         )
-        errors = worth - values[np.arange(len(actions)), :, actions]
+        errors = targets - values[np.arange(len(actions)), :, actions]
         return Judgement(values, odds, errors, weights)
 
 
@@ -126,7 +127,7 @@ def _actor_slope(
     misses -= (weights * misses).sum(axis=1, keepdims=True)
     slope = weights * misses
     # The critic may have missed something that the play itself shows.
-    shown = _SURPRISE * found.errors[rows, movers]
+    shown = _ERROR_SHARE * found.errors[rows, movers]
     slope[rows, actions] -= shown
     slope += found.odds * shown[:, None]
     return slope * np.minimum(found.weights, _MOST_WEIGHT)[:, None]

@@ -17,15 +17,15 @@ _TURNS: "weakref.WeakKeyDictionary[TrueGame, list[Turns]]" = weakref.WeakKeyDict
 
 def true_figures(solution: FittedSolution, game: TrueGame) -> tuple[float, float]:
     """Returns the error of the solution's own payoffs, and its true regret."""
-    policy, numbers = solution.policy, game.numbers
+    policy, numbers = solution.model.policy(), game.numbers
+    tensors = cast(Tensors, policy.tensors)
     if (turns := _TURNS.get(game)) is None:
-        turns = _TURNS[game] = list(
-            _turns(game.structure, cast(Tensors, policy.tensors))
-        )
+        turns = _TURNS[game] = list(_turns(game.structure, tensors))
     parts = []
     for each in turns:
-        rows = np.arange(len(each.players))
-        sights = each.sights(rows, policy.tensors.size, policy.tensors.actions)
+        sights = each.sights(
+            np.arange(len(each.players)), tensors.size, tensors.actions
+        )
         parts.append(policy.probabilities(sights)[sights.legal])
     weights = np.concatenate(parts, dtype=float)
     behaviour = numbers.tree.behaviour(weights, weights)

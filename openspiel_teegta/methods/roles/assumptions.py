@@ -11,18 +11,13 @@ from ...sources.steps.structure import PUBLIC, SKIPPED
 from .cells import Cells
 from .tree import RoleTree
 
-_MOST_TESTED, _SURE_SCORE = 50, 4.5
+# A higher z-score gives fewer false alarms, and misses weaker dependence.
+_MOST_TESTED, _CRITICAL_Z = 50, 4.5
 _MOST_PLAYS = 20_000
 
 
 def violation(tree: RoleTree, cells: Cells, counts: Sequence[np.ndarray]) -> str:
-    """Returns in words how a private event is not independent, if one is not.
-
-    Args:
-        tree: The tree.
-        cells: The plays.
-        counts: How often each outcome of each of the tree's events has come up.
-    """
+    """Returns how a private event is not independent, given its outcomes' `counts`."""
     pairs = zip(tree.events, counts, strict=True)
     tested = [(e, n) for e, n in pairs if len(n) > 1 and not e.is_pooled]
     tested.sort(key=lambda pair: -pair[1].sum())
@@ -52,22 +47,15 @@ def beyond_plays(
 ) -> float:
     """Returns how often some move is made by a number of members unlike any played.
 
-    The regression's own doubt there rests on its prior, which knows of no cliffs.
-
-    Args:
-        tree: The tree.
-        cells: The plays.
-        mixtures: (paths, X) how often a member takes each course on each path.
-        chances: (paths,) how often each arises.
+    The regression's variance there rests on its prior, which expects no jumps. The
+    `mixtures` (paths, X) are a member's histories on paths with these `chances`.
     """
     worst = 0.0
     for step, made in _moves(tree):
         size = tree.structure.sizes[tree.structure.owners[step]]
         numbers = np.arange(size + 1)
-        for played, shares in zip(
-            (cells.counts @ made).T, (mixtures @ made).T.clip(0, 1), strict=True
-        ):
-            played = np.unique(played)
+        seen, expected = cells.counts @ made, (mixtures @ made).clip(0, 1)
+        for played, shares in zip(map(np.unique, seen.T), expected.T, strict=True):
             after = np.searchsorted(played, numbers).clip(max=len(played) - 1)
             before = np.maximum(after - 1, 0)
             gaps = np.minimum(played[after] - numbers, numbers - played[before])
@@ -98,10 +86,8 @@ def _follows(met: np.ndarray, made: np.ndarray) -> bool:
     trends -= np.average(trends, axis=0, weights=sizes)
     expected = np.outer(chances * (1 - chances), sizes @ trends**2)
     variance = np.maximum(np.square(misses).T @ trends**2, expected) + 1e-9
-    level = special.ndtr(-_SURE_SCORE) / variance.size
-    return bool(
-        (np.abs(misses.T @ trends) > -special.ndtri(level) * variance**0.5).any()
-    )
+    critical = -special.ndtri(special.ndtr(-_CRITICAL_Z) / variance.size)  # Bonferroni
+    return bool((np.abs(misses.T @ trends) > critical * variance**0.5).any())
 
 
 def _agree(met: np.ndarray, chances: np.ndarray) -> bool:
@@ -110,4 +96,4 @@ def _agree(met: np.ndarray, chances: np.ndarray) -> bool:
     couples = sizes * (sizes - 1)
     excess = (met * (met - 1)) @ (1 / chances) - couples
     variance = max(2 * (len(chances) - 1) * couples.sum(), excess @ excess)
-    return bool(abs(excess.sum()) > _SURE_SCORE * np.sqrt(variance))
+    return bool(abs(excess.sum()) > _CRITICAL_Z * np.sqrt(variance))

@@ -1,4 +1,4 @@
-"""The plays, sorted by leaf. A *cell* is a leaf in one profile of counts."""
+"""The plays' sufficient statistics, for each leaf and each profile of counts there."""
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,7 @@ from .tree import RoleTree
 
 
 class Cells:
-    """The groups that have payoffs, and their cells. Both are in order of leaves.
+    """The G groups that have payoffs, and their C profiles, both in order of leaves.
 
     Attributes:
         counts: (plays, X) how many members took each course.
@@ -25,16 +25,12 @@ class Cells:
 
     def __init__(self, tree: RoleTree, plays: PlayRecord) -> None:
         paths, groups = plays.arrays()
-        self.paths, course = (
-            tree.played_paths[paths],
-            tree.played_courses[groups.course],
-        )
-        self.counts = sparse.csr_array(
-            (groups.size.astype(float), (groups.play, course)),
-            shape=(plays.size, len(tree.courses)),
-        )
+        self.paths = tree.played_paths[paths]
+        course, sizes = tree.played_courses[groups.course], groups.size.astype(float)
+        shape = plays.size, len(tree.courses)
+        self.counts = sparse.csr_array((sizes, (groups.play, course)), shape)
         leaf = tree.leaves_of(self.paths[groups.play], course)
-        entries = groups.size.astype(float), (groups.play, leaf)
+        entries = sizes, (groups.play, leaf)
         self.by_leaf = sparse.csc_array(entries, (plays.size, len(tree)))
         self.members = self.by_leaf.sum(axis=0)
         # Sums of whole numbers below 2**53 are exact, and these differ for all counts.
@@ -42,22 +38,15 @@ class Cells:
         profile = np.unique((self.counts @ keys) @ [1, 1j], return_inverse=True)[1]
         order = np.lexsort((groups.play, profile[groups.play], leaf))
         order = order[np.isfinite(groups.payoff[order])]
-        leaf, self.play, self.payoff = (
-            leaf[order],
-            groups.play[order],
-            groups.payoff[order],
-        )
+        self.play, self.payoff = groups.play[order], groups.payoff[order]
         # Members of a play share some of their noise, and not all.
         self.weight = np.sqrt(groups.size[order], dtype=float)
-        is_first = (
-            np.diff(leaf * np.int64(plays.size) + profile[self.play], prepend=-1) > 0
-        )
+        leaf, profile = leaf[order], profile[self.play]
+        is_first = np.diff(leaf * np.int64(plays.size) + profile, prepend=-1) > 0
         self.cell = np.cumsum(is_first) - 1
         self.leaf, self.example = leaf[is_first], self.play[is_first]
-        self.size, self.total = (
-            np.bincount(self.cell),
-            np.bincount(self.cell, self.weight),
-        )
+        self.size = np.bincount(self.cell)
+        self.total = np.bincount(self.cell, self.weight)
         self.mean = np.bincount(self.cell, self.weight * self.payoff) / self.total
         deviations = np.square(self.payoff - self.mean[self.cell])
         self.squares = np.bincount(self.cell, self.weight * deviations)

@@ -1,8 +1,9 @@
-"""Draws of what a behaviour's leaves are truly worth.
+"""Posterior draws of the leaves' values against a behaviour.
 
-The estimates are linear in the payoffs, so each play's share in each is known. Noise is
-drawn for whole plays, from their residuals, which keeps whatever their members have in
-common. The regression's prior, the quirks and the odds add their own doubt.
+The estimates are linear in the payoffs, so each play's share in each is known. Sampling
+noise is drawn by a wild bootstrap of the residuals, clustered by play. The posterior
+variance also has terms for the regression's prior, each profile's random effect and the
+chance probabilities.
 """
 
 import math
@@ -14,13 +15,15 @@ from scipy import sparse
 from .game import RoleGame, Worth
 
 _PLAYS_AT_ONCE = 20_000
-# A leaf's noise is drawn towards its player's as if by this many plays.
+# A leaf's noise variance is shrunk to its player's as if by this many plays. More is
+# steadier, and understates a leaf that really is noisier.
 _PRIOR_PLAYS = 3
-_HOLE_WIDTH = 2.0
+# An unvisited leaf's standard deviation, in its player's. Wider is safer and looser.
+_UNVISITED_WIDTH = 2.0
 
 
 class Doubt(NamedTuple):
-    """What is known about one behaviour.
+    """The leaves' values against one behaviour.
 
     Attributes:
         estimate: (1, L).
@@ -45,7 +48,7 @@ def draw_doubt(
     shares, variance = np.zeros(len(cells.leaf)), np.zeros(len(reach))
     for leaf in np.flatnonzero(reach * luck).tolist():
         variance[leaf] = _regression_doubt(game, leaf, expected[leaf], chances, shares)
-    # The quirks that the estimate does not follow, and those of unplayed profiles.
+    # The random effects that the estimate misses, and those of unplayed profiles.
     misses = np.bincount(cells.leaf, (chances - shares) ** 2, len(reach))
     misses += unplayed * np.minimum(unplayed, modes)
     quirks = np.array([each.quirk for each in game.payoffs.scales])[game.tree.player]
@@ -53,10 +56,9 @@ def draw_doubt(
     noise, lacking = _noise(game, shares, draws, rng)
     errors = noise + np.sqrt(variance + lacking) * rng.normal(size=noise.shape)
     drawn = game.worth(behaviour[None], game.drawn_odds(draws, rng))
-    shifts = np.divide(
-        drawn.reach, reach, out=np.zeros_like(errors), where=reach > 1e-6
-    )
-    value = drawn.value + errors * np.where(reach > 1e-6, shifts, luck)
+    shifts = np.broadcast_to(luck, errors.shape).copy()
+    np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
+    value = drawn.value + errors * shifts
     return Doubt(estimate, Worth(drawn.reach, value), unplayed * luck)
 
 
@@ -69,13 +71,11 @@ def _cell_probabilities(
     if game.payoffs.trust.any():
         for path in range(len(tree.paths)):
             mixture, cells = game.mixture(path, shares), game.cells_on(path)
-            chances[cells] = game.quirks(path, cells).probabilities(mixture)[0]
+            chances[cells] = game.multinomial(path, cells).probabilities(mixture)[0]
             # Stirling's formula for the likeliest counts.
-            others = np.maximum(game.sizes - 1, 1)
-            widths = np.maximum(
-                2 * math.pi * others[tree.course_player] * mixture[0], 1
-            )
-            log = (np.log(2 * math.pi * others).sum() - np.log(widths).sum()) / 2
+            others = 2 * math.pi * np.maximum(game.sizes - 1, 1)
+            widths = np.maximum(others[tree.course_player] * mixture[0], 1)
+            log = (np.log(others).sum() - np.log(widths).sum()) / 2
             modes[tree.path == path] = math.exp(min(log, 0))
     return chances, modes
 
@@ -91,16 +91,12 @@ def _regression_doubt(
     payoffs, span = game.payoffs, game.cells.at(leaf)
     scales = payoffs.scales[game.tree.player[leaf]]
     if span.start == span.stop or not scales.unit:
-        return (_HOLE_WIDTH * scales.unit * expected[0].real) ** 2
+        return (_UNVISITED_WIDTH * scales.unit * expected[0].real) ** 2
     columns = game.features.columns(game.tree.course[leaf])
-    asked, trusted = (
-        columns.real(expected),
-        chances * payoffs.trust if chances[span].any() else None,
-    )
-    if trusted is not None:
-        asked = asked - sum(
-            trusted[part] @ design for part, design in payoffs.blocks(leaf)
-        )
+    asked = columns.real(expected)
+    if chances[span].any():
+        trusted = chances * payoffs.trust
+        asked = asked - sum(trusted[part] @ x for part, x in payoffs.blocks(leaf))
         shares[span] = trusted[span]
     pull = payoffs.solved(leaf, asked)
     for part, design in payoffs.blocks(leaf):
@@ -118,10 +114,8 @@ def _noise(
     # Residuals are too small by as much as the estimate has followed them.
     left = (1 - payoffs.trust) * payoffs.residuals
     residuals = cells.payoff - cells.mean[cell] + left[cell]
-    used = np.bincount(
-        cells.leaf, payoffs.trust + (1 - payoffs.trust) * payoffs.leverage, size
-    )
-    freedom = np.maximum(cells.visits - used, 0)
+    followed = payoffs.trust + (1 - payoffs.trust) * payoffs.leverage
+    freedom = np.maximum(cells.visits - np.bincount(cells.leaf, followed, size), 0)
     squares = np.bincount(leaf, cells.weight * residuals**2, size)
     players = game.tree.player
     wide = np.array([each.unit**2 for each in payoffs.scales])

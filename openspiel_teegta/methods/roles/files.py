@@ -1,16 +1,16 @@
 """The files that hold a solution with roles."""
 
 import json
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...core.writing import csv_text
+from ..method import Rows
 from . import results
 from .solution import RoleSolution
-from .table import PayoffTable
+from .table import PayoffTable, compositions
 
 MAX_WRITTEN_PROFILES = 20_000
 _SHOWN_STATES, _TRIANGLES, _GRID = 120, 4, 14
@@ -52,73 +52,55 @@ def game_json(solution: RoleSolution) -> dict[str, Any]:
         profiles = np.array(sorted(table.played()))
     names = [action for _, _, action in results.moves_of(solution)]
     own = list(zip(structure.player_names, table.spans, strict=True))
-    rows = zip(
-        profiles.tolist(), table.payoffs(profiles, guesses).tolist(), strict=True
-    )
+    means = table.payoffs(profiles, guesses)
+    means[~np.isfinite(means)] = np.nan
+
+    def entries(*row: list[Any]) -> dict[str, list[Any]]:
+        moves = list(zip(names, *row, strict=True))
+        return {role: [list(m) for m in moves[span] if m[1]] for role, span in own}
+
     return {
         "type": "game.1",
         "players": dict(zip(structure.player_names, structure.sizes, strict=True)),
         "strategies": {role: names[span] for role, span in own},
-        "profiles": [
-            {
-                role: [
-                    [name, count, payoff if math.isfinite(payoff) else math.nan]
-                    for name, count, payoff in zip(
-                        names[s], counts[s], payoffs[s], strict=True
-                    )
-                    if count
-                ]
-                for role, s in own
-            }
-            for counts, payoffs in rows
-        ],
+        "profiles": list(map(entries, profiles.tolist(), means.tolist())),
     }
 
 
-def _states(
-    solution: RoleSolution, ranking: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+def _states(solution: RoleSolution, ranking: Rows) -> Rows:
     """Returns the likeliest states in their order, with their moves as ranked."""
     sequences, structure = solution.game.sequences, solution.model.structure
     chances = solution.findings.state_probabilities
-    likeliest = np.argsort(-chances.astype(np.float32), kind="stable")[
-        :_SHOWN_STATES
-    ].tolist()
-    triangles = [
-        i for i in likeliest if len(sequences.states[i].actions) == 3 and chances[i] > 0
-    ]
-    moves, shown = results.moves_of(solution), []
-    for index in sorted(likeliest):
-        state, span = sequences.states[index], sequences.span(index)
-        has_field = (
-            index in triangles[:_TRIANGLES] and structure.sizes[state.player] > 1
-        )
-        shown.append(
-            {
-                "player": state.player,
-                "step": structure.spec.steps[state.step].name,
-                "facts": results.state_facts(solution, state),
-                "probability": chances[index],
-                "actions": [action for _, _, action in moves[span]],
-                "ranking": [
-                    {k: row[k] for k in results.RANKING_COLUMNS[2:]}
-                    for row in ranking[span]
-                ],
-                "equilibria": [
-                    each.answer.behaviour[span] for each in (solution, *solution.others)
-                ],
-                "field": _field(solution, index) if has_field else None,
-            }
-        )
-    return shown
+    order = np.argsort(-chances.astype(np.float32), kind="stable")
+    likeliest, states = order[:_SHOWN_STATES].tolist(), sequences.states
+    triangles = [i for i in likeliest if len(states[i].actions) == 3 and chances[i] > 0]
+    behaviours = [each.answer.behaviour for each in (solution, *solution.others)]
+    steps, known = structure.spec.steps, structure.vocabularies
+
+    def described(index: int) -> dict[str, Any]:
+        state, span = states[index], sequences.span(index)
+        facts = (f"{steps[s].name}={known[s].names[v]}" for s, v in state.seen)
+        is_drawn = index in triangles[:_TRIANGLES] and structure.sizes[state.player] > 1
+        return {
+            "player": state.player,
+            "step": steps[state.step].name,
+            "facts": ", ".join(facts),
+            "probability": chances[index],
+            "actions": [structure.action_key(state, a) for a in state.actions],
+            "ranking": [
+                {k: row[k] for k in results.RANKING_COLUMNS[2:]}
+                for row in ranking[span]
+            ],
+            "equilibria": [each[span] for each in behaviours],
+            "field": _field(solution, index) if is_drawn else None,
+        }
+
+    return list(map(described, sorted(likeliest)))
 
 
 def _field(solution: RoleSolution, state: int) -> list[list[float]]:
     """Returns a grid of mixtures of three moves, each with its replicator dynamics."""
-    grid = [
-        (a, b, _GRID - a - b) for a in range(_GRID + 1) for b in range(_GRID + 1 - a)
-    ]
-    shares = np.array(grid) / _GRID
+    shares = np.array(list(compositions(_GRID, 3))) / _GRID
     payoffs = results.against(solution, state, shares)
     change = shares * (payoffs - (shares * payoffs).sum(axis=1, keepdims=True))
     return np.hstack([shares, change / (np.abs(change).max() or 1)]).round(4).tolist()

@@ -4,9 +4,7 @@ These are the deviation payoffs of Wiedenbeck and Brinkman (arXiv 2302.13232), f
 member's whole course instead of one action.
 """
 
-import dataclasses
 import functools
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,7 @@ from .cells import Cells
 from .features import Features
 from .groups import PlayRecord
 from .payoffs import Payoffs
+from .sequences import adder
 from .signals import fit_signals
 from .tree import Event, RoleTree
 
@@ -47,18 +46,15 @@ class Worth(NamedTuple):
     value: np.ndarray
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Quirks:
-    """The cells of one path and player that depart from the regression.
+class Multinomial(NamedTuple):
+    """What it takes to find how often c profiles of one path arise.
 
     Attributes:
-        cells: (c,) which they are.
         others: (c, X) how many other members took each course.
         offsets: (c,) the logarithm of the ways in which they can.
         chances: (c,) the path's probability there.
     """
 
-    cells: np.ndarray
     others: sparse.csr_array
     offsets: np.ndarray
     chances: np.ndarray
@@ -81,7 +77,7 @@ class RoleGame:
         is_met: (I,) the same for each state.
         allowed: (S,) the moves that were tried, and all at a state that is not met.
         counts: How often each private outcome has come up.
-        odds: The estimated probabilities.
+        odds: The estimated probabilities of events.
     """
 
     def __init__(self, tree: RoleTree, plays: PlayRecord, trusts_cells: bool) -> None:
@@ -100,6 +96,7 @@ class RoleGame:
             [each[None] / each.sum() for each in self.counts],
             {event: each.coefficients[None] for event, each in self.signals.items()},
         )
+        self._centres = np.array([each.centre for each in self.payoffs.scales])
         self._weights = np.exp(self.features.logs)
         self._terms = [self._path_terms(path) for path in range(len(tree.paths))]
 
@@ -110,39 +107,31 @@ class RoleGame:
         return self._odds(private, public, draws)
 
     def worth(self, behaviour: np.ndarray, odds: Odds | None = None) -> Worth:
-        """Returns the leaves' worth against behaviours (B, S), or under B odds."""
+        """Returns the leaves' values against behaviours (B, S), or under B draws."""
         tree, odds = self.tree, odds or self.odds
         luck, shares = self._reach(behaviour, odds)
         reach, value = np.zeros((2, *luck.shape))
         for path, blocks in enumerate(tree.blocks):
-            mixture = self.mixture(path, shares)
-            step = max(
-                _NUMBERS_AT_ONCE
-                // (self._weights.shape[1] * self._terms[path].shape[1]),
-                1,
-            )
-            public = np.broadcast_to(
-                odds.public[path], (len(luck), odds.public[path].shape[1])
-            )
+            mixture, width = self.mixture(path, shares), self._terms[path].shape[1]
+            step = max(_NUMBERS_AT_ONCE // (self._weights.shape[1] * width), 1)
+            public = np.broadcast_to(odds.public[path], (len(luck), width))
             for start in range(0, len(luck), step):
                 rows = slice(start, start + step)
                 moments = self._moments(path, mixture[rows])
                 for block, own in zip(blocks, moments, strict=True):
                     terms = self._terms[path][tree.course[block]] * public[rows, None]
                     reach[rows, block] = (terms @ own[:, 0, :, None])[..., 0].real
-                    value[rows, block] = (
-                        (_mixed(self.payoffs.coefficients[block], own) * terms)
-                        .sum(axis=2)
-                        .real
-                    )
-            for quirks, adder in self._quirks[path]:
-                value += (adder @ quirks.probabilities(mixture).T).T
+                    means = _mixed(self.payoffs.coefficients[block], own)
+                    value[rows, block] = (means * terms).sum(axis=2).real
+            if path in self._effects:
+                multinomial, effects = self._effects[path]
+                value += (effects @ multinomial.probabilities(mixture).T).T
         # A fitted probability may stray below 0 where nothing depends on it.
         is_real = reach > 0
         return Worth(luck * reach * is_real, luck * value * is_real)
 
     def expected_features(self, behaviour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns a factor (L,) on the worth, and (L, D) the features' sums."""
+        """Returns the external reach (L,), and (L, D) the features' sums."""
         tree = self.tree
         luck, shares = self._reach(behaviour[None], self.odds)
         result = np.zeros(self.payoffs.coefficients.shape, complex)
@@ -159,8 +148,7 @@ class RoleGame:
 
     def mixture(self, path: int, shares: np.ndarray) -> np.ndarray:
         """Returns (B, X) the `shares` of the courses on one path."""
-        tree = self.tree
-        leaves = slice(tree.blocks[path][0].start, tree.blocks[path][-1].stop)
+        tree, leaves = self.tree, self.tree.leaves_on(path)
         result = np.zeros((len(shares), len(tree.courses)))
         result[:, tree.course[leaves]] = shares[:, leaves]
         return result
@@ -172,9 +160,8 @@ class RoleGame:
         sequences = self.sequences
         behaviour = np.broadcast_to(behaviour, (len(value), sequences.size))
         best = sequences.backed_up(value, None, allowed)
-        return np.maximum(best - sequences.backed_up(value, behaviour), 0)[
-            :, sequences.size :
-        ]
+        gains = best - sequences.backed_up(value, behaviour)
+        return np.maximum(gains[:, sequences.size :], 0)
 
     def action_values(
         self, behaviour: np.ndarray, worth: Worth
@@ -188,35 +175,25 @@ class RoleGame:
         means = centres + (values - centres * reach) / (reach + 1e-9)
         return means, sequences.sums(reach * behaviour)
 
-    def quirks(self, path: int, cells: np.ndarray) -> Quirks:
-        """Returns the terms of some cells on a path."""
-        tree, own = self.tree, self.tree.course[self.cells.leaf[cells]]
-        counts = self.cells.counts[self.cells.example[cells]]
-        selves = sparse.csr_array(
-            (np.ones(len(own)), (np.arange(len(own)), own)), counts.shape
-        )
-        others = counts - selves
+    def multinomial(self, path: int, chosen: np.ndarray) -> Multinomial:
+        """Returns the distribution of some profiles on a path."""
+        tree, own = self.tree, self.tree.course[self.cells.leaf[chosen]]
+        counts = self.cells.counts[self.cells.example[chosen]]
+        others = counts - adder(own, len(tree.courses)).T
         ways = others.copy()
         ways.data = special.gammaln(ways.data + 1)
         sizes = self.sizes[tree.course_player[own]]
-        offsets = (
-            special.gammaln(self.sizes + 1).sum() - np.log(sizes) - ways.sum(axis=1)
-        )
-        chances = np.ones(len(cells))
+        orders = special.gammaln(self.sizes + 1).sum() - np.log(sizes)
+        chances = np.ones(len(chosen))
         for event, index in tree.path_events[path]:
-            signal = self.signals[event]
-            chances *= (
-                np.exp(counts @ signal.logs) @ signal.coefficients[:, index]
-            ).real
-        return Quirks(cells, others, offsets, chances)
+            terms = np.exp(counts @ self.signals[event].logs)
+            chances *= (terms @ self.signals[event].coefficients[:, index]).real
+        return Multinomial(others, orders - ways.sum(axis=1), chances)
 
     def cells_on(self, path: int) -> np.ndarray:
         """Returns the cells of a path."""
-        blocks = self.tree.blocks[path]
-        return np.arange(
-            self.cells.at(blocks[0].start).start,
-            self.cells.at(blocks[-1].stop - 1).stop,
-        )
+        leaves = self.tree.leaves_on(path)
+        return np.arange(*np.searchsorted(self.cells.leaf, [leaves.start, leaves.stop]))
 
     @functools.cached_property
     def violation(self) -> str:
@@ -224,37 +201,27 @@ class RoleGame:
         return violation(self.tree, self.cells, self.counts)
 
     @functools.cached_property
-    def _centres(self) -> np.ndarray:
-        return np.array([each.centre for each in self.payoffs.scales])
-
-    @functools.cached_property
-    def _quirks(self) -> list[list[tuple[Quirks, sparse.csr_array]]]:
-        """For each path any quirks, with the matrix that adds them to their leaves."""
-        found: list[list[tuple[Quirks, sparse.csr_array]]] = []
-        amounts = self.payoffs.trust * self.payoffs.residuals
+    def _effects(self) -> dict[int, tuple[Multinomial, sparse.csr_array]]:
+        """By path any random effects, as a matrix that adds them to their leaves."""
+        found, amounts = {}, self.payoffs.trust * self.payoffs.residuals
         for path in range(len(self.tree.paths)):
-            cells = self.cells_on(path)
-            cells = cells[amounts[cells] != 0]
-            entries = amounts[cells], (self.cells.leaf[cells], np.arange(len(cells)))
-            adder = sparse.csr_array(entries, (len(self.tree), len(cells)))
-            found.append([(self.quirks(path, cells), adder)] if len(cells) else [])
+            own = self.cells_on(path)
+            if len(own := own[amounts[own] != 0]):
+                effects = adder(self.cells.leaf[own], len(self.tree), amounts[own])
+                found[path] = self.multinomial(path, own), effects
         return found
 
     def _reach(
         self, behaviour: np.ndarray, odds: Odds
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns (B, L) the odds of private events and others' moves, and shares."""
+        """Returns (B, L) the reach by private events and others' moves, and shares."""
         tree = self.tree
         padded = np.concatenate([behaviour, np.ones((len(behaviour), 1))], axis=1)
         private = odds.private[:, tree.outcomes].prod(axis=2)
         own = padded[:, tree.own_moves].prod(axis=2)
         # A single player's moves are part of the path.
-        shares = private * np.where(self._is_role[tree.player], own, 1)
+        shares = private * np.where(tree.is_role, own, 1)
         return private * padded[:, tree.other_moves].prod(axis=2), shares
-
-    @functools.cached_property
-    def _is_role(self) -> np.ndarray:
-        return np.array(list(map(self.tree.structure.is_role, range(len(self.sizes)))))
 
     def _moments(self, path: int, mixture: np.ndarray) -> list[np.ndarray]:
         """Returns for each player (B, D, M): the mean of features times terms."""
@@ -264,13 +231,8 @@ class RoleGame:
             weighted = mixture[:, None, courses] * self._terms[path][courses].T
             flat = weighted.reshape(-1, len(courses)) @ self._weights[courses]
             means.append(flat.reshape(*weighted.shape[:2], -1).transpose(0, 2, 1))
-        rest = [
-            _power(each, size - 1)
-            for each, size in zip(means, self.sizes.tolist(), strict=True)
-        ]
-        whole = (
-            [a * b for a, b in zip(rest, means, strict=True)] if len(rest) > 1 else []
-        )
+        rest = list(map(_power, means, (self.sizes - 1).tolist()))
+        whole = list(map(np.multiply, rest, means)) if len(rest) > 1 else []
         return [
             functools.reduce(np.multiply, whole[:player] + whole[player + 1 :], own)
             for player, own in enumerate(rest)
@@ -280,24 +242,19 @@ class RoleGame:
         """Returns (X, M) the weights of the terms of a path's probability."""
         logs = np.zeros((len(self.tree.courses), 1), complex)
         for event, _ in self.tree.path_events[path]:
-            logs = (logs[:, :, None] + self.signals[event].logs[:, None]).reshape(
-                len(logs), -1
-            )
+            sums = logs[:, :, None] + self.signals[event].logs[:, None]
+            logs = sums.reshape(len(logs), -1)
         return np.exp(logs)
 
     def _odds(
-        self,
-        private: list[np.ndarray],
-        public: Mapping[Event, np.ndarray],
-        draws: int = 1,
+        self, private: list[np.ndarray], public: dict[Event, np.ndarray], draws: int = 1
     ) -> Odds:
         paths = []
         for events in self.tree.path_events:
             terms = np.ones((draws, 1), complex)
             for event, index in events:
-                terms = (terms[:, :, None] * public[event][:, None, :, index]).reshape(
-                    draws, -1
-                )
+                products = terms[:, :, None] * public[event][:, None, :, index]
+                terms = products.reshape(draws, -1)
             paths.append(terms)
         return Odds(np.hstack([*private, np.ones((draws, 1))]), paths)
 

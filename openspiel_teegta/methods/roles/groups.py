@@ -1,7 +1,7 @@
 """Plays with roles, kept as groups: the members of a play who took the same course."""
 
-import dataclasses
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import PUBLIC, SKIPPED
 
 MAX_GROUPS = 20_000_000
+# The level of the test for an odd member. A lower one misses smaller differences.
 _FALSE_ALARMS, _SIGNS = 1e-4, 3
 
 Values = tuple[int, ...]
@@ -25,19 +26,6 @@ class Groups(NamedTuple):
     course: np.ndarray
     size: np.ndarray
     payoff: np.ndarray
-
-
-@dataclasses.dataclass
-class _Seats:
-    """Sums for each member of a role: of its payoff's lead, and of that squared.
-
-    The `signed` ones (K, 2, members) give some courses a minus, as a member who likes
-    one move more and another less has no lead on the whole.
-    """
-
-    over_role: np.ndarray
-    over_group: np.ndarray
-    signed: np.ndarray
 
 
 class PlayRecord:
@@ -55,48 +43,34 @@ class PlayRecord:
         self.courses: dict[tuple[int, Values], int] = {}
         self._paths: list[np.ndarray] = []
         self._groups: list[Groups] = []
-        self._seats = [
-            _Seats(np.zeros((2, n)), np.zeros((2, n)), np.zeros((_SIGNS, 2, n)))
-            for n in structure.sizes
-        ]
+        # For each test and member, the sum of its payoff's leads and of their squares:
+        # over its role, over its group, and over that with a minus for some histories,
+        # as a member who likes one move more and another less has no lead on the whole.
+        self._leads = [np.zeros((2 + _SIGNS, 2, n)) for n in structure.sizes]
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
         """Adds wide rows (n, width) with the payoffs (n, members)."""
         structure, count = self._structure, len(rows)
         public, inverse = distinct_rows(self._steps_of(rows, PUBLIC, 1)[:, 0])
-        numbers = [
-            self.paths.setdefault(tuple(p), len(self.paths)) for p in public.tolist()
-        ]
-        self._paths.append(np.array(numbers, np.int32)[inverse])
+        self._paths.append(_numbered(self.paths, map(tuple, public.tolist()))[inverse])
         for player, size in enumerate(structure.sizes):
             own = self._steps_of(rows, player, size)
             distinct, course = distinct_rows(own.reshape(count * size, own.shape[2]))
-            numbers = [
-                self.courses.setdefault((player, tuple(each)), len(self.courses))
-                for each in distinct.tolist()
-            ]
+            ids = _numbered(self.courses, ((player, (*h,)) for h in distinct.tolist()))
             keys = np.arange(count).repeat(size) * len(distinct) + course
-            keys, group, sizes = np.unique(
-                keys, return_inverse=True, return_counts=True
-            )
+            keys, group, sizes = np.unique(keys, False, True, True)
             paid = payoffs[:, structure.seats[player]]
             means = np.bincount(group, paid.ravel()) / sizes
+            plays, which = np.divmod(keys, len(distinct))
+            plays = (self.size + plays).astype(np.int32)
             self._groups.append(
-                Groups(
-                    (self.size + keys // len(distinct)).astype(np.int32),
-                    np.array(numbers, np.int32)[keys % len(distinct)],
-                    sizes.astype(np.int16),
-                    means,
-                )
+                Groups(plays, ids[which], sizes.astype(np.int16), means)
             )
-            seats = self._seats[player]
-            seats.over_role += _leads(paid, paid.mean(axis=1, keepdims=True))
-            usual = means[group].reshape(paid.shape)
-            seats.over_group += _leads(paid, usual)
-            for bit, sums in enumerate(seats.signed):
-                signs = 1 - 2 * (
-                    np.array(numbers)[course].reshape(paid.shape) >> bit & 1
-                )
+            over_role, over_group, *signed = self._leads[player]
+            over_role += _leads(paid, paid.mean(axis=1, keepdims=True))
+            over_group += _leads(paid, usual := means[group].reshape(paid.shape))
+            for bit, sums in enumerate(signed):
+                signs = 1 - 2 * (ids[course].reshape(paid.shape) >> bit & 1)
                 sums += _leads(paid * signs, usual * signs)
         self.size += count
         if sum(len(part.play) for part in self._groups) > MAX_GROUPS:
@@ -117,13 +91,12 @@ class PlayRecord:
         Members are compared with those who took the same course in the same play, and
         if all are known to have `played_alike`, with their whole role.
         """
-        for player, seats in enumerate(self._seats):
-            tests = [seats.over_group, *seats.signed, *[seats.over_role] * played_alike]
+        for player, (over_role, *others) in enumerate(self._leads):
+            tests = others + [over_role] * played_alike
             for sums, squares in tests:
                 scores = np.abs(sums) / np.sqrt(squares + 1e-300)
-                if scores.max() > -special.ndtri(
-                    _FALSE_ALARMS / scores.size / len(tests)
-                ):
+                level = _FALSE_ALARMS / scores.size / len(tests)
+                if scores.max() > -special.ndtri(level):
                     return player, int(scores.argmax())
         return None
 
@@ -135,9 +108,11 @@ class PlayRecord:
             for step, span in enumerate(structure.columns)
             if structure.owners[step] == owner
         ]
-        return np.concatenate(
-            [np.zeros((len(rows), size, 0), rows.dtype), *own], axis=2
-        )
+        return np.concatenate([np.zeros((len(rows), size, 0), rows.dtype), *own], 2)
+
+
+def _numbered(numbers: dict[Any, int], keys: Iterable[Any]) -> np.ndarray:
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
 
 
 def _leads(payoffs: np.ndarray, usual: np.ndarray) -> np.ndarray:

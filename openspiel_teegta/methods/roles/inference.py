@@ -1,4 +1,4 @@
-"""What the plays say of one behaviour: its payoffs, its regret, and each move's."""
+"""Posterior intervals on a behaviour's payoffs and regret, and on each move's."""
 
 import functools
 import math
@@ -11,43 +11,38 @@ from .assumptions import beyond_plays
 from .draws import draw_doubt
 from .model import RoleModel
 
+# More draws give steadier bounds, and take longer.
 _DRAWS, _NUDGE = 400, 1e-3
-# The regret has no end while an untried move, or unplayed profiles, arise so often.
+# The regret has no upper bound while an untried move, or unplayed profiles, arise so
+# often, or plays are so few. Stricter limits give bounds later, which fail less often.
 _UNTRIED, _UNPLAYED = 0.01, 0.05
 _SETTLED_PLAYS, _FEW_PLAYS = 100, 3
 
 
 class Findings:
-    """Ask for them before the model changes.
-
-    Args:
-        model: The model.
-        behaviour: (S,).
-    """
+    """What the plays say of a behaviour (S,). Ask before the model changes."""
 
     def __init__(self, model: RoleModel, behaviour: np.ndarray) -> None:
         self._model, self._game, self._behaviour = model, model.game(), behaviour
         # The same plays give the same intervals.
         rng = np.random.default_rng([model.plays, len(behaviour)])
         self._doubt = draw_doubt(self._game, behaviour, _DRAWS, rng)
-        self._means, self._reach = (
-            each[0]
-            for each in self._game.action_values(behaviour, self._doubt.estimate)
-        )
+        means, reach = self._game.action_values(behaviour, self._doubt.estimate)
+        self._means, self._reach = means[0], reach[0]
+        state = self._game.sequences.state
+        self._has_choice = np.bincount(state)[state] > 1
         self._drawn = np.broadcast_to(behaviour, (_DRAWS, len(behaviour)))
 
     @property
     def state_probabilities(self) -> np.ndarray:
         """(I,) how often a member who plays by the behaviour comes to each state."""
         sequences = self._game.sequences
-        own = np.append(
-            sequences.realization(self._behaviour), [1] * len(self._game.sizes)
-        )
+        own = np.append(sequences.realization(self._behaviour), self._game.sizes > 0)
         return self._reach * own[sequences.parent]
 
     @functools.cached_property
     def payoffs(self) -> Interval:
-        """(P,) a member's payoff. The low end allows for moves picked for luck."""
+        """(P,) a member's payoff. The lower bound allows for selection bias."""
         sequences, doubt = self._game.sequences, self._doubt
         roots = slice(sequences.size, None)
         centre = sequences.backed_up(doubt.estimate.value, self._behaviour[None])
@@ -62,31 +57,24 @@ class Findings:
     def _luck(self) -> np.ndarray:
         """Returns (B, S + P) by how much each draw overrates its own best moves."""
         game, draws = self._game, self._doubt.draws.value
-        # The best value's slope along the errors is the error of the best moves.
+        # The best value's derivative along the errors is the error of the best moves.
         nudged = draws + _NUDGE * (draws - self._doubt.estimate.value)
-        best, more = (
-            game.sequences.backed_up(each, None, game.allowed)
-            for each in (draws, nudged)
-        )
-        return (more - best) / _NUDGE
+        best = game.sequences.backed_up(draws, None, game.allowed)
+        return (game.sequences.backed_up(nudged, None, game.allowed) - best) / _NUDGE
 
     @functools.cached_property
     def regret(self) -> Interval:
         """Summed over all members, with no upper end if there is an `obstacle`."""
         game, doubt = self._game, self._doubt
-        centre = (
-            game.gains(self._behaviour, doubt.estimate.value, game.allowed)[0]
-            @ game.sizes
-        )
+        gains = game.gains(self._behaviour, doubt.estimate.value, game.allowed)
+        centre = gains[0] @ game.sizes
         draws = game.gains(self._behaviour, doubt.draws.value, None) @ game.sizes
-        # As in a tree, the lower end says next to nothing, and the upper takes all 5%.
-        high = max(
-            np.quantile(draws, CONFIDENCE), draws.mean() + 1.645 * draws.std(), centre
-        )
+        # As in a tree, the lower bound says next to nothing, so the upper takes all 5%.
+        normal = draws.mean() + 1.645 * draws.std()
+        high = max(np.quantile(draws, CONFIDENCE), normal, centre)
         low = max(2 * centre - high, 0.0) if high > centre else centre
-        return Interval(
-            centre, np.array(low), np.array(math.inf if self.obstacle else high)
-        )
+        high = math.inf if self.obstacle else high
+        return Interval(centre, np.array(low), np.array(high))
 
     @functools.cached_property
     def moves(self) -> tuple[np.ndarray, Interval]:
@@ -97,9 +85,8 @@ class Findings:
             return sequences.sums(means * self._behaviour)[..., sequences.state] - means
 
         draws = self._game.action_values(self._behaviour, self._doubt.draws)[0]
-        centre, low, high = around(
-            losses(self._means), losses(draws).T, CONFIDENCE, False
-        )
+        loss, drawn = losses(self._means), losses(draws).T
+        centre, low, high = around(loss, drawn, CONFIDENCE, False)
         is_known = self._game.tried & (self._reach[sequences.state] > 1e-6)
         slack = np.where(is_known & ~self._is_unknowable, 0, np.inf)
         blank = np.where(is_known, 0, np.nan)
@@ -116,9 +103,8 @@ class Findings:
     @functools.cached_property
     def hole_probability(self) -> float:
         """The largest share of a player's plays for which there are no payoffs."""
-        sequences = self._game.sequences
-        totals = sequences.backed_up(self._unknown[None], self._behaviour[None])
-        return float(min(totals[0, sequences.size :].max(initial=self._beyond), 1))
+        totals = self._unknown[self._game.sequences.size :]
+        return float(min(totals.max(initial=self._beyond), 1))
 
     @functools.cached_property
     def obstacle(self) -> str:
@@ -150,8 +136,7 @@ class Findings:
                 f"member can get in {min(untried.max(), 1):.0%} of its plays. Make "
                 "plays of such moves."
             )
-        unknown = sequences.backed_up(self._unknown[None], self._behaviour[None])
-        unknown = unknown[0, : sequences.size] * self._has_choice
+        unknown = self._unknown[: sequences.size] * self._has_choice
         if unknown.max() >= (_UNPLAYED if self._model.trusts_cells else 0.5):
             return (
                 f"With {self.move_name(int(unknown.argmax()))}, "
@@ -163,9 +148,8 @@ class Findings:
                 f"In {self._beyond:.0%} of the solution's plays, more or fewer members "
                 "make some move than in any play so far. Make plays near the solution."
             )
-        visits = sequences.backed_up(
-            game.cells.visits[None] * 1.0, np.ones((1, sequences.size))
-        )
+        all_moves = np.ones((1, sequences.size))
+        visits = sequences.backed_up(game.cells.visits[None] * 1.0, all_moves)
         thin = reach * (visits[0, : sequences.size] < _FEW_PLAYS)
         if thin.max() >= 0.5:
             return (
@@ -186,10 +170,8 @@ class Findings:
         index = sequences.state[sequence]
         state = sequences.states[index]
         action = state.actions[sequence - sequences.starts[index]]
-        return (
-            f"{self._model.structure.action_key(state, action)!r} at "
-            f"{state.key[:200]!r}"
-        )
+        name = self._model.structure.action_key(state, action)
+        return f"{name!r} at {state.key[:200]!r}"
 
     @functools.cached_property
     def _beyond(self) -> float:
@@ -202,20 +184,15 @@ class Findings:
         return beyond_plays(tree, game.cells, mixtures, chances)
 
     @property
-    def _has_choice(self) -> np.ndarray:
-        sequences = self._game.sequences
-        return np.bincount(sequences.state)[sequences.state] > 1
-
-    @property
     def _unknown(self) -> np.ndarray:
-        """(L,) the part of each leaf's reach for which there are no payoffs."""
-        if self._model.trusts_cells:
-            return self._doubt.unplayed
-        return self._doubt.estimate.reach[0] * (self._game.cells.visits == 0)
+        """(S + P,) the reach below each sequence for which there are no payoffs."""
+        game, reach = self._game, self._doubt.unplayed
+        if not self._model.trusts_cells:
+            reach = self._doubt.estimate.reach[0] * (game.cells.visits == 0)
+        return game.sequences.backed_up(reach[None], self._behaviour[None])[0]
 
     @property
     def _is_unknowable(self) -> bool:
         is_flat = not any(each.unit for each in self._game.payoffs.scales)
-        return not self._model.knows_noise or (
-            is_flat and self._model.plays < _SETTLED_PLAYS
-        )
+        is_early = self._model.plays < _SETTLED_PLAYS
+        return not self._model.knows_noise or (is_flat and is_early)

@@ -26,7 +26,7 @@ from .report import RoleSections
 from .sampling import role_requests
 from .solution import RoleSolution, solve_roles
 
-DEFAULT_ITERATIONS, DEFAULT_SAMPLES_PER_ITERATION = 20, 1000
+_ITERATIONS, _SAMPLES_PER_ITERATION = 20, 1000
 # With roles these settings have no other value.
 _ONLY: dict[str, Any] = {
     "model": "tree",
@@ -55,9 +55,8 @@ class Roles(Method[RoleSolution]):
         self, structure: Structure, events: Events, settings: Settings
     ) -> None:
         super().__init__(structure, events, settings)
-        self.model = RoleModel(
-            cast(RoleStructure, structure), settings.estimator or "learned"
-        )
+        estimator = settings.estimator or "learned"
+        self.model = RoleModel(cast(RoleStructure, structure), estimator)
         self.is_restricted = self.model.structure.is_table
 
     @classmethod
@@ -76,10 +75,8 @@ class Roles(Method[RoleSolution]):
         if given.strategies is not None:
             source.restrict(given.strategies)
         if given.total_samples is None:
-            given = given.with_defaults(
-                samples_per_iteration=DEFAULT_SAMPLES_PER_ITERATION
-            )
-        given = given.with_defaults(estimator="learned", iterations=DEFAULT_ITERATIONS)
+            given = given.with_defaults(samples_per_iteration=_SAMPLES_PER_ITERATION)
+        given = given.with_defaults(estimator="learned", iterations=_ITERATIONS)
         return dataclasses.replace(given, **_ONLY, strategies=None).checked()
 
     def ask(

@@ -75,9 +75,8 @@ class RoleModel(Model):
         sequences = self.game().sequences
         tables: list[dict[str, Any]] = [{} for _ in self.structure.sizes]
         for index, state in enumerate(sequences.states):
-            pairs = zip(
-                state.actions, behaviour[sequences.span(index)].tolist(), strict=True
-            )
+            shares = behaviour[sequences.span(index)].tolist()
+            pairs = zip(state.actions, shares, strict=True)
             tables[state.player][state.key] = {a: p for a, p in pairs if p > 0}
         return [Behaviour([], [], table, hedge=True) for table in tables]
 

@@ -1,11 +1,12 @@
 """A member's payoff at each leaf, as a function of what the others did.
 
-It is a Bayesian regression on the `Features`, plus each cell's own *quirk*: what the
-regression misses there. A quirk can be told from noise where a cell was played again.
+It is a Bayesian linear regression on the `Features`, with prior variances by maximum
+marginal likelihood, plus a random effect for each profile of counts. A random effect
+can be told from noise where a profile was played again.
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,12 @@ from .cells import Cells
 from .features import Features, Kind
 from .tree import RoleTree
 
-MAX_QUIRKS = 30_000
-_PILOT_LEAVES, _PILOT_CELLS, _PILOT_ROUNDS = 12, 2500, 8
-_BLOCK = 20_000
-_KEPT_NUMBERS = 12_000_000
+_MOST_EFFECTS, _BLOCK, _KEPT_NUMBERS = 30_000, 20_000, 12_000_000
+# The sample and the rounds that fit the variances. More are more exact, and slower.
+_PILOT_LEAVES, _PILOT_PROFILES, _PILOT_ROUNDS = 12, 2500, 8
+# A leaf's variance shrinks to the usual one as if by so many plays: bias for variance.
 _PRIOR_PLAYS = 10
+# The intercept's prior is all but flat. A floor on the noise keeps factors well posed.
 _WIDE, _LEAST_NOISE = 100.0, 1e-7
 
 
@@ -33,7 +35,7 @@ class Scales:
         centre: Their mean.
         unit: Their standard deviation, or 0 if all were alike.
         noise: The variance of a group of weight 1, around its cell's value.
-        quirk: That of a cell's value around the regression.
+        quirk: That of a profile's random effect.
         prior: (kinds,) that of a coefficient.
     """
 
@@ -65,7 +67,7 @@ class Payoffs:
         coefficients: (L, D) the real part of their product with the features is the
             regression.
         residuals: (C,) each cell's mean less the regression.
-        trust: (C,) the share of that which counts as its quirk.
+        trust: (C,) the share of that which is taken for its random effect.
         weights: (C,) each cell's in the regression.
         leverage: (C,) about how far the regression follows each cell.
     """
@@ -79,15 +81,13 @@ class Payoffs:
         self.weights = cells.total.astype(float)
         self._centres, self.units = np.zeros((2, len(tree)))
         self._factors: dict[int, np.ndarray] = {}
-        self.scales = [
-            self._fit(player) for player in range(tree.structure.num_players)
-        ]
+        self.scales = list(map(self._fit, range(tree.structure.num_players)))
         if trusts_cells:
             self.trust[:] = 1
             for scales in self.scales:
                 scales.quirk = scales.quirk or scales.noise / self.weights.mean()
-        elif np.count_nonzero(self.trust) > MAX_QUIRKS:
-            self.trust[np.argsort(-self.trust, kind="stable")[MAX_QUIRKS:]] = 0
+        elif np.count_nonzero(self.trust) > _MOST_EFFECTS:
+            self.trust[np.argsort(-self.trust, kind="stable")[_MOST_EFFECTS:]] = 0
 
     def blocks(self, leaf: int, step: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
         """Yields every `step`th cell of a leaf, some at a time, with their columns."""
@@ -103,9 +103,8 @@ class Payoffs:
         factor = self._factors.get(leaf)
         if factor is None:
             factor = _factor(self._sums(leaf), scales)
-        return scales.noise * linalg.cho_solve(
-            (factor, True), values, check_finite=False
-        )
+        solution = linalg.cho_solve((factor, True), values, check_finite=False)
+        return scales.noise * solution
 
     def _fit(self, player: int) -> Scales:
         cells = self._cells
@@ -124,7 +123,7 @@ class Payoffs:
             self.weights[own] /= self.weights[own].mean()
             self._learn(leaves, scales, True)
             self._regress(leaves, scales)
-            # What the second regression leaves of the quirks is known no better.
+            # What the second regression leaves of the effects is known no better.
             scales.quirk = quirk = max(self._noise_and_quirk(own)[1], quirk / 4)
             self.trust[own] = quirk / (quirk + noise / cells.total[own])
         return scales
@@ -134,18 +133,13 @@ class Payoffs:
         cells, size = self._cells, len(self._tree)
         leaf, total = cells.leaf[own], cells.total[own]
         mass = np.bincount(leaf, total, size)[leaves]
-        self._centres[leaves] = (
-            np.bincount(leaf, total * cells.mean[own], size)[leaves] / mass
-        )
-        squares = (
-            cells.squares[own] + total * (cells.mean[own] - self._centres[leaf]) ** 2
-        )
-        visits = cells.visits[leaves]
+        means, visits = cells.mean[own], cells.visits[leaves]
+        self._centres[leaves] = np.bincount(leaf, total * means, size)[leaves] / mass
+        squares = cells.squares[own] + total * (means - self._centres[leaf]) ** 2
         squares = np.bincount(leaf, squares, size)[leaves] / mass * visits
         usual = (squares.sum() + scales.unit**2) / (visits.sum() - len(leaves) + 1)
-        self.units[leaves] = np.sqrt(
-            (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
-        )
+        shrunk = (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
+        self.units[leaves] = np.sqrt(shrunk)
 
     def _noise_and_quirk(self, own: np.ndarray) -> tuple[float, float]:
         """Returns two variances from the cells that were played again."""
@@ -168,16 +162,13 @@ class Payoffs:
     def _learn(self, leaves: np.ndarray, scales: Scales, has_quirks: bool) -> None:
         """Finds the variances under which a sample of the cells is most likely.
 
-        Without quirks, a cell that was played again shows the noise directly.
+        Without random effects, a cell that was played again shows the noise directly.
         """
         ranked = leaves[np.argsort(-self._cells.visits[leaves], kind="stable")]
         # The leaves that are played most, and some of the others.
         first, rest = np.split(ranked, [_PILOT_LEAVES // 2])
-        chosen = [
-            *first,
-            *rest[:: max(len(rest) // _PILOT_LEAVES, 1)][: _PILOT_LEAVES // 2],
-        ]
-        sums = [self._sums(leaf, _PILOT_CELLS) for leaf in chosen]
+        rest = rest[:: max(len(rest) // _PILOT_LEAVES, 1)][: _PILOT_LEAVES // 2]
+        sums = [self._sums(leaf, _PILOT_PROFILES) for leaf in (*first, *rest)]
         kinds = np.concatenate([each.kinds for each in sums])
         sizes = np.maximum(np.bincount(kinds, minlength=len(Kind)) / len(sums), 1)
         cells = sum(each.cells for each in sums)
@@ -191,41 +182,31 @@ class Payoffs:
             used, squares, misfit = *np.zeros((2, len(Kind))), 0.0
             for each in sums:
                 inverse = linalg.lapack.dpotri(_factor(each, scales), lower=True)[0]
-                spread = np.diag(inverse).copy()
-                fitted = (
-                    inverse @ each.moments
-                    + inverse.T @ each.moments
-                    - spread * each.moments
-                )
+                spread, moments = np.diag(inverse).copy(), each.moments
+                fitted = inverse @ moments + inverse.T @ moments - spread * moments
                 shares = 1 - _ridge(each, scales) * spread
                 used += np.bincount(each.kinds, np.maximum(shares, 0), len(Kind))
                 squares += np.bincount(each.kinds, fitted**2, len(Kind))
-                misfit += each.squares - fitted @ (
-                    2 * each.moments - each.gram @ fitted
-                )
+                misfit += each.squares - fitted @ (2 * moments - each.gram @ fitted)
             # MacKay's updates. Little evidence leaves a variance where it started.
             freedom = max(cells - used.sum(), 0) + repeats
             noise = (max(misfit, 0) + within + start) / (freedom + 1)
             scales.noise = max(noise, _LEAST_NOISE * mass)
             # An effect that the sample is just too small to show may still be there.
             least = scales.noise / mass * len(sums) / cells / sizes
-            scales.prior = np.clip(
-                (squares + 0.1 * scales.prior) / (used + 0.1), least, 1e3
-            )
+            prior = (squares + 0.1 * scales.prior) / (used + 0.1)
+            scales.prior = np.clip(prior, least, 1e3)
             scales.prior[Kind.CONSTANT] = _WIDE
 
     def _regress(self, leaves: np.ndarray, scales: Scales) -> None:
         for leaf in leaves.tolist():
             span = self._cells.at(leaf)
-            blocks = (
-                list(self.blocks(leaf)) if span.stop - span.start <= _BLOCK else None
-            )
+            is_small = span.stop - span.start <= _BLOCK
+            blocks = list(self.blocks(leaf)) if is_small else []
             sums = self._sums(leaf, blocks=blocks)
             factor = _factor(sums, scales)
-            if (
-                leaf in self._factors
-                or len(self._factors) * factor.size < _KEPT_NUMBERS
-            ):
+            has_room = len(self._factors) * factor.size < _KEPT_NUMBERS
+            if has_room or leaf in self._factors:
                 self._factors[leaf] = factor
             spread = np.diag(linalg.lapack.dpotri(factor, lower=True)[0])
             used = (1 - _ridge(sums, scales) * spread).sum()
@@ -238,10 +219,7 @@ class Payoffs:
                 self.residuals[part] = self._cells.mean[part] - design @ fitted
 
     def _sums(
-        self,
-        leaf: int,
-        most: int | None = None,
-        blocks: list[tuple[slice, np.ndarray]] | None = None,
+        self, leaf: int, most: int = 0, blocks: Sequence[tuple[slice, np.ndarray]] = ()
     ) -> _Sums:
         kinds = self._features.columns(self._tree.course[leaf]).kinds
         span = self._cells.at(leaf)
@@ -250,11 +228,8 @@ class Payoffs:
         squares, count, within, repeats = 0.0, 0, 0.0, 0
         for part, design in blocks or self.blocks(leaf, step):
             roots = np.sqrt(self.weights[part])
-            targets = (
-                roots
-                * (self._cells.mean[part] - self._centres[leaf])
-                / self.units[leaf]
-            )
+            centred = self._cells.mean[part] - self._centres[leaf]
+            targets = roots * centred / self.units[leaf]
             design = design * roots[:, None]
             gram += design.T @ design
             moments += targets @ design

@@ -41,9 +41,8 @@ class RoleSections(Sections):
 
 def _solution(record: Content, last: Row) -> list[str]:
     roles, parts = record["roles"], ["<h2>Solution</h2>"]
-    parts += (
-        f'<p class="verdict">Warning: {html.escape(d)}.</p>' for d in roles["doubts"]
-    )
+    for warning in roles["doubts"]:
+        parts.append(f'<p class="verdict">Warning: {html.escape(warning)}.</p>')
     if (shown := len(roles["states"])) < roles["num_states"]:
         parts.append(
             f'<p class="note">The {shown} most likely of {roles["num_states"]:,} '
@@ -125,9 +124,8 @@ def _dynamics(roles: Content) -> str:
         # The root keeps slow arrows visible beside quick ones.
         arrows /= np.sqrt(speeds + 1e-9)
         axes.fill(*_CORNERS.T, facecolor="#f3f6f8", edgecolor=plots.GREY)
-        axes.quiver(
-            *places.T, *arrows.T, color=plots.BLUE, scale=16, width=0.004, zorder=2
-        )
+        style: Content = {"color": plots.BLUE, "scale": 16, "width": 0.004, "zorder": 2}
+        axes.quiver(*places.T, *arrows.T, **style)
         first, *others = np.array(state["equilibria"]) @ _CORNERS
         for point in others if len(roles["states"]) == 1 else ():
             axes.plot(*point, "o", color=plots.ORANGE, markerfacecolor="white")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...core.intervals import finite
-from ...sources.steps.structure import StepState
 from ..method import Rows
 from .solution import RoleSolution
 from .table import PayoffTable
@@ -18,6 +17,7 @@ RANKING_COLUMNS = (
 )
 NEXT_COLUMNS = ("profile", "share", "player", "state", "action", "members")
 _MOST_PAIRS = 10_000
+# A higher alpha ranks more sharply, until the chain splits into several.
 _ALPHAS = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.01)
 _DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
 
@@ -61,13 +61,9 @@ def moves_of(solution: RoleSolution) -> list[tuple[str, str, str]]:
     """Returns each sequence's player, state and action by name."""
     structure = solution.model.structure
     return [
-        (
-            structure.player_names[state.player],
-            state.key,
-            structure.action_key(state, a),
-        )
-        for state in solution.game.sequences.states
-        for a in state.actions
+        (structure.player_names[s.player], s.key, structure.action_key(s, action))
+        for s in solution.game.sequences.states
+        for action in s.actions
     ]
 
 
@@ -82,39 +78,26 @@ def equilibria(solution: RoleSolution) -> Rows:
         row |= {"model_regret": each.answer.regret}
         row |= {"regret_high": finite(each.findings.regret.high)}
         shares = zip(moves, each.answer.behaviour.tolist(), strict=True)
-        rows.append(
-            row | {f"P({action} | {state})": p for (_, state, action), p in shares}
-        )
+        row |= {f"P({action} | {state})": p for (_, state, action), p in shares}
+        rows.append(row)
     return rows
 
 
 def ranking(solution: RoleSolution) -> Rows:
     """Returns the rows of ranking.csv: each state's moves, the best first."""
-    sequences, moves, rows = solution.game.sequences, moves_of(solution), []
+    sequences, moves = solution.game.sequences, moves_of(solution)
     payoffs, regrets = solution.findings.moves
     likeliest = np.argsort(-solution.findings.state_probabilities, kind="stable")
     pairs = np.bincount(sequences.state)[likeliest] ** 2
     ranked = likeliest[pairs.cumsum() <= _MOST_PAIRS]
-    for index in range(len(sequences.states)):
-        span = sequences.span(index)
-        masses = (
-            _alpha_rank(solution, index) if index in ranked else payoffs[span] * np.nan
-        )
-        figures = [
-            solution.answer.behaviour[span],
-            payoffs[span],
-            *(r[span] for r in regrets),
-            masses,
-        ]
-        own = [
-            dict(zip(RANKING_COLUMNS, (*move, *map(finite, row)), strict=True))
-            for move, row in zip(moves[span], np.transpose(figures), strict=True)
-        ]
-        order = np.lexsort(
-            (-figures[0], np.round(figures[2] / solution.game.units.max(), 6))
-        )
-        rows += [own[at] for at in order]
-    return rows
+    figures = np.array([solution.answer.behaviour, payoffs, *regrets, payoffs * np.nan])
+    for index in ranked:
+        figures[-1, sequences.span(index)] = _alpha_rank(solution, index)
+    losses = np.round(regrets.estimate / solution.game.units.max(), 6)
+    return [
+        dict(zip(RANKING_COLUMNS, (*moves[s], *map(finite, figures.T[s])), strict=True))
+        for s in np.lexsort((-figures[0], losses, sequences.state))
+    ]
 
 
 def against(solution: RoleSolution, state: int, shares: np.ndarray) -> np.ndarray:
@@ -166,12 +149,11 @@ def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
     curious = sequences.normalised(np.sqrt(solution.findings.hopes) + 0.2 + ~game.tried)
     sizes = game.sizes[sequences.player[sequences.state]]
     if PayoffTable.suits(game):
-        profiles = _deviations(solution, PayoffTable(game), curious, rng)
+        profiles = _deviations(solution, curious, rng)
     else:
         rate = np.maximum(np.minimum(1 / sizes, 0.3), 0.1)
-        profiles = [
-            (1.0, (sizes * ((1 - rate) * behaviour + rate * curious)).round(2).tolist())
-        ]
+        counts = sizes * ((1 - rate) * behaviour + rate * curious)
+        profiles = [(1.0, counts.round(2).tolist())]
     return [
         dict(zip(NEXT_COLUMNS, (number, round(share, 3), *move, members), strict=True))
         for number, (share, counts) in enumerate(profiles, 1)
@@ -181,13 +163,11 @@ def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
 
 
 def _deviations(
-    solution: RoleSolution,
-    table: PayoffTable,
-    curious: np.ndarray,
-    rng: np.random.Generator,
+    solution: RoleSolution, curious: np.ndarray, rng: np.random.Generator
 ) -> list[tuple[float, Any]]:
     """Returns the profiles that a deviator meets most for their plays so far."""
     game, behaviour = solution.game, solution.answer.behaviour
+    table = PayoffTable(game)
     deviator = rng.integers(len(table.spans), size=_DRAWN_PROFILES)
     drawn = np.zeros((_DRAWN_PROFILES, len(behaviour)), int)
     for player, span in enumerate(table.spans):
@@ -195,18 +175,8 @@ def _deviations(
         drawn[:, span] = rng.multinomial(game.sizes[player] - own, behaviour[span])
         drawn[:, span] += rng.multinomial(own, curious[span])
     met, played = collections.Counter(map(tuple, drawn.tolist())), table.played()
-    worth = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
-    weights = worth or {profile: n / played[profile] for profile, n in met.items()}
+    new = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
+    weights = new or {profile: n / played[profile] for profile, n in met.items()}
     best = sorted(weights, key=weights.__getitem__, reverse=True)[:_LISTED_PROFILES]
     total = sum(weights[profile] for profile in best)
     return [(weights[profile] / total, profile) for profile in best]
-
-
-def state_facts(solution: RoleSolution, state: StepState) -> str:
-    """Returns what a state's player knows, without the step's name."""
-    structure = solution.model.structure
-    pairs = (
-        (structure.spec.steps[s].name, structure.vocabularies[s].names[v])
-        for s, v in state.seen
-    )
-    return ", ".join(f"{name}={value}" for name, value in pairs)

@@ -1,8 +1,8 @@
 """Where plays go in a game with roles.
 
-A move's worth depends on what the others do, so most members play near the solution.
-Some try the moves that may be better, and the solution is shaken by various amounts, so
-that the model learns how payoffs change with it.
+A move's value depends on what the others do, so most members play near the solution.
+Some try the moves that may be better, and the solution is perturbed by various amounts,
+so that the model learns how payoffs change with it.
 """
 
 import dataclasses
@@ -18,11 +18,14 @@ from ...core.strategies import Lottery, RandomStrategy, TableStrategy
 from .model import RoleModel
 from .solution import RoleSolution
 
+# Plays before the first solution. With fewer it aims the next ones sooner, and worse.
 _FIRST_ROUND = 200
 _MOST_PROFILES, _MOVES_A_ROUND = 250, 100_000
 # The share of a round's plays that go anywhere, to keep other equilibria in sight.
-_ROAMING = 0.08
-_MOST_EXPLORERS, _CURIOSITY = 0.4, 0.15
+_RANDOM_SHARE = 0.08
+# The largest share of members who explore, and that of their moves that is uniform.
+# More covers more moves, and takes the plays further from the solution.
+_MOST_EXPLORERS, _UNIFORM_SHARE = 0.4, 0.15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +38,8 @@ class RandomMixture:
     def __call__(self, state: InformationState) -> Lottery:
         """Returns the probabilities at a state."""
         if state.key not in self._known:
-            many = dataclasses.replace(
-                state, actions=cast(tuple[int, ...], range(2**62))
-            )
+            seeds = cast(tuple[int, ...], range(2**62))
+            many = dataclasses.replace(state, actions=seeds)
             rng = np.random.default_rng(RandomStrategy(self.seed)(many))
             shares = rng.dirichlet(np.ones(len(state.actions))).tolist()
             self._known[state.key] = Lottery(zip(state.actions, shares, strict=True))
@@ -58,7 +60,7 @@ def role_requests(
     count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
     members, nowhere = sum(model.structure.sizes), (-1,) * model.structure.num_players
     for share in np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist():
-        if solution and is_adaptive and rng.random() > _ROAMING:
+        if solution and is_adaptive and rng.random() > _RANDOM_SHARE:
             profile = _near(solution, rng)
         else:
             profile = (RandomMixture(int(rng.integers(2**62))),) * members
@@ -66,28 +68,22 @@ def role_requests(
 
 
 def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
-    """Returns a strategy for each member: the shaken solution, or an explorer's."""
+    """Returns a strategy for each member: the perturbed solution, or an explorer's."""
     game, hopes = solution.game, solution.findings.hopes
     sequences, behaviour = game.sequences, solution.answer.behaviour
     members = int(game.sizes.sum())
-    shake = _log_uniform(0.3 / math.sqrt(members), 1.0, rng)
-    usual = sequences.normalised(
-        behaviour * np.exp(shake * rng.normal(size=len(behaviour)))
-    )
+    scale = _log_uniform(0.3 / math.sqrt(members), 1.0, rng)
+    noise = scale * rng.normal(size=len(behaviour))
+    usual = sequences.normalised(behaviour * np.exp(noise))
     # Explorers favour what may be best and is not being played anyway.
-    curious = sequences.normalised(
-        np.sqrt(hopes) * (1.05 - behaviour) + ~game.tried + 1e-12
-    )
-    curious = (1 - _CURIOSITY) * curious + _CURIOSITY * sequences.normalised(
-        np.ones_like(curious)
-    )
+    promise = np.sqrt(hopes) * (1.05 - behaviour) + ~game.tried + 1e-12
+    aimed, uniform = map(sequences.normalised, (promise, np.ones_like(promise)))
+    curious = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
     strategies = [_strategy(solution, each, rng) for each in (usual, curious)]
     rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
     # A single player has nobody else to explore for it.
     rates = np.maximum(rate, 0.15 / game.sizes).repeat(game.sizes)
-    return tuple(
-        strategies[explores] for explores in (rng.random(members) < rates).tolist()
-    )
+    return tuple(strategies[each] for each in (rng.random(members) < rates).tolist())
 
 
 def _strategy(
@@ -96,11 +92,9 @@ def _strategy(
     sequences, shares = solution.game.sequences, behaviour.tolist()
     # Where no play has been, the legal actions are not known yet.
     table = {
-        state.key: Lottery(
-            zip(state.actions, shares[sequences.span(index)], strict=True)
-        )
-        for index, state in enumerate(sequences.states)
-        if solution.game.is_met[index]
+        state.key: Lottery(zip(state.actions, shares[sequences.span(i)], strict=True))
+        for i, state in enumerate(sequences.states)
+        if solution.game.is_met[i]
     }
     return TableStrategy(table, RandomMixture(int(rng.integers(2**62))))
 

@@ -1,12 +1,14 @@
-"""All players' information states and actions, and backward passes over them.
+"""The sequence form of a game with roles, and backward induction over it.
 
-A *sequence* is an action at a state. Arrays may have any leading axes, so that one pass
-serves many behaviours or many draws.
+Sequences are numbered as in `core.tree`, but this is no `Tree`. That derives them from
+one tree of nodes for all players, and a role has only its own member's histories. And
+its passes take one vector, whereas these take hundreds of behaviours or draws at once.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...sources.steps.structure import StepState
@@ -39,24 +41,19 @@ class Sequences:
         self._first = dict(zip(self.states, self.starts.tolist(), strict=True))
         self.state = np.arange(len(sizes)).repeat(sizes)
         self.player = np.array([state.player for state in self.states], np.intp)
-        self.parent = np.array(
-            [
-                self.number(*move) if (move := before[s]) else self.size + s.player
-                for s in self.states
-            ],
-            np.intp,
-        )
+        roots, self._width = self.size, self.size + players
+        above = ((before[state], state.player) for state in self.states)
+        parents = [self.number(*move) if move else roots + p for move, p in above]
+        self.parent = np.array(parents, np.intp)
         pairs = zip(owners, moves, strict=True)
-        last = [self.number(*own[-1]) if own else self.size + p for p, own in pairs]
-        self._gather = _adder(np.array(last), self.size + players)
+        last = [self.number(*own[-1]) if own else roots + p for p, own in pairs]
+        self._gather = adder(np.array(last), self._width)
         steps = np.array([state.step for state in self.states])
-        self._levels = [
-            (at, slice(self.starts[at[0]], self.starts[at[-1]] + sizes[at[-1]]))
-            for at in (np.flatnonzero(steps == step) for step in np.unique(steps))
-        ]
-        self._lifts = [
-            _adder(self.parent[at], self.size + players) for at, _ in self._levels
-        ]
+        self._levels = []
+        for at in (np.flatnonzero(steps == step) for step in np.unique(steps)):
+            span = slice(self.starts[at[0]], self.span(at[-1]).stop)
+            lift = adder(self.parent[at], self._width)
+            self._levels.append((span, self.starts[at] - span.start, lift))
 
     def number(self, state: StepState, action: int) -> int:
         """Returns the sequence of an action at a state."""
@@ -73,9 +70,7 @@ class Sequences:
 
     def tops(self, values: np.ndarray) -> np.ndarray:
         """Returns (..., I) the largest instead."""
-        return (
-            np.maximum.reduceat(values, self.starts, axis=-1) if self.size else values
-        )
+        return np.maximum.reduceat(values, self.starts, -1) if self.size else values
 
     def normalised(self, weights: np.ndarray) -> np.ndarray:
         """Returns weights (..., S) as a behaviour."""
@@ -92,8 +87,8 @@ class Sequences:
         Later moves follow the behaviour (B, S), or else are the best `allowed` (S,).
         """
         values = (self._gather @ leaves.T).T
-        for (at, span), lift in zip(self._levels[::-1], self._lifts[::-1], strict=True):
-            own, starts = values[:, span], self.starts[at] - span.start
+        for span, starts, lift in reversed(self._levels):
+            own = values[:, span]
             if behaviour is not None:
                 below = np.add.reduceat(own * behaviour[:, span], starts, axis=1)
             else:
@@ -104,14 +99,14 @@ class Sequences:
 
     def realization(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns (..., S) how often a player's own moves include each sequence."""
-        roots = np.ones((*behaviour.shape[:-1], self._gather.shape[0] - self.size))
+        roots = np.ones((*behaviour.shape[:-1], self._width - self.size))
         result = np.concatenate([behaviour, roots], axis=-1)
-        for _, span in self._levels:
+        for span, _, _ in self._levels:
             result[..., span] *= result[..., self.parent[self.state[span]]]
         return result[..., : self.size]
 
 
-def _adder(targets: np.ndarray, size: int) -> sparse.csr_array:
-    """Returns the matrix that adds each entry of a vector to its target."""
-    entries = np.ones(len(targets)), (targets, np.arange(len(targets)))
+def adder(targets: np.ndarray, size: int, weights: ArrayLike = 1) -> sparse.csr_array:
+    """Returns the matrix that adds each weighted entry of a vector to its target."""
+    entries = np.full(len(targets), weights, float), (targets, np.arange(len(targets)))
     return sparse.csr_array(entries, shape=(size, len(targets)))

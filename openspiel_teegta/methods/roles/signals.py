@@ -1,7 +1,7 @@
-"""The odds of public events, which may depend on what the members did before them.
+"""The probabilities of public events, which may depend on the members' earlier steps.
 
-An event's probabilities are a short sum of features, so that their product with a
-payoff's features is a sum of such features too.
+They are a linear regression on a few features, chosen by forward selection, so that
+their product with a payoff's features is a sum of such features too.
 """
 
 import dataclasses
@@ -18,7 +18,8 @@ from .tree import Event, RoleTree
 # The work grows with the product of the numbers of terms along a path.
 _MOST_TERMS, _ENOUGH_TERMS, _MOST_PRODUCTS = 10, 3, 350
 _MOST_PLAYS, _LEAST_PLAYS = 20_000, 12
-_WAVES = np.geomspace(0.25, 24, 22)
+# More frequencies follow sharper thresholds, and are more to select among by chance.
+_FREQUENCIES = np.geomspace(0.25, 24, 22)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,7 +31,6 @@ class Signal:
         coefficients: Complex. Conjugate terms come in pairs, so the sum is real.
         spread: (M, R) times normal numbers (R, outcomes), it draws their errors,
         mixing: (outcomes, outcomes) after these have been multiplied by this.
-        plays: How many it has had.
         is_cut: Whether it lacks terms that matter, for want of room.
     """
 
@@ -38,7 +38,6 @@ class Signal:
     coefficients: np.ndarray
     spread: np.ndarray
     mixing: np.ndarray
-    plays: int
     is_cut: bool = False
 
     def drawn(self, draws: int, rng: np.random.Generator) -> np.ndarray:
@@ -50,7 +49,7 @@ class Signal:
 def fit_signals(
     tree: RoleTree, cells: Cells, features: Features
 ) -> dict[Event, Signal]:
-    """Returns the odds of each public event."""
+    """Returns the probabilities of each public event."""
     events = {event: None for each in tree.path_events for event, _ in each}
     plays = {event: _plays(event, tree, cells) for event in events}
     terms = {e: _terms(e, tree, features, *plays[e]) for e in events}
@@ -90,8 +89,8 @@ def _terms(
     outcomes: np.ndarray,
 ) -> np.ndarray:
     """Returns (X, m) the features that an event depends on, the weightiest first."""
-    earlier = features.common[1:][features.last_step[features.common[1:]] < event.step]
-    if len(event.outcomes) < 2 or not len(earlier) or len(outcomes) < _LEAST_PLAYS:
+    earlier = [f for f in features.common[1:] if features.last_step[f] < event.step]
+    if len(event.outcomes) < 2 or not earlier or len(outcomes) < _LEAST_PLAYS:
         return np.zeros((len(tree.courses), 0), complex)
     some = slice(None, None, math.ceil(len(outcomes) / _MOST_PLAYS))
     counts, outcomes = counts[some], outcomes[some]
@@ -112,36 +111,33 @@ def _fit(
     covariance = np.linalg.inv(design.T @ design + ridge)
     fitted = covariance @ (design.T @ targets)
     # Half a play of each outcome keeps a rare one from seeming certain.
-    doubt = np.eye(size) - 1 / size
-    misses = np.vstack([targets - design @ fitted, doubt * math.sqrt(0.5)])
-    sizes, axes = np.linalg.eigh(
-        misses.T @ misses / max(len(outcomes) - design.shape[1], 1)
-    )
-    # A cosine and a sine are each made of a wave and its conjugate.
-    eye, waves = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_wave]
+    prior = (np.eye(size) - 1 / size) * math.sqrt(0.5)
+    misses = np.vstack([targets - design @ fitted, prior])
+    freedom = max(len(outcomes) - design.shape[1], 1)
+    sizes, axes = np.linalg.eigh(misses.T @ misses / freedom)
+    # A cosine and a sine are each made of a complex term and its conjugate.
+    eye, pick = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_wave]
     terms = np.block(
-        [[eye - waves @ waves.T / 2, waves / 2j], [waves.T / 2, -waves.T @ waves / 2j]]
+        [[eye - pick @ pick.T / 2, pick / 2j], [pick.T / 2, -pick.T @ pick / 2j]]
     )
     return Signal(
         np.hstack([logs, logs[:, is_wave].conj()]),
         terms @ fitted,
         terms @ np.linalg.cholesky(covariance),
         (axes * np.sqrt(np.maximum(sizes, 0))).T,
-        len(outcomes),
     )
 
 
 def _values(counts: sparse.csr_array, logs: np.ndarray) -> np.ndarray:
     exponents = counts @ logs
-    return np.exp(
-        (np.maximum(exponents.real, -60) + 1j * exponents.imag).astype(np.complex64)
-    )
+    exponents.real = np.maximum(exponents.real, -60)
+    return np.exp(exponents.astype(np.complex64))
 
 
 def _index_waves(
     tree: RoleTree, step: int, counts: sparse.csr_array, outcomes: np.ndarray
 ) -> np.ndarray:
-    """Returns waves in the weighted counts that best tell the outcomes apart."""
+    """Returns Fourier features of the weighted counts that best predict outcomes."""
     from sklearn.linear_model import LogisticRegression
 
     if len(set(outcomes.tolist())) < 2:
@@ -151,15 +147,14 @@ def _index_waves(
     merge = np.eye(starts.max() + 1)[starts]
     table = counts @ merge
     table -= table.mean(axis=0)
+    classifier = LogisticRegression(C=10, max_iter=60)
     with warnings.catch_warnings(action="ignore"):  # A rough direction will do.
-        fitted = LogisticRegression(C=10, max_iter=60).fit(
-            table / (table.std() or 1), outcomes
-        )
+        fitted = classifier.fit(table / (table.std() or 1), outcomes)
     sizes, directions = np.linalg.svd(fitted.coef_, full_matrices=False)[1:]
     waves = [np.zeros((len(tree.courses), 0))]
     for direction in directions[:2][sizes[:2] > 0.2 * sizes[0]]:
         if (spread := (table @ direction).std()) > 1e-9:
-            waves.append(1j * np.outer(merge @ direction / spread, _WAVES / 2))
+            waves.append(1j * np.outer(merge @ direction / spread, _FREQUENCIES / 2))
     return np.hstack(waves)
 
 
@@ -176,12 +171,11 @@ def _chosen(values: np.ndarray, outcomes: np.ndarray) -> list[int]:
         gains = (moments * np.linalg.solve(blocks, moments)).sum(axis=(1, 2))
         gains[chosen] = 0
         best, left = int(gains.argmax()), np.trace(gram[2 * size :, 2 * size :])
-        # Odds that need many terms are rugged, and have more that are hard to see.
+        # A function that needs many terms is rugged, and has more that are hard to see.
         bar = 2 * math.log(2 * size) if len(chosen) < _ENOUGH_TERMS else 0.01
         if gains[best] <= max(left, 0.1) / count * bar:
             break
         chosen.append(best)
-        gram = gram - gram[:, pairs[best]] @ np.linalg.solve(
-            blocks[best], gram[pairs[best]]
-        )
+        pair = pairs[best]
+        gram = gram - gram[:, pair] @ np.linalg.solve(blocks[best], gram[pair])
     return chosen

@@ -84,12 +84,12 @@ class RoleSolution(Solution):
         """Returns the equilibrium with the lowest upper end, of all found."""
         every = [self, *self.others]
 
-        def doubt(each: RoleSolution) -> tuple[Any, ...]:
+        def rank(each: RoleSolution) -> tuple[Any, ...]:
             found = each.findings
-            holes = round(found.hole_probability, 6)
-            return not each.answer.converged, found.regret.high, holes, -each.welfare
+            unvisited, high = round(found.hole_probability, 6), found.regret.high
+            return not each.answer.converged, high, unvisited, -each.welfare
 
-        every.sort(key=doubt)
+        every.sort(key=rank)
         vars(every[0])["others"] = [each for each in every[1:] if each.answer.converged]
         return every[0]
 

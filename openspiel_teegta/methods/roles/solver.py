@@ -1,12 +1,13 @@
 """Role-symmetric equilibria: all members of a role follow one behaviour.
 
-From each start, learning dynamics get near a stable equilibrium, and Newton's method
+From each start, mirror prox gets near a stable equilibrium, and a damped Newton method
 makes that exact. Newton's method alone finds unstable ones. If both fail, the path of
 logit equilibria is followed. Every answer is judged by its regret.
 """
 
 import dataclasses
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,14 @@ from .game import RoleGame
 TOLERANCE = 1e-7
 """The regret that counts as none, for a member, in units of its payoffs' spread."""
 
+# More steps and starts find more equilibria, and take longer.
 _STEPS, _NEWTON_STEPS, _PATH_STEPS = 150, 25, 600
 # Newton's method takes an evaluation for each move. These bound its work by size.
 _MOST_NEWTON_MOVES, _MOST_PATH_MOVES, _START_MOVES = 700, 150, 600
 _LEAST_STARTS, _MOST_STARTS = 4, 40
-_NUDGE, _DUST, _SAME, _LIVE = 1e-6, 1e-9, 0.02, 1e-6
+_NUDGE, _DUST, _LIVE = 1e-6, 1e-9, 1e-6
+# Equilibria within this L1 distance are one. With less, near twins fill the list.
+_SAME = 0.02
 
 
 class SymmetricSolver:
@@ -43,21 +47,18 @@ class SymmetricSolver:
         """
         if len(self._free) == len(self._sequences.states):
             return Answer(self.uniform, 0.0, "forced", True)
-        game, best = self._game, None
-        doubt = (game.units * np.sqrt(game.sizes / len(game.cells.paths))).sum()
-        slack = accuracy.value * doubt if accuracy else 0.0
+        game, least, best = self._game, np.inf, None
+        noise = (game.units * np.sqrt(game.sizes / len(game.cells.paths))).sum()
+        slack = accuracy.value * noise if accuracy else 0.0
         for behaviour, method in self._attempts(guess, rng):
-            judged = self._judged(behaviour, method)
-            if best is None or judged[0] < best[0]:
-                best = judged
-            if best[1].converged or (
-                best[1].regret < slack and accuracy is not Accuracy.LAST
-            ):
+            loss, answer = self._judged(behaviour, method)
+            if best is None or loss < least:
+                least, best = loss, answer
+            is_close = best.regret < slack
+            if best.converged or (is_close and accuracy is not Accuracy.LAST):
                 break
         assert best
-        return dataclasses.replace(
-            best[1], converged=best[1].converged or best[1].regret < slack
-        )
+        return dataclasses.replace(best, converged=best.converged or is_close)
 
     def several(self, rng: np.random.Generator) -> list[Answer]:
         """Returns the different equilibria that some starts lead to."""
@@ -67,10 +68,7 @@ class SymmetricSolver:
         starts = self._starts(count, rng)
         found: list[tuple[Answer, np.ndarray]] = []
         ends: list[np.ndarray] = []
-        for start in (
-            *self._learnt(starts, _STEPS),
-            *starts[: count if count > 8 else 0],
-        ):
+        for start in (*self._learnt(starts, _STEPS), *(starts if count > 8 else ())):
             made = self.moves_made(start)
             if any(self.are_alike(made, each) for each in ends):
                 continue
@@ -118,20 +116,16 @@ class SymmetricSolver:
         game = self._game
         worth = game.worth(behaviour)
         means = game.action_values(behaviour, worth)[0] / self._units
-        return means, (
-            game.gains(behaviour, worth.value, game.allowed) / game.units
-        ).sum(axis=1)
+        gains = game.gains(behaviour, worth.value, game.allowed)
+        return means, (gains / game.units).sum(axis=1)
 
     def _judged(self, behaviour: np.ndarray, method: str) -> tuple[float, Answer]:
         game = self._game
         behaviour = self._sequences.normalised(behaviour * (behaviour > _DUST))
-        gains = game.gains(behaviour, game.worth(behaviour[None]).value, game.allowed)[
-            0
-        ]
-        loss = float((gains / game.units).sum())
-        return loss, Answer(
-            behaviour, float(gains @ game.sizes), method, loss <= TOLERANCE
-        )
+        value = game.worth(behaviour[None]).value
+        gains = game.gains(behaviour, value, game.allowed)[0]
+        loss, regret = float((gains / game.units).sum()), float(gains @ game.sizes)
+        return loss, Answer(behaviour, regret, method, loss <= TOLERANCE)
 
     def _learnt(self, starts: np.ndarray, steps: int) -> np.ndarray:
         """Returns the best point from each start of mirror prox with adaptive steps."""
@@ -148,11 +142,8 @@ class SymmetricSolver:
             return np.sqrt((weights * centred**2).sum(axis=1, keepdims=True))
 
         logs, now = moved(np.log(starts + 1e-300))
-        best, least, rate = (
-            now.copy(),
-            np.full(len(now), np.inf),
-            np.ones((len(now), 1)),
-        )
+        best, least = now.copy(), np.full(len(now), np.inf)
+        rate = np.ones((len(now), 1))
         for _ in range(steps):
             means, regret = self._evaluated(now)
             best[regret < least], least = now[regret < least], np.minimum(regret, least)
@@ -160,11 +151,8 @@ class SymmetricSolver:
                 break
             ahead_logs, ahead = moved(logs + rate * means)
             later, weights = self._evaluated(ahead)[0], (now + ahead) / 2
-            safe = (
-                0.6
-                * size(ahead_logs - logs, weights)
-                / (size(later - means, weights) + 1e-12)
-            )
+            distance = size(ahead_logs - logs, weights)
+            safe = 0.6 * distance / (size(later - means, weights) + 1e-12)
             logs, now = moved(logs + np.minimum(rate, 1.5 * safe) * later)
             rate = np.clip(np.minimum(1.3 * rate, safe), 1e-3, 1e4)
         return best
@@ -215,29 +203,15 @@ class SymmetricSolver:
             is_live = by_loss > _LIVE
             is_live &= states @ (is_live @ states) > 1
             slopes = np.zeros((sequences.size, len(free)))
-            slopes[:, is_live] = self._slopes(
-                behaviours(point[None])[0], free[is_live]
-            )[1]
-            jacobian = np.block(
-                [
-                    [
-                        np.diag(by_share) - by_loss[:, None] * slopes[free],
-                        by_loss[:, None] * states,
-                    ],
-                    [states.T, np.zeros((states.shape[1],) * 2)],
-                ]
-            )
+            current = behaviours(point[None])[0]
+            slopes[:, is_live] = self._slopes(current, free[is_live])[1]
+            by_shares = np.diag(by_share) - by_loss[:, None] * slopes[free]
+            by_values, zeros = by_loss[:, None] * states, np.zeros((len(states.T),) * 2)
+            jacobian = np.block([[by_shares, by_values], [states.T, zeros]])
             sizes, axes = np.linalg.eigh(jacobian.T @ jacobian)
             dampings = damping * 10.0 ** np.arange(-3, 4)
-            pull = misses @ jacobian @ axes
-            trials = (
-                point
-                - (
-                    pull
-                    / (np.abs(sizes) + dampings[:, None] * (misses @ misses) + 1e-14)
-                )
-                @ axes.T
-            )
+            damped = np.abs(sizes) + dampings[:, None] * (misses @ misses) + 1e-14
+            trials = point - (misses @ jacobian @ axes / damped) @ axes.T
             trials[:, : len(free)] = np.maximum(trials[:, : len(free)], 0)
             tried = behaviours(trials)
             tried_means, regrets = self._evaluated(tried)
@@ -266,19 +240,13 @@ class SymmetricSolver:
             weights[free] = np.exp(np.clip(point[:-1], -200, 5))
             return sequences.normalised(weights)
 
-        def linearised(
-            point: np.ndarray, prior: np.ndarray
-        ) -> tuple[np.ndarray, np.ndarray]:
+        def linearised(point: np.ndarray, prior: np.ndarray) -> tuple[Any, Any]:
             behaviour, precision = behaviour_at(point), point[-1]
             means, slopes = self._slopes(behaviour, free)
             matrix, misses = np.zeros((len(point),) * 2), np.zeros(len(point))
-            matrix[:-1, :-1] = (
-                np.eye(len(free)) - precision * slopes[free] * behaviour[free]
-            )
-            matrix[:-1, -1], misses[:-1] = (
-                -means[free],
-                point[:-1] - prior - precision * means[free],
-            )
+            feedback = precision * slopes[free] * behaviour[free]
+            matrix[:-1] = np.column_stack([np.eye(len(free)) - feedback, -means[free]])
+            misses[:-1] = point[:-1] - prior - precision * means[free]
             matrix[:-1] -= matrix[first]
             misses[:-1] -= misses[first]
             matrix[first, np.arange(len(free))] = shares = np.exp(point[:-1])

@@ -25,10 +25,10 @@ class PayoffTable:
         every = spans([len(state.actions) for state in sequences.states])
         self.spans = [every[state] for state in order]
         self._move = tree.own_moves[:, 0]
-        self._is_role = np.array([tree.structure.is_role(p) for p in tree.player])
         # A path is told by the single players' moves on it, and a course by its move.
         self._on_path = np.zeros((len(tree.paths), sequences.size), int)
-        self._on_path[tree.path[~self._is_role], self._move[~self._is_role]] = 1
+        self._on_path[tree.path[~tree.is_role], self._move[~tree.is_role]] = 1
+        self._is_single = self._on_path.any(axis=0)
         self._courses = np.zeros((sequences.size, len(tree.courses)))
         self._courses[self._move, tree.course] = 1
 
@@ -51,7 +51,7 @@ class PayoffTable:
     def all_profiles(self) -> np.ndarray:
         """Returns all profiles."""
         pairs = zip(self._game.sizes.tolist(), self.spans, strict=True)
-        each = [list(_partitions(n, span.stop - span.start)) for n, span in pairs]
+        each = [list(compositions(n, span.stop - span.start)) for n, span in pairs]
         profiles = np.zeros((self.size(), self._game.sequences.size), int)
         for row, parts in zip(profiles, itertools.product(*each), strict=True):
             for span, part in zip(self.spans, parts, strict=True):
@@ -64,37 +64,33 @@ class PayoffTable:
 
     def payoffs(self, profiles: np.ndarray, guesses: bool) -> np.ndarray:
         """Returns (n, S) each move's payoff. Unplayed ones are `guesses`, or NaN."""
-        game, tree, cells = self._game, self._game.tree, self._game.cells
+        game, tree, seen = self._game, self._game.tree, self._game.cells
         counts = sparse.csr_array(profiles @ self._courses)
-        is_single = self._on_path.any(axis=0)
-        result = np.full(profiles.shape, np.nan)
+        result, singles = np.full(profiles.shape, np.nan), profiles * self._is_single
         amounts = game.payoffs.trust * game.payoffs.residuals
-        for leaf, (move, course) in enumerate(
-            zip(self._move, tree.course, strict=True)
-        ):
-            is_on = (profiles * is_single == self._on_path[tree.path[leaf]]).all(axis=1)
+        unplayed = 0.0 if guesses else math.nan
+        for leaf, move in enumerate(self._move):
+            is_on = (singles == self._on_path[tree.path[leaf]]).all(axis=1)
             if not len(rows := np.flatnonzero(is_on & (profiles[:, move] > 0))):
                 continue
-            span, columns = cells.at(leaf), game.features.columns(course)
+            span, course = seen.at(leaf), tree.course[leaf]
+            known = map(tuple, self._of_plays(seen.example[span]).tolist())
+            effects = dict(zip(known, amounts[span].tolist(), strict=True))
+            added = [effects.get(tuple(p), unplayed) for p in profiles[rows].tolist()]
             own = game.payoffs.coefficients[leaf].conj()
-            known = map(tuple, self._of_plays(cells.example[span]).tolist())
-            quirks = dict(zip(known, amounts[span].tolist(), strict=True))
-            unplayed = 0.0 if guesses else math.nan
-            result[rows, move] = game.features.design(
-                course, counts[rows]
-            ) @ columns.real(own)
-            result[rows, move] += [
-                quirks.get(tuple(p), unplayed) for p in profiles[rows].tolist()
-            ]
+            design = game.features.design(course, counts[rows])
+            result[rows, move] = (
+                design @ game.features.columns(course).real(own) + added
+            )
         return result
 
     def _of_plays(self, plays: np.ndarray | slice) -> np.ndarray:
-        cells, is_single = self._game.cells, self._on_path.max(axis=0) > 0
+        cells, is_single = self._game.cells, self._is_single
         own = cells.counts[plays] @ (self._courses * ~is_single[:, None]).T
         return own.astype(int) + self._on_path[cells.paths[plays]]
 
 
-def _partitions(members: int, moves: int) -> Iterator[Sequence[int]]:
+def compositions(members: int, moves: int) -> Iterator[Sequence[int]]:
     """Yields all ways in which some members can share out some moves."""
     for bars in itertools.combinations(range(members + moves - 1), moves - 1):
         yield np.diff([-1, *bars, members + moves - 1]) - 1

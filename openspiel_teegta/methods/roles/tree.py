@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.plays import padded
 from ...core.rules import CHANCE
 from ...sources.steps.names import natural
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
-from .groups import PlayRecord, Values
+from .groups import PlayRecord
 from .sequences import Sequences
 
 MAX_LEAVES = 20_000
@@ -57,6 +58,7 @@ class RoleTree:
         courses: (X, steps) each course's row, in which other steps are `SKIPPED`.
         course_player: (X,).
         path, course, player: (L,) each leaf's. Leaves are in order of path and player.
+        is_role: (L,) whether that player is a role.
         blocks: (paths, players) the slice of leaves that each pair has.
         events: The private events.
         outcomes: (L, k) the private outcomes on the way to each leaf, padded with -1.
@@ -78,16 +80,12 @@ class RoleTree:
         path_of, groups = plays.arrays()
         seen_paths = [self._row(PUBLIC, values) for values in plays.paths]
         seen_courses = [(player, self._row(player, v)) for player, v in plays.courses]
-        pairs = np.unique(
-            path_of[groups.play] * np.int64(len(seen_courses)) + groups.course
-        )
-        self._seen: dict[int, list[tuple[int, ...]]] = {
-            owner: [] for owner in self._own
-        }
-        self._seen[PUBLIC] = seen_paths
-        for path, course in zip(*np.divmod(pairs, len(seen_courses)), strict=True):
+        width = np.int64(len(seen_courses))
+        pairs = path_of[groups.play] * width + groups.course
+        self._seen = {PUBLIC: seen_paths} | {player: [] for player in players}
+        for path, course in zip(*np.divmod(np.unique(pairs), width), strict=True):
             player, row = seen_courses[course]
-            self._seen[player].append(_merged(seen_paths[path], row))
+            self._seen[player].append(tuple(map(max, seen_paths[path], row)))
         self._events: dict[Hashable, Event] = {}
         self._histories: dict[tuple[int, int], dict[Hashable, list[int]]] = {}
         branches = self._grown(PUBLIC, _Branch((SKIPPED,) * len(steps)), MAX_PATHS)
@@ -101,6 +99,10 @@ class RoleTree:
 
     def __len__(self) -> int:
         return len(self.path)
+
+    def leaves_on(self, path: int) -> slice:
+        """Returns a path's leaves."""
+        return slice(self.blocks[path][0].start, self.blocks[path][-1].stop)
 
     def leaves_of(self, paths: np.ndarray, courses: np.ndarray) -> np.ndarray:
         """Returns the leaves of some courses on some paths, or else -1."""
@@ -119,9 +121,7 @@ class RoleTree:
             for player in range(structure.num_players):
                 start = len(leaves)
                 for leaf in self._grown(player, _Branch(path.row), MAX_LEAVES - start):
-                    own = self._row(
-                        player, [leaf.row[step] for step in self._own[player]]
-                    )
+                    own = self._row(player, [leaf.row[s] for s in self._own[player]])
                     course = self._courses.setdefault((player, own), len(self._courses))
                     self._leaves[player, leaf.row] = len(leaves)
                     moves = leaf.moves + path.moves
@@ -131,10 +131,9 @@ class RoleTree:
         self.path, self.course, self.player = map(np.array, (path_of, courses, players))
         self.courses = np.array([row for _, row in self._courses])
         self.course_player = np.array([player for player, _ in self._courses])
-        self.events = [
-            e for e in self._events.values() if structure.owners[e.step] != PUBLIC
-        ]
-        start = 0
+        self.is_role = np.array(list(map(structure.is_role, players)))
+        owners, start = structure.owners, 0
+        self.events = [e for e in self._events.values() if owners[e.step] != PUBLIC]
         for event in self.events:
             event.start, start = start, start + len(event.outcomes)
         self.outcomes = _padded([[e.start + i for e, i in each] for each in events])
@@ -142,9 +141,7 @@ class RoleTree:
         own_moves = [[m for m in moves if m[0].player == p] for p, moves in pairs]
         self.sequences = Sequences(structure.num_players, players, own_moves)
         number_of = self.sequences.number
-        self.own_moves = _padded(
-            [[number_of(*m) for m in moves] for moves in own_moves]
-        )
+        self.own_moves = _padded([[number_of(*m) for m in own] for own in own_moves])
         self.other_moves = _padded(
             [[number_of(*m) for m in moves if m[0].player != p] for p, moves in pairs]
         )
@@ -167,18 +164,17 @@ class RoleTree:
 
     def _children(self, owner: int, step: int, branch: _Branch) -> Iterator[_Branch]:
         row, event = branch.row, self._event(owner, step, branch.row)
+        before, after = row[:step], row[step + 1 :]
         for index, outcome in enumerate(event.outcomes):
             events = (*branch.events, (event, index))
             if outcome != TAKES_PLACE:
-                yield _Branch(
-                    (*row[:step], outcome, *row[step + 1 :]), events, branch.moves
-                )
+                yield _Branch((*before, outcome, *after), events, branch.moves)
                 continue
             state = self.structure.state_at(step, row, keep=False)
             state = self._states.setdefault((step, state.seen), state)
             for action in state.actions:
                 moves = (*branch.moves, (state, action))
-                yield _Branch((*row[:step], action, *row[step + 1 :]), events, moves)
+                yield _Branch((*before, action, *after), events, moves)
 
     def _event(self, owner: int, step: int, row: Sequence[int]) -> Event:
         """Returns the event after a history, or if no play had that, after any."""
@@ -191,16 +187,11 @@ class RoleTree:
         histories = self._histories[owner, step]
         key = tuple(row[:step]) if tuple(row[:step]) in histories else None
         if (step, key) not in self._events:
-            is_move = self.structure.movers[step] != CHANCE
             values = {n: self._seen[owner][n][step] for n in histories[key]}
-            if is_move:
-                values = {
-                    n: v if v == SKIPPED else TAKES_PLACE for n, v in values.items()
-                }
-            ranks = self.ranks[step]
-            outcomes = sorted(
-                set(values.values()), key=lambda v: ranks[v] if v >= 0 else v
-            )
+            if self.structure.movers[step] != CHANCE:
+                values |= {n: TAKES_PLACE for n, v in values.items() if v != SKIPPED}
+            ranks, shown = self.ranks[step], set(values.values())
+            outcomes = sorted(shown, key=lambda v: ranks[v] if v >= 0 else v)
             members = {number: outcomes.index(v) for number, v in values.items()}
             self._events[step, key] = Event(step, outcomes, members, key is None)
         return self._events[step, key]
@@ -215,7 +206,7 @@ class RoleTree:
                 for row, index in rows
             }
 
-    def _row(self, owner: int, values: Values | list[int]) -> tuple[int, ...]:
+    def _row(self, owner: int, values: Sequence[int]) -> tuple[int, ...]:
         row = [SKIPPED] * len(self.structure.owners)
         for step, value in zip(self._own[owner], values, strict=True):
             row[step] = value
@@ -231,10 +222,5 @@ def _ranks(structure: RoleStructure, step: int) -> np.ndarray:
     return np.argsort(order)
 
 
-def _merged(path: Sequence[int], course: Sequence[int]) -> tuple[int, ...]:
-    return tuple(map(max, path, course))
-
-
 def _padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
-    width = max(map(len, rows))
-    return np.array([[*row, *[-1] * (width - len(row))] for row in rows], np.intp)
+    return padded(rows).astype(np.intp)  # Indexing would convert it on every use.
