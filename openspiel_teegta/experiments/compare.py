@@ -212,7 +212,7 @@ def one_run(
     game, seed = load_game(game), (settings.seed or 0) + repetition
     rows: Sequence[Row]
     if method in _MODELS:
-        keywords = vars(settings) | {"model": _MODELS[method], "seed": seed}
+        keywords: Row = {**vars(settings), "model": _MODELS[method], "seed": seed}
         with warnings.catch_warnings(action="ignore", category=SolverWarning):
             rows = run_psro(game, **keywords).metrics
     else:

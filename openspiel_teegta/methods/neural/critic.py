@@ -21,7 +21,7 @@ from .replay import Replay
 _HIDDEN = 128, 128
 
 
-class Glance(NamedTuple):
+class Minibatch(NamedTuple):
     """Whole plays with r turns in all, ready for the networks.
 
     Attributes:
@@ -75,14 +75,14 @@ class Layout:
         inputs = self.actor[0] + others * (self.size + self.actions)
         return inputs, *self.actor[1:-1], self.players * (1 + self.actions)
 
-    def glance(self, replay: Replay, plays: np.ndarray) -> Glance:
+    def minibatch(self, replay: Replay, plays: np.ndarray) -> Minibatch:
         """Returns some plays."""
         turns = replay.turns
         rows, lengths = turns.rows(plays), turns.lengths[plays]
         sights = turns.sights(rows, self.size, self.actions)
         own = features(sights, self.players)
         if self.critic[0] == self.actor[0]:
-            return Glance(plays, rows, sights, own, own)
+            return Minibatch(plays, rows, sights, own, own)
         inputs = np.zeros((len(rows), self.critic[0]), np.float32)
         inputs[:, : (start := self.actor[0])] = own
         places, firsts = np.arange(len(rows)), lengths.cumsum() - lengths
@@ -95,22 +95,22 @@ class Layout:
             inputs[known, start:end] = own[source, : self.size]
             inputs[known, end + turns.actions[rows[source]]] = 1
             start = end + self.actions
-        return Glance(plays, rows, sights, own, inputs)
+        return Minibatch(plays, rows, sights, own, inputs)
 
     def values(self, outputs: np.ndarray, movers: np.ndarray) -> np.ndarray:
-        """Returns the critic's outputs as each action's worth (r, P, A) by player."""
+        """Returns the critic's outputs as each action's value (r, P, A) by player."""
         outputs = outputs.reshape(len(movers), self.players, 1 + self.actions)
         outputs = outputs[np.arange(len(movers))[:, None], self._seats(movers)]
         return outputs[..., :1] + outputs[..., 1:]
 
-    def slope(
+    def gradient(
         self, errors: np.ndarray, movers: np.ndarray, actions: np.ndarray
     ) -> np.ndarray:
         """Returns the gradient at the outputs, from the values' errors (r, P)."""
-        slope = np.zeros((len(movers), self.players, 1 + self.actions), np.float32)
+        gradient = np.zeros((len(movers), self.players, 1 + self.actions), np.float32)
         rows, seats = np.arange(len(movers))[:, None], self._seats(movers)
-        slope[rows, seats, 0] = slope[rows, seats, 1 + actions[:, None]] = errors
-        return slope.reshape(len(movers), np.prod(slope.shape[1:]))
+        gradient[rows, seats, 0] = gradient[rows, seats, 1 + actions[:, None]] = errors
+        return gradient.reshape(len(movers), np.prod(gradient.shape[1:]))
 
     def as_actor(self, critic: Network) -> Network:
         """Returns the part of an open game's critic that scores the mover's actions."""

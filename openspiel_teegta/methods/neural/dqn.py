@@ -46,21 +46,21 @@ class _Transitions:
     def sample(self, count: int) -> Any:
         """Returns the transitions of some whole plays, which are about so many."""
         replay, plays = self.replay, next(self.batches)
-        glance, turns = self.layout.glance(replay, plays), replay.turns
+        batch, turns = self.layout.minibatch(replay, plays), replay.turns
         owners = np.arange(len(plays)).repeat(turns.lengths[plays])
-        movers = glance.sights.players
+        movers = batch.sights.players
         seats = owners * self.layout.players + movers
         order = seats.argsort(kind="stable")
         following = np.empty_like(order)
         following[order] = np.roll(order, -1)
         is_final = (seats[following] != seats) | (following <= np.arange(len(order)))
         return self.dqn.Transition(
-            info_state=glance.own,
-            action=turns.actions[glance.rows],
+            info_state=batch.own,
+            action=turns.actions[batch.rows],
             reward=is_final * replay.scores[plays[owners], movers],
-            next_info_state=glance.own[following],
+            next_info_state=batch.own[following],
             is_final_step=is_final,
-            legal_actions_mask=glance.sights.legal[following],
+            legal_actions_mask=batch.sights.legal[following],
         )
 
 

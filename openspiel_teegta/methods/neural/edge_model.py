@@ -25,7 +25,7 @@ from .replay import Replay
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Lesson:
+class TrainedResponse:
     """The outcome of one iteration's training.
 
     Attributes:
@@ -43,7 +43,7 @@ class Lesson:
 class TrainedStrategy(TableStrategy):
     """A strategy that takes a response's edges, which the model has to add first."""
 
-    lesson: Lesson | None = None
+    response: TrainedResponse | None = None
 
 
 class EdgeModel(SwitchingModel):
@@ -53,7 +53,7 @@ class EdgeModel(SwitchingModel):
     _stored = 0
 
     @functools.cached_property
-    def lessons(self) -> list[Lesson]:
+    def responses(self) -> list[TrainedResponse]:
         """Oldest first.
 
         A stored run's are all there before its plays. Each takes effect where it did,
@@ -64,8 +64,8 @@ class EdgeModel(SwitchingModel):
     def add_strategy(self, player: int, strategy: Strategy) -> int:
         """Adds a strategy unless it is known, and any edges that it needs."""
         if isinstance(strategy, TrainedStrategy):
-            if strategy.lesson and strategy.lesson not in self.lessons:
-                self.lessons.append(strategy.lesson)
+            if strategy.response and strategy.response not in self.responses:
+                self.responses.append(strategy.response)
             strategy = TableStrategy(strategy.actions, strategy.default)
         return super().add_strategy(player, strategy)
 
@@ -81,17 +81,17 @@ class EdgeModel(SwitchingModel):
 
     def write_networks(self, folder: Path) -> dict[str, int]:
         """Stores each new edge with its plays, and with where it is an edge."""
-        for number, lesson in enumerate(self.lessons[self._stored :], self._stored):
-            states = json.dumps(lesson.trained.keys).encode()
+        for number, response in enumerate(self.responses[self._stored :], self._stored):
+            states = json.dumps(response.trained.keys).encode()
             content = arrays_file(
-                **policy_arrays(cast(LearnedPolicy, lesson.trained.policy)),
-                **lesson.plays.turns.arrays(),
-                payoffs=lesson.plays.payoffs,
+                **policy_arrays(cast(LearnedPolicy, response.trained.policy)),
+                **response.plays.turns.arrays(),
+                payoffs=response.plays.payoffs,
                 states=np.frombuffer(states, np.uint8),
-                since=np.array(lesson.since),
+                since=np.array(response.since),
             )
             write_whole(_file(folder, number), content)
-        self._stored = len(self.lessons)
+        self._stored = len(self.responses)
         return {"edges": self._stored}
 
     def read_networks(self, folder: Path, counts: Mapping[str, Any]) -> None:
@@ -105,14 +105,15 @@ class EdgeModel(SwitchingModel):
                 if not (turns := Turns.stored_in(arrays)):
                     raise ValueError("it has no plays")
                 plays = Replay.alone(turns, arrays["payoffs"])
-                self.lessons.append(Lesson(trained, plays, int(arrays["since"])))
+                since = int(arrays["since"])
+                self.responses.append(TrainedResponse(trained, plays, since))
 
     def _add_edges(self) -> None:
-        for lesson in self.lessons[len(self.structure.trained) :]:
-            if lesson.since > self.plays:
+        for response in self.responses[len(self.structure.trained) :]:
+            if response.since > self.plays:
                 return
-            actions = self.structure.add(lesson.trained)
-            for player, keys in enumerate(lesson.trained.keys):
+            actions = self.structure.add(response.trained)
+            for player, keys in enumerate(response.trained.keys):
                 for key in keys:
                     self._trie.offer(player, key, actions[player])
             # A strategy that picks at random has more to pick from now.

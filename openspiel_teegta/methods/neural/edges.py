@@ -23,7 +23,7 @@ from ...sources.pettingzoo.structure import Trained
 from ..oracle import Question, Responses
 from ..tabular.oracles.planner import Planner
 from ..tabular.solution import TabularSolution
-from .edge_model import EdgeModel, Lesson, TrainedStrategy
+from .edge_model import EdgeModel, TrainedResponse, TrainedStrategy
 from .learning import exploring, response_alone
 from .oracle import Learning
 from .policy import LearnedPolicy
@@ -104,9 +104,10 @@ class ResponseTrainer(Learning[EdgeModel]):
         self, solution: TabularSolution, question: Question
     ) -> Asking[tuple[LearnedPolicy, list[Replay], int]]:
         """Returns the policy, the new plays with any turns, and the number of all."""
-        lessons, new = self.model.lessons, list[Replay]()
+        responses, new = self.model.responses, list[Replay]()
         policy = LearnedPolicy(self.model.structure.tensors())
-        policy = cast(LearnedPolicy, lessons[-1].trained.policy) if lessons else policy
+        if responses:
+            policy = cast(LearnedPolicy, responses[-1].trained.policy)
         rng = np.random.default_rng(question.seeds[0].spawn(1)[0])
         share = int(_TRAINING * self.episodes)
         profile = [Mixed(each, _TREMBLE) for each in solution.profile]
@@ -122,7 +123,7 @@ class ResponseTrainer(Learning[EdgeModel]):
             made = yield batches
             if fresh := [Replay.alone(p.turns, p.payoffs) for p in made if p.turns]:
                 new += fresh
-                replay = Replay.joined([*(each.plays for each in lessons), *new])
+                replay = Replay.joined([*(each.plays for each in responses), *new])
                 plays = sum(map(len, fresh))
                 policy = response_alone(policy, replay, plays, rng, self.trainer)
         return policy, new, share * len(question.seeds)
@@ -155,8 +156,9 @@ class EdgeOracle(ResponseTrainer):
         episodes = joined([*own, cast(Traces, planned.episodes)])
         strategies = planned.strategies
         if new:
-            lesson = Lesson(Trained(policy, keys), Replay.joined(new), self.model.plays)
-            strategies = tuple(self._taking(lesson, *p) for p in enumerate(strategies))
+            trained, replay = Trained(policy, keys), Replay.joined(new)
+            edge = TrainedResponse(trained, replay, self.model.plays)
+            strategies = tuple(self._taking(edge, *p) for p in enumerate(strategies))
         return Responses(strategies, plays + planned.plays, episodes, True)
 
     def _placed(
@@ -184,7 +186,7 @@ class EdgeOracle(ResponseTrainer):
         keys = [[k for k, gain in each[: self.limit] if gain > 0] for each in ranked]
         return keys, own
 
-    def _taking(self, lesson: Lesson, player: int, strategy: Strategy) -> Strategy:
-        action = self.model.structure.trained_action(player, len(self.model.lessons))
-        table = amended(strategy, dict.fromkeys(lesson.trained.keys[player], action))
-        return TrainedStrategy(table.actions, table.default, lesson)
+    def _taking(self, edge: TrainedResponse, player: int, usual: Strategy) -> Strategy:
+        action = self.model.structure.trained_action(player, len(self.model.responses))
+        table = amended(usual, dict.fromkeys(edge.trained.keys[player], action))
+        return TrainedStrategy(table.actions, table.default, edge)

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.rules import Inputs
 from .critic import Layout
 from .network import Network
-from .policy import LearnedPolicy, Memory, Response, Table
+from .policy import LearnedPolicy, Memory, PolicyTable, Response
 
 
 def policy_arrays(policy: LearnedPolicy) -> dict[str, np.ndarray]:
@@ -45,8 +45,8 @@ def policy_from(
     layout = Layout.of(tensors)
     if (actor.sizes[0], actor.sizes[-1]) != (layout.actor[0], layout.actions):
         raise ValueError("it was learned on other tensors than the game has")
-    table = Table(arrays["codes"], arrays["table"])
-    exploring = Table(arrays["codes"], arrays["exploring"])
+    table = PolicyTable(arrays["codes"], arrays["table"])
+    exploring = PolicyTable(arrays["codes"], arrays["exploring"])
     names = "temperature", "plays", "consensus"
     temperature, plays, consensus = (arrays[name].item() for name in names)
     responses = (*earlier, Response(actor, temperature, table, plays, consensus))

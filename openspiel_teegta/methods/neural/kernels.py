@@ -8,23 +8,23 @@ from ...compiling import compiled
 @compiled
 def adam_step(
     weights: np.ndarray,
-    slope: np.ndarray,
+    gradient: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
     mean: np.ndarray,
-    momentum: float,
-    memory: float,
+    beta1: float,
+    beta2: float,
     rate: float,
     decay: float,
     share: float,
 ) -> None:
-    """Moves the weights, their slope's two moments, and their running mean."""
+    """Moves the weights, their gradient's two moments, and their running mean."""
     # Unused weights would fade into subnormal numbers, which are very slow.
     tiny, floor = np.float32(1e-20), np.float32(1e-7)
     for i in range(len(weights)):
-        first[i] = slope[i] + momentum * (first[i] - slope[i]) + tiny
-        square = slope[i] * slope[i] + tiny
-        second[i] = square + memory * (second[i] - square)
+        first[i] = gradient[i] + beta1 * (first[i] - gradient[i]) + tiny
+        square = gradient[i] * gradient[i] + tiny
+        second[i] = square + beta2 * (second[i] - square)
         step = rate * first[i] / (np.sqrt(second[i]) + floor)
         weights[i] -= step + decay * weights[i]
         mean[i] += share * (weights[i] - mean[i])
@@ -127,18 +127,18 @@ def action_values(
                     reach[node, player] *= others[at, action[node]]
     arrivals = np.zeros((len(own), 1))
     values, weights = edges.copy(), np.full((len(own), 1), 1e-300)
-    worth, doubt = np.zeros(own.shape), np.zeros(own.shape)
+    q_values, deviation = np.zeros(own.shape), np.zeros(own.shape)
     for node in range(count - 1, -1, -1):
         mover, at = players[node], state[node]
         weight, arrivals[at, 0] = reach[node, mover], mine[node, mover]
         weights[at, 0] += weight
         for each in range(actions):
-            worth[at, each] += weight * values[node, mover, each]
-            doubt[at, each] += weight * values[node, channels - 1, each]
+            q_values[at, each] += weight * values[node, mover, each]
+            deviation[at, each] += weight * values[node, channels - 1, each]
         for channel in range(channels if parent[node] >= 0 else 0):
             policy = own if channel == mover else others
             value = 0.0
             for each in range(actions):
                 value += policy[at, each] * values[node, channel, each]
             values[parent[node], channel, action[node]] += share[node] * value
-    return worth / weights, doubt / weights, weights, arrivals
+    return q_values / weights, deviation / weights, weights, arrivals

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from numpy.random import Generator
 
 from .critic import Layout
-from .evidence import Evidence
 from .network import Network, one_thread
 from .policy import LearnedPolicy, Memory, Response
 from .replay import BATCH, Replay
 from .training import Training
+from .visited_tree import VisitedTree
 
 Trainer = Callable[[Layout, Replay, Network, int, Generator], Network]
 """Trains an actor for some steps, in place of the regression on the critic."""
@@ -107,9 +107,9 @@ def _learned(
         if trainer:
             actor = trainer(layout, replay, actor, steps, rng)
         actor, critic = training.fitted(actor, critic, steps, rng, bool(trainer))
-        table, hopeful = Evidence(training, actor, critic).solved(solving, warmer)
+        table, optimistic = VisitedTree(training, actor, critic).solved(solving, warmer)
     # Drawing among responses repeats each one's slips, which a vote removes. But their
     # variety is what keeps a policy safe in a constant-sum game with secrets.
     consensus = 0 if layout.is_constant_sum and not layout.is_open else 1 - mixing
     new = Response(actor, solving, table, len(replay), float(consensus))
-    return LearnedPolicy(start.tensors, [new], memory=Memory(critic, hopeful))
+    return LearnedPolicy(start.tensors, [new], memory=Memory(critic, optimistic))

@@ -23,7 +23,7 @@ from .edge_model import EdgeModel
 from .edges import EdgeOracle, ResponseTrainer
 from .learning import Trainer
 from .model import FittedModel
-from .oracle import Examiner, Fitted
+from .oracle import FinalResponder, Fitted
 from .policy import LearnedPolicy
 from .report import NetworkSections
 from .solution import FittedSolution
@@ -97,8 +97,8 @@ class Neural(Method[FittedSolution]):
 
     def oracle(self, source: Source, is_last: bool = False) -> Responder:
         """All players learn together, but respond to the last solution as it stands."""
-        kind, episodes = Examiner if is_last else Fitted, self.settings.oracle_episodes
-        return kind(episodes or 0, self.model, _trainer(self.settings))
+        kind, settings = FinalResponder if is_last else Fitted, self.settings
+        return kind(settings.oracle_episodes or 0, self.model, _trainer(settings))
 
     def ask(
         self, at: Situation[FittedSolution], plays: int, rng: np.random.Generator

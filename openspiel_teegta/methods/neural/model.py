@@ -46,8 +46,8 @@ class Likeliest:
         """Returns the first of the likeliest actions."""
         tensors = self.policy.tensors
         if state.history is not None and isinstance(tensors, Tensors):
-            odds = self.policy(state)
-            return max(odds, key=odds.__getitem__)
+            probs = self.policy(state)
+            return max(probs, key=probs.__getitem__)
         rows = np.flatnonzero(self.turns.codes == code_of(state.player, state.key))
         if not len(rows):
             warnings.warn(
@@ -154,16 +154,16 @@ class FittedModel(TreeModel):
     def behaviour(self) -> np.ndarray:
         """Returns the last policy (S,) on the tree, among the moves that it has."""
         shape = self._tree_estimate().shape
-        tree, odds = shape.tree, self.policy().probabilities(self._sights())
-        weights = odds[shape.infosets[tree.sequence_infoset], shape.actions]
+        tree, probs = shape.tree, self.policy().probabilities(self._sights())
+        weights = probs[shape.infosets[tree.sequence_infoset], shape.actions]
         return tree.behaviour(weights.astype(float), tree.uniform())
 
     def profile(self) -> list[Behaviour]:
         """Returns the last policy, with its answers at the tree's states at hand."""
         policy = self.policy()
         tables: Tables = [{} for _ in self.population.strategies]
-        odds = policy.probabilities(self._sights()).astype(float)
-        for state, row in zip(self.states, odds, strict=True):
+        probs = policy.probabilities(self._sights()).astype(float)
+        for state, row in zip(self.states, probs, strict=True):
             shares = (row[list(state.actions)] / row.sum()).tolist()
             pairs = zip(state.actions, shares, strict=True)
             tables[state.player][state.key] = Lottery(pairs)

@@ -10,7 +10,7 @@ import numpy as np
 import threadpoolctl
 
 # The moments' decay. Slower is smoother, and lags behind targets that keep moving.
-_MOMENTUM, _MEMORY = 0.9, 0.99
+_BETA1, _BETA2 = 0.9, 0.99
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -80,16 +80,16 @@ class Adam:
     def __init__(self, network: Network, rate: float, decay: float) -> None:
         self.network = Network(network.sizes, network.weights.copy())
         self._rate, self._decay, self._steps = rate, decay, 0
-        self._slope = Network(network.sizes, np.zeros_like(network.weights))
+        self._gradient = Network(network.sizes, np.zeros_like(network.weights))
         # The gradient's two moments, and the running mean of the weights.
         self._means = np.zeros((3, len(network.weights)), np.float32)
 
     def step(self, activations: Sequence[np.ndarray], errors: np.ndarray) -> None:
-        """Descends, given the loss's slope (n, outputs) at the last activations."""
+        """Descends, given the loss's gradient (n, outputs) at the last activations."""
         from .kernels import adam_step
 
         for depth in reversed(range(len(self.network.layers))):
-            matrix, bias = self._slope.layers[depth]
+            matrix, bias = self._gradient.layers[depth]
             np.matmul(activations[depth].T, errors, out=matrix)
             errors.sum(axis=0, out=bias)
             if depth:
@@ -97,12 +97,12 @@ class Adam:
                 errors *= activations[depth] > 0
         self._steps += 1
         steps = self._steps
-        # The first steps rest on few slopes, and would undo what was learned before.
+        # The first steps rest on few gradients, and would undo what was learned before.
         rate = self._rate * min(1, steps / 10)
-        unbiased = (1 - _MEMORY**steps) ** 0.5 / (1 - _MOMENTUM**steps)
+        unbiased = (1 - _BETA2**steps) ** 0.5 / (1 - _BETA1**steps)
         rates = rate * unbiased, rate * self._decay, 3 / (steps + 2)
-        numbers = np.array([_MOMENTUM, _MEMORY, *rates], np.float32)
-        adam_step(self.network.weights, self._slope.weights, *self._means, *numbers)
+        numbers = np.array([_BETA1, _BETA2, *rates], np.float32)
+        adam_step(self.network.weights, self._gradient.weights, *self._means, *numbers)
 
     def averaged(self) -> Network:
         """Returns the mean of the networks after each step, most of the later ones."""

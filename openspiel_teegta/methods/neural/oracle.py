@@ -45,7 +45,7 @@ class Fitted(Learning[FittedModel]):
         return Responses((new,) * players, len(plays), plays)
 
 
-class Examiner(Learning[FittedModel]):
+class FinalResponder(Learning[FittedModel]):
     """A `Responder` to the solution as it stands, for the lower bound on its regret."""
 
     def respond(self, solution: Any, question: Question) -> Asking[Responses]:

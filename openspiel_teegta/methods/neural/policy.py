@@ -34,16 +34,16 @@ def softmax(scores: np.ndarray, legal: np.ndarray, temperature: float) -> np.nda
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def trembling(odds: np.ndarray, legal: np.ndarray, tremble: float) -> np.ndarray:
+def trembling(probs: np.ndarray, legal: np.ndarray, tremble: float) -> np.ndarray:
     """Returns probabilities with a share of uniform play mixed in."""
     if not tremble:
-        return odds
+        return probs
     counts = legal.sum(axis=1, keepdims=True, dtype=np.float32)
-    return (1 - tremble) * odds + legal * (tremble / counts)
+    return (1 - tremble) * probs + legal * (tremble / counts)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Table:
+class PolicyTable:
     """Probabilities (S, A) at S information states, whose `codes` ascend."""
 
     codes: np.ndarray
@@ -53,17 +53,17 @@ class Table:
         if self.rows.shape[:-1] != self.codes.shape:
             raise ValueError("a table's rows do not fit its states")
 
-    def laid_over(self, odds: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """Replaces the rows of `odds` (n, A) for the states that it lists."""
+    def laid_over(self, probs: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Replaces the rows of `probs` (n, A) for the states that it lists."""
         if len(self.codes):
             places = np.searchsorted(self.codes[:-1], codes)
             is_listed = self.codes[places] == codes
             rows = self.rows[places[is_listed]].astype(np.float32)
-            odds[is_listed] = rows / rows.sum(axis=1, keepdims=True)
-        return odds
+            probs[is_listed] = rows / rows.sum(axis=1, keepdims=True)
+        return probs
 
 
-NO_TABLE = Table(np.zeros(0, np.int64), np.zeros((0, 0), np.float16))
+NO_TABLE = PolicyTable(np.zeros(0, np.int64), np.zeros((0, 0), np.float16))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Response:
 
     actor: Network
     temperature: float
-    table: Table
+    table: PolicyTable
     plays: int
     consensus: float
 
@@ -96,7 +96,7 @@ class Memory:
     """
 
     critic: Network
-    exploring: Table
+    exploring: PolicyTable
 
 
 @dataclasses.dataclass(eq=False)
@@ -142,8 +142,8 @@ class LearnedPolicy(TensorPolicy):
         if share:
             agreed = softmax(np.mean(scores, axis=0), legal, last.temperature)
         for each, own in zip(self.responses, scores, strict=True):
-            odds = share * agreed
+            probs = share * agreed
             if share < 1:
-                odds += (1 - share) * softmax(own, legal, each.temperature)
-            total = total + each.table.laid_over(odds, sights.codes)
+                probs += (1 - share) * softmax(own, legal, each.temperature)
+            total = total + each.table.laid_over(probs, sights.codes)
         return trembling(total / len(scores), legal, self.tremble)

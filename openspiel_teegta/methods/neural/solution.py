@@ -32,7 +32,7 @@ class FittedSolution(TabularSolution):
 
     @property
     def regrets(self) -> Regrets:
-        """Intervals without an upper end."""
+        """Intervals without an upper bound."""
         unknown = Interval(*np.array([self.answer.regret, 0, np.inf]))
         return Regrets(unknown, unknown)
 

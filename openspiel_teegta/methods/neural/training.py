@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .critic import Glance, Layout
+from .critic import Layout, Minibatch
 from .network import Adam, Network
 from .policy import LearnedPolicy, softmax, trembling
 from .replay import Replay
@@ -24,18 +24,18 @@ _TRACE, _ERROR_SHARE, _MOST_WEIGHT = 0.7, 0.3, 3
 _LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.5, 3
 
 
-class Judgement(NamedTuple):
+class Evaluation(NamedTuple):
     """What the networks make of r turns.
 
     Attributes:
         values: (r, P, A) the critic's value of each action.
-        odds: (r, A) the mover's policy.
+        probs: (r, A) the mover's policy.
         errors: (r, P) the action's Retrace target, less the critic's value.
         weights: (r,) the importance weight of the others' moves on the way there.
     """
 
     values: np.ndarray
-    odds: np.ndarray
+    probs: np.ndarray
     errors: np.ndarray
     weights: np.ndarray
 
@@ -80,54 +80,56 @@ class Training:
         """Returns the actor and the critic after some more steps."""
         layout, turns = self.layout, self.replay.turns
         is_one = layout.is_open and not keeps_actor
-        acting, judging = Adam(actor, *_ACTOR), Adam(critic, *_CRITIC)
+        for_actor, for_critic = Adam(actor, *_ACTOR), Adam(critic, *_CRITIC)
         for plays in self.replay.batches(steps, rng):
-            glance = layout.glance(self.replay, plays)
-            if not (count := len(glance.rows)):
+            batch = layout.minibatch(self.replay, plays)
+            if not (count := len(batch.rows)):
                 continue
-            movers, actions = glance.sights.players, turns.actions[glance.rows]
-            judged = judging.network.activations(glance.inputs)
-            acted = None if is_one else acting.network.activations(glance.own)
-            scores = acted[-1] if acted else judged[-1][:, 1 : 1 + layout.actions]
-            found = self.judge(glance, judged[-1], scores)
-            judging.step(judged, layout.slope(found.errors / -count, movers, actions))
+            movers, actions = batch.sights.players, turns.actions[batch.rows]
+            valued = for_critic.network.activations(batch.inputs)
+            acted = None if is_one else for_actor.network.activations(batch.own)
+            scores = acted[-1] if acted else valued[-1][:, 1 : 1 + layout.actions]
+            found = self.evaluate(batch, valued[-1], scores)
+            gradient = layout.gradient(found.errors / -count, movers, actions)
+            for_critic.step(valued, gradient)
             if acted and not keeps_actor:
-                acting.step(acted, _actor_slope(glance, actions, scores, found) / count)
-        critic = judging.averaged()
-        return layout.as_actor(critic) if is_one else acting.averaged(), critic
+                gradient = _actor_gradient(batch, actions, scores, found)
+                for_actor.step(acted, gradient / count)
+        critic = for_critic.averaged()
+        return layout.as_actor(critic) if is_one else for_actor.averaged(), critic
 
-    def judge(
-        self, glance: Glance, outputs: np.ndarray, scores: np.ndarray
-    ) -> Judgement:
+    def evaluate(
+        self, batch: Minibatch, outputs: np.ndarray, scores: np.ndarray
+    ) -> Evaluation:
         """Evaluates today's policies, given the critic's outputs and the actor's."""
         from .kernels import retrace
 
-        turns, sights = self.replay.turns, glance.sights
+        turns, sights = self.replay.turns, batch.sights
         values = self.layout.values(outputs, sights.players)
-        actions = turns.actions[glance.rows]
-        odds = softmax(scores, sights.legal, self.temperature)
-        others = self.rivals.probabilities(sights) if self.rivals else odds
+        actions = turns.actions[batch.rows]
+        probs = softmax(scores, sights.legal, self.temperature)
+        others = self.rivals.probabilities(sights) if self.rivals else probs
         targets, weights = retrace(
-            *(turns.lengths[glance.plays], sights.players, actions),
-            *(turns.odds[glance.rows], self.replay.scores[glance.plays], values),
-            *(odds, trembling(others, sights.legal, self.tremble), _TRACE),
+            *(turns.lengths[batch.plays], sights.players, actions),
+            *(turns.odds[batch.rows], self.replay.scores[batch.plays], values),
+            *(probs, trembling(others, sights.legal, self.tremble), _TRACE),
         )
         errors = targets - values[np.arange(len(actions)), :, actions]
-        return Judgement(values, odds, errors, weights)
+        return Evaluation(values, probs, errors, weights)
 
 
-def _actor_slope(
-    glance: Glance, actions: np.ndarray, scores: np.ndarray, found: Judgement
+def _actor_gradient(
+    batch: Minibatch, actions: np.ndarray, scores: np.ndarray, found: Evaluation
 ) -> np.ndarray:
-    """Returns the slope (r, A) of the actor's squared error in the advantages."""
-    rows, movers = np.arange(len(actions)), glance.sights.players
+    """Returns the gradient (r, A) of the actor's squared error in the advantages."""
+    rows, movers = np.arange(len(actions)), batch.sights.players
     misses = scores - found.values[rows, movers]
     # Actions that the policy avoids have to be scored too, or it would never return.
-    weights = trembling(found.odds, glance.sights.legal, 0.5)
+    weights = trembling(found.probs, batch.sights.legal, 0.5)
     misses -= (weights * misses).sum(axis=1, keepdims=True)
-    slope = weights * misses
+    gradient = weights * misses
     # The critic may have missed something that the play itself shows.
     shown = _ERROR_SHARE * found.errors[rows, movers]
-    slope[rows, actions] -= shown
-    slope += found.odds * shown[:, None]
-    return slope * np.minimum(found.weights, _MOST_WEIGHT)[:, None]
+    gradient[rows, actions] -= shown
+    gradient += found.probs * shown[:, None]
+    return gradient * np.minimum(found.weights, _MOST_WEIGHT)[:, None]

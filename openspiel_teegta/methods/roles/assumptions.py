@@ -1,14 +1,14 @@
 """Checks that the plays bear out what the model assumes, and cover what it is asked."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC, SKIPPED
-from .cells import Cells
+from .profiles import CountProfiles
 from .tree import RoleTree
 
 # A higher z-score gives fewer false alarms, and misses weaker dependence.
@@ -16,16 +16,16 @@ _MOST_TESTED, _CRITICAL_Z = 50, 4.5
 _MOST_PLAYS = 20_000
 
 
-def violation(tree: RoleTree, cells: Cells, counts: Sequence[np.ndarray]) -> str:
+def violation(tree: RoleTree, profiles: CountProfiles, counts: list[np.ndarray]) -> str:
     """Returns how a private event is not independent, given its outcomes' `counts`."""
     pairs = zip(tree.events, counts, strict=True)
     tested = [(e, n) for e, n in pairs if len(n) > 1 and not e.is_pooled]
     tested.sort(key=lambda pair: -pair[1].sum())
-    some = slice(None, None, math.ceil(len(cells.paths) / _MOST_PLAYS))
-    moves = [(step, cells.counts[some] @ made) for step, made in _moves(tree)]
+    some = slice(None, None, math.ceil(len(profiles.paths) / _MOST_PLAYS))
+    moves = [(step, profiles.counts[some] @ made) for step, made in _moves(tree)]
     for event, seen in tested[:_MOST_TESTED]:
         chances, outcomes = seen / seen.sum(), list(event.members.values())
-        met = cells.by_leaf[:, list(event.members)] @ np.eye(len(seen))[outcomes]
+        met = profiles.by_leaf[:, list(event.members)] @ np.eye(len(seen))[outcomes]
         name = tree.structure.spec.steps[event.step].name
         if any(_follows(met[some], n) for step, n in moves if step < event.step):
             return (
@@ -43,7 +43,7 @@ def violation(tree: RoleTree, cells: Cells, counts: Sequence[np.ndarray]) -> str
 
 
 def beyond_plays(
-    tree: RoleTree, cells: Cells, mixtures: np.ndarray, chances: np.ndarray
+    tree: RoleTree, profiles: CountProfiles, mixtures: np.ndarray, chances: np.ndarray
 ) -> float:
     """Returns how often some move is made by a number of members unlike any played.
 
@@ -54,7 +54,7 @@ def beyond_plays(
     for step, made in _moves(tree):
         size = tree.structure.sizes[tree.structure.owners[step]]
         numbers = np.arange(size + 1)
-        seen, expected = cells.counts @ made, (mixtures @ made).clip(0, 1)
+        seen, expected = profiles.counts @ made, (mixtures @ made).clip(0, 1)
         for played, shares in zip(map(np.unique, seen.T), expected.T, strict=True):
             after = np.searchsorted(played, numbers).clip(max=len(played) - 1)
             before = np.maximum(after - 1, 0)
@@ -68,9 +68,9 @@ def beyond_plays(
 
 
 def _moves(tree: RoleTree) -> Iterator[tuple[int, np.ndarray]]:
-    """Yields each move of a role, with (X, k) which courses take each action."""
+    """Yields each move of a role, with (X, k) which histories take each action."""
     structure = tree.structure
-    for step, column in enumerate(tree.courses.T):
+    for step, column in enumerate(tree.histories.T):
         if structure.owners[step] != PUBLIC and structure.movers[step] != CHANCE:
             yield step, 1.0 * (column[:, None] == np.setdiff1d(column, [SKIPPED]))
 

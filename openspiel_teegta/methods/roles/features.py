@@ -50,23 +50,23 @@ class Columns(NamedTuple):
 
     Attributes:
         features: Their numbers.
-        waves: The places among them of those that have an imaginary part.
+        fourier: The places among them of those that have an imaginary part.
         kinds: (K,).
     """
 
     features: np.ndarray
-    waves: np.ndarray
+    fourier: np.ndarray
     kinds: np.ndarray
 
     def real(self, values: np.ndarray) -> np.ndarray:
         """Returns (..., K) the columns of all features' complex values (..., D)."""
         own = values[..., self.features]
-        return np.concatenate([own.real, own.imag[..., self.waves]], axis=-1)
+        return np.concatenate([own.real, own.imag[..., self.fourier]], axis=-1)
 
     def complex(self, coefficients: np.ndarray) -> np.ndarray:
         """Returns for the features what gives the same sum, as its real part."""
         result = coefficients[: len(self.features)].astype(complex)
-        result[self.waves] -= 1j * coefficients[len(self.features) :]
+        result[self.fourier] -= 1j * coefficients[len(self.features) :]
         return result
 
 
@@ -74,7 +74,7 @@ class Features:
     """A tree's features.
 
     Attributes:
-        logs: (X, D) the logarithm of each feature's weight for each course.
+        logs: (X, D) the logarithm of each feature's weight for each history.
         last_step: (D,) the last step that each depends on.
         common: Those that do not compare others with oneself.
     """
@@ -85,7 +85,7 @@ class Features:
         self._kinds: list[Kind] = []
         self._steps: list[int] = []
         self.common: list[int] = []
-        self._add(self.common, -1, Kind.CONSTANT, np.zeros(len(tree.courses)))
+        self._add(self.common, -1, Kind.CONSTANT, np.zeros(len(tree.histories)))
         self._own: dict[tuple[int, int], list[int]] = {}
         steps = [step for step, owner in enumerate(structure.owners) if owner != PUBLIC]
         for step in steps:
@@ -93,32 +93,32 @@ class Features:
         self._add_random(steps)
         self.logs = np.array(self._logs, complex).T
         self.last_step, self._kind_of = np.array(self._steps), np.array(self._kinds)
-        self._is_wave = np.abs(self.logs.imag).max(axis=0) > 0
+        self._is_fourier = np.abs(self.logs.imag).max(axis=0) > 0
         self._columns: dict[int, Columns] = {}
 
-    def columns(self, course: int) -> Columns:
-        """Returns the features for the payoffs of a member who took a course."""
-        if course not in self._columns:
-            pairs = enumerate(self._tree.courses[course].tolist())
+    def columns(self, history: int) -> Columns:
+        """Returns the features for the payoffs of a member who took a history."""
+        if history not in self._columns:
+            pairs = enumerate(self._tree.histories[history].tolist())
             own = (feature for pair in pairs for feature in self._own.get(pair, ()))
             features = np.array([*self.common, *own])
-            waves = np.flatnonzero(self._is_wave[features])
-            kinds = self._kind_of[np.append(features, features[waves])]
-            self._columns[course] = Columns(features, waves, kinds)
-        return self._columns[course]
+            fourier = np.flatnonzero(self._is_fourier[features])
+            kinds = self._kind_of[np.append(features, features[fourier])]
+            self._columns[history] = Columns(features, fourier, kinds)
+        return self._columns[history]
 
-    def design(self, course: int, counts: sparse.csr_array) -> np.ndarray:
-        """Returns (n, K) a course's columns, given the counts (n, X) of all members."""
-        columns = self.columns(course)
+    def design(self, history: int, counts: sparse.csr_array) -> np.ndarray:
+        """Returns (n, K) a history's columns, given all members' counts (n, X)."""
+        columns = self.columns(history)
         logs = self.logs[:, columns.features]
         sizes = np.ones((counts.shape[0], len(columns.features)), np.float32)
         if len(fading := np.flatnonzero(logs.real.any(axis=0))):
             own = logs.real[:, fading]
-            exponents = np.maximum(counts @ own - own[course], -60)
+            exponents = np.maximum(counts @ own - own[history], -60)
             sizes[:, fading] = np.exp(exponents.astype(np.float32))
-        own = logs.imag[:, columns.waves]
-        angles = (counts @ own - own[course]).astype(np.float32)
-        sizes[:, columns.waves] = np.cos(angles)
+        own = logs.imag[:, columns.fourier]
+        angles = (counts @ own - own[history]).astype(np.float32)
+        sizes[:, columns.fourier] = np.cos(angles)
         return np.concatenate([sizes, np.sin(angles)], axis=1, dtype=float)
 
     def _add(self, users: list[int], step: int, kind: Kind, *logs: np.ndarray) -> None:
@@ -130,7 +130,7 @@ class Features:
     def _add_step(self, step: int) -> None:
         tree, structure = self._tree, self._tree.structure
         size = structure.sizes[structure.owners[step]]
-        column, is_move = tree.courses[:, step], structure.movers[step] != CHANCE
+        column, is_move = tree.histories[:, step], structure.movers[step] != CHANCE
         shown = set(column.tolist()) - {SKIPPED}
         if not (values := sorted(shown, key=tree.ranks[step].__getitem__)):
             return
@@ -187,14 +187,14 @@ class Features:
         """Adds random Fourier features, for whatever the others miss."""
         tree, structure = self._tree, self._tree.structure
         rng = np.random.default_rng(0)
-        sizes = np.array(structure.sizes)[tree.course_player]
+        sizes = np.array(structure.sizes)[tree.history_player]
         moves = [step for step in steps if structure.movers[step] != CHANCE]
         places = [np.append(tree.ranks[s], -1) for s in moves]
         scales = {Kind.BROAD: 2.5 / sizes, Kind.FINE: 1.2 / np.sqrt(sizes)}
         for kind, scale in scales.items():
             for _ in range(_RANDOM if moves else 0):
                 angles = sum(
-                    rng.normal(size=len(place))[place[tree.courses[:, step]]]
+                    rng.normal(size=len(place))[place[tree.histories[:, step]]]
                     for step, place in zip(moves, places, strict=True)
                 )
                 self._add(self.common, moves[-1], kind, 1j * angles * scale)

@@ -45,7 +45,7 @@ def export(solution: RoleSolution, write: Callable[[str, str], Any]) -> dict[str
 def game_json(solution: RoleSolution) -> dict[str, Any]:
     """Returns a table as gameanalysis's game.1. One of means has no guesses."""
     game, structure = solution.game, solution.model.structure
-    table, guesses = PayoffTable(game), not solution.model.trusts_cells
+    table, guesses = PayoffTable(game), not solution.model.uses_means
     if guesses and table.size() <= MAX_WRITTEN_PROFILES:
         profiles = table.all_profiles()
     else:
@@ -70,7 +70,7 @@ def game_json(solution: RoleSolution) -> dict[str, Any]:
 def _states(solution: RoleSolution, ranking: Rows) -> Rows:
     """Returns the likeliest states in their order, with their moves as ranked."""
     sequences, structure = solution.game.sequences, solution.model.structure
-    chances = solution.findings.state_probabilities
+    chances = solution.inference.state_probabilities
     order = np.argsort(-chances.astype(np.float32), kind="stable")
     likeliest, states = order[:_SHOWN_STATES].tolist(), sequences.states
     triangles = [i for i in likeliest if len(states[i].actions) == 3 and chances[i] > 0]

@@ -1,7 +1,7 @@
 """The estimated game with roles: what a member gets if all others follow a behaviour.
 
 These are the deviation payoffs of Wiedenbeck and Brinkman (arXiv 2302.13232), for a
-member's whole course instead of one action.
+member's whole history instead of one action.
 """
 
 import functools
@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse, special
 
 from .assumptions import violation
-from .cells import Cells
 from .features import Features
 from .groups import PlayRecord
 from .payoffs import Payoffs
+from .profiles import CountProfiles
 from .sequences import adder
 from .signals import fit_signals
 from .tree import Event, RoleTree
@@ -22,7 +22,7 @@ from .tree import Event, RoleTree
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-class Odds(NamedTuple):
+class EventProbabilities(NamedTuple):
     """The probabilities of all events, once or for each of B draws.
 
     Attributes:
@@ -34,7 +34,7 @@ class Odds(NamedTuple):
     public: list[np.ndarray]
 
 
-class Worth(NamedTuple):
+class LeafValues(NamedTuple):
     """Arrays (B, L) for a member who makes the moves to each leaf.
 
     Attributes:
@@ -50,7 +50,7 @@ class Multinomial(NamedTuple):
     """What it takes to find how often c profiles of one path arise.
 
     Attributes:
-        others: (c, X) how many other members took each course.
+        others: (c, X) how many other members took each history.
         offsets: (c,) the logarithm of the ways in which they can.
         chances: (c,) the path's probability there.
     """
@@ -60,7 +60,7 @@ class Multinomial(NamedTuple):
     chances: np.ndarray
 
     def probabilities(self, shares: np.ndarray) -> np.ndarray:
-        """Returns (B, c) how often each arises, if courses have the shares (B, X)."""
+        """Returns (B, c) how often each arises, if histories have the shares (B, X)."""
         logs = self.others @ np.log(np.maximum(shares, 1e-200)).T
         return np.exp(logs.T + self.offsets) * self.chances
 
@@ -69,7 +69,7 @@ class RoleGame:
     """A model at one moment.
 
     Attributes:
-        tree, cells, features, payoffs, signals: Its parts.
+        tree, profiles, features, payoffs, signals: Its parts.
         sequences: The tree's.
         sizes: (P,) each player's number of members.
         units: (P,) the standard deviation of its payoffs, or else 1.
@@ -77,22 +77,22 @@ class RoleGame:
         is_met: (I,) the same for each state.
         allowed: (S,) the moves that were tried, and all at a state that is not met.
         counts: How often each private outcome has come up.
-        odds: The estimated probabilities of events.
+        chance: The estimated probabilities of events.
     """
 
-    def __init__(self, tree: RoleTree, plays: PlayRecord, trusts_cells: bool) -> None:
+    def __init__(self, tree: RoleTree, plays: PlayRecord, uses_means: bool) -> None:
         self.tree, self.sequences = tree, tree.sequences
-        self.cells, self.features = Cells(tree, plays), Features(tree)
-        self.payoffs = Payoffs(tree, self.cells, self.features, trusts_cells)
-        self.signals = fit_signals(tree, self.cells, self.features)
+        self.profiles, self.features = CountProfiles(tree, plays), Features(tree)
+        self.payoffs = Payoffs(tree, self.profiles, self.features, uses_means)
+        self.signals = fit_signals(tree, self.profiles, self.features)
         self.sizes = np.array(tree.structure.sizes)
         self.units = np.array([each.unit or 1 for each in self.payoffs.scales])
-        moves = tree.own_moves[self.cells.visits > 0].ravel()
+        moves = tree.own_moves[self.profiles.visits > 0].ravel()
         self.tried = np.isin(np.arange(self.sequences.size), moves)
         self.is_met = self.sequences.sums(self.tried * 1) > 0
         self.allowed = self.tried | ~self.is_met[self.sequences.state]
         self.counts = [self._counted(event) for event in tree.events]
-        self.odds = self._odds(
+        self.chance = self._chance(
             [each[None] / each.sum() for each in self.counts],
             {event: each.coefficients[None] for event, each in self.signals.items()},
         )
@@ -100,26 +100,28 @@ class RoleGame:
         self._weights = np.exp(self.features.logs)
         self._terms = [self._path_terms(path) for path in range(len(tree.paths))]
 
-    def drawn_odds(self, draws: int, rng: np.random.Generator) -> Odds:
+    def draw_chance(self, draws: int, rng: np.random.Generator) -> EventProbabilities:
         """Returns probabilities from their posterior."""
         private = [rng.dirichlet(each + 1 / len(each), draws) for each in self.counts]
         public = {event: each.drawn(draws, rng) for event, each in self.signals.items()}
-        return self._odds(private, public, draws)
+        return self._chance(private, public, draws)
 
-    def worth(self, behaviour: np.ndarray, odds: Odds | None = None) -> Worth:
+    def values(
+        self, behaviour: np.ndarray, chance: EventProbabilities | None = None
+    ) -> LeafValues:
         """Returns the leaves' values against behaviours (B, S), or under B draws."""
-        tree, odds = self.tree, odds or self.odds
-        luck, shares = self._reach(behaviour, odds)
-        reach, value = np.zeros((2, *luck.shape))
+        tree, chance = self.tree, chance or self.chance
+        external, shares = self._reach(behaviour, chance)
+        reach, value = np.zeros((2, *external.shape))
         for path, blocks in enumerate(tree.blocks):
             mixture, width = self.mixture(path, shares), self._terms[path].shape[1]
             step = max(_NUMBERS_AT_ONCE // (self._weights.shape[1] * width), 1)
-            public = np.broadcast_to(odds.public[path], (len(luck), width))
-            for start in range(0, len(luck), step):
+            public = np.broadcast_to(chance.public[path], (len(external), width))
+            for start in range(0, len(external), step):
                 rows = slice(start, start + step)
                 moments = self._moments(path, mixture[rows])
                 for block, own in zip(blocks, moments, strict=True):
-                    terms = self._terms[path][tree.course[block]] * public[rows, None]
+                    terms = self._terms[path][tree.history[block]] * public[rows, None]
                     reach[rows, block] = (terms @ own[:, 0, :, None])[..., 0].real
                     means = _mixed(self.payoffs.coefficients[block], own)
                     value[rows, block] = (means * terms).sum(axis=2).real
@@ -128,29 +130,29 @@ class RoleGame:
                 value += (effects @ multinomial.probabilities(mixture).T).T
         # A fitted probability may stray below 0 where nothing depends on it.
         is_real = reach > 0
-        return Worth(luck * reach * is_real, luck * value * is_real)
+        return LeafValues(external * reach * is_real, external * value * is_real)
 
     def expected_features(self, behaviour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns the external reach (L,), and (L, D) the features' sums."""
         tree = self.tree
-        luck, shares = self._reach(behaviour[None], self.odds)
+        external, shares = self._reach(behaviour[None], self.chance)
         result = np.zeros(self.payoffs.coefficients.shape, complex)
         for path, blocks in enumerate(tree.blocks):
             moments = self._moments(path, self.mixture(path, shares))
             for block, own in zip(blocks, moments, strict=True):
-                terms = self._terms[path][tree.course[block]] * self.odds.public[path]
-                result[block] = terms @ own[0].T
-        return luck[0], result
+                terms = self._terms[path][tree.history[block]]
+                result[block] = (terms * self.chance.public[path]) @ own[0].T
+        return external[0], result
 
     def shares(self, behaviour: np.ndarray) -> np.ndarray:
-        """Returns (B, L) how often a member takes each course, given its path."""
-        return self._reach(behaviour, self.odds)[1]
+        """Returns (B, L) how often a member takes each history, given its path."""
+        return self._reach(behaviour, self.chance)[1]
 
     def mixture(self, path: int, shares: np.ndarray) -> np.ndarray:
-        """Returns (B, X) the `shares` of the courses on one path."""
+        """Returns (B, X) the `shares` of the histories on one path."""
         tree, leaves = self.tree, self.tree.leaves_on(path)
-        result = np.zeros((len(shares), len(tree.courses)))
-        result[:, tree.course[leaves]] = shares[:, leaves]
+        result = np.zeros((len(shares), len(tree.histories)))
+        result[:, tree.history[leaves]] = shares[:, leaves]
         return result
 
     def gains(
@@ -164,12 +166,12 @@ class RoleGame:
         return np.maximum(gains[:, sequences.size :], 0)
 
     def action_values(
-        self, behaviour: np.ndarray, worth: Worth
+        self, behaviour: np.ndarray, leaves: LeafValues
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns (B, S) each move's mean payoff, and (B, I) its state's reach."""
-        sequences, count = self.sequences, len(worth.value)
+        sequences, count = self.sequences, len(leaves.value)
         behaviour = np.broadcast_to(behaviour, (count, sequences.size))
-        both = sequences.backed_up(np.vstack(worth), np.vstack([behaviour] * 2))
+        both = sequences.backed_up(np.vstack(leaves), np.vstack([behaviour] * 2))
         reach, values = both[:count, : sequences.size], both[count:, : sequences.size]
         centres = self._centres[sequences.player[sequences.state]]
         means = centres + (values - centres * reach) / (reach + 1e-9)
@@ -177,12 +179,12 @@ class RoleGame:
 
     def multinomial(self, path: int, chosen: np.ndarray) -> Multinomial:
         """Returns the distribution of some profiles on a path."""
-        tree, own = self.tree, self.tree.course[self.cells.leaf[chosen]]
-        counts = self.cells.counts[self.cells.example[chosen]]
-        others = counts - adder(own, len(tree.courses)).T
+        tree, own = self.tree, self.tree.history[self.profiles.leaf[chosen]]
+        counts = self.profiles.counts[self.profiles.example[chosen]]
+        others = counts - adder(own, len(tree.histories)).T
         ways = others.copy()
         ways.data = special.gammaln(ways.data + 1)
-        sizes = self.sizes[tree.course_player[own]]
+        sizes = self.sizes[tree.history_player[own]]
         orders = special.gammaln(self.sizes + 1).sum() - np.log(sizes)
         chances = np.ones(len(chosen))
         for event, index in tree.path_events[path]:
@@ -190,34 +192,34 @@ class RoleGame:
             chances *= (terms @ self.signals[event].coefficients[:, index]).real
         return Multinomial(others, orders - ways.sum(axis=1), chances)
 
-    def cells_on(self, path: int) -> np.ndarray:
-        """Returns the cells of a path."""
-        leaves = self.tree.leaves_on(path)
-        return np.arange(*np.searchsorted(self.cells.leaf, [leaves.start, leaves.stop]))
+    def profiles_on(self, path: int) -> np.ndarray:
+        """Returns the profiles of a path."""
+        span = self.tree.leaves_on(path)
+        return np.arange(*self.profiles.leaf.searchsorted([span.start, span.stop]))
 
     @functools.cached_property
     def violation(self) -> str:
         """How the plays contradict what is assumed of private events, or else ""."""
-        return violation(self.tree, self.cells, self.counts)
+        return violation(self.tree, self.profiles, self.counts)
 
     @functools.cached_property
     def _effects(self) -> dict[int, tuple[Multinomial, sparse.csr_array]]:
         """By path any random effects, as a matrix that adds them to their leaves."""
         found, amounts = {}, self.payoffs.trust * self.payoffs.residuals
         for path in range(len(self.tree.paths)):
-            own = self.cells_on(path)
+            own = self.profiles_on(path)
             if len(own := own[amounts[own] != 0]):
-                effects = adder(self.cells.leaf[own], len(self.tree), amounts[own])
+                effects = adder(self.profiles.leaf[own], len(self.tree), amounts[own])
                 found[path] = self.multinomial(path, own), effects
         return found
 
     def _reach(
-        self, behaviour: np.ndarray, odds: Odds
+        self, behaviour: np.ndarray, chance: EventProbabilities
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns (B, L) the reach by private events and others' moves, and shares."""
         tree = self.tree
         padded = np.concatenate([behaviour, np.ones((len(behaviour), 1))], axis=1)
-        private = odds.private[:, tree.outcomes].prod(axis=2)
+        private = chance.private[:, tree.outcomes].prod(axis=2)
         own = padded[:, tree.own_moves].prod(axis=2)
         # A single player's moves are part of the path.
         shares = private * np.where(tree.is_role, own, 1)
@@ -227,9 +229,9 @@ class RoleGame:
         """Returns for each player (B, D, M): the mean of features times terms."""
         tree, means = self.tree, []
         for block in tree.blocks[path]:
-            courses = tree.course[block]
-            weighted = mixture[:, None, courses] * self._terms[path][courses].T
-            flat = weighted.reshape(-1, len(courses)) @ self._weights[courses]
+            histories = tree.history[block]
+            weighted = mixture[:, None, histories] * self._terms[path][histories].T
+            flat = weighted.reshape(-1, len(histories)) @ self._weights[histories]
             means.append(flat.reshape(*weighted.shape[:2], -1).transpose(0, 2, 1))
         rest = list(map(_power, means, (self.sizes - 1).tolist()))
         whole = list(map(np.multiply, rest, means)) if len(rest) > 1 else []
@@ -240,15 +242,15 @@ class RoleGame:
 
     def _path_terms(self, path: int) -> np.ndarray:
         """Returns (X, M) the weights of the terms of a path's probability."""
-        logs = np.zeros((len(self.tree.courses), 1), complex)
+        logs = np.zeros((len(self.tree.histories), 1), complex)
         for event, _ in self.tree.path_events[path]:
             sums = logs[:, :, None] + self.signals[event].logs[:, None]
             logs = sums.reshape(len(logs), -1)
         return np.exp(logs)
 
-    def _odds(
+    def _chance(
         self, private: list[np.ndarray], public: dict[Event, np.ndarray], draws: int = 1
-    ) -> Odds:
+    ) -> EventProbabilities:
         paths = []
         for events in self.tree.path_events:
             terms = np.ones((draws, 1), complex)
@@ -256,10 +258,10 @@ class RoleGame:
                 products = terms[:, :, None] * public[event][:, None, :, index]
                 terms = products.reshape(draws, -1)
             paths.append(terms)
-        return Odds(np.hstack([*private, np.ones((draws, 1))]), paths)
+        return EventProbabilities(np.hstack([*private, np.ones((draws, 1))]), paths)
 
     def _counted(self, event: Event) -> np.ndarray:
-        members = self.cells.members[list(event.members)]
+        members = self.profiles.members[list(event.members)]
         return np.bincount(list(event.members.values()), members, len(event.outcomes))
 
 

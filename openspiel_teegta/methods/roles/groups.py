@@ -1,4 +1,4 @@
-"""Plays with roles, kept as groups: the members of a play who took the same course."""
+"""Plays with roles, kept as groups: the members of a play who took the same history."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Groups(NamedTuple):
     """Arrays (G,). A mean payoff is NaN if it is not known."""
 
     play: np.ndarray
-    course: np.ndarray
+    history: np.ndarray
     size: np.ndarray
     payoff: np.ndarray
 
@@ -33,14 +33,14 @@ class PlayRecord:
 
     Attributes:
         paths: The number of each path that has occurred.
-        courses: That of each player with a course of its own.
+        histories: That of each player with a history of its own.
         size: The number of rows. One of a summary may stand for several plays.
     """
 
     def __init__(self, structure: RoleStructure) -> None:
         self._structure, self.size = structure, 0
         self.paths: dict[Values, int] = {}
-        self.courses: dict[tuple[int, Values], int] = {}
+        self.histories: dict[tuple[int, Values], int] = {}
         self._paths: list[np.ndarray] = []
         self._groups: list[Groups] = []
         # For each test and member, the sum of its payoff's leads and of their squares:
@@ -55,9 +55,10 @@ class PlayRecord:
         self._paths.append(_numbered(self.paths, map(tuple, public.tolist()))[inverse])
         for player, size in enumerate(structure.sizes):
             own = self._steps_of(rows, player, size)
-            distinct, course = distinct_rows(own.reshape(count * size, own.shape[2]))
-            ids = _numbered(self.courses, ((player, (*h,)) for h in distinct.tolist()))
-            keys = np.arange(count).repeat(size) * len(distinct) + course
+            distinct, history = distinct_rows(own.reshape(count * size, own.shape[2]))
+            named = ((player, tuple(each)) for each in distinct.tolist())
+            ids = _numbered(self.histories, named)
+            keys = np.arange(count).repeat(size) * len(distinct) + history
             keys, group, sizes = np.unique(keys, False, True, True)
             paid = payoffs[:, structure.seats[player]]
             means = np.bincount(group, paid.ravel()) / sizes
@@ -70,7 +71,7 @@ class PlayRecord:
             over_role += _leads(paid, paid.mean(axis=1, keepdims=True))
             over_group += _leads(paid, usual := means[group].reshape(paid.shape))
             for bit, sums in enumerate(signed):
-                signs = 1 - 2 * (ids[course].reshape(paid.shape) >> bit & 1)
+                signs = 1 - 2 * (ids[history].reshape(paid.shape) >> bit & 1)
                 sums += _leads(paid * signs, usual * signs)
         self.size += count
         if sum(len(part.play) for part in self._groups) > MAX_GROUPS:
@@ -88,7 +89,7 @@ class PlayRecord:
     def odd_member(self, played_alike: bool) -> tuple[int, int] | None:
         """Returns a role and a member whose payoffs set it apart, if there is one.
 
-        Members are compared with those who took the same course in the same play, and
+        Members are compared with those who took the same history in the same play, and
         if all are known to have `played_alike`, with their whole role.
         """
         for player, (over_role, *others) in enumerate(self._leads):

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.intervals import CONFIDENCE, Interval
 from ..tabular.posterior.intervals import around
 from .assumptions import beyond_plays
-from .draws import draw_doubt
+from .draws import draw_posterior
 from .model import RoleModel
 
 # More draws give steadier bounds, and take longer.
@@ -19,15 +19,15 @@ _UNTRIED, _UNPLAYED = 0.01, 0.05
 _SETTLED_PLAYS, _FEW_PLAYS = 100, 3
 
 
-class Findings:
+class Inference:
     """What the plays say of a behaviour (S,). Ask before the model changes."""
 
     def __init__(self, model: RoleModel, behaviour: np.ndarray) -> None:
         self._model, self._game, self._behaviour = model, model.game(), behaviour
         # The same plays give the same intervals.
         rng = np.random.default_rng([model.plays, len(behaviour)])
-        self._doubt = draw_doubt(self._game, behaviour, _DRAWS, rng)
-        means, reach = self._game.action_values(behaviour, self._doubt.estimate)
+        self._posterior = draw_posterior(self._game, behaviour, _DRAWS, rng)
+        means, reach = self._game.action_values(behaviour, self._posterior.estimate)
         self._means, self._reach = means[0], reach[0]
         state = self._game.sequences.state
         self._has_choice = np.bincount(state)[state] > 1
@@ -43,32 +43,32 @@ class Findings:
     @functools.cached_property
     def payoffs(self) -> Interval:
         """(P,) a member's payoff. The lower bound allows for selection bias."""
-        sequences, doubt = self._game.sequences, self._doubt
+        sequences, posterior = self._game.sequences, self._posterior
         roots = slice(sequences.size, None)
-        centre = sequences.backed_up(doubt.estimate.value, self._behaviour[None])
-        draws = sequences.backed_up(doubt.draws.value, self._drawn)
+        centre = sequences.backed_up(posterior.estimate.value, self._behaviour[None])
+        draws = sequences.backed_up(posterior.draws.value, self._drawn)
         is_guess = self._is_unknowable or self._beyond >= _UNPLAYED
         plain, chosen = (
             around(centre[0, roots], each[:, roots].T, CONFIDENCE, is_guess)
-            for each in (draws, centre - self._luck())
+            for each in (draws, centre - self._selection_bias())
         )
         return plain._replace(low=np.minimum(plain.low, chosen.low))
 
-    def _luck(self) -> np.ndarray:
+    def _selection_bias(self) -> np.ndarray:
         """Returns (B, S + P) by how much each draw overrates its own best moves."""
-        game, draws = self._game, self._doubt.draws.value
+        game, draws = self._game, self._posterior.draws.value
         # The best value's derivative along the errors is the error of the best moves.
-        nudged = draws + _NUDGE * (draws - self._doubt.estimate.value)
+        nudged = draws + _NUDGE * (draws - self._posterior.estimate.value)
         best = game.sequences.backed_up(draws, None, game.allowed)
         return (game.sequences.backed_up(nudged, None, game.allowed) - best) / _NUDGE
 
     @functools.cached_property
     def regret(self) -> Interval:
-        """Summed over all members, with no upper end if there is an `obstacle`."""
-        game, doubt = self._game, self._doubt
-        gains = game.gains(self._behaviour, doubt.estimate.value, game.allowed)
+        """Summed over all members, with no upper bound if there is an `obstacle`."""
+        game, posterior = self._game, self._posterior
+        gains = game.gains(self._behaviour, posterior.estimate.value, game.allowed)
         centre = gains[0] @ game.sizes
-        draws = game.gains(self._behaviour, doubt.draws.value, None) @ game.sizes
+        draws = game.gains(self._behaviour, posterior.draws.value, None) @ game.sizes
         # As in a tree, the lower bound says next to nothing, so the upper takes all 5%.
         normal = draws.mean() + 1.645 * draws.std()
         high = max(np.quantile(draws, CONFIDENCE), normal, centre)
@@ -84,7 +84,7 @@ class Findings:
         def losses(means: np.ndarray) -> np.ndarray:
             return sequences.sums(means * self._behaviour)[..., sequences.state] - means
 
-        draws = self._game.action_values(self._behaviour, self._doubt.draws)[0]
+        draws = self._game.action_values(self._behaviour, self._posterior.draws)[0]
         loss, drawn = losses(self._means), losses(draws).T
         centre, low, high = around(loss, drawn, CONFIDENCE, False)
         is_known = self._game.tried & (self._reach[sequences.state] > 1e-6)
@@ -93,11 +93,11 @@ class Findings:
         return self._means + blank, Interval(centre + blank, low - slack, high + slack)
 
     @functools.cached_property
-    def hopes(self) -> np.ndarray:
+    def best_probabilities(self) -> np.ndarray:
         """(S,) how likely each move is to be the best at its state."""
         sequences = self._game.sequences
-        values = sequences.backed_up(self._doubt.draws.value)[:, : sequences.size]
-        is_best = values >= sequences.tops(values)[:, sequences.state]
+        values = sequences.backed_up(self._posterior.draws.value)[:, : sequences.size]
+        is_best = values >= sequences.maxima(values)[:, sequences.state]
         return sequences.normalised(is_best * 1.0).mean(axis=0)
 
     @functools.cached_property
@@ -108,7 +108,7 @@ class Findings:
 
     @functools.cached_property
     def obstacle(self) -> str:
-        """Why the regret has no upper end, or else ""."""
+        """Why the regret has no upper bound, or else ""."""
         game, sequences = self._game, self._game.sequences
         if not self._model.knows_noise:
             return (
@@ -137,7 +137,7 @@ class Findings:
                 "plays of such moves."
             )
         unknown = self._unknown[: sequences.size] * self._has_choice
-        if unknown.max() >= (_UNPLAYED if self._model.trusts_cells else 0.5):
+        if unknown.max() >= (_UNPLAYED if self._model.uses_means else 0.5):
             return (
                 f"With {self.move_name(int(unknown.argmax()))}, "
                 f"{min(unknown.max(), 1):.0%} of a member's plays would be of profiles "
@@ -149,7 +149,7 @@ class Findings:
                 "make some move than in any play so far. Make plays near the solution."
             )
         all_moves = np.ones((1, sequences.size))
-        visits = sequences.backed_up(game.cells.visits[None] * 1.0, all_moves)
+        visits = sequences.backed_up(game.profiles.visits[None] * 1.0, all_moves)
         thin = reach * (visits[0, : sequences.size] < _FEW_PLAYS)
         if thin.max() >= 0.5:
             return (
@@ -179,16 +179,16 @@ class Findings:
         shares = game.shares(self._behaviour[None])
         mixtures = np.vstack([game.mixture(p, shares) for p in range(len(tree.paths))])
         own = np.append(self._behaviour, 1)[tree.own_moves].prod(axis=1)
-        reach = self._doubt.estimate.reach[0] * own * (tree.player == 0)
+        reach = self._posterior.estimate.reach[0] * own * (tree.player == 0)
         chances = np.bincount(tree.path, reach, len(tree.paths))
-        return beyond_plays(tree, game.cells, mixtures, chances)
+        return beyond_plays(tree, game.profiles, mixtures, chances)
 
     @property
     def _unknown(self) -> np.ndarray:
         """(S + P,) the reach below each sequence for which there are no payoffs."""
-        game, reach = self._game, self._doubt.unplayed
-        if not self._model.trusts_cells:
-            reach = self._doubt.estimate.reach[0] * (game.cells.visits == 0)
+        game, reach = self._game, self._posterior.unplayed
+        if not self._model.uses_means:
+            reach = self._posterior.estimate.reach[0] * (game.profiles.visits == 0)
         return game.sequences.backed_up(reach[None], self._behaviour[None])[0]
 
     @property

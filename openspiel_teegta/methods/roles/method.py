@@ -49,6 +49,8 @@ class Roles(Method[RoleSolution]):
     growth = 8.0
     note = staticmethod(results.regret_note)
     export = staticmethod(export)
+    untried = staticmethod(results.untried)
+    next_plays = staticmethod(results.next_profiles)
     model: RoleModel
 
     def __init__(
@@ -131,11 +133,3 @@ class Roles(Method[RoleSolution]):
     def solve_logs(self, rng: np.random.Generator) -> RoleSolution:
         """Returns the equilibrium whose regret has the lowest upper bound."""
         return self.solve(rng).surest()
-
-    def untried(self, solution: RoleSolution) -> Rows:
-        """Returns the rows of untried.csv."""
-        return results.untried(solution)
-
-    def next_plays(self, solution: RoleSolution, rng: np.random.Generator) -> Rows:
-        """Returns profiles of counts, which is how such simulators are set up."""
-        return results.next_profiles(solution, rng)

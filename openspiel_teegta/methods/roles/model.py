@@ -32,7 +32,7 @@ class RoleModel(Model):
 
     def __init__(self, structure: RoleStructure, estimator: str = "learned") -> None:
         super().__init__(structure)
-        self.trusts_cells = check_estimator(estimator) == "mean"
+        self.uses_means = check_estimator(estimator) == "mean"
         self.record = PlayRecord(structure)
         self.knows_noise = self.played_alike = True
         self._game: RoleGame | None = None
@@ -40,7 +40,7 @@ class RoleModel(Model):
     @property
     def holes(self) -> int:
         """The number of leaves that have no data."""
-        return int((self.game().cells.visits == 0).sum())
+        return int((self.game().profiles.visits == 0).sum())
 
     def update(self, *batches: Traces) -> None:
         """Adds plays, whose observations are wide rows."""
@@ -59,7 +59,7 @@ class RoleModel(Model):
             raise InputError("the model has no plays yet; call update first")
         if self._game is None:
             tree = RoleTree(self.structure, self.record)
-            self._game = RoleGame(tree, self.record, self.trusts_cells)
+            self._game = RoleGame(tree, self.record, self.uses_means)
         return self._game
 
     def meet_states(self) -> None:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .cells import Cells
 from .features import Features, Kind
+from .profiles import CountProfiles
 from .tree import RoleTree
 
 _MOST_EFFECTS, _BLOCK, _KEPT_NUMBERS = 30_000, 20_000, 12_000_000
@@ -26,7 +26,7 @@ _WIDE, _LEAST_NOISE = 100.0, 1e-7
 
 
 @dataclasses.dataclass
-class Scales:
+class PayoffScales:
     """What is learnt about a player's payoffs as a whole.
 
     Its variances are shares of each leaf's own, as some leaves are far noisier.
@@ -34,68 +34,68 @@ class Scales:
     Attributes:
         centre: Their mean.
         unit: Their standard deviation, or 0 if all were alike.
-        noise: The variance of a group of weight 1, around its cell's value.
-        quirk: That of a profile's random effect.
+        noise: The variance of a group of weight 1, around its profile's value.
+        effect: That of a profile's random effect.
         prior: (kinds,) that of a coefficient.
     """
 
     centre: float
     unit: float
     noise: float = 1.0
-    quirk: float = 0.0
+    effect: float = 0.0
     prior: np.ndarray = dataclasses.field(default_factory=lambda: np.ones(len(Kind)))
 
 
 class _Sums(NamedTuple):
-    """What a regression needs of a leaf's cells, which are weighted."""
+    """What a regression needs of a leaf's profiles, which are weighted."""
 
     kinds: np.ndarray
     gram: np.ndarray
     moments: np.ndarray
     squares: float
-    cells: int
-    within: float  # The squared deviations within cells, and their degrees of freedom.
+    profiles: int
+    within: float  # Squared deviations within profiles, and their degrees of freedom.
     repeats: int
 
 
 class Payoffs:
-    """Is fitted on creation.
+    """Is fitted on creation. If `plain`, a played profile keeps its own mean.
 
     Attributes:
         scales: Each player's.
         units: (L,) the standard deviation of each leaf's payoffs.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
-        residuals: (C,) each cell's mean less the regression.
+        residuals: (C,) each profile's mean less the regression.
         trust: (C,) the share of that which is taken for its random effect.
-        weights: (C,) each cell's in the regression.
-        leverage: (C,) about how far the regression follows each cell.
+        weights: (C,) each profile's in the regression.
+        leverage: (C,) about how far the regression follows each profile.
     """
 
     def __init__(
-        self, tree: RoleTree, cells: Cells, features: Features, trusts_cells: bool
+        self, tree: RoleTree, profiles: CountProfiles, features: Features, plain: bool
     ) -> None:
-        self._tree, self._cells, self._features = tree, cells, features
+        self._tree, self._profiles, self._features = tree, profiles, features
         self.coefficients = np.zeros((len(tree), features.logs.shape[1]), np.complex128)
-        self.residuals, self.trust, self.leverage = np.zeros((3, len(cells.leaf)))
-        self.weights = cells.total.astype(float)
+        self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
+        self.weights = profiles.total.astype(float)
         self._centres, self.units = np.zeros((2, len(tree)))
         self._factors: dict[int, np.ndarray] = {}
         self.scales = list(map(self._fit, range(tree.structure.num_players)))
-        if trusts_cells:
+        if plain:
             self.trust[:] = 1
             for scales in self.scales:
-                scales.quirk = scales.quirk or scales.noise / self.weights.mean()
+                scales.effect = scales.effect or scales.noise / self.weights.mean()
         elif np.count_nonzero(self.trust) > _MOST_EFFECTS:
             self.trust[np.argsort(-self.trust, kind="stable")[_MOST_EFFECTS:]] = 0
 
     def blocks(self, leaf: int, step: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yields every `step`th cell of a leaf, some at a time, with their columns."""
-        cells, span = self._cells, self._cells.at(leaf)
+        """Yields every `step`th profile of a leaf, in blocks, with their columns."""
+        profiles, span = self._profiles, self._profiles.at(leaf)
         for start in range(span.start, span.stop, _BLOCK * step):
             part = slice(start, min(start + _BLOCK * step, span.stop), step)
-            counts = cells.counts[cells.example[part]]
-            yield part, self._features.design(self._tree.course[leaf], counts)
+            counts = profiles.counts[profiles.example[part]]
+            yield part, self._features.design(self._tree.history[leaf], counts)
 
     def solved(self, leaf: int, values: np.ndarray) -> np.ndarray:
         """Returns the posterior covariance of a leaf's coefficients times values."""
@@ -106,76 +106,76 @@ class Payoffs:
         solution = linalg.cho_solve((factor, True), values, check_finite=False)
         return scales.noise * solution
 
-    def _fit(self, player: int) -> Scales:
-        cells = self._cells
-        own = np.flatnonzero(self._tree.player[cells.leaf] == player)
-        leaves = np.unique(cells.leaf[own])
-        scales = _first_scales(cells, own)
+    def _fit(self, player: int) -> PayoffScales:
+        profiles = self._profiles
+        own = np.flatnonzero(self._tree.player[profiles.leaf] == player)
+        leaves = np.unique(profiles.leaf[own])
+        scales = _first_scales(profiles, own)
         self.coefficients[self._tree.player == player, 0] = scales.centre
         if not scales.unit:
             return scales
-        self._standardise(own, leaves, scales)
+        self._standardise(own, leaves, scales.unit)
         self._learn(leaves, scales, False)
         self._regress(leaves, scales)
-        noise, quirk = self._noise_and_quirk(own)
-        if quirk:
-            self.weights[own] = 1 / (quirk + noise / cells.total[own])
+        noise, effect = self._noise_and_effect(own)
+        if effect:
+            self.weights[own] = 1 / (effect + noise / profiles.total[own])
             self.weights[own] /= self.weights[own].mean()
             self._learn(leaves, scales, True)
             self._regress(leaves, scales)
             # What the second regression leaves of the effects is known no better.
-            scales.quirk = quirk = max(self._noise_and_quirk(own)[1], quirk / 4)
-            self.trust[own] = quirk / (quirk + noise / cells.total[own])
+            scales.effect = effect = max(self._noise_and_effect(own)[1], effect / 4)
+            self.trust[own] = effect / (effect + noise / profiles.total[own])
         return scales
 
-    def _standardise(self, own: np.ndarray, leaves: np.ndarray, scales: Scales) -> None:
+    def _standardise(self, own: np.ndarray, leaves: np.ndarray, unit: float) -> None:
         """Finds the leaves' means, and their spreads, drawn towards the usual one."""
-        cells, size = self._cells, len(self._tree)
-        leaf, total = cells.leaf[own], cells.total[own]
+        profiles, size = self._profiles, len(self._tree)
+        leaf, total = profiles.leaf[own], profiles.total[own]
         mass = np.bincount(leaf, total, size)[leaves]
-        means, visits = cells.mean[own], cells.visits[leaves]
+        means, visits = profiles.mean[own], profiles.visits[leaves]
         self._centres[leaves] = np.bincount(leaf, total * means, size)[leaves] / mass
-        squares = cells.squares[own] + total * (means - self._centres[leaf]) ** 2
+        squares = profiles.squares[own] + total * (means - self._centres[leaf]) ** 2
         squares = np.bincount(leaf, squares, size)[leaves] / mass * visits
-        usual = (squares.sum() + scales.unit**2) / (visits.sum() - len(leaves) + 1)
+        usual = (squares.sum() + unit**2) / (visits.sum() - len(leaves) + 1)
         shrunk = (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
         self.units[leaves] = np.sqrt(shrunk)
 
-    def _noise_and_quirk(self, own: np.ndarray) -> tuple[float, float]:
-        """Returns two variances from the cells that were played again."""
-        cells = self._cells
-        if len(again := own[cells.size[own] > 1]) < 4:
+    def _noise_and_effect(self, own: np.ndarray) -> tuple[float, float]:
+        """Returns two variances from the profiles that were played again."""
+        profiles = self._profiles
+        if len(again := own[profiles.size[own] > 1]) < 4:
             return 0.0, 0.0
-        units = self.units[cells.leaf[again]]
-        noises = cells.squares[again] / (cells.size[again] - 1) / units**2
-        excess = (self.residuals[again] / units) ** 2 - noises / cells.total[again]
-        weights = np.minimum(cells.size[again] - 1, 30) ** 1.5
-        quirk = np.average(excess, weights=weights)
-        error = np.linalg.norm(weights * (excess - quirk)) / weights.sum()
-        noise = np.average(noises, weights=cells.size[again] - 1)
-        # A few quirks vary too much to show by that test, unless the noise is small.
-        by_noise = np.maximum(noises, noise) / cells.total[again] * weights
+        units = self.units[profiles.leaf[again]]
+        noises = profiles.squares[again] / (profiles.size[again] - 1) / units**2
+        excess = (self.residuals[again] / units) ** 2 - noises / profiles.total[again]
+        weights = np.minimum(profiles.size[again] - 1, 30) ** 1.5
+        effect = np.average(excess, weights=weights)
+        error = np.linalg.norm(weights * (excess - effect)) / weights.sum()
+        noise = np.average(noises, weights=profiles.size[again] - 1)
+        # A few effects vary too much to show by that test, unless the noise is small.
+        by_noise = np.maximum(noises, noise) / profiles.total[again] * weights
         error = min(error, 4 * np.linalg.norm(by_noise) / weights.sum())
-        is_real = quirk > max(2 * error, 10 * _LEAST_NOISE)
-        return noise, quirk if is_real else 0.0
+        is_real = effect > max(2 * error, 10 * _LEAST_NOISE)
+        return noise, effect if is_real else 0.0
 
-    def _learn(self, leaves: np.ndarray, scales: Scales, has_quirks: bool) -> None:
-        """Finds the variances under which a sample of the cells is most likely.
+    def _learn(self, leaves: np.ndarray, scales: PayoffScales, effects: bool) -> None:
+        """Finds the variances under which a sample of the profiles is most likely.
 
-        Without random effects, a cell that was played again shows the noise directly.
+        Without random `effects`, a repeated profile shows the noise directly.
         """
-        ranked = leaves[np.argsort(-self._cells.visits[leaves], kind="stable")]
+        ranked = leaves[np.argsort(-self._profiles.visits[leaves], kind="stable")]
         # The leaves that are played most, and some of the others.
         first, rest = np.split(ranked, [_PILOT_LEAVES // 2])
         rest = rest[:: max(len(rest) // _PILOT_LEAVES, 1)][: _PILOT_LEAVES // 2]
         sums = [self._sums(leaf, _PILOT_PROFILES) for leaf in (*first, *rest)]
         kinds = np.concatenate([each.kinds for each in sums])
         sizes = np.maximum(np.bincount(kinds, minlength=len(Kind)) / len(sums), 1)
-        cells = sum(each.cells for each in sums)
-        mass = sum(each.gram[0, 0] for each in sums) / cells
-        within = 0 if has_quirks else sum(each.within for each in sums)
-        repeats = 0 if has_quirks else sum(each.repeats for each in sums)
-        start = 0.3 * mass * cells / (cells + repeats)
+        profiles = sum(each.profiles for each in sums)
+        mass = sum(each.gram[0, 0] for each in sums) / profiles
+        within = 0 if effects else sum(each.within for each in sums)
+        repeats = 0 if effects else sum(each.repeats for each in sums)
+        start = 0.3 * mass * profiles / (profiles + repeats)
         scales.noise, scales.prior = start, 0.3 / sizes
         scales.prior[Kind.CONSTANT] = _WIDE
         for _ in range(_PILOT_ROUNDS):
@@ -189,18 +189,18 @@ class Payoffs:
                 squares += np.bincount(each.kinds, fitted**2, len(Kind))
                 misfit += each.squares - fitted @ (2 * moments - each.gram @ fitted)
             # MacKay's updates. Little evidence leaves a variance where it started.
-            freedom = max(cells - used.sum(), 0) + repeats
+            freedom = max(profiles - used.sum(), 0) + repeats
             noise = (max(misfit, 0) + within + start) / (freedom + 1)
             scales.noise = max(noise, _LEAST_NOISE * mass)
             # An effect that the sample is just too small to show may still be there.
-            least = scales.noise / mass * len(sums) / cells / sizes
+            least = scales.noise / mass * len(sums) / profiles / sizes
             prior = (squares + 0.1 * scales.prior) / (used + 0.1)
             scales.prior = np.clip(prior, least, 1e3)
             scales.prior[Kind.CONSTANT] = _WIDE
 
-    def _regress(self, leaves: np.ndarray, scales: Scales) -> None:
+    def _regress(self, leaves: np.ndarray, scales: PayoffScales) -> None:
         for leaf in leaves.tolist():
-            span = self._cells.at(leaf)
+            span = self._profiles.at(leaf)
             is_small = span.stop - span.start <= _BLOCK
             blocks = list(self.blocks(leaf)) if is_small else []
             sums = self._sums(leaf, blocks=blocks)
@@ -210,49 +210,50 @@ class Payoffs:
                 self._factors[leaf] = factor
             spread = np.diag(linalg.lapack.dpotri(factor, lower=True)[0])
             used = (1 - _ridge(sums, scales) * spread).sum()
-            self.leverage[span] = min(used / sums.cells, 1)
+            self.leverage[span] = min(used / sums.profiles, 1)
             fitted = self.units[leaf] * linalg.cho_solve((factor, True), sums.moments)
             fitted[0] += self._centres[leaf]
-            columns = self._features.columns(self._tree.course[leaf])
+            columns = self._features.columns(self._tree.history[leaf])
             self.coefficients[leaf, columns.features] = columns.complex(fitted)
             for part, design in blocks or self.blocks(leaf):
-                self.residuals[part] = self._cells.mean[part] - design @ fitted
+                self.residuals[part] = self._profiles.mean[part] - design @ fitted
 
     def _sums(
         self, leaf: int, most: int = 0, blocks: Sequence[tuple[slice, np.ndarray]] = ()
     ) -> _Sums:
-        kinds = self._features.columns(self._tree.course[leaf]).kinds
-        span = self._cells.at(leaf)
+        kinds = self._features.columns(self._tree.history[leaf]).kinds
+        span = self._profiles.at(leaf)
         step = -((span.start - span.stop) // most) if most else 1
         gram, moments = np.zeros((len(kinds), len(kinds))), np.zeros(len(kinds))
         squares, count, within, repeats = 0.0, 0, 0.0, 0
         for part, design in blocks or self.blocks(leaf, step):
             roots = np.sqrt(self.weights[part])
-            centred = self._cells.mean[part] - self._centres[leaf]
+            centred = self._profiles.mean[part] - self._centres[leaf]
             targets = roots * centred / self.units[leaf]
             design = design * roots[:, None]
             gram += design.T @ design
             moments += targets @ design
             squares, count = squares + float(targets @ targets), count + len(targets)
-            within += self._cells.squares[part].sum() / self.units[leaf] ** 2
-            repeats += self._cells.size[part].sum() - len(targets)
+            within += self._profiles.squares[part].sum() / self.units[leaf] ** 2
+            repeats += self._profiles.size[part].sum() - len(targets)
         return _Sums(kinds, gram, moments, squares, count, within, repeats)
 
 
-def _first_scales(cells: Cells, own: np.ndarray) -> Scales:
+def _first_scales(profiles: CountProfiles, own: np.ndarray) -> PayoffScales:
     if not len(own):
-        return Scales(0.0, 0.0)
-    centre = np.average(cells.mean[own], weights=cells.total[own])
-    squares = cells.squares[own] + cells.total[own] * (cells.mean[own] - centre) ** 2
-    unit = np.sqrt(squares.sum() / cells.total[own].sum())
-    return Scales(centre, unit if unit > 1e-13 * abs(centre) else 0.0)
+        return PayoffScales(0.0, 0.0)
+    means, weights = profiles.mean[own], profiles.total[own]
+    centre = np.average(means, weights=weights)
+    squares = profiles.squares[own] + weights * (means - centre) ** 2
+    unit = np.sqrt(squares.sum() / weights.sum())
+    return PayoffScales(centre, unit if unit > 1e-13 * abs(centre) else 0.0)
 
 
-def _factor(sums: _Sums, scales: Scales) -> np.ndarray:
+def _factor(sums: _Sums, scales: PayoffScales) -> np.ndarray:
     """Returns the lower Cholesky factor of a leaf's precision, times the noise."""
     precision = sums.gram + np.diag(_ridge(sums, scales))
     return linalg.cholesky(precision, lower=True, check_finite=False)
 
 
-def _ridge(sums: _Sums, scales: Scales) -> np.ndarray:
+def _ridge(sums: _Sums, scales: PayoffScales) -> np.ndarray:
     return np.maximum(scales.noise / scales.prior[sums.kinds], 1e-11 * sums.gram[0, 0])

@@ -24,7 +24,7 @@ _DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
 
 def regret_note(solution: RoleSolution) -> str:
     """Returns what limits the interval on the true regret, or rules one out."""
-    found, structure = solution.findings, solution.model.structure
+    found, structure = solution.inference, solution.model.structure
     if structure.is_table:
         return "Only the given strategies were played. " + (
             found.obstacle
@@ -76,7 +76,7 @@ def equilibria(solution: RoleSolution) -> Rows:
         payoffs = each.payoffs().estimate.tolist()
         row |= {f"payoff_{name}": x for name, x in zip(names, payoffs, strict=True)}
         row |= {"model_regret": each.answer.regret}
-        row |= {"regret_high": finite(each.findings.regret.high)}
+        row |= {"regret_high": finite(each.inference.regret.high)}
         shares = zip(moves, each.answer.behaviour.tolist(), strict=True)
         row |= {f"P({action} | {state})": p for (_, state, action), p in shares}
         rows.append(row)
@@ -86,8 +86,8 @@ def equilibria(solution: RoleSolution) -> Rows:
 def ranking(solution: RoleSolution) -> Rows:
     """Returns the rows of ranking.csv: each state's moves, the best first."""
     sequences, moves = solution.game.sequences, moves_of(solution)
-    payoffs, regrets = solution.findings.moves
-    likeliest = np.argsort(-solution.findings.state_probabilities, kind="stable")
+    payoffs, regrets = solution.inference.moves
+    likeliest = np.argsort(-solution.inference.state_probabilities, kind="stable")
     pairs = np.bincount(sequences.state)[likeliest] ** 2
     ranked = likeliest[pairs.cumsum() <= _MOST_PAIRS]
     figures = np.array([solution.answer.behaviour, payoffs, *regrets, payoffs * np.nan])
@@ -105,7 +105,7 @@ def against(solution: RoleSolution, state: int, shares: np.ndarray) -> np.ndarra
     game, span = solution.game, solution.game.sequences.span(state)
     behaviours = np.tile(solution.answer.behaviour, (len(shares), 1))
     behaviours[:, span] = shares
-    return game.action_values(behaviours, game.worth(behaviours))[0][:, span]
+    return game.action_values(behaviours, game.values(behaviours))[0][:, span]
 
 
 def _alpha_rank(solution: RoleSolution, state: int) -> np.ndarray:
@@ -143,16 +143,17 @@ def untried(solution: RoleSolution) -> Rows:
 
 
 def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
-    """Returns the rows of next_plays.csv: the solution, with some members deviating."""
+    """Returns the rows of next_plays.csv: counts of the solution with deviators."""
     game, behaviour = solution.game, solution.answer.behaviour
     sequences, moves = game.sequences, moves_of(solution)
-    curious = sequences.normalised(np.sqrt(solution.findings.hopes) + 0.2 + ~game.tried)
+    promise = np.sqrt(solution.inference.best_probabilities) + 0.2 + ~game.tried
+    exploring = sequences.normalised(promise)
     sizes = game.sizes[sequences.player[sequences.state]]
     if PayoffTable.suits(game):
-        profiles = _deviations(solution, curious, rng)
+        profiles = _deviations(solution, exploring, rng)
     else:
         rate = np.maximum(np.minimum(1 / sizes, 0.3), 0.1)
-        counts = sizes * ((1 - rate) * behaviour + rate * curious)
+        counts = sizes * ((1 - rate) * behaviour + rate * exploring)
         profiles = [(1.0, counts.round(2).tolist())]
     return [
         dict(zip(NEXT_COLUMNS, (number, round(share, 3), *move, members), strict=True))
@@ -163,7 +164,7 @@ def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
 
 
 def _deviations(
-    solution: RoleSolution, curious: np.ndarray, rng: np.random.Generator
+    solution: RoleSolution, exploring: np.ndarray, rng: np.random.Generator
 ) -> list[tuple[float, Any]]:
     """Returns the profiles that a deviator meets most for their plays so far."""
     game, behaviour = solution.game, solution.answer.behaviour
@@ -173,7 +174,7 @@ def _deviations(
     for player, span in enumerate(table.spans):
         own = (deviator == player) * 1
         drawn[:, span] = rng.multinomial(game.sizes[player] - own, behaviour[span])
-        drawn[:, span] += rng.multinomial(own, curious[span])
+        drawn[:, span] += rng.multinomial(own, exploring[span])
     met, played = collections.Counter(map(tuple, drawn.tolist())), table.played()
     new = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
     weights = new or {profile: n / played[profile] for profile, n in met.items()}

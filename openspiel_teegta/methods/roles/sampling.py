@@ -69,17 +69,17 @@ def role_requests(
 
 def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     """Returns a strategy for each member: the perturbed solution, or an explorer's."""
-    game, hopes = solution.game, solution.findings.hopes
+    game, best_probabilities = solution.game, solution.inference.best_probabilities
     sequences, behaviour = game.sequences, solution.answer.behaviour
     members = int(game.sizes.sum())
     scale = _log_uniform(0.3 / math.sqrt(members), 1.0, rng)
     noise = scale * rng.normal(size=len(behaviour))
     usual = sequences.normalised(behaviour * np.exp(noise))
     # Explorers favour what may be best and is not being played anyway.
-    promise = np.sqrt(hopes) * (1.05 - behaviour) + ~game.tried + 1e-12
+    promise = np.sqrt(best_probabilities) * (1.05 - behaviour) + ~game.tried + 1e-12
     aimed, uniform = map(sequences.normalised, (promise, np.ones_like(promise)))
-    curious = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
-    strategies = [_strategy(solution, each, rng) for each in (usual, curious)]
+    exploring = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
+    strategies = [_strategy(solution, each, rng) for each in (usual, exploring)]
     rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
     # A single player has nobody else to explore for it.
     rates = np.maximum(rate, 0.15 / game.sizes).repeat(game.sizes)

@@ -68,7 +68,7 @@ class Sequences:
         """Returns (..., I) the sum at each state of values (..., S)."""
         return np.add.reduceat(values, self.starts, axis=-1) if self.size else values
 
-    def tops(self, values: np.ndarray) -> np.ndarray:
+    def maxima(self, values: np.ndarray) -> np.ndarray:
         """Returns (..., I) the largest instead."""
         return np.maximum.reduceat(values, self.starts, -1) if self.size else values
 

@@ -11,8 +11,8 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from .cells import Cells
 from .features import Features
+from .profiles import CountProfiles
 from .tree import Event, RoleTree
 
 # The work grows with the product of the numbers of terms along a path.
@@ -47,11 +47,11 @@ class Signal:
 
 
 def fit_signals(
-    tree: RoleTree, cells: Cells, features: Features
+    tree: RoleTree, profiles: CountProfiles, features: Features
 ) -> dict[Event, Signal]:
     """Returns the probabilities of each public event."""
     events = {event: None for each in tree.path_events for event, _ in each}
-    plays = {event: _plays(event, tree, cells) for event in events}
+    plays = {event: _plays(event, tree, profiles) for event in events}
     terms = {e: _terms(e, tree, features, *plays[e]) for e in events}
 
     def products(most: int) -> int:
@@ -71,14 +71,14 @@ def fit_signals(
 
 
 def _plays(
-    event: Event, tree: RoleTree, cells: Cells
+    event: Event, tree: RoleTree, profiles: CountProfiles
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """Returns the counts (n, X) and the outcome (n,) of an event's plays."""
     outcome_of = np.full(len(tree.paths), -1)
     outcome_of[list(event.members)] = list(event.members.values())
-    plays = np.flatnonzero(outcome_of[cells.paths] >= 0)
+    plays = np.flatnonzero(outcome_of[profiles.paths] >= 0)
     plays = plays[:: math.ceil(len(plays) / (10 * _MOST_PLAYS)) or 1]
-    return cells.counts[plays], outcome_of[cells.paths[plays]]
+    return profiles.counts[plays], outcome_of[profiles.paths[plays]]
 
 
 def _terms(
@@ -91,11 +91,11 @@ def _terms(
     """Returns (X, m) the features that an event depends on, the weightiest first."""
     earlier = [f for f in features.common[1:] if features.last_step[f] < event.step]
     if len(event.outcomes) < 2 or not earlier or len(outcomes) < _LEAST_PLAYS:
-        return np.zeros((len(tree.courses), 0), complex)
+        return np.zeros((len(tree.histories), 0), complex)
     some = slice(None, None, math.ceil(len(outcomes) / _MOST_PLAYS))
     counts, outcomes = counts[some], outcomes[some]
-    waves = _index_waves(tree, event.step, counts, outcomes)
-    candidates = np.hstack([features.logs[:, earlier], waves])
+    fourier = _index_fourier(tree, event.step, counts, outcomes)
+    candidates = np.hstack([features.logs[:, earlier], fourier])
     return candidates[:, _chosen(_values(counts, candidates), outcomes)]
 
 
@@ -104,9 +104,9 @@ def _fit(
 ) -> Signal:
     logs = np.hstack([np.zeros((len(logs), 1)), logs])
     targets = np.eye(size)[outcomes]
-    is_wave = logs.imag.any(axis=0)
+    is_fourier = logs.imag.any(axis=0)
     values = _values(counts, logs)
-    design = np.hstack([values.real, values.imag[:, is_wave]]).astype(float)
+    design = np.hstack([values.real, values.imag[:, is_fourier]]).astype(float)
     ridge = np.diag([0, *[0.05] * (design.shape[1] - 1)])
     covariance = np.linalg.inv(design.T @ design + ridge)
     fitted = covariance @ (design.T @ targets)
@@ -116,12 +116,12 @@ def _fit(
     freedom = max(len(outcomes) - design.shape[1], 1)
     sizes, axes = np.linalg.eigh(misses.T @ misses / freedom)
     # A cosine and a sine are each made of a complex term and its conjugate.
-    eye, pick = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_wave]
+    eye, pick = np.eye(logs.shape[1]), np.eye(logs.shape[1])[:, is_fourier]
     terms = np.block(
         [[eye - pick @ pick.T / 2, pick / 2j], [pick.T / 2, -pick.T @ pick / 2j]]
     )
     return Signal(
-        np.hstack([logs, logs[:, is_wave].conj()]),
+        np.hstack([logs, logs[:, is_fourier].conj()]),
         terms @ fitted,
         terms @ np.linalg.cholesky(covariance),
         (axes * np.sqrt(np.maximum(sizes, 0))).T,
@@ -134,15 +134,15 @@ def _values(counts: sparse.csr_array, logs: np.ndarray) -> np.ndarray:
     return np.exp(exponents.astype(np.complex64))
 
 
-def _index_waves(
+def _index_fourier(
     tree: RoleTree, step: int, counts: sparse.csr_array, outcomes: np.ndarray
 ) -> np.ndarray:
     """Returns Fourier features of the weighted counts that best predict outcomes."""
     from sklearn.linear_model import LogisticRegression
 
     if len(set(outcomes.tolist())) < 2:
-        return np.zeros((len(tree.courses), 0))
-    rows = np.column_stack([tree.course_player, tree.courses[:, :step]])
+        return np.zeros((len(tree.histories), 0))
+    rows = np.column_stack([tree.history_player, tree.histories[:, :step]])
     starts = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
     merge = np.eye(starts.max() + 1)[starts]
     table = counts @ merge
@@ -151,11 +151,11 @@ def _index_waves(
     with warnings.catch_warnings(action="ignore"):  # A rough direction will do.
         fitted = classifier.fit(table / (table.std() or 1), outcomes)
     sizes, directions = np.linalg.svd(fitted.coef_, full_matrices=False)[1:]
-    waves = [np.zeros((len(tree.courses), 0))]
+    fourier = [np.zeros((len(tree.histories), 0))]
     for direction in directions[:2][sizes[:2] > 0.2 * sizes[0]]:
         if (spread := (table @ direction).std()) > 1e-9:
-            waves.append(1j * np.outer(merge @ direction / spread, _FREQUENCIES / 2))
-    return np.hstack(waves)
+            fourier.append(1j * np.outer(merge @ direction / spread, _FREQUENCIES / 2))
+    return np.hstack(fourier)
 
 
 def _chosen(values: np.ndarray, outcomes: np.ndarray) -> list[int]:

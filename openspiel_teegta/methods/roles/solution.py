@@ -12,7 +12,7 @@ from ..method import Accuracy
 from ..model import Regrets, Solution
 from ..naming import as_played, by_name
 from .game import RoleGame
-from .inference import Findings
+from .inference import Inference
 from .model import RoleModel
 from .solver import SymmetricSolver
 
@@ -36,22 +36,22 @@ class RoleSolution(Solution):
         return as_played(profile, self.stored) if self.stored else profile
 
     @cached_property
-    def findings(self) -> Findings:
+    def inference(self) -> Inference:
         """What the plays say of it."""
         assert self.model.game() is self.game
-        return Findings(self.model, self.answer.behaviour)
+        return Inference(self.model, self.answer.behaviour)
 
     @cached_property
     def regrets(self) -> Regrets:
         """The intervals on its regret. A table bounds only the restricted one."""
-        regret = self.findings.regret
+        regret = self.inference.regret
         is_table = self.model.structure.is_table
         true = regret._replace(high=regret.high + np.inf) if is_table else regret
         return Regrets(regret, true)
 
     def payoffs(self) -> Interval:
         """Returns a member's payoff (P,) in each role, with the intervals."""
-        return self.findings.payoffs
+        return self.inference.payoffs
 
     def size(self) -> dict[str, Any]:
         """Returns the figures on the model's size. Each move counts as a strategy."""
@@ -59,7 +59,7 @@ class RoleSolution(Solution):
             "strategies": self.game.sequences.size,
             "leaves": len(self.game.tree),
             "holes": self.model.holes,
-            "hole_probability": self.findings.hole_probability,
+            "hole_probability": self.inference.hole_probability,
         }
 
     def by_name(self) -> dict[str, Any]:
@@ -81,11 +81,11 @@ class RoleSolution(Solution):
         ][: MAX_EQUILIBRIA - 1]
 
     def surest(self) -> "RoleSolution":
-        """Returns the equilibrium with the lowest upper end, of all found."""
+        """Returns the equilibrium with the lowest upper bound, of all found."""
         every = [self, *self.others]
 
         def rank(each: RoleSolution) -> tuple[Any, ...]:
-            found = each.findings
+            found = each.inference
             unvisited, high = round(found.hole_probability, 6), found.regret.high
             return not each.answer.converged, high, unvisited, -each.welfare
 
@@ -118,7 +118,7 @@ def solve_roles(
                 known = dict(zip(old.states[at].actions, shares, strict=True))
                 guess[sequences.span(index)] = [known.get(a, 0) for a in state.actions]
     solution = RoleSolution(model, symmetric.near(guess, accuracy, rng), game)
-    before = len(previous.game.cells.paths) if previous else 0
+    before = len(previous.game.profiles.paths) if previous else 0
     looks_round = any(before < plays <= model.plays for plays in _LOOKS)
     if looks_round and accuracy in (Accuracy.ROUND, Accuracy.ITERATION):
         return RoleSolution(model, solution.surest().answer, game)

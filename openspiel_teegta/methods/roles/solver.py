@@ -24,7 +24,7 @@ _STEPS, _NEWTON_STEPS, _PATH_STEPS = 150, 25, 600
 # Newton's method takes an evaluation for each move. These bound its work by size.
 _MOST_NEWTON_MOVES, _MOST_PATH_MOVES, _START_MOVES = 700, 150, 600
 _LEAST_STARTS, _MOST_STARTS = 4, 40
-_NUDGE, _DUST, _LIVE = 1e-6, 1e-9, 1e-6
+_NUDGE, _NEGLIGIBLE, _LIVE = 1e-6, 1e-9, 1e-6
 # Equilibria within this L1 distance are one. With less, near twins fill the list.
 _SAME = 0.02
 
@@ -48,7 +48,7 @@ class SymmetricSolver:
         if len(self._free) == len(self._sequences.states):
             return Answer(self.uniform, 0.0, "forced", True)
         game, least, best = self._game, np.inf, None
-        noise = (game.units * np.sqrt(game.sizes / len(game.cells.paths))).sum()
+        noise = (game.units * np.sqrt(game.sizes / len(game.profiles.paths))).sum()
         slack = accuracy.value * noise if accuracy else 0.0
         for behaviour, method in self._attempts(guess, rng):
             loss, answer = self._judged(behaviour, method)
@@ -83,7 +83,7 @@ class SymmetricSolver:
     def moves_made(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns (S,) how likely a member is to make each move in a play."""
         batch, sequences = behaviour[None], self._sequences
-        reach = self._game.action_values(batch, self._game.worth(batch))[1]
+        reach = self._game.action_values(batch, self._game.values(batch))[1]
         return (sequences.realization(batch) * reach[:, sequences.state])[0]
 
     def are_alike(self, first: np.ndarray, second: np.ndarray) -> bool:
@@ -94,7 +94,7 @@ class SymmetricSolver:
     def _attempts(
         self, guess: np.ndarray, rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, str]]:
-        guess = self._sequences.normalised((guess + _DUST) * self._game.allowed)
+        guess = self._sequences.normalised((guess + _NEGLIGIBLE) * self._game.allowed)
         yield self._polished(guess, _NEWTON_STEPS // 4), "newton"
         learnt = self._learnt((0.9 * guess + 0.1 * self.uniform)[None], _STEPS)[0]
         yield self._polished(learnt), "dynamics"
@@ -114,15 +114,15 @@ class SymmetricSolver:
     def _evaluated(self, behaviour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns (B, S) each move's mean payoff and (B,) the regret, in units."""
         game = self._game
-        worth = game.worth(behaviour)
-        means = game.action_values(behaviour, worth)[0] / self._units
-        gains = game.gains(behaviour, worth.value, game.allowed)
+        leaves = game.values(behaviour)
+        means = game.action_values(behaviour, leaves)[0] / self._units
+        gains = game.gains(behaviour, leaves.value, game.allowed)
         return means, (gains / game.units).sum(axis=1)
 
     def _judged(self, behaviour: np.ndarray, method: str) -> tuple[float, Answer]:
         game = self._game
-        behaviour = self._sequences.normalised(behaviour * (behaviour > _DUST))
-        value = game.worth(behaviour[None]).value
+        behaviour = self._sequences.normalised(behaviour * (behaviour > _NEGLIGIBLE))
+        value = game.values(behaviour[None]).value
         gains = game.gains(behaviour, value, game.allowed)[0]
         loss, regret = float((gains / game.units).sum()), float(gains @ game.sizes)
         return loss, Answer(behaviour, regret, method, loss <= TOLERANCE)
@@ -134,7 +134,7 @@ class SymmetricSolver:
         def moved(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             logs = np.where(allowed, logs, -np.inf)
             # A move stays within reach, in case it becomes the best again.
-            logs = np.maximum(logs - sequences.tops(logs)[:, sequences.state], -14)
+            logs = np.maximum(logs - sequences.maxima(logs)[:, sequences.state], -14)
             return logs, sequences.normalised(np.exp(logs) * allowed)
 
         def size(change: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -157,14 +157,14 @@ class SymmetricSolver:
             rate = np.clip(np.minimum(1.3 * rate, safe), 1e-3, 1e4)
         return best
 
-    def _slopes(
+    def _gradients(
         self, behaviour: np.ndarray, moves: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the moves' payoffs, and (S, moves) their slopes in some moves."""
+        """Returns the moves' payoffs, and (S, moves) their gradients in some moves."""
         nudged = np.tile(behaviour, (len(moves) + 1, 1))
         nudged[np.arange(1, len(nudged)), moves] += _NUDGE
         game, nudged = self._game, self._sequences.normalised(nudged)
-        means = game.action_values(nudged, game.worth(nudged))[0] / self._units
+        means = game.action_values(nudged, game.values(nudged))[0] / self._units
         return means[0], (means[1:] - means[0]).T / _NUDGE
 
     def _polished(self, start: np.ndarray, steps: int = _NEWTON_STEPS) -> np.ndarray:
@@ -198,14 +198,14 @@ class SymmetricSolver:
         for _ in range(steps):
             if least <= TOLERANCE / 1e4:
                 break
-            # Slopes are dear, and matter only between moves that stay in play.
+            # Gradients are dear, and matter only between moves that stay in play.
             misses, by_share, by_loss = equations(point, means)
             is_live = by_loss > _LIVE
             is_live &= states @ (is_live @ states) > 1
-            slopes = np.zeros((sequences.size, len(free)))
+            gradients = np.zeros((sequences.size, len(free)))
             current = behaviours(point[None])[0]
-            slopes[:, is_live] = self._slopes(current, free[is_live])[1]
-            by_shares = np.diag(by_share) - by_loss[:, None] * slopes[free]
+            gradients[:, is_live] = self._gradients(current, free[is_live])[1]
+            by_shares = np.diag(by_share) - by_loss[:, None] * gradients[free]
             by_values, zeros = by_loss[:, None] * states, np.zeros((len(states.T),) * 2)
             jacobian = np.block([[by_shares, by_values], [states.T, zeros]])
             sizes, axes = np.linalg.eigh(jacobian.T @ jacobian)
@@ -242,9 +242,9 @@ class SymmetricSolver:
 
         def linearised(point: np.ndarray, prior: np.ndarray) -> tuple[Any, Any]:
             behaviour, precision = behaviour_at(point), point[-1]
-            means, slopes = self._slopes(behaviour, free)
+            means, gradients = self._gradients(behaviour, free)
             matrix, misses = np.zeros((len(point),) * 2), np.zeros(len(point))
-            feedback = precision * slopes[free] * behaviour[free]
+            feedback = precision * gradients[free] * behaviour[free]
             matrix[:-1] = np.column_stack([np.eye(len(free)) - feedback, -means[free]])
             misses[:-1] = point[:-1] - prior - precision * means[free]
             matrix[:-1] -= matrix[first]

@@ -25,12 +25,12 @@ class PayoffTable:
         every = spans([len(state.actions) for state in sequences.states])
         self.spans = [every[state] for state in order]
         self._move = tree.own_moves[:, 0]
-        # A path is told by the single players' moves on it, and a course by its move.
+        # A path is told by the single players' moves on it, and a history by its move.
         self._on_path = np.zeros((len(tree.paths), sequences.size), int)
         self._on_path[tree.path[~tree.is_role], self._move[~tree.is_role]] = 1
-        self._is_single = self._on_path.any(axis=0)
-        self._courses = np.zeros((sequences.size, len(tree.courses)))
-        self._courses[self._move, tree.course] = 1
+        self._is_single = self._on_path.max(axis=0) > 0
+        self._histories = np.zeros((sequences.size, len(tree.histories)))
+        self._histories[self._move, tree.history] = 1
 
     @staticmethod
     def suits(game: RoleGame) -> bool:
@@ -64,8 +64,8 @@ class PayoffTable:
 
     def payoffs(self, profiles: np.ndarray, guesses: bool) -> np.ndarray:
         """Returns (n, S) each move's payoff. Unplayed ones are `guesses`, or NaN."""
-        game, tree, seen = self._game, self._game.tree, self._game.cells
-        counts = sparse.csr_array(profiles @ self._courses)
+        game, tree, seen = self._game, self._game.tree, self._game.profiles
+        counts = sparse.csr_array(profiles @ self._histories)
         result, singles = np.full(profiles.shape, np.nan), profiles * self._is_single
         amounts = game.payoffs.trust * game.payoffs.residuals
         unplayed = 0.0 if guesses else math.nan
@@ -73,21 +73,21 @@ class PayoffTable:
             is_on = (singles == self._on_path[tree.path[leaf]]).all(axis=1)
             if not len(rows := np.flatnonzero(is_on & (profiles[:, move] > 0))):
                 continue
-            span, course = seen.at(leaf), tree.course[leaf]
+            span, history = seen.at(leaf), tree.history[leaf]
             known = map(tuple, self._of_plays(seen.example[span]).tolist())
             effects = dict(zip(known, amounts[span].tolist(), strict=True))
             added = [effects.get(tuple(p), unplayed) for p in profiles[rows].tolist()]
             own = game.payoffs.coefficients[leaf].conj()
-            design = game.features.design(course, counts[rows])
+            design = game.features.design(history, counts[rows])
             result[rows, move] = (
-                design @ game.features.columns(course).real(own) + added
+                design @ game.features.columns(history).real(own) + added
             )
         return result
 
     def _of_plays(self, plays: np.ndarray | slice) -> np.ndarray:
-        cells, is_single = self._game.cells, self._is_single
-        own = cells.counts[plays] @ (self._courses * ~is_single[:, None]).T
-        return own.astype(int) + self._on_path[cells.paths[plays]]
+        profiles, is_single = self._game.profiles, self._is_single
+        own = profiles.counts[plays] @ (self._histories * ~is_single[:, None]).T
+        return own.astype(int) + self._on_path[profiles.paths[plays]]
 
 
 def compositions(members: int, moves: int) -> Iterator[Sequence[int]]:

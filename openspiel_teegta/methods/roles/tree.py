@@ -1,4 +1,4 @@
-"""The paths, courses and information states of a game with roles, as arrays."""
+"""The paths, histories and information states of a game with roles, as arrays."""
 
 import collections
 import dataclasses
@@ -49,15 +49,15 @@ class _Branch(NamedTuple):
 
 
 class RoleTree:
-    """Every course on every path that the plays so far make possible.
+    """Every history on every path that the plays so far make possible.
 
     Attributes:
         structure: The rules.
         paths: Each path's row, in which private steps are `SKIPPED`.
         path_events: Each path's events, with the index of its outcome at each.
-        courses: (X, steps) each course's row, in which other steps are `SKIPPED`.
-        course_player: (X,).
-        path, course, player: (L,) each leaf's. Leaves are in order of path and player.
+        histories: (X, steps) each history's row, in which other steps are `SKIPPED`.
+        history_player: (X,).
+        path, history, player: (L,) each leaf's. Leaves are in order of path and player.
         is_role: (L,) whether that player is a role.
         blocks: (paths, players) the slice of leaves that each pair has.
         events: The private events.
@@ -66,7 +66,7 @@ class RoleTree:
         other_moves: (L, k) those of the other single players.
         sequences: The information states.
         played_paths: For each of the plays' numbers of paths, the path.
-        played_courses: The same for courses.
+        played_histories: The same for histories.
     """
 
     def __init__(self, structure: RoleStructure, plays: PlayRecord) -> None:
@@ -79,22 +79,22 @@ class RoleTree:
         self.ranks = [_ranks(structure, step) for step in steps]
         path_of, groups = plays.arrays()
         seen_paths = [self._row(PUBLIC, values) for values in plays.paths]
-        seen_courses = [(player, self._row(player, v)) for player, v in plays.courses]
-        width = np.int64(len(seen_courses))
-        pairs = path_of[groups.play] * width + groups.course
-        self._seen = {PUBLIC: seen_paths} | {player: [] for player in players}
-        for path, course in zip(*np.divmod(np.unique(pairs), width), strict=True):
-            player, row = seen_courses[course]
+        seen_own = [(player, self._row(player, v)) for player, v in plays.histories]
+        width = np.int64(len(seen_own))
+        pairs = path_of[groups.play] * width + groups.history
+        self._seen = {o: seen_paths if o == PUBLIC else [] for o in self._own}
+        for path, history in zip(*np.divmod(np.unique(pairs), width), strict=True):
+            player, row = seen_own[history]
             self._seen[player].append(tuple(map(max, seen_paths[path], row)))
         self._events: dict[Hashable, Event] = {}
-        self._histories: dict[tuple[int, int], dict[Hashable, list[int]]] = {}
+        self._prefixes: dict[tuple[int, int], dict[Hashable, list[int]]] = {}
         branches = self._grown(PUBLIC, _Branch((SKIPPED,) * len(steps)), MAX_PATHS)
         self.paths = [branch.row for branch in branches]
         self.path_events = [branch.events for branch in branches]
         self._list_leaves(branches)
         numbers = {row: number for number, row in enumerate(self.paths)}
         self.played_paths = np.array([numbers[row] for row in seen_paths])
-        self.played_courses = np.array([self._courses[each] for each in seen_courses])
+        self.played_histories = np.array([self._histories[each] for each in seen_own])
         self._name_members(numbers)
 
     def __len__(self) -> int:
@@ -104,17 +104,17 @@ class RoleTree:
         """Returns a path's leaves."""
         return slice(self.blocks[path][0].start, self.blocks[path][-1].stop)
 
-    def leaves_of(self, paths: np.ndarray, courses: np.ndarray) -> np.ndarray:
-        """Returns the leaves of some courses on some paths, or else -1."""
-        keys, size = self.path * len(self.courses) + self.course, len(self.courses)
+    def leaves_of(self, paths: np.ndarray, histories: np.ndarray) -> np.ndarray:
+        """Returns the leaves of some histories on some paths, or else -1."""
+        keys, size = self.path * len(self.histories) + self.history, len(self.histories)
         order = np.argsort(keys)
-        found = order[np.searchsorted(keys[order][:-1], paths * size + courses)]
-        return np.where(keys[found] == paths * size + courses, found, -1)
+        found = order[np.searchsorted(keys[order][:-1], paths * size + histories)]
+        return np.where(keys[found] == paths * size + histories, found, -1)
 
     def _list_leaves(self, paths: Sequence[_Branch]) -> None:
         structure, leaves = self.structure, list[tuple[Any, ...]]()
         self.blocks: list[list[slice]] = []
-        self._courses: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._histories = numbers = dict[tuple[int, tuple[int, ...]], int]()
         self._leaves: dict[tuple[int, tuple[int, ...]], int] = {}
         for number, path in enumerate(paths):
             self.blocks.append(blocks := list[slice]())
@@ -122,15 +122,16 @@ class RoleTree:
                 start = len(leaves)
                 for leaf in self._grown(player, _Branch(path.row), MAX_LEAVES - start):
                     own = self._row(player, [leaf.row[s] for s in self._own[player]])
-                    course = self._courses.setdefault((player, own), len(self._courses))
+                    history = numbers.setdefault((player, own), len(numbers))
                     self._leaves[player, leaf.row] = len(leaves)
                     moves = leaf.moves + path.moves
-                    leaves.append((number, course, player, leaf.events, moves))
+                    leaves.append((number, history, player, leaf.events, moves))
                 blocks.append(slice(start, len(leaves)))
-        path_of, courses, players, events, all_moves = zip(*leaves, strict=True)
-        self.path, self.course, self.player = map(np.array, (path_of, courses, players))
-        self.courses = np.array([row for _, row in self._courses])
-        self.course_player = np.array([player for player, _ in self._courses])
+        path_of, histories, players, events, all_moves = zip(*leaves, strict=True)
+        self.path, self.history = np.array(path_of), np.array(histories)
+        self.player = np.array(players)
+        self.histories = np.array([row for _, row in self._histories])
+        self.history_player = np.array([player for player, _ in self._histories])
         self.is_role = np.array(list(map(structure.is_role, players)))
         owners, start = structure.owners, 0
         self.events = [e for e in self._events.values() if owners[e.step] != PUBLIC]
@@ -178,16 +179,16 @@ class RoleTree:
 
     def _event(self, owner: int, step: int, row: Sequence[int]) -> Event:
         """Returns the event after a history, or if no play had that, after any."""
-        if (owner, step) not in self._histories:
-            histories: dict[Hashable, list[int]] = collections.defaultdict(list)
-            self._histories[owner, step] = histories
+        if (owner, step) not in self._prefixes:
+            prefixes: dict[Hashable, list[int]] = collections.defaultdict(list)
+            self._prefixes[owner, step] = prefixes
             for number, seen in enumerate(self._seen[owner]):
-                histories[seen[:step]].append(number)
-                histories[None].append(number)
-        histories = self._histories[owner, step]
-        key = tuple(row[:step]) if tuple(row[:step]) in histories else None
+                prefixes[seen[:step]].append(number)
+                prefixes[None].append(number)
+        prefixes = self._prefixes[owner, step]
+        key = tuple(row[:step]) if tuple(row[:step]) in prefixes else None
         if (step, key) not in self._events:
-            values = {n: self._seen[owner][n][step] for n in histories[key]}
+            values = {n: self._seen[owner][n][step] for n in prefixes[key]}
             if self.structure.movers[step] != CHANCE:
                 values |= {n: TAKES_PLACE for n, v in values.items() if v != SKIPPED}
             ranks, shown = self.ranks[step], set(values.values())

@@ -8,7 +8,7 @@ critic's value, plus its residuals there, shrunk by empirical Bayes. This is no
 import numpy as np
 
 from .network import Network
-from .policy import NO_TABLE, Table, features, softmax, trembling
+from .policy import NO_TABLE, PolicyTable, features, softmax, trembling
 from .training import Training
 
 # The most numbers in the tree, and the most of the latest turns that it is built from.
@@ -23,7 +23,7 @@ _STRICTNESS, _LEAST_TRUST = 6, 0.2
 _OPTIMISM = 2
 
 
-class Evidence:
+class VisitedTree:
     """The tree for one iteration's networks. Nodes come after their parents."""
 
     def __init__(self, training: Training, actor: Network, critic: Network) -> None:
@@ -49,7 +49,7 @@ class Evidence:
         lengths = turns.lengths[self._plays]
         self._is_last[lengths.cumsum()[lengths > 0] - 1] = True
 
-    def solved(self, temperature: float, warmer: float) -> tuple[Table, Table]:
+    def solved(self, temperature: float, warmer: float) -> tuple[PolicyTable, ...]:
         """Returns the tree's solution, and one that also tries uncertain moves.
 
         The solver is predictive CFR+ (Farina, Kroer and Sandholm, 2021). States that
@@ -71,24 +71,24 @@ class Evidence:
         usual, tree = softmax(prior, legal, temperature).astype(float), self._tree()
         fixed = training.rivals
         rivals = fixed.probabilities(sights).astype(float) if fixed else None
-        own, regrets, total, hopes = usual, *np.zeros((3, *usual.shape))
+        own, regrets, total, upper = usual, *np.zeros((3, *usual.shape))
         for step in range(1, _STEPS + 1):
             faced = own if rivals is None else rivals
             others = trembling(faced, legal, training.tremble)
-            worth, doubt, reach, arrivals = action_values(
+            q_values, deviation, reach, arrivals = action_values(
                 *tree, turns.players[rows], state, own, others
             )
-            scores = prior + trust * (worth - prior)
+            scores = prior + trust * (q_values - prior)
             total += step**2 * (arrivals + 1e-9) * own
-            hopes += (scores + _OPTIMISM * trust * doubt - hopes) * 2 / (step + 1)
+            upper += (scores + _OPTIMISM * trust * deviation - upper) * 2 / (step + 1)
             gains = legal * reach * (scores - (own * scores).sum(axis=1, keepdims=True))
             regrets = np.maximum(regrets + gains, 0)
             matched = _shares(np.maximum(regrets + gains, 0), own)
             own = np.where(kept[:, None], matched, usual)
         own = _shares(total, usual)
-        hopeful = (softmax(hopes, legal, warmer) + own) / 2
-        own, hopeful = (each[kept].astype(np.float16) for each in (own, hopeful))
-        return Table(codes[kept], own), Table(codes[kept], hopeful)
+        exploring = (softmax(upper, legal, warmer) + own) / 2
+        own, exploring = (each[kept].astype(np.float16) for each in (own, exploring))
+        return PolicyTable(codes[kept], own), PolicyTable(codes[kept], exploring)
 
     def _trust(self, codes: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Returns (S, 1) how far each state follows the tree: as its turns lie in it.
@@ -136,7 +136,7 @@ class Evidence:
             plays: Each edge's turns.
             depth: Each edge's step.
         """
-        values, errors = self._judged()
+        values, errors = self._critic_values()
         count, players, _ = values.shape
         leaves = self._is_last[inside] | (np.roll(self._node, -1)[inside] < 0)
         leaving = np.bincount(edge[leaves], minlength=len(plays))
@@ -146,22 +146,22 @@ class Evidence:
             total = np.bincount(edge[leaves], error[leaves], len(plays))
             weight = between / (between * leaving + within + 1e-12)
             shift = mean + weight * (total - leaving * mean)
-            doubt = np.sqrt(between * (1 - weight * leaving).clip(0))
+            deviation = np.sqrt(between * (1 - weight * leaving).clip(0))
             edges[:, player] += shift.reshape(count, -1)
-            edges[:, -1] += doubt.reshape(count, -1) / players
+            edges[:, -1] += deviation.reshape(count, -1) / players
         return edges
 
-    def _judged(self) -> tuple[np.ndarray, np.ndarray]:
+    def _critic_values(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns the critic's values (N, P, A), and its errors (turns, P)."""
         training, layout = self._training, self._training.layout
         shape = len(self._first), layout.players, layout.actions
         values, errors, end = np.empty(shape, np.float32), [], 0
         chunks = len(self._rows) * sum(layout.critic) // _NUMBERS_AT_ONCE + 1
         for plays in np.array_split(self._plays, min(chunks, len(self._plays))):
-            glance = layout.glance(training.replay, plays)
-            outputs = self._critic(glance.inputs)
-            found = training.judge(glance, outputs, self._actor(glance.own))
-            nodes = self._node[end : (end := end + len(glance.rows))]
+            batch = layout.minibatch(training.replay, plays)
+            outputs = self._critic(batch.inputs)
+            found = training.evaluate(batch, outputs, self._actor(batch.own))
+            nodes = self._node[end : (end := end + len(batch.rows))]
             values[nodes[nodes >= 0]] = found.values[nodes >= 0]
             errors.append(found.errors)
         return values, np.concatenate(errors)
