@@ -77,8 +77,8 @@ def _page(stored: Content, rows: Sequence[Row], record: Content, own: Sections) 
 
 def _curves(rows: Sequence[Row], is_partial: bool) -> tuple[str, str]:
     """Returns the sections on regret and error, and on the model's growth."""
-    size = plots.run_curves(rows, [["leaves", "holes"], ["strategies"]])
-    growth = f"<h2>Growth of the model</h2>{plots.image(size, 'Size by iteration')}"
+    size = _figure(rows, [["leaves", "holes"], ["strategies"]], "Size by iteration")
+    growth = f"<h2>Growth of the model</h2>{size}"
     # The regret in the model is no measure by itself, and would look like one.
     is_bounded = any(row["restricted_regret_high"] is not None for row in rows)
     if rows[0]["regret"] is None and (is_partial or not is_bounded):
@@ -93,7 +93,7 @@ def _curves(rows: Sequence[Row], is_partial: bool) -> tuple[str, str]:
         groups = [["regret", *groups[0]], ["payoff_error"]]
         what = "the solution" if is_partial else "all of their profiles"
         note += f" Payoff error is the mean over the players, for {what}."
-    figure = plots.image(plots.run_curves(rows, groups), "Regret by iteration")
+    figure = _figure(rows, groups, "Regret by iteration")
     return f'<h2>Regret and error</h2><p class="note">{note}</p>{figure}', growth
 
 
@@ -133,6 +133,10 @@ def _summary(
             f"after {last['seconds']:.1f} seconds."
         )
     return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
+
+
+def _figure(rows: Sequence[Row], groups: list[list[str]], description: str) -> str:
+    return plots.image(plots.run_curves(rows, groups), description)
 
 
 def _settings(stored: Mapping[str, Any]) -> str:

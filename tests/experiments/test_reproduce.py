@@ -12,7 +12,7 @@ from openspiel_teegta.experiments import paper
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "reproduce_paper.py"
 SHRUNK = """import dataclasses, runpy, sys
-from openspiel_teegta.evaluation import claims, paper
+from openspiel_teegta.experiments import claims, paper
 small = [dataclasses.replace(e, iterations=1) for e in paper.experiments(quick=True)]
 paper.experiments, claims._EARLY = lambda quick: small, 0
 runpy.run_path(sys.argv.pop(1), run_name="__main__")"""
