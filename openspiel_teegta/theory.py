@@ -31,12 +31,9 @@ def linf_distance(model: Model, game: "pyspiel.Game | str | TrueGame") -> float:
     This is Definition 1. It reads the true game.
     """
     true = compile_game(game)
-    if any(
-        (s.player, s.key) not in true.structure.index for s in model.structure.states
-    ):
-        raise InputError(
-            f"the model is of {model.structure.name}, not of {true.structure.name}"
-        )
+    ours, theirs = model.structure, true.structure
+    if any((state.player, state.key) not in theirs.index for state in ours.states):
+        raise InputError(f"the model is of {ours.name}, not of {theirs.name}")
     truth = true_payoffs(true, model.strategies)
     return float(np.abs(model.payoff_tensor() - truth).max())
 
@@ -99,6 +96,5 @@ def regret_bound(epsilon: float, gamma: float = 0.0) -> float:
     It covers all of the true game's strategies only if the model holds an exact
     best response, as it does when the exact oracle has found no new one.
     """
-    return 2 * check_non_negative("epsilon", epsilon) + check_non_negative(
-        "gamma", gamma
-    )
+    epsilon = check_non_negative("epsilon", epsilon)
+    return 2 * epsilon + check_non_negative("gamma", gamma)

@@ -25,9 +25,8 @@ class Declaration(NamedTuple):
 
 def setting(kind: type | Iterable[str], text: str, python: str = "") -> Any:
     """Returns a dataclass field that is None unless it is given."""
-    declaration = Declaration(
-        kind if isinstance(kind, type) else tuple(kind), text, python
-    )
+    kind = kind if isinstance(kind, type) else tuple(kind)
+    declaration = Declaration(kind, text, python)
     return dataclasses.field(default=None, metadata={"declaration": declaration})
 
 

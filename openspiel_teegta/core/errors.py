@@ -56,9 +56,8 @@ def check_payoff(value: Any) -> float:
         raise InputError("the payoff is empty")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
         raise InputError(f"the payoff {value!r:.60} is not a number")
-    number = (
-        math.inf if isinstance(value, int) and abs(value) > MAX_PAYOFF else float(value)
-    )
+    is_huge = isinstance(value, int) and abs(value) > MAX_PAYOFF
+    number = math.inf if is_huge else float(value)
     if not abs(number) <= MAX_PAYOFF:
         raise InputError(f"the payoff is {number}, not a number within {MAX_PAYOFF:g}")
     return number

@@ -45,13 +45,8 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
     tree = game.tree
     if labels is None:
         ranks = list(map(str, tree.rank.tolist()))
-        labels = Labels(
-            "",
-            numbered_players(tree.num_players),
-            [""] * len(tree.offsets),
-            ranks,
-            [""] * len(tree),
-        )
+        players, sets = numbered_players(tree.num_players), [""] * len(tree.offsets)
+        labels = Labels("", players, sets, ranks, [""] * len(tree))
     player, infoset = tree.player.tolist(), tree.infoset.tolist()
     first = [*tree.first_child.tolist(), len(tree)]
     utilities = game.utilities.tolist()

@@ -45,10 +45,13 @@ class ExtensiveGame:
     @cached_property
     def leaf_terms(self) -> np.ndarray:
         """(P, leaves) each leaf's utilities times its chance reach."""
-        leaves = self.tree.leaves
-        return (
-            np.ascontiguousarray(self.utilities[leaves].T) * self.chance_reach[leaves]
-        )
+        leaves, reach = self.tree.leaves, self.chance_reach
+        return np.ascontiguousarray(self.utilities[leaves].T) * reach[leaves]
+
+    def normalised_utilities(self) -> np.ndarray:
+        """Returns (leaves, P) over their ranges, and centred against rounding."""
+        utilities = self.utilities[self.tree.leaves]
+        return (utilities - np.median(utilities, axis=0)) / self.scales.whole
 
     @cached_property
     def scales(self) -> UtilityScales:
@@ -62,12 +65,13 @@ class ExtensiveGame:
 
     def edge_probabilities(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns the probability (N,) of each node, given its parent."""
-        tree, result = self.tree, self.chance.copy()
-        moves = 1 + np.flatnonzero(tree.player[tree.parent[1:]] >= 0)
-        result[moves] = behaviour[
-            tree.sequences[tree.player[tree.parent[moves]], moves]
-        ]
+        result, (nodes, sequences) = self.chance.copy(), self.tree.moves()
+        result[nodes] = behaviour[sequences]
         return result
+
+    def counterfactual_reach(self, realization: np.ndarray) -> np.ndarray:
+        """Returns (P, N) how often chance and the other players lead to each node."""
+        return self.tree.others_reach(realization) * self.chance_reach
 
     def leaf_probabilities(self, behaviour: np.ndarray) -> np.ndarray:
         """Returns the probability (leaves,) that a play ends at each leaf."""
@@ -87,6 +91,10 @@ class ExtensiveGame:
         losses = self.shortfalls(behaviour) if shortfalls is None else shortfalls
         losses = losses * tree.realization(behaviour)[: len(losses)]
         return np.bincount(tree.sequence_player, losses, tree.num_players)
+
+    def nash_conv(self, behaviour: np.ndarray) -> float:
+        """Returns the sum of the players' regrets."""
+        return float(self.regrets(behaviour).sum())
 
     def shortfalls(
         self, behaviour: np.ndarray, terms: np.ndarray | None = None
@@ -120,15 +128,16 @@ class ExtensiveGame:
             )
         return payoffs
 
+    def deviation_payoffs(
+        self, behaviour: np.ndarray, player: int, played: np.ndarray
+    ) -> np.ndarray:
+        """Returns what a player's strategies (k, S + P) get against a behaviour."""
+        profile = [self.tree.realization(behaviour)[None]] * self.tree.num_players
+        profile[player] = played
+        return self.payoff_tensor(profile)[..., player].ravel()
+
     def payoff_tensor(self, realizations: Sequence[np.ndarray]) -> np.ndarray:
-        """Returns the expected payoffs of every combination of strategies.
-
-        Args:
-            realizations: For each player p, an array (k_p, S + P).
-
-        Returns:
-            An array (k_0, ..., k_{P-1}, P).
-        """
+        """Returns payoffs (k_0, ..., k_{P-1}, P), given (k_p, S + P) for each p."""
         sequences, terms = self._payoff_terms
         shape = [len(each) for each in realizations]
         half = (len(shape) + 1) // 2
@@ -142,9 +151,8 @@ class ExtensiveGame:
         for start in range(0, terms.shape[1], step):
             block = slice(start, start + step)
             size = terms[:, block].shape[1]
-            reach = [
-                r[:, s[block]] for r, s in zip(realizations, sequences, strict=True)
-            ]
+            pairs = zip(realizations, sequences[:, block], strict=True)
+            reach = [each[:, own] for each, own in pairs]
             left, right = _products(reach[:half], size), _products(reach[half:], size)
             for player, weights in enumerate(terms[:, block]):
                 result[player] += left @ (right * weights).T
@@ -157,9 +165,8 @@ class ExtensiveGame:
         changes = self.utilities - self.utilities[self.tree.parent]
         changes[0] = self.utilities[0]
         nodes = np.flatnonzero(changes.any(axis=1))
-        return self.tree.sequences[:, nodes], changes[nodes].T * self.chance_reach[
-            nodes
-        ]
+        terms = changes[nodes].T * self.chance_reach[nodes]
+        return self.tree.sequences[:, nodes], terms
 
     @cached_property
     def _tremble(self) -> float:

@@ -53,12 +53,10 @@ def read_versioned_json(path: Path) -> dict[str, Any]:
     """Returns a JSON file of ours, gzipped or not, or raises `InputError`."""
     with damage_in(path):
         is_packed = path.suffix == ".gz"
-        content = json.loads(
-            gzip.decompress(path.read_bytes()) if is_packed else _text(path)
-        )
-    _check_version(
-        path, content.get("format_version") if isinstance(content, dict) else None
-    )
+        text = gzip.decompress(path.read_bytes()) if is_packed else _text(path)
+        content = json.loads(text)
+    version = content.get("format_version") if isinstance(content, dict) else None
+    _check_version(path, version)
     return content
 
 
@@ -67,9 +65,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     with zipfile.ZipFile(path) as archive:
         # Reading each member whole, before numpy parses it, checks its checksum.
         members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
-    arrays = {
-        name.removesuffix(".npy"): np.load(data) for name, data in members.items()
-    }
+    arrays = {key.removesuffix(".npy"): np.load(data) for key, data in members.items()}
     _check_version(path, arrays["format_version"].item())
     return arrays
 
@@ -92,43 +88,32 @@ def read_numbers(
     An empty cell is None, and so is an `optional` column that the file lacks.
     """
     text = _text(path)
-    delimiter = max(",;\t", key=_header(text, columns).count)
+    titles = (line for line in text.splitlines() if columns[0] in line.lower())
+    delimiter = max(",;\t", key=next(titles, "").count)
     if delimiter == ";" and _DECIMAL_COMMA.search(text):
         text = _THOUSANDS.sub(lambda found: found[0].replace(".", ""), text)
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     header: list[str] = []
-    rows = []
+    rows, wanted = [], (*columns, *optional)
     for cells in lines:
         cells = [cell.strip() for cell in cells]
         if not set(columns) <= set(header):
             header = [cell.lower().replace(" ", "_") for cell in cells]
         elif any(cells):
             row = dict.fromkeys(optional, "") | dict(zip(header, cells, strict=False))
-            place = f"{path}, line {lines.line_num}"
-            rows.append(
-                {
-                    c: _number(row.get(c), delimiter, f"{place}, {c}")
-                    for c in (*columns, *optional)
-                }
-            )
+            at = f"{path}, line {lines.line_num}, "
+            rows.append({c: _number(row.get(c), delimiter, at + c) for c in wanted})
     if not rows:
         raise InputError(f"{path} has no rows with the columns {', '.join(columns)}")
     return rows
 
 
-def _header(text: str, columns: list[str]) -> str:
-    return next((line for line in text.splitlines() if columns[0] in line.lower()), "")
-
-
 def _number(cell: str | None, delimiter: str, place: str) -> float | None:
     if cell is None:
         raise InputError(f"{place}: the cell is missing")
+    text = cell.replace(",", ".") if delimiter == ";" else cell
     try:
-        return (
-            float(cell.replace(",", ".") if delimiter == ";" else cell)
-            if cell
-            else None
-        )
+        return float(text) if text else None
     except ValueError:
         raise InputError(f"{place}: {cell!r} is not a number") from None
 

@@ -156,9 +156,8 @@ class Structure(Rules, Protocol):
 
     def known(self, player: int, key: str) -> InformationState | None:
         """Returns the one of `states` with this information state string, if any."""
-        return next(
-            (s for s in self.states if (s.player, s.key) == (player, key)), None
-        )
+        found = (s for s in self.states if (s.player, s.key) == (player, key))
+        return next(found, None)
 
     def step_name(self, node: Any) -> str:
         """Returns the name of the step that is due at a node, where steps have any."""

@@ -85,9 +85,8 @@ def content_fingerprint(strategy: Strategy) -> Hashable:
     digest = hashlib.blake2b()
     for key in sorted(strategy.actions):
         digest.update(f"{len(key)} {key}{strategy.actions[key]} ".encode())
-    return digest.digest(), default if isinstance(default, RandomStrategy) else id(
-        default
-    )
+    rest = default if isinstance(default, RandomStrategy) else id(default)
+    return digest.digest(), rest
 
 
 def action_rank(
@@ -115,9 +114,8 @@ def chances(state: InformationState, move: Move) -> dict[int, float]:
     if not isinstance(move, Mapping):
         return {move: 1.0}
     weights = list(move.values())
-    if not all(
-        isinstance(each, numbers.Real) and each >= 0 for each in weights
-    ) or not (abs((total := math.fsum(weights)) - 1) <= 0.011):
+    are_sound = all(isinstance(each, numbers.Real) and each >= 0 for each in weights)
+    if not (are_sound and abs((total := math.fsum(weights)) - 1) <= 0.011):
         raise InputError(
             f"a strategy of player {state.player} gave the probabilities "
             f"{weights!r:.200} at {state.key!r}; they must add up to 1, with none "
@@ -162,9 +160,8 @@ class FixedStrategy:
             if not self._leads_to(state):
                 return state.actions[0]
             move = self._asked(state)
-            for _ in range(
-                max(_MOST_ASKS // (len(self._answers) + 1), _LEAST_ASKS) - 1
-            ):
+            asks = max(_MOST_ASKS // (len(self._answers) + 1), _LEAST_ASKS)
+            for _ in range(asks - 1):
                 if self._asked(state) != move:
                     raise InputError(
                         f"{self._title} answered differently when asked again at "
@@ -183,9 +180,8 @@ class FixedStrategy:
             move = chances(state, move)
         except Exception as error:
             cause = error if isinstance(error, InputError) else repr(error)
-            raise InputError(
-                f"{self._title} failed at {state.key!r}: {cause}"
-            ) from error
+            message = f"{self._title} failed at {state.key!r}: {cause}"
+            raise InputError(message) from error
         return move if len(move) > 1 else next(iter(move))
 
     def _leads_to(self, state: InformationState) -> bool:

@@ -52,13 +52,9 @@ def first_best(values: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> np.
 
 
 def breadth_first(parent: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Puts nodes in breadth-first order, keeping the order of siblings.
+    """Puts nodes in breadth-first order from node 0, keeping the order of siblings.
 
-    Args:
-        parent: (N,) each node's parent. Node 0 is the root.
-
-    Returns:
-        The old index of each new node, and the new parent of each new node.
+    Given each node's parent, it returns each new node's old index and its new parent.
     """
     parent = np.asarray(parent)
     children = np.argsort(parent[1:], kind="stable") + 1
@@ -152,6 +148,17 @@ class Tree:
             )
         return result
 
+    def moves(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the nodes that a player's action leads to, and their sequences."""
+        nodes = 1 + np.flatnonzero(self.player[self.parent[1:]] >= 0)
+        return nodes, self.sequences[self.player[self.parent[nodes]], nodes]
+
+    def set_totals(self, values: np.ndarray) -> np.ndarray:
+        """Adds up values (N,), or the mover's of (P, N), by information set."""
+        nodes = self.decisions
+        own = values[nodes] if values.ndim == 1 else values[self.player[nodes], nodes]
+        return np.bincount(self.infoset[nodes], own)
+
     @cached_property
     def leaf_sequences(self) -> np.ndarray:
         """(P, leaves) each player's last sequence on the way to each leaf."""
@@ -232,11 +239,14 @@ class Tree:
             result[player] *= own[other]
         return result
 
-    def behaviour(self, weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-        """Scales weights (S,) to a behaviour, with `otherwise` where they are 0."""
+    def behaviour(
+        self, weights: np.ndarray, otherwise: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Scales weights (S,) to a behaviour; `otherwise`, or uniform, if all are 0."""
         sets = self.sequence_infoset
         totals = np.bincount(sets, weights, len(self.offsets))[sets]
-        return np.divide(weights, totals, out=otherwise.astype(float), where=totals > 0)
+        result = self.uniform() if otherwise is None else otherwise.astype(float)
+        return np.divide(weights, totals, out=result, where=totals > 0)
 
     def exits(self, player: int, played: np.ndarray) -> np.ndarray:
         """Returns where (k, I) a player's strategies (k, S + P) leave the tree.
@@ -291,13 +301,10 @@ def subtree(
 ) -> tuple[Tree, np.ndarray]:
     """Builds a tree from some nodes of a larger one. Childless nodes become leaves.
 
-    Returns:
-        The tree, and for each of its information sets the number that it had.
+    It returns the tree, and for each of its information sets the number that it had.
     """
     inner = np.bincount(parent[1:], minlength=len(parent)) > 0
     player = np.where(inner, player, TERMINAL)
-    numbers = np.full(len(parent), -1)
-    infosets, numbers[player >= 0] = np.unique(
-        infoset[player >= 0], return_inverse=True
-    )
+    numbers, is_move = np.full(len(parent), -1), player >= 0
+    infosets, numbers[is_move] = np.unique(infoset[is_move], return_inverse=True)
     return Tree(num_players, parent, player, numbers), infosets

@@ -40,15 +40,13 @@ def response_gain(
             deviations=responses,
         )
         batches.append(question.batch("evaluation", number, request))
-    made = yield batches
-    payoffs = np.concatenate(
-        [
-            plays.payoffs.reshape(players + 1, -1, players).swapaxes(0, 1)
-            if is_batched
-            else plays.payoffs.reshape(-1, players + 1, players)
-            for plays in made
-        ]
-    )
+    blocks = [
+        plays.payoffs.reshape(players + 1, -1, players).swapaxes(0, 1)
+        if is_batched
+        else plays.payoffs.reshape(-1, players + 1, players)
+        for plays in (yield batches)
+    ]
+    payoffs = np.concatenate(blocks)
     gains = payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0]
     return summed_gain(gains, payoffs.std(axis=(0, 1)))
 
@@ -57,17 +55,16 @@ def summed_gain(gains: np.ndarray, spreads: np.ndarray) -> Interval:
     """Returns what the players gain if only those switch who gain by it.
 
     `gains` (n, P) are those of single plays, and `spreads` (P,) the payoffs' standard
-    deviations. Which players switch is chosen on these same plays, so the low end
-    allows for every set of them (Bonferroni).
+    deviations. Which players switch is chosen on these same plays, so the lower
+    bound allows for every set of them (Bonferroni).
     """
     samples, players = gains.shape
     means, tail = gains.mean(axis=0), (1 - CONFIDENCE) / 2
     unseen = _PRIOR_PLAYS * spreads**2 / samples
     chosen = gains[:, means > 0].sum(axis=1)
     error = np.sqrt((chosen.var(ddof=1) + unseen[means > 0].sum()) / samples)
-    low = (
-        chosen.mean() + special.stdtrit(samples - 1, tail / (2.0**players - 1)) * error
-    )
+    quantile = special.stdtrit(samples - 1, tail / (2.0**players - 1))
+    low = chosen.mean() + quantile * error
     errors = np.sqrt((gains.var(axis=0, ddof=1) + unseen) / samples)
     highs = means - special.stdtrit(samples - 1, tail / players) * errors
     return Interval(chosen.mean(), np.maximum(low, 0), highs.clip(0).sum())

@@ -31,11 +31,8 @@ class Model(abc.ABC):
     policy_note = ""
 
     def __init__(self, structure: Structure) -> None:
-        self.structure, self.population, self.plays = (
-            structure,
-            Population(structure),
-            0,
-        )
+        self.structure, self.plays = structure, 0
+        self.population = Population(structure)
 
     @property
     def strategies(self) -> list[list[Strategy]]:

@@ -96,8 +96,4 @@ def first_equilibrium(
                 return answer
             if best is None or key < best[1]:
                 best = answer, key
-    return (best or Attempt("guess", _no_method).judged(game, start))[0]
-
-
-def _no_method(*_: object) -> Iterator[np.ndarray]:
-    return iter(())
+    return (best or Attempt("guess", lambda *_: iter(())).judged(game, start))[0]

@@ -58,14 +58,13 @@ class PolicyReader:
         for node, parent, rank in steps:
             above = states[parent]
             states[node] = above.child(above.legal_actions()[rank])
-        self._states = [
-            (states[n], states[n].legal_actions()) for n in tree.infoset_node
-        ]
+        self._states = [states[node] for node in tree.infoset_node]
+        self._actions = [state.legal_actions() for state in self._states]
 
     def behaviour(self, policy: Any) -> np.ndarray:
         """Returns a Python or C++ policy as a behaviour of the tree."""
         weights = []
-        for state, actions in self._states:
+        for state, actions in zip(self._states, self._actions, strict=True):
             listed = policy.action_probabilities(state)
             weights += [listed.get(action, 0.0) for action in actions]
-        return self._tree.behaviour(np.array(weights), self._tree.uniform())
+        return self._tree.behaviour(np.array(weights))

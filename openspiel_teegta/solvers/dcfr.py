@@ -40,15 +40,12 @@ class Dcfr:
         tree = self._tree = game.tree
         order = np.lexsort((tree.infoset_node, tree.infoset_player))
         ends = tree.offsets, tree.offsets + tree.num_actions, tree.infoset_parent
-        # Utilities far from zero would drown their own differences in rounding.
-        utilities = game.utilities[tree.leaves]
-        utilities = (utilities - np.median(utilities, axis=0)) / game.scales.whole
-        terms = np.ascontiguousarray(utilities.T) * game.chance_reach[tree.leaves]
+        utilities = np.ascontiguousarray(game.normalised_utilities().T)
         self._game_arrays = (
             np.stack(ends, axis=1)[order].astype(np.uint64),
             np.searchsorted(tree.infoset_player[order], range(tree.num_players + 1)),
             tree.leaf_sequences.astype(np.uint32, order="C"),
-            terms,
+            utilities * game.chance_reach[tree.leaves],
         )
         self.behaviour = tree.uniform() if start is None else start.astype(float)
         self._realization = tree.realization(self.behaviour)

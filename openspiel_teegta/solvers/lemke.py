@@ -41,10 +41,8 @@ def lemke(
 
     form = SequenceForm(game)
     first, second = (matrix.dense() for matrix in form.constraints)
-    x, y = (
-        slice(first.shape[1]),
-        slice(first.shape[1], first.shape[1] + second.shape[1]),
-    )
+    x = slice(first.shape[1])
+    y = slice(x.stop, x.stop + second.shape[1])
     matrix, constant = np.zeros((n, n)), np.zeros(n)
     matrix[x, y], matrix[y, x] = form.costs(0).dense(), form.costs(1).dense().T
     row = y.stop
@@ -57,9 +55,8 @@ def lemke(
     options = PivOptions(1e-6, 1e-9, 1e-11)
     covering = np.ones(n)
     for _ in range(_COVERING_VECTORS):
-        result = lcp_lemke(
-            matrix, constant, covering, min(pivots, 200 + 10 * n), options
-        )
+        limit = min(pivots, 200 + 10 * n)
+        result = lcp_lemke(matrix, constant, covering, limit, options)
         yield form.behaviour(result.z[x], result.z[y])
         pivots -= result.num_iter
         if pivots < n:

@@ -29,18 +29,15 @@ def _call_limit(package: str, limit: int) -> Iterator[None]:
     calls = itertools.count()
 
     def count(frame: FrameType, event: str, argument: object) -> None:
-        if (
-            frame.f_globals.get("__name__", "").startswith(package)
-            and next(calls) > limit
-        ):
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith(package) and next(calls) > limit:
             raise _OutOfCalls
 
     debugger = sys.gettrace()
     sys.settrace(count)
     try:
-        yield
-    except _OutOfCalls:
-        pass
+        with contextlib.suppress(_OutOfCalls):
+            yield
     finally:
         sys.settrace(debugger)
 
@@ -67,11 +64,8 @@ def lemke_howson(
         _call_limit("nashpy", 10 * (rows + columns + 10) ** 2),
     ):
         ends.extend(itertools.islice(paths, _STARTING_LABELS))
-    found = [
-        np.array([*x, *y], float)
-        for x, y in ends
-        if (len(x), len(y)) == (rows, columns)
-    ]
+    shape = rows, columns
+    found = [np.array([*x, *y], float) for x, y in ends if (len(x), len(y)) == shape]
     found = [weights for weights in found if np.isfinite(weights).all()]
     for weights in sorted(found, key=lambda weights: np.abs(weights - start).sum()):
-        yield tree.behaviour(weights.clip(0), tree.uniform())
+        yield tree.behaviour(weights.clip(0))

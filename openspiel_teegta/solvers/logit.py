@@ -47,11 +47,8 @@ class _Equations:
         counts = (players[other] != players[pair]) | (depths[other] < depths[pair])
         self._pair, self._factor = pair[counts], self._own[other[counts]]
         self._cells = self._own[self._pair] * tree.num_sequences + self._factor
-        utilities = game.utilities[tree.leaves]
-        utilities = (utilities - np.median(utilities, axis=0)) / game.scales.whole
-        self._terms = (
-            utilities[leaves, players] * game.chance_reach[tree.leaves[leaves]]
-        )
+        utilities = game.normalised_utilities()[leaves, players]
+        self._terms = utilities * game.chance_reach[tree.leaves[leaves]]
         self._first = tree.offsets[tree.sequence_infoset]
 
     def linearised(

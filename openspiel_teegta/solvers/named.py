@@ -1,5 +1,7 @@
-"""The solvers by name."""
+"""The solvers by name, and the order in which each tries the algorithms."""
 
+import dataclasses
+import functools
 import importlib
 from collections.abc import Sequence
 
@@ -8,25 +10,31 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.game import ExtensiveGame, tensor_game
 from ..core.rules import Structure
-from . import sequence_form
-from .answer import Answer, first_equilibrium
-from .attempts import (
-    CFR,
-    DCFR,
-    GROWING_LEMKE,
-    LEMKE,
-    LOGIT,
-    LP,
-    by_subgames,
-    in_order,
-)
+from . import cfr, dcfr, sequence_form
+from .answer import Answer, Attempt, first_equilibrium
+from .lemke import lemke
+from .lemke_howson import lemke_howson
+from .logit import logit_path
+from .lp import linear_program
 from .subgames import subgame_perfect
+from .support import growing_support
 
 EQUILIBRIUM_SOLVERS = ("auto", "lcp", "lp", "cfr", "dcfr", "spe")
 SOLVERS = (*EQUILIBRIUM_SOLVERS, "uniform", "prd")
 
 # Past this size `lcp` first splits the game into subgames, which is far quicker.
 _WHOLE_LCP_SIZE = 600
+CFR = Attempt("cfr", cfr.cfr_plus, cfr.TOLERANCE)
+DCFR = Attempt("dcfr", dcfr.discounted_cfr, dcfr.TOLERANCE)
+LEMKE = Attempt("lemke", lemke)
+LEMKE_HOWSON = Attempt("lemke_howson", lemke_howson)
+GROWING_LEMKE = Attempt("lemke", growing_support)
+# A Newton step costs the cube of the sequences, so larger games go to other methods.
+LOGIT = Attempt("logit", logit_path, most=400)
+GROWING_LOGIT = Attempt(
+    "logit", functools.partial(growing_support, method=logit_path), most=5000
+)
+LP = Attempt("lp", linear_program)
 
 
 def check_solver(
@@ -70,12 +78,32 @@ def solve_game(
     if solver in ("cfr", "dcfr"):
         return first_equilibrium(game, [CFR if solver == "cfr" else DCFR], start, rng)
     if solver == "lp" or (solver == "auto" and is_lp):
-        return first_equilibrium(game, in_order(game, CFR), start, rng)
+        return first_equilibrium(game, _in_order(game, CFR), start, rng)
     if solver == "spe":
-        return subgame_perfect(game, in_order(game, CFR), start, rng)
+        return subgame_perfect(game, _in_order(game, CFR), start, rng)
     if solver == "auto":
-        return by_subgames(game, in_order(game, DCFR), DCFR, start, rng)
+        return by_subgames(game, _in_order(game, DCFR), DCFR, start, rng)
     attempts = [GROWING_LEMKE, LEMKE, *[LP] * is_lp, LOGIT, CFR]
     if sequence_form.size(game.tree) <= _WHOLE_LCP_SIZE:
         return first_equilibrium(game, attempts, start, rng)
     return by_subgames(game, attempts, CFR, start, rng)
+
+
+def _in_order(game: ExtensiveGame, last: Attempt) -> list[Attempt]:
+    """Returns the exact methods that suit a game, and `last` where they fall short."""
+    if game.tree.num_players != 2:
+        return [LOGIT, last, GROWING_LOGIT]
+    return [*[LP] * game.is_strictly_competitive, GROWING_LEMKE, LEMKE, LOGIT, last]
+
+
+def by_subgames(
+    game: ExtensiveGame,
+    attempts: list[Attempt],
+    enough: Attempt,
+    start: np.ndarray,
+    rng: np.random.Generator,
+) -> Answer:
+    """Solves every subgame, but asks only that the whole answer be good `enough`."""
+    answer = subgame_perfect(game, attempts, start, rng)
+    converged = enough.judged(game, answer.behaviour)[0].converged
+    return dataclasses.replace(answer, converged=converged)

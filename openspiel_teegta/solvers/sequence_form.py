@@ -52,13 +52,11 @@ class SequenceForm:
 
     def __init__(self, game: ExtensiveGame) -> None:
         self._game, tree = game, game.tree
-        is_choice = tree.num_actions > 1
         # A sequence's variable; the empty sequences are variable 0 of their players.
         self._variable = np.zeros(tree.num_sequences + 2, np.intp)
-        self._free = is_choice[tree.sequence_infoset]
-        owned = [
-            np.flatnonzero(self._free & (tree.sequence_player == p)) for p in (0, 1)
-        ]
+        is_free = tree.num_actions[tree.sequence_infoset] > 1
+        self._own = [is_free & (tree.sequence_player == p) for p in (0, 1)]
+        owned = list(map(np.flatnonzero, self._own))
         for sequences in owned:
             self._variable[sequences] = 1 + np.arange(len(sequences))
         for layer in tree.layers:
@@ -68,9 +66,8 @@ class SequenceForm:
 
         self.constraints: list[Entries] = []
         for sequences in owned:
-            infosets, row = np.unique(
-                tree.sequence_infoset[sequences], return_inverse=True
-            )
+            sets = tree.sequence_infoset[sequences]
+            infosets, row = np.unique(sets, return_inverse=True)
             rows = np.concatenate([[0], 1 + row, 1 + np.arange(len(infosets))])
             parents = self._variable[tree.infoset_parent[infosets]]
             columns = np.concatenate([np.arange(1 + len(sequences)), parents])
@@ -91,7 +88,6 @@ class SequenceForm:
         """Returns the behaviour of two plans; uniform where a plan never gets."""
         tree = self._game.tree
         weights = np.ones(tree.num_sequences)
-        for player, plan in enumerate([x, y]):
-            weights[self._free & (tree.sequence_player == player)] = plan[1:]
+        weights[self._own[0]], weights[self._own[1]] = x[1:], y[1:]
         weights[~(np.isfinite(weights) & (weights > 1e-12))] = 0
-        return tree.behaviour(weights, tree.uniform())
+        return tree.behaviour(weights)

@@ -94,8 +94,7 @@ def _pure_equilibria(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lets the players best-respond in turn, which settles most small pieces.
 
-    Returns:
-        A behaviour, and the pieces in which it is not an equilibrium.
+    It returns a behaviour, and the pieces in which it is not an equilibrium.
     """
     game, tree, piece = pieces.game, pieces.game.tree, pieces.sequence_piece
     count = tree.num_children[0]
@@ -141,9 +140,8 @@ def subgame_perfect(
                 solve(root[None])
 
     for level in reversed(tree.levels):
-        roots = level.start + np.flatnonzero(
-            is_root[level] & (tree.num_children[level] > 0)
-        )
+        is_inner = tree.num_children[level] > 0
+        roots = level.start + np.flatnonzero(is_root[level] & is_inner)
         if not len(roots):
             continue
         pieces = _cut(folded, roots, is_root)
@@ -155,9 +153,6 @@ def subgame_perfect(
         for bundle in np.unique(bundles):
             solve(roots[unsettled[bundles == bundle]])
         folded.utilities[roots] = pieces.values(behaviour[pieces.sequences])
-    return Answer(
-        behaviour,
-        float(game.regrets(behaviour).sum()),
-        "+".join(["spe", *sorted({answer.method for answer in answers})]),
-        all(answer.converged for answer in answers),
-    )
+    method = "+".join(["spe", *sorted({answer.method for answer in answers})])
+    converged = all(answer.converged for answer in answers)
+    return Answer(behaviour, game.nash_conv(behaviour), method, converged)

@@ -29,21 +29,18 @@ def growing_support(
     method: Algorithm = lemke,
 ) -> Iterator[np.ndarray]:
     """Yields the equilibrium of each restricted game, while those stay small."""
-    tree = game.tree
+    tree, attempts = game.tree, [Attempt("", method)]
     behaviour, allowed = start, start > 0
     for _ in range(_ROUNDS):
         played = tree.realization(allowed)
         nodes = np.flatnonzero(played[tree.sequences].all(axis=0))
         parent = np.append(-1, np.searchsorted(nodes, tree.parent[nodes[1:]]))
-        part, _ = subtree(
-            tree.num_players, parent, tree.player[nodes], tree.infoset[nodes]
-        )
+        player, infoset = tree.player[nodes], tree.infoset[nodes]
+        part, _ = subtree(tree.num_players, parent, player, infoset)
         if size(part) > _MAX_SIZE:
             return
         restricted = ExtensiveGame(part, game.chance[nodes], game.utilities[nodes])
-        answer = first_equilibrium(
-            restricted, [Attempt("", method)], part.uniform(), rng
-        )
+        answer = first_equilibrium(restricted, attempts, part.uniform(), rng)
         if not answer.converged:
             return
         sequences = tree.sequences[part.sequence_player, nodes[part.sequence_node]]

@@ -32,9 +32,7 @@ def solve(game: "pyspiel.Game | str", *, solver: str = "auto") -> Policy:
     with guarded():
         answer = solve_game(true.numbers, solver, start, rng)
     if not answer.converged:
-        message = (
-            f"the solver stopped short of an equilibrium, at regret {answer.regret:.3g}"
-        )
-        warnings.warn(message, SolverWarning, stacklevel=2)
+        message = "the solver stopped short of an equilibrium, at regret"
+        warnings.warn(f"{message} {answer.regret:.3g}", SolverWarning, stacklevel=2)
     tables = true.structure.tables(answer.behaviour)
     return ProfilePolicy(game, true.structure, [Behaviour([], [], t) for t in tables])

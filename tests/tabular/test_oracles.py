@@ -10,8 +10,10 @@ import openspiel_teegta as teegta
 from openspiel_teegta.core.behaviour import Behaviour
 from openspiel_teegta.execution.executor import Executor
 from openspiel_teegta.methods.oracle import Question
-from openspiel_teegta.methods.tabular.oracles.q_learner import BackwardQLearner
-from openspiel_teegta.methods.tabular.oracles.qlearning import QLearning
+from openspiel_teegta.methods.tabular.oracles.qlearning import (
+    BackwardQLearner,
+    QLearning,
+)
 from tests import helpers
 
 

@@ -16,8 +16,7 @@ from ...core.strategies import StrategyCache, TableStrategy
 from ...core.turns import Turns
 from ...core.writing import arrays_file, write_whole
 from ...sources.pettingzoo.structure import EnvStructure, Trained
-from ..tabular.model.switching import SwitchingModel
-from ..tabular.model.tree import no_moves
+from ..tabular.model.tree import SwitchingModel, no_moves
 from ..tabular.posterior.estimate import Estimate
 from .files import policy_arrays, policy_from
 from .policy import LearnedPolicy

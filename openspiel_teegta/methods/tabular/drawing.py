@@ -2,7 +2,7 @@
 
 import heapq
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ...core.rules import CHANCE
@@ -32,21 +32,18 @@ class TreeDrawing:
             self._depth.append(self._depth[parent] + 1)
         self._drawn = self._expand(MAX_DRAWN_NODES)
         self._unfolded = self._expand(_UNFOLDED_NODES, solution_only=True) | {0}
-        self.omitted = (
-            len(parents) - 1 - sum(len(self._children[n]) for n in self._drawn)
-        )
+        shown = 1 + sum(len(self._children[node]) for node in self._drawn)
+        self.omitted = len(parents) - shown
 
     def html(self, node: int = 0) -> str:
         """Returns the list item of a node, with all that is drawn below it."""
-        kind = "on" if self._reach[node] > 0 else "off"
+        kind, row = "on" if self._reach[node] > 0 else "off", self._row(node)
         if node not in self._drawn:
-            return (
-                f'<li class="{kind}"><div class="row end">{self._row(node)}</div></li>'
-            )
+            return f'<li class="{kind}"><div class="row end">{row}</div></li>'
         children = sorted(self._children[node], key=self._priority)
         return (
             f'<li class="{kind}"><details{" open" * (node in self._unfolded)}>'
-            f'<summary class="row">{self._row(node)}</summary>'
+            f'<summary class="row">{row}</summary>'
             f"<ul>{''.join(map(self.html, children))}</ul></details></li>\n"
         )
 
@@ -60,11 +57,8 @@ class TreeDrawing:
             node = heapq.heappop(queue)[-1]
             children = self._children[node]
             wanted = self._reach[node] > 0 or not solution_only
-            if (
-                wanted
-                and 0 < len(children) <= budget
-                and self._depth[node] < _MAX_DEPTH
-            ):
+            fits = 0 < len(children) <= budget and self._depth[node] < _MAX_DEPTH
+            if wanted and fits:
                 budget -= len(children)
                 expanded.add(node)
                 for child in children:
@@ -75,11 +69,10 @@ class TreeDrawing:
         nodes, plays = self._nodes, self._nodes["plays"][node]
         edge = '<span class="edge"><b>Start</b></span>'
         if node:
-            kind = (
-                "event" if nodes["player"][nodes["parent"][node]] == CHANCE else "move"
-            )
+            is_event = nodes["player"][nodes["parent"][node]] == CHANCE
+            kind = "event" if is_event else "move"
             low, high = (nodes[f"probability_{end}"][node] for end in ("low", "high"))
-            ends = f" <small>{share(low)} to {share(high)}</small>" * (kind == "event")
+            ends = f" <small>{share(low)} to {share(high)}</small>" * is_event
             edge = (
                 f'<span class="edge"><b>{html.escape(nodes["edge"][node])}</b> '
                 f"{chip(kind, nodes['probability'][node])}{ends}</span>"
@@ -87,13 +80,12 @@ class TreeDrawing:
         payoffs = list(map(number, nodes["payoffs"][node]))
         if nodes["margins"] and not self._children[node]:
             pairs = zip(payoffs, nodes["margins"][node], strict=True)
-            payoffs = [
-                f"{x} <small>&plusmn;{number(margin)}</small>" for x, margin in pairs
-            ]
+            payoffs = [f"{x} <small>&plusmn;{number(m)}</small>" for x, m in pairs]
+        cells = "".join(f"<span>{text}</span>" for text in payoffs)
         return (
             f'{edge}<span class="next">{self._next(node)}</span>'
             f'<span class="plays">{plays:,}</span>'
-            f'<span class="payoffs">{_cells(payoffs)}</span>'
+            f'<span class="payoffs">{cells}</span>'
         )
 
     def _next(self, node: int) -> str:
@@ -107,7 +99,3 @@ class TreeDrawing:
         state = html.escape(self._infosets[self._nodes["infoset"][node]])
         text = f"{self._players[player]}{more} <code>{state}</code>"
         return f'<span title="{state}">{text}</span>'
-
-
-def _cells(texts: Sequence[str]) -> str:
-    return "".join(f"<span>{text}</span>" for text in texts)

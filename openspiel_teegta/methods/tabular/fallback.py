@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.game import ExtensiveGame
 from ...solvers.answer import FALLBACK, Answer
-from .posterior.games import expected_regrets
+from .posterior.draws import expected_regrets
 from .posterior.unexplored import Unexplored
 from .solution import TabularSolution
 
@@ -31,13 +31,10 @@ def best_answered(
 ) -> TabularSolution:
     """Returns whichever of the two has less regret, as a solution of today's model."""
     model, estimate = previous.model, previous.model.estimate()
-    candidates = [
-        estimate.carry_over(each.estimate, each.answer.behaviour)
-        for each in filter(None, (previous, kept))
-    ]
+    candidates = [each.carried_over() for each in (previous, kept) if each]
     pairs = _PAIRS if model.has_untried_moves and _can_jump(estimate.game) else 0
     best = min(candidates, key=lambda b: expected_regrets(estimate, b, pairs).sum())
-    regret = float(estimate.game.regrets(best).sum())
+    regret = estimate.game.nash_conv(best)
     return TabularSolution(model, Answer(best, regret, FALLBACK, True), estimate)
 
 
@@ -48,26 +45,23 @@ def safer(latest: TabularSolution, earlier: TabularSolution) -> TabularSolution:
     if not _can_jump(game) or not is_equilibrium:
         return latest
     if latest.model.has_untried_moves:
-        return _safer_of(latest, earlier)
+        return min(latest, earlier, key=_cost)
     leaves = (game.leaf_probabilities(s.answer.behaviour) for s in (latest, earlier))
     is_far = np.abs(np.subtract(*leaves)).sum() / 2 >= _NEAR
-    is_good = (
-        earlier.answer.regret
-        < _GOOD * np.sqrt(latest.estimate.unvisited_variance).sum()
-    )
+    is_good = earlier.answer.regret < _GOOD * _deviation(latest)
     return earlier if is_far and is_good else latest
 
 
-def _safer_of(*solutions: TabularSolution) -> TabularSolution:
-    """Returns the one that can expect less regret, or nearly so and has a bound."""
+def _cost(solution: TabularSolution) -> float:
+    """Returns its expected regret, and a little more if that has no upper bound."""
+    estimate, behaviour = solution.estimate, solution.answer.behaviour
+    regret = expected_regrets(estimate, behaviour, 8 * _PAIRS).sum()
+    is_unbounded = Unexplored(estimate, behaviour).blocking()
+    return regret + (_UNBOUNDED * _deviation(solution) if is_unbounded else 0)
 
-    def cost(solution: TabularSolution) -> float:
-        estimate, behaviour = solution.estimate, solution.answer.behaviour
-        penalty = _UNBOUNDED * np.sqrt(estimate.unvisited_variance).sum()
-        regret = expected_regrets(estimate, behaviour, 8 * _PAIRS).sum()
-        return regret + (penalty if Unexplored(estimate, behaviour).blocking() else 0)
 
-    return min(solutions, key=cost)
+def _deviation(solution: TabularSolution) -> float:
+    return np.sqrt(solution.estimate.unvisited_variance).sum()
 
 
 def _can_jump(game: ExtensiveGame) -> bool:

@@ -25,11 +25,11 @@ from ..method import Accuracy, Method, Situation
 from ..naming import OlderOrder, by_position
 from ..oracle import InTurn, Responder
 from ..settings import TABULAR_ORACLES, Settings
+from .advice import NextPlay, Untried, next_plays, untried_moves
 from .fallback import best_answered, safer
 from .model.base import TabularModel
 from .model.normal_form import MAX_TENSOR_CELLS, NormalFormModel
-from .model.switching import SwitchingModel
-from .model.tree import PlanningModel, TreeModel
+from .model.tree import PlanningModel, SwitchingModel, TreeModel
 from .note import regret_note
 from .older import OlderTable, OlderTree
 from .oracles.exact import ExactOracle
@@ -38,12 +38,10 @@ from .oracles.qlearning import QLearning
 from .record import export
 from .report import TreeSections
 from .sampling.adaptive import adaptive_requests, meets_no_data
-from .sampling.next_plays import NextPlay, next_plays
 from .sampling.uniform import uniform_requests
 from .solution import TabularSolution
 from .solving import solve_model
 from .truth import true_figures
-from .untried import Untried, untried_moves
 
 # A table holds a state for nearly every move of every episode of a longer game.
 MAX_PLAY_LENGTH = 200
@@ -74,9 +72,8 @@ class Tabular(Method[TabularSolution]):
         self.growth = _GROWTH if settings.borrows else 1.0
         self.is_restricted = settings.strategies is not None
         self.is_exact = _is_exact(settings.oracle)
-        self._shares_plays = (
-            settings.borrows and settings.model == "tree" and events is None
-        )
+        is_whole = settings.model == "tree" and events is None
+        self._shares_plays = settings.borrows and is_whole
 
     @classmethod
     def suits(cls, source: Source | Logs, given: Settings) -> str | None:
@@ -86,9 +83,8 @@ class Tabular(Method[TabularSolution]):
         if source.has_policies:
             return "the moves are your policies"
         # Enumerating a game may take a while, so this refusal comes before it.
-        _check_size(
-            given.checked(), [1] * source.num_players, given.model == "normal_form"
-        )
+        is_table = given.model == "normal_form"
+        _check_size(given.checked(), [1] * source.num_players, is_table)
         if given.strategies is not None:
             return "the strategies are fixed"
         if given.oracle is not None:
@@ -132,9 +128,8 @@ class Tabular(Method[TabularSolution]):
             fixed = fixed_strategies(settings.strategies, structure)
             settings = dataclasses.replace(settings, strategies=fixed)
             start = list(map(len, fixed))
-        _check_size(
-            settings, start, _is_normal_form(structure, source.events, settings)
-        )
+        is_table = _is_normal_form(structure, source.events, settings)
+        _check_size(settings, start, is_table)
         is_bounded = is_whole or settings.strategies or _is_exact(settings.oracle)
         if settings.target_regret and not is_bounded:
             warnings.warn(
@@ -173,9 +168,8 @@ class Tabular(Method[TabularSolution]):
     ) -> TabularSolution:
         """With the paper's sampling, every solution is exact."""
         needed = accuracy if self.settings.borrows else None
-        return solve_model(
-            self.model, self.settings.solver or "auto", rng, previous, needed
-        )
+        solver = self.settings.solver or "auto"
+        return solve_model(self.model, solver, rng, previous, needed)
 
     def is_unfinished(self, solution: TabularSolution, responses: Profile) -> bool:
         """The paper's sampling has no profile to play without a new strategy."""
@@ -202,7 +196,7 @@ class Tabular(Method[TabularSolution]):
         model, estimate = self.model, self.model.estimate()
         found = answer(by_position(model.choices(), stored["moves"]))
         if found.regret is None:  # Formats 1 and 2 did not store a fallback's.
-            regret = float(estimate.game.regrets(found.behaviour).sum())
+            regret = estimate.game.nash_conv(found.behaviour)
             found = dataclasses.replace(found, regret=regret)
         weights = stored.get("weights") and list(map(np.array, stored["weights"]))
         return TabularSolution(model, found, estimate, weights, stored=stored)
@@ -227,9 +221,8 @@ class Tabular(Method[TabularSolution]):
 
     def solve_logs(self, rng: np.random.Generator) -> TabularSolution:
         """Its payoffs' intervals allow for having been picked by their means."""
-        return dataclasses.replace(
-            self.solve(rng), learned=self.model.learned_utilities()
-        )
+        solution = self.solve(rng)
+        return dataclasses.replace(solution, learned=self.model.learned_utilities())
 
     def untried(self, solution: TabularSolution) -> list[Untried]:
         """Returns the rows of untried.csv."""
@@ -239,8 +232,7 @@ class Tabular(Method[TabularSolution]):
         self, solution: TabularSolution, rng: np.random.Generator
     ) -> list[NextPlay]:
         """Returns what adaptive sampling would ask for."""
-        model, at = cast(TreeModel, self.model), Situation(solution)
-        return next_plays(model, lambda n: adaptive_requests(model, at, n, True, rng))
+        return next_plays(solution, rng)
 
     def _model(
         self, structure: Structure, events: Events, estimator: str
@@ -250,9 +242,8 @@ class Tabular(Method[TabularSolution]):
         kind = TreeModel
         if self.settings.oracle == "planner":
             kind = SwitchingModel if structure.has_policies else PlanningModel
-        return kind(
-            structure, events, shrinkage=self.settings.borrows, estimator=estimator
-        )
+        shrinkage = self.settings.borrows
+        return kind(structure, events, shrinkage=shrinkage, estimator=estimator)
 
 
 def _is_exact(oracle: object) -> bool:

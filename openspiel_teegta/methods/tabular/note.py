@@ -25,9 +25,7 @@ def regret_note(solution: TabularSolution) -> str:
     high = float(solution.claims.restricted.high)
     if not solution.estimate.holds_moves:
         how = "switching to another of the model's strategies for a whole play"
-        note = (
-            "" if math.isfinite(high) else "It needs more plays, with varied payoffs."
-        )
+        note = "It needs more plays, with varied payoffs." * (not math.isfinite(high))
     if not math.isfinite(high):
         return f"Even the gain from {how} has no upper bound yet. {note}"
     return (
@@ -41,13 +39,10 @@ def _narrowing(solution: TabularSolution) -> str:
     if not true.high:
         return "The best action is clear everywhere."
     if true.high > 2 * restricted.high:
-        if not solution.model.recombines:
-            return (
-                "Most of that is for choosing moves more freely than the strategies do."
-            )
-        return (
-            f"Most of that is for moves that the model lacks. {_more_plays(solution)}"
-        )
+        if solution.model.recombines:
+            advice = _more_plays(solution)
+            return f"Most of that is for moves that the model lacks. {advice}"
+        return "Most of that is for choosing moves more freely than the strategies do."
     if true.high < 2 * solution.answer.regret:
         return (
             "Most of that is the solution's regret in the model itself. More "
@@ -57,15 +52,15 @@ def _narrowing(solution: TabularSolution) -> str:
 
 
 def _caveats(solution: TabularSolution) -> Iterator[str]:
-    (count, reach), undersampled = solution.bounds.untried, solution.bounds.undersampled
+    count, reach = solution.bounds.untried
     if count:
         moves = "one untried move" if count == 1 else f"{count:,} untried moves"
         yield (
             f"It assumes no unusually high payoff behind {moves}, none of which arises "
             f"in more than {math.ceil(1000 * reach) / 1000:.1%} of plays."
         )
-    if undersampled:
-        yield _few_plays(solution, undersampled)
+    if move := solution.bounds.undersampled:
+        yield _few_plays(solution, move)
     if solution.is_answered:
         yield "It relies on the exact oracle's responses."
     if not solution.model.structure.knows_actions:
@@ -107,9 +102,8 @@ def _described(solution: TabularSolution, move: UnexploredMove) -> str:
     if move.infoset < 0:
         return f"{player} can get to unexplored parts of the game in {often}."
     where = " after a history that {} meets" if move.plays else ", where {} can get"
-    return (
-        f"No play has tried {_move(solution, move)}{where.format(player)} in {often}."
-    )
+    tried = f"No play has tried {_move(solution, move)}"
+    return f"{tried}{where.format(player)} in {often}."
 
 
 def _move(solution: TabularSolution, move: UnexploredMove) -> str:

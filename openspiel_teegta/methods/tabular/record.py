@@ -8,7 +8,7 @@ import numpy as np
 from ...core.strategies import FixedStrategy, own_reach
 from ...core.writing import csv_text
 from ...sources.openspiel.enumerated import EnumeratedStructure, tabulate
-from .model.base import INTERVAL_COLUMNS, TabularModel
+from .model.base import INTERVAL_COLUMNS
 from .model.normal_form import NormalFormModel
 from .posterior.intervals import chance_intervals, utility_intervals
 from .solution import TabularSolution
@@ -27,24 +27,18 @@ def export(
     write("intervals.csv", csv_text(model.interval_rows(), INTERVAL_COLUMNS))
     if isinstance(model, NormalFormModel):
         write("model.nfg", model.as_nfg())
-    return _record(model, solution)
-
-
-def _record(model: TabularModel, solution: TabularSolution) -> dict[str, Any]:
     game, labels = solution.estimate.game, model.labels()
     tree = game.tree
     probability = game.edge_probabilities(solution.answer.behaviour)
     payoffs = game.node_payoffs(solution.answer.behaviour)
-    chance, utility = (
-        chance_intervals(solution.estimate),
-        utility_intervals(solution.estimate),
-    )
+    chance = chance_intervals(solution.estimate)
+    utility = utility_intervals(solution.estimate)
     widths = np.maximum(utility.high - utility.estimate, utility.estimate - utility.low)
     margins = np.where(tree.num_children[:, None], 0, widths)
     return {
         "players": list(labels.players),
         "weights": [list(behaviour.weights) for behaviour in solution.profile],
-        "strategies": _fixed_strategies(model, solution),
+        "strategies": _fixed_strategies(solution),
         "infosets": list(labels.infosets),
         "nodes": {
             "parent": tree.parent.tolist(),
@@ -63,30 +57,23 @@ def _record(model: TabularModel, solution: TabularSolution) -> dict[str, Any]:
     }
 
 
-def _fixed_strategies(
-    model: TabularModel, solution: TabularSolution
-) -> list[list[Any]] | None:
+def _fixed_strategies(solution: TabularSolution) -> list[list[Any]] | None:
     """Returns each fixed strategy's name, and its payoff against the solution."""
-    given = model.strategies
+    model, given = solution.model, solution.model.strategies
     if not all(each and isinstance(each[0], FixedStrategy) for each in given):
         return None
     game, result = solution.estimate.game, []
-    realization = game.tree.realization(solution.answer.behaviour)[None]
     for player, own in enumerate(model.played()):
-        profile = [own if p == player else realization for p in range(len(given))]
-        payoffs = game.payoff_tensor(profile)[..., player].ravel().tolist()
+        payoffs = game.deviation_payoffs(solution.answer.behaviour, player, own)
         names = map(_shown_name, model.population.names(player), given[player])
-        result.append(list(map(list, zip(names, payoffs, strict=True))))
+        result.append(list(map(list, zip(names, payoffs.tolist(), strict=True))))
     return result
 
 
 def _shown_name(name: str, strategy: Any) -> str:
     function = str(getattr(strategy.source, "__name__", ""))
-    return (
-        f"{name} ({function})"
-        if function.isidentifier() and not strategy.name
-        else name
-    )
+    is_shown = function.isidentifier() and not strategy.name
+    return f"{name} ({function})" if is_shown else name
 
 
 def _short(values: np.ndarray) -> list[Any]:
@@ -99,11 +86,9 @@ def _model_reach(solution: TabularSolution) -> dict[tuple[int, str], float]:
     """Returns how often the solution meets each of the model's states."""
     game, keys = solution.estimate.game, solution.model.labels().infosets
     tree, edges = game.tree, game.edge_probabilities(solution.answer.behaviour)
-    reach = tree.accumulate_down(edges, np.multiply)[tree.decisions]
-    totals = np.bincount(tree.infoset[tree.decisions], reach).tolist()
-    return dict(
-        zip(zip(tree.infoset_player.tolist(), keys, strict=True), totals, strict=True)
-    )
+    totals = tree.set_totals(tree.accumulate_down(edges, np.multiply)).tolist()
+    states = zip(tree.infoset_player.tolist(), keys, strict=True)
+    return dict(zip(states, totals, strict=True))
 
 
 def _listed_policy(solution: TabularSolution) -> dict[str, Any]:
@@ -112,15 +97,11 @@ def _listed_policy(solution: TabularSolution) -> dict[str, Any]:
     structure, states = model.structure, model.states
     if isinstance(structure, EnumeratedStructure):
         tree = structure.tree
-        moves = tree.realization(tabulate(structure, profile))[tree.sequences].prod(
-            axis=0
-        )
+        moves = tree.realization(tabulate(structure, profile))[tree.sequences]
         # The true probabilities are unknown here, so the ranking takes events for fair.
         fair = np.where(tree.player < 0, 1 / np.maximum(tree.num_children, 1), 1)
-        reach = moves * tree.accumulate_down(
-            np.append(1, fair[tree.parent[1:]]), np.multiply
-        )
-        weights = np.bincount(tree.infoset[tree.decisions], reach[tree.decisions])
+        chance = tree.accumulate_down(np.append(1, fair[tree.parent[1:]]), np.multiply)
+        weights = tree.set_totals(moves.prod(axis=0) * chance)
     else:
         states = sorted(states, key=lambda s: (len(s.key), s.key, s.player))
         own = np.array([own_reach(profile[state.player], state) for state in states])
@@ -128,20 +109,13 @@ def _listed_policy(solution: TabularSolution) -> dict[str, Any]:
     reached = int(np.count_nonzero(weights))
     listed = []
     # Single precision keeps rounding from shuffling equally likely states.
-    for index in np.argsort(-weights.astype(np.float32), kind="stable")[
-        : min(reached, MAX_LISTED_STATES)
-    ]:
+    order = np.argsort(-weights.astype(np.float32), kind="stable")
+    for index in order[: min(reached, MAX_LISTED_STATES)]:
         state = states[index]
         actions = [
             [structure.move_name(state, action), probability]
             for action, probability in sorted(profile[state.player](state).items())
         ]
-        listed.append(
-            {
-                "player": state.player,
-                "state": state.key,
-                "actions": actions,
-                "reach": met.get((state.player, state.key)),
-            }
-        )
+        row = {"player": state.player, "state": state.key, "actions": actions}
+        listed.append(row | {"reach": met.get((state.player, state.key))})
     return {"reached_states": reached, "policy": listed}

@@ -74,12 +74,11 @@ def _strategies(record: Content, player: int) -> str:
     if not record.get("strategies"):
         used = [f"s{i} {chip('move', w)}" for i, w in enumerate(weights) if w]
         return f"<p>A mixture of its strategies: {' '.join(used)}</p>" if used else ""
+    pairs = zip(record["strategies"][player], weights, strict=True)
     lines = (
         f"<tr><td>{html.escape(name)} {chip('move', weight) if weight else ''}</td>"
         f"<td>{number(payoff)}</td></tr>"
-        for (name, payoff), weight in zip(
-            record["strategies"][player], weights, strict=True
-        )
+        for (name, payoff), weight in pairs
     )
     return (
         '<table class="policy"><tr><th>Strategy</th><th>Estimated payoff against the '

@@ -46,14 +46,22 @@ class TabularSolution(Solution):
             return as_played(profile, self.stored)
         return profile
 
+    def carried_over(self) -> np.ndarray:
+        """Returns its behaviour in today's model. New sets take their first action."""
+        today, old = self.model.estimate(), self.estimate.game.tree
+        new = today.game.tree
+        infosets = np.searchsorted(today.infosets, self.estimate.infosets)
+        weights = np.zeros(new.num_sequences)
+        firsts = new.offsets[infosets[old.sequence_infoset]]
+        weights[firsts + old.sequence_rank] = self.answer.behaviour
+        return new.behaviour(weights, new.sequence_rank == 0)
+
     @cached_property
     def bounds(self) -> RegretBounds:
         """The intervals on its regret, with what limits them."""
         behaviour, regret = self.answer.behaviour, self.answer.regret
-        strategies, recombine = self.model.played(), self.model.recombines
-        found = regret_intervals(
-            self.estimate, behaviour, regret, strategies, recombine
-        )
+        played, recombine = self.model.played(), self.model.recombines
+        found = regret_intervals(self.estimate, behaviour, regret, played, recombine)
         if self.is_answered and found.restricted.high < found.true.high:
             return RegretBounds(found.restricted, found.restricted, None)
         return found
@@ -62,9 +70,8 @@ class TabularSolution(Solution):
     def regrets(self) -> Regrets:
         """An undersampled move unsettles them, against bias from optional stopping."""
         found = self.bounds
-        return Regrets(
-            found.restricted, found.true, self.is_answered or not found.undersampled
-        )
+        is_settled = self.is_answered or not found.undersampled
+        return Regrets(found.restricted, found.true, is_settled)
 
     @property
     def claims(self) -> Regrets:
@@ -85,13 +92,12 @@ class TabularSolution(Solution):
 
     def size(self) -> dict[str, Any]:
         """Returns the figures on the model's size, and on its unvisited leaves."""
+        unvisited = self.estimate.unvisited_probability(self.answer.behaviour)
         return {
             "strategies": sum(self.model.population.shape),
             "leaves": len(self.estimate.game.tree.leaves),
             "holes": self.model.holes,
-            "hole_probability": self.estimate.unvisited_probability(
-                self.answer.behaviour
-            ),
+            "hole_probability": unvisited,
         }
 
     def by_name(self) -> dict[str, Any]:

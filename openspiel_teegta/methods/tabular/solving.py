@@ -1,5 +1,10 @@
-"""Solves a tabular model by any named solver, or by a user's own."""
+"""Solves a tabular model by any named solver, or by a user's own.
 
+Noise in the model leaves any solution with some posterior expected regret. Solving to a
+small share of that loses next to nothing, and discounted CFR gets there quickly.
+"""
+
+import dataclasses
 import math
 from collections.abc import Sequence, Sized
 
@@ -8,19 +13,39 @@ from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
 from ...core.game import ExtensiveGame, tensor_game
-from ...solvers import cfr
+from ...solvers import cfr, sequence_form
 from ...solvers.answer import Answer, first_equilibrium
-from ...solvers.attempts import CFR, GROWING_LEMKE, LEMKE, LEMKE_HOWSON, LOGIT
-from ...solvers.named import check_solver, first_guess, solve_game
+from ...solvers.named import (
+    CFR,
+    DCFR,
+    GROWING_LEMKE,
+    LEMKE,
+    LEMKE_HOWSON,
+    LOGIT,
+    LP,
+    by_subgames,
+    check_solver,
+    first_guess,
+    solve_game,
+)
 from ..method import Accuracy
 from ..settings import Solver
 from .model.base import TabularModel
 from .model.normal_form import MAX_TENSOR_CELLS
-from .rough import is_large, solve_roughly
+from .posterior.draws import expected_regrets
+from .posterior.estimate import Estimate
 from .solution import TabularSolution
 
 # More steps bring the average nearer to a rest point, and each reads the whole tensor.
 _PRD_STEPS = 10_000
+# Up to this size exact methods take milliseconds, less than numba takes to load.
+_EXACT_SIZE = 400
+# Up to this one a run can afford a linear program for its answer.
+_LAST_LP_SIZE = 20_000
+# Relative to the local payoff range, about the least that CFR gets to.
+_FINEST = 1e-5
+# Past this many sequences, pivoting takes longer than CFR does to get close enough.
+_LEMKE = dataclasses.replace(GROWING_LEMKE, most=1500)
 
 
 def solve_model(
@@ -38,22 +63,15 @@ def solve_model(
     """
     check_solver(solver, model.structure)
     game = model.estimate().game
-    if previous:
-        start = model.estimate().carry_over(
-            previous.estimate, previous.answer.behaviour
-        )
-    else:
-        start = first_guess(game)
+    start = previous.carried_over() if previous else first_guess(game)
     if callable(solver):
         given = solver(model, rng)
         if not hasattr(given, "action_probabilities"):
             return _from_weights(model, given, "custom")
         behaviour = cfr.PolicyReader(game.tree, model.as_game()).behaviour(given)
-        answer = Answer(behaviour, float(game.regrets(behaviour).sum()), "custom", True)
+        answer = Answer(behaviour, game.nash_conv(behaviour), "custom", True)
     elif solver == "uniform":
-        return _from_weights(
-            model, [np.ones(k) for k in model.population.shape], solver
-        )
+        return _from_weights(model, list(map(np.ones, model.population.shape)), solver)
     elif solver == "prd":
         return _from_weights(model, _replicator_dynamics(model), solver)
     elif not model.recombines:
@@ -61,8 +79,8 @@ def solve_model(
         answer = solve_game(table, solver, first_guess(table), rng)
         weights = np.split(answer.behaviour, table.tree.offsets[1:])
         return _from_weights(model, weights, answer.method, answer.converged)
-    elif solver == "auto" and accuracy and is_large(game, accuracy):
-        answer = solve_roughly(model.estimate(), accuracy, start, rng)
+    elif solver == "auto" and accuracy and _is_large(game, accuracy):
+        answer = _solve_roughly(model.estimate(), accuracy, start, rng)
     elif solver == "lcp" and model.is_table:
         attempts = [LEMKE_HOWSON, LEMKE, GROWING_LEMKE, LOGIT, CFR]
         answer = first_equilibrium(game, attempts, start, rng)
@@ -85,11 +103,10 @@ def _replicator_dynamics(model: TabularModel) -> list[np.ndarray]:
     from open_spiel.python.algorithms import projected_replicator_dynamics as prd
 
     # Scaling makes one step size right for every game.
-    tensors = np.moveaxis(
-        model.payoff_tensor() / model.estimate().game.scales.whole, -1, 0
-    )
+    payoffs = model.payoff_tensor() / model.estimate().game.scales.whole
+    tensors = list(np.moveaxis(payoffs, -1, 0))
     return prd.projected_replicator_dynamics(
-        list(tensors), prd_iterations=_PRD_STEPS, prd_dt=0.1
+        tensors, prd_iterations=_PRD_STEPS, prd_dt=0.1
     )
 
 
@@ -105,13 +122,37 @@ def _from_weights(
     game = model.estimate().game
     pairs = zip(weights, model.played(), strict=True)
     votes = np.sum([each @ played for each, played in pairs], axis=0)
-    behaviour = game.tree.behaviour(
-        votes[: game.tree.num_sequences], game.tree.uniform()
-    )
-    regrets = (
-        game.regrets(behaviour)
-        if model.recombines
-        else _table(model).regrets(np.concatenate(weights))
-    )
-    answer = Answer(behaviour, float(regrets.sum()), name, converged)
+    behaviour = game.tree.behaviour(votes[: game.tree.num_sequences])
+    if model.recombines:
+        regret = game.nash_conv(behaviour)
+    else:
+        regret = _table(model).nash_conv(np.concatenate(weights))
+    answer = Answer(behaviour, regret, name, converged)
     return TabularSolution(model, answer, model.estimate(), weights)
+
+
+def _is_large(game: ExtensiveGame, accuracy: Accuracy) -> bool:
+    """Returns whether a game is large enough to be worth solving roughly."""
+    if game.tree.num_players > 2 and accuracy is not Accuracy.LAST:
+        return True  # The logit path takes longer than CFR at any size.
+    is_lp = accuracy is Accuracy.LAST and game.is_strictly_competitive
+    return sequence_form.size(game.tree) > (_LAST_LP_SIZE if is_lp else _EXACT_SIZE)
+
+
+def _solve_roughly(
+    estimate: Estimate, accuracy: Accuracy, start: np.ndarray, rng: np.random.Generator
+) -> Answer:
+    """Returns an answer near `start`, or an exact one where that is as quick."""
+    game = estimate.game
+    regrets = game.regrets(start)
+    slack = accuracy.value * (expected_regrets(estimate, start, 1) - regrets)
+    slack = np.maximum(slack, 0)
+    if accuracy is Accuracy.ROUND and (regrets <= slack).all():
+        return Answer(start, float(regrets.sum()), "guess", True)
+    rough = dataclasses.replace(DCFR, tolerance=_FINEST, slack=slack)
+    if game.is_strictly_competitive:
+        return first_equilibrium(game, [rough, LP], start, rng)
+    attempts = [*[_LEMKE] * (game.tree.num_players == 2), rough]
+    attempts += [LOGIT] * (accuracy is not Accuracy.ROUND)
+    enough = dataclasses.replace(CFR, slack=slack)
+    return by_subgames(game, attempts, enough, start, rng)

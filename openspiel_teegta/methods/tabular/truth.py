@@ -23,17 +23,16 @@ def true_payoffs(
     game: TrueGame, strategies: Sequence[Sequence[Strategy]]
 ) -> np.ndarray:
     """Returns the payoffs (k_0, ..., k_{P-1}, P) of all combinations of strategies."""
-    return game.numbers.payoff_tensor(
-        [
-            np.array([game.structure.played(player, strategy) for strategy in each])
-            for player, each in enumerate(strategies)
-        ]
-    )
+    realizations = [
+        np.array([game.structure.played(player, strategy) for strategy in each])
+        for player, each in enumerate(strategies)
+    ]
+    return game.numbers.payoff_tensor(realizations)
 
 
 def true_regret(game: TrueGame, profile: Sequence[Behaviour]) -> float:
     """Returns the sum of what the players would gain by best responses."""
-    return float(game.numbers.regrets(tabulate(game.structure, profile)).sum())
+    return game.numbers.nash_conv(tabulate(game.structure, profile))
 
 
 def payoff_error(game: TrueGame, model: TabularModel) -> float:
@@ -50,7 +49,5 @@ def payoff_error(game: TrueGame, model: TabularModel) -> float:
         for each, count in zip(model.strategies, counts, strict=True)
     ]
     is_whole = tuple(counts) == model.population.shape
-    errors = model.payoff_tensor(None if is_whole else strategies) - true_payoffs(
-        game, strategies
-    )
-    return float(np.abs(errors).mean())
+    estimated = model.payoff_tensor(None if is_whole else strategies)
+    return float(np.abs(estimated - true_payoffs(game, strategies)).mean())

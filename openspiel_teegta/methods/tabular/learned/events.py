@@ -52,15 +52,11 @@ def _fair_over_shown(dirichlet: ChancePosterior, shown: np.ndarray) -> list[np.n
     The usual priors take an unseen outcome for one more side of the die, and so would
     never find it fair. Few plays show each outcome once, however likely it is.
     """
-    rare = np.bincount(
-        dirichlet.event, shown & (dirichlet.counts < _SETTLED), len(dirichlet.sizes)
-    )
-    is_settled = dirichlet.is_open & (rare == 0) & (dirichlet.sizes > 2)
+    event, stands_for, sizes = dirichlet.event, dirichlet.stands_for, dirichlet.sizes
+    rare = np.bincount(event, shown & (dirichlet.counts < _SETTLED), len(sizes))
+    is_settled = dirichlet.is_open & (rare == 0) & (sizes > 2)
     if not is_settled.any():
         return []
-    weak = (
-        dirichlet.stands_for
-        / np.bincount(dirichlet.event, dirichlet.stands_for)[dirichlet.event]
-    )
-    is_side = is_settled[dirichlet.event] & shown
+    weak = stands_for / np.bincount(event, stands_for)[event]
+    is_side = is_settled[event] & shown
     return [np.where(is_side, plays, weak) for plays in _FAIR_STRENGTHS]

@@ -59,9 +59,8 @@ class Paths:
             is_own = self.movers == mover
             last = self._latest(is_own)[nodes]
             numbers["last", mover] = np.where(last > 0, self.values[last], np.nan)
-            numbers["count", mover] = self.tree.accumulate_down(is_own * 1, np.add)[
-                nodes
-            ]
+            counts = self.tree.accumulate_down(is_own * 1, np.add)
+            numbers["count", mover] = counts[nodes]
         numbers |= self._slot_values(nodes)
         compared = [numbers["last", mover] for mover in self._movers[1:]]
         compared += self._last_values(self._latest(self.movers == CHANCE), nodes)
@@ -87,10 +86,7 @@ class Paths:
         return [kind, *(hashed(kind, past) for past in pasts)]
 
     def similarity_keys(self) -> list[np.ndarray]:
-        """Returns hashes (N,) that are equal for nodes likely to go on alike.
-
-        The first is the surest.
-        """
+        """Returns hashes (N,) shared by nodes likely to go on alike, surest first."""
         step = hashed(self.slots, self.movers)
         return [self._histories[1] + step, hashed(step, self.labels), step]
 
@@ -141,9 +137,8 @@ class Paths:
         return [np.where(each > 0, self.values[each], np.nan) for each in edges]
 
     def _summed(self, counts: np.ndarray) -> np.ndarray:
-        return self.tree.accumulate_down(
-            hashed(self.slots, self.labels) * counts, np.add
-        )
+        edges = hashed(self.slots, self.labels) * counts
+        return self.tree.accumulate_down(edges, np.add)
 
     def _slot_values(self, nodes: np.ndarray) -> dict[Hashable, np.ndarray]:
         values = np.full((_MOST_SLOTS + 1, len(nodes)), np.nan, np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from ..posterior.estimate import Estimate, Learned, projected
 from .events import pooled_posterior
 from .features import Paths
-from .leaves import Prior, calibrated, posterior_means
+from .leaves import calibrated, posterior_means
 from .regression import FOLDS, Prediction, Regression
 
 # The regression is fitted again once the plays have grown by the first factor and the
@@ -54,30 +54,25 @@ class LearnedEstimator:
         is_measured = plain.is_measured[leaves]
         if np.count_nonzero(is_measured) >= _LEAST_LEAVES:
             guess, measured = self._predicted(paths, leaves), leaves[is_measured]
-            for player, widest in enumerate(
-                plain.unvisited_variance[: _targets(plain)]
-            ):
-                data = game.utilities[measured, player], plain.errors[measured, player]
+            for player in range(_targets(plain)):
+                widest = plain.unvisited_variance[player]
+                errors = plain.errors[measured, player]
+                data = game.utilities[measured, player], errors
                 own = Prediction(*(x[:, min(player, x.shape[1] - 1)] for x in guess))
                 prior = calibrated(own, is_measured, *data)
                 utilities[leaves, player] = prior.mean
                 variance[leaves, player] = prior.variance + _UNEXPLAINED * widest
-                utilities[measured, player] = posterior_means(
-                    Prior(*(x[is_measured] for x in prior)), *data, widest
-                )
+                prior = Prediction(*(x[is_measured] for x in prior))
+                utilities[measured, player] = posterior_means(prior, *data, widest)
             if game.is_strictly_competitive:
                 utilities[:, 1] = game.constant_sum - utilities[:, 0]
                 variance[:, 1] = variance[:, 0]
             if paths.originals is not None:
-                utilities, variance = (
-                    utilities[paths.originals],
-                    variance[paths.originals],
-                )
-        learned = dataclasses.replace(
-            game,
-            chance=dirichlet.probabilities(),
-            utilities=projected(utilities, game.constant_sum),
-        )
+                utilities = utilities[paths.originals]
+                variance = variance[paths.originals]
+        utilities = projected(utilities, game.constant_sum)
+        chance = dirichlet.probabilities()
+        learned = dataclasses.replace(game, chance=chance, utilities=utilities)
         extra = Learned(game.utilities, variance, dirichlet.evidence)
         return dataclasses.replace(plain, game=learned, learned=extra)
 

@@ -4,8 +4,6 @@ A prediction never rests on the leaf's own plays. So the measured leaves show ho
 of it to believe, and how far off it is. That is the prior (empirical Bayes).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..posterior.chance import mixture_weights
@@ -19,16 +17,9 @@ _SIGNIFICANT = 2.0
 _SAMPLE = 1500
 
 
-class Prior(NamedTuple):
-    """The `mean` and `variance` (n,) of one player's utilities, before their plays."""
-
-    mean: np.ndarray
-    variance: np.ndarray
-
-
 def calibrated(
     guess: Prediction, is_measured: np.ndarray, means: np.ndarray, errors: np.ndarray
-) -> Prior:
+) -> Prediction:
     """Returns one player's prior at n leaves.
 
     Args:
@@ -44,13 +35,13 @@ def calibrated(
     # Without a floor, a fit that is perfect within the noise would never be left.
     typical = max(excess.mean(), 0) + errors.mean() * max(0.05, 2 / len(means) ** 0.5)
     # Where the trees disagree more, they may be further off.
-    spread = guess.disagreement / (guess.disagreement[is_measured].mean() or 1) - 1
+    spread = guess.variance / (guess.variance[is_measured].mean() or 1) - 1
     rise = _slope(spread[is_measured], excess / typical) if typical and slope else 0
-    return Prior(mean, typical * (1 + min(rise, 0.9) * spread))
+    return Prediction(mean, typical * (1 + min(rise, 0.9) * spread))
 
 
 def posterior_means(
-    prior: Prior, means: np.ndarray, errors: np.ndarray, widest: float
+    prior: Prediction, means: np.ndarray, errors: np.ndarray, widest: float
 ) -> np.ndarray:
     """Returns the estimates (m,) of measured leaves.
 

@@ -25,6 +25,9 @@ _ENCODED_TARGETS = 3
 # Fitting ends after the first fold unless that is predicted this well, as a z-score.
 _LEAST_SIGNAL = 1.5
 
+# The ordered features as one array (features, n), and the groups.
+_Inputs = tuple[np.ndarray, Mapping[Hashable, np.ndarray]]
+
 
 class FeatureTable(NamedTuple):
     """The features of n rows, as arrays (n,) by name.
@@ -39,10 +42,10 @@ class FeatureTable(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """The trees' `mean` and their `disagreement`, a variance. Both are (n, targets)."""
+    """A `mean` and a `variance`. A regression's are across trees, and (n, targets)."""
 
     mean: np.ndarray
-    disagreement: np.ndarray
+    variance: np.ndarray
 
 
 def hashed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -88,14 +91,12 @@ class Regression:
         }
         self._forests: list[_Forest] = []
         self.held_out: Prediction | None = None
-        numbers, guesses = (
-            self._numbers(table),
-            np.zeros((_TREES_A_FOLD, *targets.shape)),
-        )
+        inputs = self._inputs(table)
+        guesses = np.zeros((_TREES_A_FOLD, *targets.shape))
         for fold in range(FOLDS):
             is_out = folds == fold
-            forest = _Forest(numbers, table.groups, targets, noise, ~is_out, rng)
-            guesses[:, is_out] = forest.guesses(numbers, table.groups, is_out)
+            forest = _Forest(inputs, targets, noise, ~is_out, rng)
+            guesses[:, is_out] = forest.guesses(inputs, is_out)
             if not fold and not _has_signal(guesses[:, is_out], targets[is_out]):
                 return
             self._forests.append(forest)
@@ -103,25 +104,24 @@ class Regression:
 
     def predict(self, table: FeatureTable) -> Prediction:
         """Returns the prediction of all trees for new rows."""
-        numbers = self._numbers(table)
-        every = [f.guesses(numbers, table.groups, slice(None)) for f in self._forests]
+        inputs = self._inputs(table)
+        every = [forest.guesses(inputs, slice(None)) for forest in self._forests]
         return self._summary(np.concatenate(every))
 
-    def _numbers(self, table: FeatureTable) -> np.ndarray:
+    def _inputs(self, table: FeatureTable) -> _Inputs:
         rows = len(next(iter(table.numbers.values())))
         # The first column is constant, as a tree needs at least one.
         result = np.zeros((1 + len(self._blanks), rows), np.float32)
         for row, (name, blank) in zip(result[1:], self._blanks.items(), strict=True):
             column = table.numbers.get(name, np.nan)
             row[:] = np.where(np.isnan(column), blank, column)
-        return result
+        return result, table.groups
 
     def _summary(self, guesses: np.ndarray) -> Prediction:
         # numpy's order of adding, and so its rounding, depends on the number of rows.
         mean = functools.reduce(np.add, guesses) / len(guesses)
-        spread = functools.reduce(np.add, np.square(guesses - mean)) / (
-            len(guesses) - 1
-        )
+        squares = functools.reduce(np.add, np.square(guesses - mean))
+        spread = squares / (len(guesses) - 1)
         return Prediction(self._centre + mean * self._scale, spread * self._scale**2)
 
 
@@ -130,8 +130,7 @@ class _Forest:
 
     def __init__(
         self,
-        numbers: np.ndarray,
-        groups: Mapping[Hashable, np.ndarray],
+        inputs: _Inputs,
         targets: np.ndarray,
         noise: np.ndarray,
         is_in: np.ndarray,
@@ -144,12 +143,12 @@ class _Forest:
         sizes = np.abs(targets).mean(axis=1, keepdims=True)
         encoded = np.hstack([targets[:, :_ENCODED_TARGETS], sizes - sizes.mean()]).T
         self._codes: dict[Hashable, tuple[np.ndarray, np.ndarray]] = {}
-        for name, column in groups.items():
+        for name, column in inputs[1].items():
             keys, place, counts = np.unique(column[is_in], False, True, True)
             if 1 < len(keys) <= len(place) / _LEAST_GROUP:
                 means = [np.bincount(place, each) / (counts + 1) for each in encoded]
                 self._codes[name] = keys, np.array(means, np.float32)
-        features = self._features(numbers, groups, is_in)
+        features = self._features(inputs, is_in)
         weights = 1 / (noise + 0.3 * np.median(noise) + 1e-6)
         self._trees: list[tuple[Any, np.ndarray]] = []
         for seed in rng.integers(2**31, size=_TREES_A_FOLD).tolist():
@@ -157,28 +156,16 @@ class _Forest:
             rows = np.sort(rng.permutation(len(targets))[:_ROWS_A_TREE])
             tree.fit(np.asfortranarray(features[rows]), targets[rows], weights[rows])
             paths = tree.decision_path(features[rows], check_input=False)
-            self._trees.append(
-                (tree, _shrunk(tree.tree_, (weights * noise)[rows] @ paths))
-            )
+            values = _shrunk(tree.tree_, (weights * noise)[rows] @ paths)
+            self._trees.append((tree, values))
 
-    def guesses(
-        self,
-        numbers: np.ndarray,
-        groups: Mapping[Hashable, np.ndarray],
-        rows: np.ndarray | slice,
-    ) -> np.ndarray:
+    def guesses(self, inputs: _Inputs, rows: np.ndarray | slice) -> np.ndarray:
         """Returns each tree's predictions (trees, rows, T)."""
-        features = self._features(numbers, groups, rows)
-        return np.array(
-            [values[tree.apply(features, False)] for tree, values in self._trees]
-        )
+        x = self._features(inputs, rows)
+        return np.array([values[tree.apply(x, False)] for tree, values in self._trees])
 
-    def _features(
-        self,
-        numbers: np.ndarray,
-        groups: Mapping[Hashable, np.ndarray],
-        rows: np.ndarray | slice,
-    ) -> np.ndarray:
+    def _features(self, inputs: _Inputs, rows: np.ndarray | slice) -> np.ndarray:
+        numbers, groups = inputs
         blocks = [numbers[:, rows]]
         for name, (keys, codes) in self._codes.items():
             place = np.searchsorted(keys[:-1], groups[name][rows])
@@ -194,9 +181,8 @@ def _shrunk(tree: Any, noise: np.ndarray) -> np.ndarray:
     """
     weight, count = tree.weighted_n_node_samples, tree.n_node_samples
     children = np.stack([tree.children_left, tree.children_right])
-    signal = np.maximum(
-        tree.impurity * weight - _NOISE_SHARE * noise * (1 - 1 / count), 0
-    )
+    expected = _NOISE_SHARE * noise * (1 - 1 / count)
+    signal = np.maximum(tree.impurity * weight - expected, 0)
     errors, values = noise / count / weight, tree.value[:, :, 0].copy()
     nodes = np.zeros(1, np.intp)
     while len(nodes := nodes[children[0, nodes] >= 0]):

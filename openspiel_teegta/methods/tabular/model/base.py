@@ -92,11 +92,9 @@ class TabularModel(Model):
         """Returns the model as it stands."""
         if not self.plays:
             raise InputError("the model has no plays yet; call update first")
-        if self._cached is None:
-            learner = self._learner
-            self._cached = (
-                learner.refined(*self._unlearned()) if learner else self._estimate()
-            )
+        if self._cached is None and self._learner:
+            self._cached = self._learner.refined(*self._unlearned())
+        self._cached = self._cached or self._estimate()
         return self._cached
 
     def learned_utilities(self) -> np.ndarray:
@@ -145,18 +143,12 @@ class TabularModel(Model):
         chance = np.stack(chance_intervals(estimate, confidence), axis=-1)
         for node in np.flatnonzero(estimate.dirichlet.node_outcome >= 0).tolist():
             row = "probability", labels.paths[node], "", plays[tree.parent[node]]
-            yield dict(
-                zip(INTERVAL_COLUMNS, (*row, *chance[node].tolist()), strict=True)
-            )
+            yield _interval_row(*row, *chance[node].tolist())
         utility = np.stack(utility_intervals(estimate, confidence), axis=-1)
         for leaf in tree.leaves.tolist():
-            for player, ends in zip(
-                labels.players, utility[leaf].tolist(), strict=True
-            ):
-                row = "utility", labels.paths[leaf], player, plays[leaf]
-                yield dict(
-                    zip(INTERVAL_COLUMNS, (*row, *map(finite, ends)), strict=True)
-                )
+            for name, ends in zip(labels.players, utility[leaf].tolist(), strict=True):
+                row = "utility", labels.paths[leaf], name, plays[leaf]
+                yield _interval_row(*row, *map(finite, ends))
 
     def played(self) -> list[np.ndarray]:
         """Returns the `realizations` of the model's own strategies."""
@@ -261,10 +253,8 @@ class TabularModel(Model):
     def _adapted(self, player: int, given: Any) -> Strategy:
         """With a structure file, users' strategies take a step and what was seen."""
         structure, known = self.structure, self.population.strategies[player]
-        if (
-            isinstance(given, RandomStrategy)
-            or (adapted := structure.adapted(given)) is given
-        ):
+        is_ours = isinstance(given, RandomStrategy)
+        if is_ours or (adapted := structure.adapted(given)) is given:
             return given
         for strategy in known:
             if given is strategy or given is getattr(strategy, "source", None):
@@ -278,10 +268,12 @@ class TabularModel(Model):
 
     def _check_profile(self, profile: Sized) -> None:
         size = len(profile) if isinstance(profile, Sized) else f"{profile!r:.60}"
-        if size != self.structure.num_players:
-            raise InputError(
-                f"a profile needs {self.structure.num_players} strategies, not {size}"
-            )
+        if size != (players := self.structure.num_players):
+            raise InputError(f"a profile needs {players} strategies, not {size}")
+
+
+def _interval_row(*cells: Any) -> dict[str, Any]:
+    return dict(zip(INTERVAL_COLUMNS, cells, strict=True))
 
 
 def leaf_labels(paths: Sequence[str], estimate: Estimate) -> list[str]:

@@ -57,13 +57,9 @@ class NormalFormModel(TabularModel):
         """Returns for each player a boolean array (k, S + P) on the estimate's tree."""
         tree = self.estimate().game.tree
         columns = np.arange(tree.num_sequences + tree.num_players)
-        return [
-            (columns == offset + np.array(indices, int)[:, None])
-            | (columns >= tree.num_sequences)
-            for offset, indices in zip(
-                tree.offsets, self._indices(strategies), strict=True
-            )
-        ]
+        pairs = zip(tree.offsets, self._indices(strategies), strict=True)
+        chosen = (offset + np.array(each, int)[:, None] for offset, each in pairs)
+        return [(columns == own) | (columns >= tree.num_sequences) for own in chosen]
 
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
         """Returns the lotteries over strategies that the behaviour stands for."""
@@ -100,11 +96,9 @@ class NormalFormModel(TabularModel):
         flat = np.ravel_multi_index(tuple(np.array(cells).T), shape)
         rows, place = np.unique(flat, return_inverse=True)
         payoffs = np.concatenate([traces.payoffs for traces in batches])
-        new = moments.of_plays(
-            projected(payoffs, self.structure.constant_sum),
-            place.repeat(list(map(len, batches))),
-            len(rows),
-        )
+        payoffs = projected(payoffs, self.structure.constant_sum)
+        groups = place.repeat(list(map(len, batches)))
+        new = moments.of_plays(payoffs, groups, len(rows))
         totals = self._totals.reshape(-1, width)
         totals[rows] = moments.combined(totals[rows], new)
 
@@ -122,9 +116,8 @@ class NormalFormModel(TabularModel):
         squares = np.pad(squares, [(inner, 0), (0, 0)])
         dirichlet = ChancePosterior.of(tree, plays, nodes, nodes)
         infosets = np.arange(tree.num_players)
-        return Estimate(
-            game, plays, squares, nodes, dirichlet, infosets, nodes >= inner
-        )
+        is_leaf = nodes >= inner
+        return Estimate(game, plays, squares, nodes, dirichlet, infosets, is_leaf)
 
     def _paths(self, estimate: Estimate) -> Paths:
         tree = estimate.game.tree
@@ -139,20 +132,11 @@ class NormalFormModel(TabularModel):
         movers = tree.player[tree.parent[1:]].tolist()
         paths = [""] * (len(tree) - len(tree.leaves))
         paths += map(" ".join, itertools.product(*names))
-        return Labels(
-            self._title,
-            self.structure.player_names,
-            ["strategy"] * tree.num_players,
-            [
-                "",
-                *(
-                    names[p][r]
-                    for p, r in zip(movers, tree.rank[1:].tolist(), strict=True)
-                ),
-            ],
-            leaf_labels(paths, estimate),
-            paths=paths,
-        )
+        moves = zip(movers, tree.rank[1:].tolist(), strict=True)
+        edges = ["", *(names[player][rank] for player, rank in moves)]
+        players, sets = self.structure.player_names, ["strategy"] * tree.num_players
+        leaves = leaf_labels(paths, estimate)
+        return Labels(self._title, players, sets, edges, leaves, paths=paths)
 
 
 def _additive_fit(means: np.ndarray, known: np.ndarray) -> np.ndarray:

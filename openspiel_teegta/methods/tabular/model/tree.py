@@ -12,15 +12,15 @@ from ....core.errors import InputError
 from ....core.events import EventsLike, resolve_events
 from ....core.formats import Labels
 from ....core.plays import NOTHING, Traces
-from ....core.rules import InformationState, Profile, Strategy, Structure
+from ....core.rules import InformationState, Move, Profile, Strategy, Structure
+from ....core.scales import common_sum
 from ....core.strategies import StrategyCache, amended
 from ....sources.openspiel.enumerated import EnumeratedStructure
 from ...naming import Choice
 from ..learned.features import Paths
 from ..posterior.estimate import Estimate, projected
 from .base import TabularModel, leaf_labels
-from .shape import Shape
-from .tree_estimate import TreeEstimate, estimate_tree, shown_sum
+from .tree_estimate import Shape, TreeEstimate, estimate_tree
 from .trie import MAX_WHOLE_NODES, Horizon, Trie
 from .views import CoarseView, FullView
 
@@ -67,9 +67,10 @@ class TreeModel(TabularModel):
                 "a tree model with unreported events needs an enumerated game, which "
                 f"{structure.name} is not; report all events, or use the normal form"
             )
-        self.hedges = structure.constant_sum is None or self.has_untried_moves
+        self.hedges = structure.constant_sum is None
         horizon = Horizon.PLAYED
         if self.has_untried_moves:
+            self.hedges = not structure.has_policies
             is_small = 0 < structure.num_nodes <= MAX_WHOLE_NODES
             horizon = Horizon.WHOLE if is_small else Horizon.FRONTIER
         self._trie = Trie(self.view.rules, self.view.pool, horizon)
@@ -79,12 +80,7 @@ class TreeModel(TabularModel):
     def add_totals(
         self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
     ) -> None:
-        """Adds plays whose strategies are unknown, as in a log.
-
-        Args:
-            histories: Distinct legal histories, with all events in them.
-            totals: Their totals, as in `moments`.
-        """
+        """Adds a log's `moments` for distinct legal histories with all events."""
         self._cached = self._plain = None
         self._trie.record(list(map(self._trie.insert, histories)), totals)
         self._note_plays(round(totals[:, 0].sum()))
@@ -154,9 +150,8 @@ class TreeModel(TabularModel):
     def _moves(self, player: int, strategy: Strategy) -> StrategyMoves:
         actions, drawn = self._chosen(player, strategy)
         for state in self._trie.states[len(actions) :]:
-            move = (
-                self.view.action(strategy, state) if state.player == player else NOTHING
-            )
+            is_own = state.player == player
+            move = self.view.action(strategy, state) if is_own else NOTHING
             if not isinstance(move, int):
                 drawn[len(actions)], move = move, NOTHING
             actions.append(move)
@@ -177,7 +172,8 @@ class TreeModel(TabularModel):
             self._shape = Shape(trie, structure, not self.takes_any_play)
         totals, total = trie.totals(), structure.constant_sum
         if structure.infers_sum:
-            total = shown_sum(totals)
+            plays, means, _ = moments.split(totals)
+            total = common_sum(means[plays > 0])
         return estimate_tree(self._shape, totals, total, self._shrinkage)
 
     def _paths(self, estimate: Estimate) -> Paths:
@@ -216,3 +212,17 @@ class PlanningModel(TreeModel):
 def no_moves(player: int, strategy: Strategy) -> StrategyMoves:
     """Returns a strategy's moves before it has been asked."""
     return array.array("q"), {}
+
+
+class SwitchingModel(PlanningModel):
+    """Its edges are whole policies. Past its frontier an agent keeps to the last."""
+
+    def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
+        """Plays the behaviour in the model, and keeps to the last policy off it."""
+        return [Behaviour([_keep], [0.0], b.table) for b in super().extend(behaviour)]
+
+
+def _keep(state: InformationState) -> Move:
+    if state.previous:
+        return state.previous[1]
+    return dict.fromkeys(state.actions, 1 / len(state.actions))

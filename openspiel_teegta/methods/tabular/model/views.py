@@ -4,7 +4,7 @@ A view gives the trie its rules, turns traces into histories under those rules, 
 translates strategies in and solutions out.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,34 @@ from ....core.strategies import StrategyCache, action_rank, chances
 from ....sources.openspiel.coarse.plans import Plan, Stage, StageFinder, tuple_name
 from ....sources.openspiel.coarse.rules import Coarsening, Position
 from ....sources.openspiel.enumerated import EnumeratedStructure
-from .rows import BehaviourTable
-from .shape import Shape
+from .tree_estimate import Shape
 
 Table = Mapping[str, Mapping[int, float]]
-
 _History = tuple[int, ...]
 _LISTED_ACTIONS = 12
+
+
+class BehaviourTable(Mapping[str, Mapping[int, float]]):
+    """One player's actions of positive probability, made on demand from an array."""
+
+    def __init__(self, shape: Shape, player: int, behaviour: np.ndarray) -> None:
+        played = np.flatnonzero(behaviour)
+        bounds = np.append(shape.tree.offsets, len(behaviour))
+        self._sets = shape.sets[player]
+        self._bounds = np.searchsorted(played, bounds).tolist()
+        self._actions = shape.actions[played].tolist()
+        self._chances = behaviour[played].tolist()
+
+    def __getitem__(self, key: str) -> dict[int, float]:
+        index = self._sets[key]
+        own = slice(self._bounds[index], self._bounds[index + 1])
+        return dict(zip(self._actions[own], self._chances[own], strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sets)
+
+    def __len__(self) -> int:
+        return len(self._sets)
 
 
 def _not_a_play(structure: Structure, row: Sequence[int]) -> InputError:
@@ -81,9 +102,8 @@ class FullView:
 
     def histories(self, batches: Sequence[Traces]) -> tuple[list[_History], np.ndarray]:
         """Returns the distinct histories, and the index of each play's."""
-        rows, inverse = distinct_rows(
-            stack_observations(list(map(self._rows, batches)))
-        )
+        observations = stack_observations(list(map(self._rows, batches)))
+        rows, inverse = distinct_rows(observations)
         histories = list(map(tuple, rows.tolist()))
         for history in histories:
             if history not in self._checked:
@@ -104,11 +124,7 @@ class FullView:
 
     def tables(self, shape: Shape, behaviour: np.ndarray) -> Sequence[Table]:
         """Returns a solution of the model as tables for the true game."""
-        bounds = np.append(shape.tree.offsets, len(behaviour))
-        return [
-            BehaviourTable(sets, bounds, shape.actions, behaviour)
-            for sets in shape.sets
-        ]
+        return [BehaviourTable(shape, p, behaviour) for p in range(len(shape.sets))]
 
     def _rows(self, traces: Traces) -> np.ndarray:
         """Returns histories, replaying the profile if the traces list events only."""
@@ -193,9 +209,8 @@ class CoarseView(Rules):
         plan = self._plans[action]
         if len(plan.ranks) > _LISTED_ACTIONS:
             return f"plan {plan.digest}"
-        return tuple_name(
-            [node.stage.action_name(*pair) for pair in enumerate(plan.ranks)]
-        )
+        names = [node.stage.action_name(*pair) for pair in enumerate(plan.ranks)]
+        return tuple_name(names)
 
     def pool(self, node: Position) -> Hashable:
         """Events and leaves with the same true nodes behind them share their data."""
@@ -236,9 +251,8 @@ class CoarseView(Rules):
         """Returns the outcomes (n, events) of this view's events."""
         if traces.events is None:
             rows, inverse = distinct_rows(traces.observations)
-            plays = [
-                dict(enumerate(_outcomes(self._structure, r), 1)) for r in rows.tolist()
-            ]
+            outcomes = (_outcomes(self._structure, row) for row in rows.tolist())
+            plays = [dict(enumerate(each, 1)) for each in outcomes]
             table = [[play.get(e, NOTHING) for e in self._events] for play in plays]
             return np.array(table, np.int64)[inverse]
         if not set(self._events) <= set(traces.events):

@@ -17,8 +17,8 @@ from ....core.requests import Asking, Mixed
 from ....core.tree import Tree
 from ...oracle import Question, Responses
 from ..model.tree import TreeModel
+from ..posterior.draws import drawn_terms, leaf_spreads
 from ..posterior.estimate import Estimate
-from ..posterior.games import drawn_terms, leaf_spreads
 from ..posterior.unexplored import Unexplored
 from ..solution import TabularSolution
 
@@ -84,18 +84,14 @@ def _plans(
     spreads, votes = leaf_spreads(estimate), np.zeros(len(others))
     terms = game.leaf_terms + _OPTIMISM * spreads * estimate.is_unvisited
     for drawn in drawn_terms(terms, spreads, _PAIRS, rng):
-        votes += tree.realization(
-            tree.pure(tree.best_ranks(game.rewards(others, drawn)))
-        )
-    for share, rewards in (
-        (_UNVISITED_SHARE, _unvisited(estimate, others)),
-        (_UNDERSAMPLED_SHARE, Unexplored(estimate, behaviour).undersampled()),
-    ):
-        votes += 2 * _PAIRS * share * _towards(tree, rewards)
-    optimistic = tree.best_ranks(
-        game.rewards(tree.realization(behaviour + 1e-9), terms)
-    )
-    return optimistic, tree.behaviour(votes[: tree.num_sequences], tree.uniform())
+        ranks = tree.best_ranks(game.rewards(others, drawn))
+        votes += tree.realization(tree.pure(ranks))
+    unvisited = _unvisited(estimate, others)
+    undersampled = Unexplored(estimate, behaviour).undersampled()
+    votes += 2 * _PAIRS * _UNVISITED_SHARE * _towards(tree, unvisited)
+    votes += 2 * _PAIRS * _UNDERSAMPLED_SHARE * _towards(tree, undersampled)
+    rewards = game.rewards(tree.realization(behaviour + 1e-9), terms)
+    return tree.best_ranks(rewards), tree.behaviour(votes[: tree.num_sequences])
 
 
 def _unvisited(estimate: Estimate, others: np.ndarray) -> np.ndarray:
@@ -116,6 +112,6 @@ def _ahead(tree: Tree, rewards: np.ndarray) -> np.ndarray:
 def _towards(tree: Tree, rewards: np.ndarray) -> np.ndarray:
     """Returns a realization that seeks rewards; 0 for a player who has none."""
     below = _ahead(tree, rewards)
-    behaviour = tree.behaviour(below[: tree.num_sequences], tree.uniform())
+    behaviour = tree.behaviour(below[: tree.num_sequences])
     has_any = below[tree.num_sequences :] > 0
     return tree.realization(behaviour * has_any[tree.sequence_player])

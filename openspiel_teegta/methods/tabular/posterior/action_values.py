@@ -1,7 +1,6 @@
 """Each action's counterfactual value in a model, with its posterior variance."""
 
-import dataclasses
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,10 +13,10 @@ from .estimate import Estimate
 _FREEDOM = 4
 # Scales the gap of an action that the oracle prefers: less trusts the oracle more.
 _BACKED_GAP = 0.5
+_TINY = np.finfo(float).tiny ** 0.25
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class ActionValues:
+class ActionValues(NamedTuple):
     """Each sequence's value to its player, who goes on as well as it can.
 
     Values are weighted by the probability that chance and the others lead there.
@@ -48,37 +47,27 @@ class Errors:
     """
 
     def __init__(self, estimate: Estimate, behaviour: np.ndarray) -> None:
-        self._estimate, game, dirichlet = estimate, estimate.game, estimate.dirichlet
-        tree = game.tree
-        self.nodes = np.flatnonzero(tree.player < 0)
+        game, tree, dirichlet = estimate.game, estimate.game.tree, estimate.dirichlet
+        self._game, self.nodes = game, np.flatnonzero(tree.player < 0)
+        self._sequences = tree.sequences[:, self.nodes]
         values = game.node_payoffs(behaviour)
         edges = np.flatnonzero(dirichlet.node_outcome >= 0)
-        gaps = (
-            np.square(values[edges] - values[tree.parent[edges]]).T * game.chance[edges]
-        )
-        spread = np.array([np.bincount(tree.parent[edges], g, len(tree)) for g in gaps])
+        above = tree.parent[edges]
+        gaps = np.square(values[edges] - values[above]).T * game.chance[edges]
+        spread = np.array([np.bincount(above, each, len(tree)) for each in gaps])
         event = dirichlet.node_event[self.nodes]
         unseen = np.append(dirichlet.moments[0][dirichlet.unseen], 0)[event]
-        floor = np.maximum(estimate.unvisited_variance, np.finfo(float).tiny ** 0.25)[
-            :, None
-        ]
+        floor = np.maximum(estimate.unvisited_variance[:, None], _TINY)
         noise = estimate.noise[self.nodes].T + 1e-12 * floor
-        self.per_play = np.where(
-            event < 0, noise, spread[:, self.nodes] + unseen * floor
-        )
+        of_events = spread[:, self.nodes] + unseen * floor
+        self.per_play = np.where(event < 0, noise, of_events)
         plays, learned = estimate.plays[self.nodes], estimate.learned
-        borrowed = noise / np.maximum(
-            estimate.prior_variance[self.nodes].T, 1e-9 * floor
-        )
+        prior = np.maximum(estimate.prior_variance[self.nodes].T, 1e-9 * floor)
         self.evidence = np.where(
             event < 0,
-            plays + borrowed * ((plays == 0) | (learned is not None)),
-            np.append(learned.evidence if learned else dirichlet.evidence, 0)[event],
+            plays + noise / prior * ((plays == 0) | (learned is not None)),
+            np.append((learned or dirichlet).evidence, 0)[event],
         )
-
-    @cached_property
-    def _sequences(self) -> np.ndarray:
-        return self._estimate.game.tree.sequences[:, self.nodes]
 
     def action_values(
         self, realization: np.ndarray, backed: np.ndarray | None = None
@@ -88,9 +77,8 @@ class Errors:
         `backed` (S + P,) marks actions that an oracle prefers. Such an action stays
         uncertain even where the model thinks little of it.
         """
-        game = self._estimate.game
-        tree, size = game.tree, len(realization)
-        reach = tree.others_reach(realization) * game.chance_reach
+        game, tree, size = self._game, self._game.tree, len(realization)
+        reach = game.counterfactual_reach(realization)
         weights = reach[:, self.nodes]
         utilities = game.utilities[self.nodes].T * (tree.num_children[self.nodes] == 0)
         rows = self._sequences.ravel()

@@ -105,12 +105,16 @@ class ChancePosterior:
         """(C,) each event's last outcome."""
         return np.cumsum(self.sizes) - 1
 
+    @property
+    def has_unseen(self) -> np.ndarray:
+        """(C,) whether each event may have outcomes that no play has shown."""
+        return self.stands_for[self.unseen] > 0
+
     def probabilities(self) -> np.ndarray:
         """Returns each edge's estimated probability (N,). Unseen outcomes get none."""
         is_plain = (self._total(self.counts) > 0)[self.event] & (not self.shrinkage)
-        weights = np.where(
-            is_plain, self.counts, 0 if is_plain.all() else self.moments[0]
-        )
+        means = 0 if is_plain.all() else self.moments[0]
+        weights = np.where(is_plain, self.counts, means)
         weights[self.unseen] = 0
         shares = weights / self._total(weights)[self.event]
         return np.append(shares, 1)[self.node_outcome]
@@ -128,11 +132,10 @@ class ChancePosterior:
     @cached_property
     def missing_mass(self) -> np.ndarray:
         """(C,) the chance of unseen outcomes: Good-Turing's, or the posterior's."""
-        singles = self._total(self.counts == 1) / np.maximum(
-            self._total(self.counts), 1
-        )
+        plays = np.maximum(self._total(self.counts), 1)
+        singles = self._total(self.counts == 1) / plays
         likeliest = np.maximum(singles, self.plain.moments[0][self.unseen])
-        return likeliest * (self.stands_for[self.unseen] > 0)
+        return likeliest * self.has_unseen
 
     @cached_property
     def evidence(self) -> np.ndarray:
@@ -165,9 +168,7 @@ class ChancePosterior:
         if not self.shrinkage:
             # Outcomes seen once hint at as much again that is unseen (Good-Turing).
             shapes = counts + stands_for / possible[self.event]
-            shapes[self.unseen] += self._total(counts == 1) * (
-                stands_for[self.unseen] > 0
-            )
+            shapes[self.unseen] += self._total(counts == 1) * self.has_unseen[:, None]
             return shapes, np.ones_like(possible)
         priors = np.hstack([1 / possible, np.tile(_STRENGTHS, (len(possible), 1))])
         each = np.column_stack([priors[self.event] * stands_for, *self.more_priors])
@@ -180,9 +181,8 @@ class ChancePosterior:
         if self.caps is not None:
             rows = np.flatnonzero(np.isfinite(self.caps)[self.event])
             events = self.event[rows]
-            kept = np.minimum(
-                self.caps[events, None] * plays[events] / totals[events], 1
-            )
+            most = self.caps[events, None] * plays[events]
+            kept = np.minimum(most / totals[events], 1)
             shapes[rows] = self.plain._posterior[0][rows] + kept * each[rows]
         return shapes, mixture_weights(self._total(terms) - fits)
 

@@ -1,7 +1,8 @@
-"""Posterior draws of weighted sums of a model's utilities, such as payoffs.
+"""Posterior draws of a model: of sums such as payoffs, and of whole games.
 
 Chance probabilities are drawn from their Dirichlet posteriors. Utilities are normal
 around their estimates, so each sum needs one normal draw however many terms it has.
+Whole games only guide decisions, so they leave out the uncertainty of chance.
 """
 
 from collections.abc import Iterator
@@ -36,14 +37,12 @@ class Terms(NamedTuple):
 
 
 def draw_sums(
-    estimate: Estimate,
-    dirichlet: ChancePosterior,
-    terms: Terms,
-    size: int,
-    draws: int,
-    rng: np.random.Generator,
+    estimate: Estimate, dirichlet: ChancePosterior, terms: Terms, size: int, draws: int
 ) -> Iterator[np.ndarray]:
     """Yields blocks (size, draws in the block) of draws of `size` sums."""
+    # The same plays give the same interval.
+    plays = estimate.plays
+    rng = np.random.default_rng([len(plays), int(plays @ plays)])
     paths = _Paths(estimate, terms.nodes)
     values = terms.weights * estimate.means[terms.nodes, terms.players]
     matrix = sparse.coo_array((values, (terms.sums, paths.rows)), (size, len(paths)))
@@ -84,12 +83,8 @@ class _Paths:
         row = np.cumsum(needed)[last]
         at_event = dirichlet.node_event[nodes] >= 0
         events, place = np.unique(nodes[at_event], return_inverse=True)
-        self.outcomes = np.concatenate(
-            [
-                dirichlet.node_outcome[edges],
-                dirichlet.unseen[dirichlet.node_event[events]],
-            ]
-        )
+        unseen = dirichlet.unseen[dirichlet.node_event[events]]
+        self.outcomes = np.concatenate([dirichlet.node_outcome[edges], unseen])
         self.rows = row[nodes]
         self.rows[at_event] = 1 + len(edges) + place
         self._above = row[np.concatenate([tree.parent[edges], events])]
@@ -112,9 +107,8 @@ def _deviations(
 ) -> np.ndarray:
     """Returns the standard deviation (size,) that utilities give each sum."""
     nodes, sums = terms.nodes, terms.sums
-    parts = (
-        terms.weights * chances * np.sqrt(estimate.safe_variance[nodes, terms.players])
-    )
+    deviations = np.sqrt(estimate.safe_variance[nodes, terms.players])
+    parts = terms.weights * chances * deviations
     is_measured = estimate.is_measured[nodes]
     # Unvisited leaves are all filled by one rule, so half of their variance is shared.
     prior = np.where(is_measured, 0, parts)
@@ -125,3 +119,39 @@ def _deviations(
         keys, place = np.unique(cells * size + sums, return_inverse=True)
         parts, sums = np.bincount(place, parts), keys % size
     return np.sqrt(variances / 2 + np.bincount(sums, parts**2, size))
+
+
+def leaf_spreads(estimate: Estimate) -> np.ndarray:
+    """Returns (P, leaves) the standard deviations of the game's `leaf_terms`."""
+    game, leaves = estimate.game, estimate.game.tree.leaves
+    variance = estimate.variance[leaves]
+    if estimate.learned:
+        prior = estimate.prior_variance[leaves]
+        both = variance * (prior / np.maximum(variance + prior, np.finfo(float).tiny))
+        variance = np.where(estimate.is_unvisited[:, None], variance, both)
+    return np.ascontiguousarray(np.sqrt(variance).T) * game.chance_reach[leaves]
+
+
+def drawn_terms(
+    terms: np.ndarray, spreads: np.ndarray, pairs: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yields draws (P, leaves) around `terms`, in antithetic pairs."""
+    for _ in range(pairs):
+        noise = spreads * rng.standard_normal(spreads.shape, np.float32)
+        yield terms + noise
+        yield terms - noise
+
+
+def expected_regrets(
+    estimate: Estimate, behaviour: np.ndarray, pairs: int
+) -> np.ndarray:
+    """Returns a behaviour's mean regrets (P,) in draws, the same ones for any other.
+
+    With no `pairs` of draws they are the regrets in the estimate itself.
+    """
+    game, rng = estimate.game, np.random.default_rng(int(estimate.plays[0]))
+    if not pairs:
+        return game.regrets(behaviour)
+    draws = drawn_terms(game.leaf_terms, leaf_spreads(estimate), pairs, rng)
+    shortfalls = np.mean([game.shortfalls(behaviour, each) for each in draws], axis=0)
+    return game.regrets(behaviour, shortfalls)

@@ -50,6 +50,8 @@ class Estimate:
             grows. Their actions keep their order too.
         is_ending: (N,) whether a play ends at each node, as far as is known. An
             unvisited leaf may also stand for more of the game.
+        holds_moves: Whether the edges are the game's moves, not plans or strategies.
+        is_listed: Whether the rules list the whole tree.
         learned: None for the paper's estimators.
         beyond: If plays go on past some leaves, (2, N, P) how far below and above
             such a leaf's mean the payoffs of a profile may be, and 0 elsewhere.
@@ -62,28 +64,11 @@ class Estimate:
     dirichlet: ChancePosterior
     infosets: np.ndarray
     is_ending: np.ndarray
-    learned: Learned | None = dataclasses.field(default=None, kw_only=True)
-    beyond: np.ndarray | None = dataclasses.field(default=None, kw_only=True)
-
-    def carry_over(self, earlier: "Estimate", behaviour: np.ndarray) -> np.ndarray:
-        """Returns an earlier estimate's behaviour; new sets take their first action."""
-        old, new = earlier.game.tree, self.game.tree
-        infosets = np.searchsorted(self.infosets, earlier.infosets)
-        weights = np.zeros(new.num_sequences)
-        weights[new.offsets[infosets[old.sequence_infoset]] + old.sequence_rank] = (
-            behaviour
-        )
-        return new.behaviour(weights, new.sequence_rank == 0)
-
-    @property
-    def holds_moves(self) -> bool:
-        """Whether the edges are the game's own moves, and not plans or strategies."""
-        return False
-
-    @property
-    def is_listed(self) -> bool:
-        """Whether the rules list the whole tree."""
-        return True
+    _: dataclasses.KW_ONLY
+    holds_moves: bool = False
+    is_listed: bool = True
+    learned: Learned | None = None
+    beyond: np.ndarray | None = None
 
     @property
     def num_legal(self) -> np.ndarray:
@@ -93,10 +78,8 @@ class Estimate:
     @cached_property
     def visits(self) -> np.ndarray:
         """(S,) how many plays took each action."""
-        tree = self.game.tree
-        moves = 1 + np.flatnonzero(tree.player[tree.parent[1:]] >= 0)
-        sequences = tree.sequences[tree.player[tree.parent[moves]], moves]
-        return np.bincount(sequences, self.plays[moves], tree.num_sequences)
+        nodes, sequences = self.game.tree.moves()
+        return np.bincount(sequences, self.plays[nodes], self.game.tree.num_sequences)
 
     @property
     def is_unvisited(self) -> np.ndarray:

@@ -69,19 +69,12 @@ def payoff_interval(
     is_unbounded = is_unknowable(estimate)[nodes].any()
     moved = nodes[tree.player[nodes] != CHANCE]
     owners = np.arange(players).repeat(len(nodes))
-    terms = Terms(
-        np.tile(nodes, players), owners, np.tile(weights[nodes], players), owners
-    )
-    blocks = draw_sums(
-        estimate, estimate.dirichlet.plain, terms, players, draws, generator(estimate)
-    )
+    ends, sizes = np.tile(nodes, players), np.tile(weights[nodes], players)
+    terms = Terms(ends, owners, sizes, owners)
+    blocks = list(draw_sums(estimate, estimate.dirichlet.plain, terms, players, draws))
     shares = (weights * game.chance_reach)[moved]
-    payoffs, low, high = around(
-        shares @ game.utilities[moved],
-        np.hstack(list(blocks)),
-        confidence,
-        is_unbounded,
-    )
+    centre = shares @ game.utilities[moved]
+    payoffs, low, high = around(centre, np.hstack(blocks), confidence, is_unbounded)
     beyond = estimate.beyond
     below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
     # Moves are picked for their high means, and the draws lie around those. Learned
@@ -95,9 +88,7 @@ def payoff_interval(
 def can_end(estimate: Estimate) -> np.ndarray:
     """Returns whether (N,) each node is a leaf or an event with unseen outcomes."""
     dirichlet = estimate.dirichlet
-    has_unseen = np.append(dirichlet.stands_for[dirichlet.unseen] > 0, False)[
-        dirichlet.node_event
-    ]
+    has_unseen = np.append(dirichlet.has_unseen, False)[dirichlet.node_event]
     return has_unseen | (estimate.game.tree.num_children == 0)
 
 
@@ -110,10 +101,8 @@ def around(
     """Returns the wider of the draws' quantiles and their normal approximation."""
     ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
     tail = int(count * (1 - confidence) / 2)
-    mean, margin = (
-        draws.mean(axis=-1),
-        _quantile(confidence) * draws.std(axis=-1, ddof=1),
-    )
+    mean = draws.mean(axis=-1)
+    margin = _quantile(confidence) * draws.std(axis=-1, ddof=1)
     low = np.minimum(np.minimum(ordered[..., tail], mean - margin), centre)
     high = np.maximum(np.maximum(ordered[..., -1 - tail], mean + margin), centre)
     slack = np.inf if is_unbounded else 0
@@ -131,10 +120,3 @@ def is_unknowable(estimate: Estimate) -> np.ndarray:
 
 def _quantile(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
-
-
-def generator(estimate: Estimate) -> np.random.Generator:
-    """The same plays give the same interval."""
-    return np.random.default_rng(
-        [len(estimate.plays), int(estimate.plays @ estimate.plays)]
-    )

@@ -16,7 +16,7 @@ from ....core.scales import ROUNDING
 from .chance import ChancePosterior
 from .draws import Terms, draw_sums
 from .estimate import Estimate
-from .intervals import around, can_end, generator, is_unknowable
+from .intervals import around, can_end, is_unknowable
 from .unexplored import Unexplored, UnexploredMove
 
 # A sum over many states is close to normal, so a large model needs few draws.
@@ -29,12 +29,10 @@ _LEAST_DEAL, _LEAST_MIXING, _DEAL_PRIOR = 4, 3, 1 / 3
 
 
 class RegretBounds(NamedTuple):
-    """95% intervals. One without an upper bound has an infinite one.
+    """The `restricted` and `true` intervals of `Regrets`, with what limits them.
 
     Attributes:
-        restricted: On what the players would truly gain by the model's strategies.
-        true: On what they would gain by any strategies.
-        blocking: What leaves the latter without an upper bound, if a move does.
+        blocking: What leaves the true regret without an upper bound, if a move does.
         undersampled: A move that has had too few plays for a rare payoff to show.
         untried: How many untried moves its upper bound has to guess at, and the most
             probability with which a player can get to one.
@@ -56,12 +54,8 @@ def regret_intervals(
 ) -> RegretBounds:
     """Returns the intervals of a behaviour (S,) with this `regret` in the model.
 
-    Args:
-        estimate: The model.
-        behaviour: (S,).
-        regret: Its regret in the model.
-        strategies: Each player's strategies (k, S + P), which may leave the tree.
-        recombine: Whether the model's strategies include any made up of its moves.
+    Each player's `strategies` (k, S + P) may leave the tree. If they `recombine`, the
+    restricted regret is also against any others that are made up of the model's moves.
     """
     unexplored = Unexplored(estimate, behaviour)
     blocking = unexplored.blocking() if estimate.holds_moves else None
@@ -70,9 +64,7 @@ def regret_intervals(
     values = _Values(estimate, behaviour, strategies)
     dirichlet = _cautious_posterior(estimate, behaviour, unexplored.reach.max(axis=0))
     draws = int(np.clip(_CELLS // values.size, _LEAST_DRAWS, _MOST_DRAWS))
-    blocks = draw_sums(
-        estimate, dirichlet, values.terms, values.size, draws, generator(estimate)
-    )
+    blocks = draw_sums(estimate, dirichlet, values.terms, values.size, draws)
     within, beyond = np.hstack([values.gains(b, recombine, optimistic) for b in blocks])
 
     is_unknown = is_unknowable(estimate)[values.terms.nodes].any()
@@ -138,8 +130,7 @@ class _Values:
         realization = tree.realization(behaviour)
         others = tree.others_reach(realization)
         nodes = tree.decisions
-        is_open = np.zeros(len(tree.offsets), bool)
-        is_open[tree.infoset[nodes[others[tree.player[nodes], nodes] > 0]]] = True
+        is_open = tree.set_totals(others) > 0
         kept = np.append(is_open[tree.sequence_infoset], np.ones(len(others), bool))
         self._row, self._kept = np.cumsum(kept) - 1, kept
 
@@ -148,11 +139,10 @@ class _Values:
         self._sequences = int(kept.sum())
         self.size = self._sequences + int(is_left.sum())
         owner = np.append(tree.sequence_player, np.arange(len(others)))[kept]
-        self._played = np.array(
-            [realization[kept] * (owner == p) for p in range(len(others))]
-        )
+        is_own = owner == np.arange(len(others))[:, None]
+        self._played = realization[kept] * is_own
         self._strategies = [
-            np.hstack([own[:, kept] * (owner == p), left[:, is_left]]).astype(float)
+            np.hstack([own[:, kept] * is_own[p], left[:, is_left]]).astype(float)
             for p, (own, left) in enumerate(zip(strategies, exits, strict=True))
         ]
 
@@ -161,17 +151,13 @@ class _Values:
         sums = self._row[tree.sequences[players, ends]]
         left = nodes[is_left[tree.infoset[nodes]]]
         players, ends = np.append(players, tree.player[left]), np.append(ends, left)
-        sums = np.append(
-            sums, self._sequences + np.cumsum(is_left)[tree.infoset[left]] - 1
-        )
+        exit_sums = self._sequences + np.cumsum(is_left) - 1
+        sums = np.append(sums, exit_sums[tree.infoset[left]])
         self.terms = Terms(ends, players, others[players, ends], sums)
 
-        dirichlet, events = (
-            estimate.dirichlet,
-            np.flatnonzero(is_end & (tree.player == CHANCE)),
-        )
+        events = np.flatnonzero(is_end & (tree.player == CHANCE))
         reach = others[0, events] * realization[tree.sequences[0, events]]
-        unseen = dirichlet.missing_mass[dirichlet.node_event[events]]
+        unseen = estimate.dirichlet.missing_mass[estimate.dirichlet.node_event[events]]
         share = (reach * estimate.game.chance_reach[events]) @ unseen
         # What the behaviour can expect to lose after outcomes that no play has shown.
         self._blind_loss = share * np.sqrt(estimate.unvisited_variance).sum()
@@ -184,9 +170,7 @@ class _Values:
     ) -> np.ndarray:
         """Returns (2, draws) the restricted regret, and the true with optimism."""
         own = sums[: self._sequences]
-        listed = [
-            (each @ sums).max(axis=0, initial=-np.inf) for each in self._strategies
-        ]
+        listed = [(s @ sums).max(axis=0, initial=-np.inf) for s in self._strategies]
         best = overall = np.maximum(self._best(own.copy()), listed)
         if optimistic:
             raised = self._best(own + optimistic[0][self._kept, None], optimistic[1])
@@ -206,9 +190,8 @@ class _Values:
             best = sums[self._row[firsts]]
             for rank in range(1, sizes.max(initial=0)):
                 wide = np.flatnonzero(sizes > rank)
-                best[wide] = np.maximum(
-                    best[wide], sums[self._row[firsts[wide]] + rank]
-                )
+                options = sums[self._row[firsts[wide]] + rank]
+                best[wide] = np.maximum(best[wide], options)
             if exits is not None:
                 best = np.maximum(best, exits[tree.sequence_infoset[firsts], None])
             targets, place = np.unique(parents, return_inverse=True)

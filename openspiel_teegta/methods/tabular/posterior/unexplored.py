@@ -56,19 +56,16 @@ class Unexplored:
     def __init__(self, estimate: Estimate, behaviour: np.ndarray) -> None:
         self._estimate, game = estimate, estimate.game
         tree = self._tree = game.tree
-        self.reach = tree.others_reach(tree.realization(behaviour)) * game.chance_reach
-        nodes = tree.decisions
-        self._set_reach = np.bincount(
-            tree.infoset[nodes], self.reach[tree.player[nodes], nodes]
-        )
+        self.reach = game.counterfactual_reach(tree.realization(behaviour))
+        self._set_reach = tree.set_totals(self.reach)
         self._lacks_moves = estimate.num_legal > tree.num_actions
         tried = np.bincount(tree.sequence_infoset, estimate.visits > 0)
         self._untried = np.maximum(estimate.num_legal, tree.num_actions) - tried
+        self._untried_reach = self._set_reach * (self._untried > 0)
         self._most = _MOST_MOVE if estimate.is_listed else _MOST_UNLISTED_MOVE
         # A play leaves what is known at a stub, or by an outcome that none has shown.
-        shares = np.append(estimate.dirichlet.missing_mass, 0)[
-            estimate.dirichlet.node_event
-        ]
+        dirichlet = estimate.dirichlet
+        shares = np.append(dirichlet.missing_mass, 0)[dirichlet.node_event]
         shares[tree.leaves] = estimate.is_unvisited & ~estimate.is_ending[tree.leaves]
         self._stubs = np.flatnonzero(shares)
         self._stub_reach = self.reach[:, self._stubs] * shares[self._stubs]
@@ -84,19 +81,16 @@ class Unexplored:
         if not (is_open.any() or self._stub_reach.any()):
             return None
         seen = estimate.means[estimate.is_measured]
-        least = seen.mean(axis=0) + _LEAST_CEILING * np.sqrt(
-            estimate.unvisited_variance
-        )
+        deviation = np.sqrt(estimate.unvisited_variance)
+        least = seen.mean(axis=0) + _LEAST_CEILING * deviation
         ceiling = np.maximum(seen.max(axis=0), least)
         values = ceiling[tree.infoset_player] * self._set_reach
-        return (
-            self._at_stubs((ceiling - estimate.means[self._stubs]).T),
-            np.where(is_open, values, -np.inf),
-        )
+        additions = self._at_stubs((ceiling - estimate.means[self._stubs]).T)
+        return additions, np.where(is_open, values, -np.inf)
 
     def untried(self) -> tuple[int, float]:
         """Returns how many untried moves players can get to, and one's most reach."""
-        reach = self._set_reach * (self._untried > 0)
+        reach = self._untried_reach
         return int(self._untried @ (reach > 0)), float(reach.max(initial=0))
 
     def undersampled(self) -> np.ndarray:
@@ -116,15 +110,13 @@ class Unexplored:
 
     def _untried_move(self) -> UnexploredMove | None:
         tree, is_untried = self._tree, self._estimate.visits == 0
-        reach = self._set_reach * (self._untried > 0)
+        reach = self._untried_reach
         if reach.max(initial=0) < self._most:
             return None
         infoset = int(reach.argmax())
         ranks = tree.sequence_rank[is_untried & (tree.sequence_infoset == infoset)]
-        player = int(tree.infoset_player[infoset])
-        return UnexploredMove(
-            player, reach[infoset], infoset, int(np.append(ranks, -1)[0])
-        )
+        player, rank = int(tree.infoset_player[infoset]), int(np.append(ranks, -1)[0])
+        return UnexploredMove(player, reach[infoset], infoset, rank)
 
     def _unvisited(self) -> UnexploredMove | None:
         tree, plays = self._tree, self._estimate.plays
@@ -149,19 +141,15 @@ class Unexplored:
             best = np.maximum.reduceat(shares[layer.sequences], layer.starts)
             np.add.at(shares, layer.parents, np.maximum(best, exits[sets]))
         most = shares[tree.num_sequences :]
-        is_wide = most.max() >= _MOST_UNEXPLORED
-        return (
-            UnexploredMove(int(most.argmax()), min(most.max(), 1)) if is_wide else None
-        )
+        found = UnexploredMove(int(most.argmax()), min(most.max(), 1))
+        return found if found.probability >= _MOST_UNEXPLORED else None
 
     def _move(self, sequence: int) -> UnexploredMove:
         tree = self._tree
         infoset, rank = tree.sequence_infoset[sequence], tree.sequence_rank[sequence]
-        return UnexploredMove(
-            int(tree.sequence_player[sequence]),
-            self._set_reach[infoset],
-            *map(int, (infoset, rank, self._estimate.visits[sequence])),
-        )
+        player, plays = tree.sequence_player[sequence], self._estimate.visits[sequence]
+        reach = self._set_reach[infoset]
+        return UnexploredMove(int(player), reach, int(infoset), int(rank), int(plays))
 
     def _unsettled(self, least: float) -> np.ndarray:
         """Returns (S,) the reach of moves with too few plays, where it is `least`."""
@@ -172,9 +160,7 @@ class Unexplored:
 
     def _at_stubs(self, values: np.ndarray | float) -> np.ndarray:
         """Returns the rewards (S + P,) of these values (P, stubs)."""
-        tree, stubs = self._tree, self._stubs
-        return np.bincount(
-            tree.sequences[:, stubs].ravel(),
-            (self._stub_reach * values).ravel(),
-            tree.num_sequences + tree.num_players,
-        ).astype(float)
+        tree, rewards = self._tree, (self._stub_reach * values).ravel()
+        rows = tree.sequences[:, self._stubs].ravel()
+        size = tree.num_sequences + tree.num_players
+        return np.bincount(rows, rewards, size).astype(float)

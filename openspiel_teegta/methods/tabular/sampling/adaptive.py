@@ -1,5 +1,6 @@
 """Adaptive sampling: plays go where they are expected to lower the regret most."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from ...method import Situation
 from ..model.base import TabularModel
 from ..model.tree import TreeModel
 from ..solution import TabularSolution
-from .information import Chooser, InformationValue, Pick
+from .information import Chooser, InformationValue, Pick, best_strategy
 from .uniform import evenly, uniform_requests
 
 # The share of the plays that try out new moves, and so do not refine the known ones.
@@ -34,6 +35,9 @@ _PROFILES_A_ROUND = 12
 # More rounds keep the last iteration's aim up to date, and each takes a solution.
 _LAST_ROUNDS = 4
 
+_Plan = list[tuple[list[Pick], int]]
+"""Profiles, each with its number of plays."""
+
 
 def adaptive_requests(
     model: TabularModel,
@@ -52,9 +56,9 @@ def adaptive_requests(
         profiles = math.prod(model.population.shape)
         first = plays if profiles == 1 else max(plays // 4, min(plays, profiles))
         return uniform_requests(model, at.old, first, rng)
-    estimate = model.estimate()
-    behaviour = estimate.carry_over(at.solution.estimate, at.solution.answer.behaviour)
-    choose = Chooser(estimate.game.tree, None if recombine else model.played())
+    estimate, behaviour = model.estimate(), at.solution.carried_over()
+    listed = None if recombine else model.played()
+    choose = functools.partial(best_strategy, estimate.game.tree, listed)
     planned, backed = [], None
     if at.responses:
         # A model that holds the untried moves lacks none, and so needs no trials.
@@ -67,11 +71,9 @@ def adaptive_requests(
         pairs = zip(model.played(), at.responses, strict=True)
         backed = np.any([played[index] for played, index in pairs], axis=0)
     if not planned:
-        worth, shares = (
-            InformationValue(estimate, behaviour, backed),
-            _shares(plays, _PROFILES_A_ROUND),
-        )
-        planned = [(worth.take_best(share, choose, rng), share) for share in shares]
+        value = InformationValue(estimate, behaviour, backed)
+        shares = _shares(plays, _PROFILES_A_ROUND)
+        planned = [(value.take_best(share, choose, rng), share) for share in shares]
     return [_request(model, at, *pair) for pair in _merged(planned)]
 
 
@@ -80,20 +82,18 @@ def meets_no_data(
 ) -> bool:
     """Returns whether the solution or a response often does, at `plays` a round."""
     limit = min(_UNVISITED_SHARE, _UNVISITED_PLAYS / (plays or 1))
-    model, estimate = solution.model, solution.estimate
-    tree = estimate.game.tree
-    others = tree.others_reach(tree.realization(solution.answer.behaviour))
-    played = model.realizations([[response] for response in responses])
-    weights = others * estimate.game.chance_reach * estimate.is_measured
+    estimate, behaviour = solution.estimate, solution.answer.behaviour
+    game, tree = estimate.game, estimate.game.tree
+    played = solution.model.realizations([[response] for response in responses])
+    reach = game.counterfactual_reach(tree.realization(behaviour))
+    weights = reach * estimate.is_measured
     return any(
         1 - weights[player] @ own[0, tree.sequences[player]] > limit
         for player, own in enumerate(played)
-    ) or (estimate.unvisited_probability(solution.answer.behaviour) > limit)
+    ) or (estimate.unvisited_probability(behaviour) > limit)
 
 
-def _merged(
-    planned: Iterable[tuple[list[Pick], int]],
-) -> list[tuple[list[Pick], int]]:
+def _merged(planned: _Plan) -> _Plan:
     """Adds up the plays of equal profiles."""
     found: dict[tuple[int | bytes, ...], tuple[list[Pick], int]] = {}
     for profile, share in planned:
@@ -114,16 +114,14 @@ def _trials(
     plays: int,
     choose: Chooser,
     rng: np.random.Generator,
-) -> list[tuple[list[Pick], int]]:
+) -> _Plan:
     """Pits strategies with unplayed moves against draws from the solution."""
-    tree, tried = (
-        model.estimate().game.tree,
-        list(_unfinished(model, at, behaviour, _LEAST_HITS / plays)),
-    )
+    tree = model.estimate().game.tree
+    tried = list(_unfinished(model, at, behaviour, _LEAST_HITS / plays))
     least, most = (x * plays / tree.num_players for x in (_LEAST_TRIAL, _MOST_TRIAL))
     wanted = np.clip([_TRIAL_HITS / unknown for *_, unknown in tried], least, most)
     wanted *= min(1, _MOST_TRIAL * plays / max(wanted.sum(), 1))
-    planned: list[tuple[list[Pick], int]] = []
+    planned: _Plan = []
     for (player, index, _), count in zip(tried, np.ceil(wanted).tolist(), strict=True):
         count = min(int(count), plays - sum(share for _, share in planned))
         for share in _shares(count, _TRIAL_DRAWS):
@@ -138,7 +136,7 @@ def _trials(
 
 def _survey(
     model: TabularModel, at: Situation[Any], plays: int, rng: np.random.Generator
-) -> list[tuple[list[Pick], int]]:
+) -> _Plan:
     """Plays new profiles evenly, so that the model also learns what is off the path.
 
     Where profiles share every move, once each is enough, and a few of them will do.
@@ -167,18 +165,14 @@ def _unfinished(
     """
     estimate = model.estimate()
     game, tree = estimate.game, estimate.game.tree
-    realization, nodes = tree.realization(behaviour), tree.decisions
-    reach = tree.others_reach(realization)[tree.player[nodes], nodes]
-    reach = np.bincount(tree.infoset[nodes], reach * game.chance_reach[nodes])
+    reach = tree.set_totals(game.counterfactual_reach(tree.realization(behaviour)))
     for player, played in enumerate(model.played()):
         unknown, response = tree.exits(player, played) @ reach, at.responses[player]
         if unknown[response] > least:
             yield player, response, unknown[response]
         unknown[response] = 0
         if unknown.max() > least:
-            profile = [realization[None]] * tree.num_players
-            profile[player] = played
-            optimistic = game.payoff_tensor(profile)[..., player].ravel()
+            optimistic = game.deviation_payoffs(behaviour, player, played)
             optimistic += 2 * np.sqrt(estimate.unvisited_variance[player]) * unknown
             index = int(np.where(unknown > least, optimistic, -np.inf).argmax())
             if optimistic[index] > game.payoffs(behaviour)[player]:

@@ -6,7 +6,7 @@ all of its paths at once, so its value is a sum over nodes. The best profile is 
 optimum of a game in which all players share that sum, and they find it by turns.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,38 +23,29 @@ _NEGLIGIBLE = 1e-6
 
 Pick = tuple[int, np.ndarray]
 """A strategy: its index, or -1 if it is made up, and its realization (S + P,)."""
+Chooser = Callable[[int, np.ndarray], Pick]
 
 
-class Chooser:
-    """Finds a player's best pure strategy for given rewards on its sequences.
+def best_strategy(
+    tree: Tree, listed: Sequence[np.ndarray] | None, player: int, rewards: np.ndarray
+) -> Pick:
+    """Returns a player's pure strategy whose sequences have most rewards (S + P,).
 
-    Args:
-        tree: The model's tree.
-        listed: Each player's strategies (k, S + P), or None to allow any moves.
+    It is one of those `listed` (k, S + P), or else made up of any of the tree's moves.
     """
-
-    def __init__(self, tree: Tree, listed: Sequence[np.ndarray] | None) -> None:
-        self._tree, self._listed = tree, listed
-
-    def __call__(self, player: int, rewards: np.ndarray) -> Pick:
-        """Returns the strategy whose sequences have the most rewards (S + P,)."""
-        tree = self._tree
-        if self._listed is None:
-            own = tree.pure(tree.best_ranks(rewards)) > 0
-            return -1, tree.realization(own & (tree.sequence_player == player))
-        # Of equally good strategies the newest is likeliest to add to the tree.
-        totals = (self._listed[player] @ rewards)[::-1]
-        index = len(totals) - 1 - int(totals.argmax())
-        return index, self._listed[player][index]
+    if listed is None:
+        own = tree.pure(tree.best_ranks(rewards)) > 0
+        return -1, tree.realization(own & (tree.sequence_player == player))
+    # Of equally good strategies the newest is likeliest to add to the tree.
+    totals = (listed[player] @ rewards)[::-1]
+    index = len(totals) - 1 - int(totals.argmax())
+    return index, listed[player][index]
 
 
 class InformationValue:
     """The value of plays, given those that are made and those that are planned.
 
-    Args:
-        estimate: The model.
-        behaviour: Its solution.
-        backed: (S + P,) the actions that an oracle prefers.
+    The `behaviour` solves the estimate, and an oracle prefers the `backed` actions.
     """
 
     def __init__(
@@ -67,23 +58,18 @@ class InformationValue:
         errors = Errors(estimate, behaviour)
         now = errors.action_values(tree.realization(behaviour), backed)
         shifted = errors.action_values(tree.realization(now.chances))
-        rates = _rates(tree, now, errors.nodes) + _SHIFT * _rates(
-            tree, shifted, errors.nodes
-        )
-        weighted_noise = rates * errors.per_play
-        whole = (weighted_noise / errors.evidence).sum(axis=0)
+        rates = _rates(tree, now, errors.nodes)
+        rates += _SHIFT * _rates(tree, shifted, errors.nodes)
+        costs = rates * errors.per_play
+        whole = (costs / errors.evidence).sum(axis=0)
         kept = whole > _NEGLIGIBLE * whole.mean()
         nodes = errors.nodes[kept]
-        self._weighted_noise, self._evidence = (
-            weighted_noise[:, kept],
-            errors.evidence[:, kept],
-        )
+        self._costs, self._evidence = costs[:, kept], errors.evidence[:, kept]
         self._sequences = tree.sequences[:, nodes]
         self._chance = estimate.game.chance_reach[nodes]
         self._cells = np.unique(estimate.cells[nodes], return_inverse=True)[1]
-        self._is_unvisited = (estimate.plays[nodes] == 0) & (
-            tree.num_children[nodes] == 0
-        )
+        is_leaf = tree.num_children[nodes] == 0
+        self._is_unvisited = is_leaf & (estimate.plays[nodes] == 0)
         self._planned = np.zeros(len(nodes))
 
     def take_best(
@@ -110,12 +96,9 @@ class InformationValue:
     def _risk(self, planned: np.ndarray) -> np.ndarray:
         """Returns the regret that each node is expected to cause after more plays."""
         missed = np.exp(-planned) * self._is_unvisited
-        after = self._evidence + np.where(
-            self._is_unvisited, np.maximum(planned, 1), planned
-        )
-        return (
-            self._weighted_noise * (missed / self._evidence + (1 - missed) / after)
-        ).sum(0)
+        more = np.where(self._is_unvisited, np.maximum(planned, 1), planned)
+        after = self._evidence + more
+        return (self._costs * (missed / self._evidence + (1 - missed) / after)).sum(0)
 
 
 def _rates(tree: Tree, values: ActionValues, nodes: np.ndarray) -> np.ndarray:
@@ -124,7 +107,6 @@ def _rates(tree: Tree, values: ActionValues, nodes: np.ndarray) -> np.ndarray:
     rates = np.zeros(len(taken))
     for layer in tree.layers:
         own, above = layer.sequences, layer.parents.repeat(layer.sizes)
-        rates[own] = (
-            values.chances[own] * rates[above] + taken[above] * values.densities[own]
-        )
+        inherited = values.chances[own] * rates[above]
+        rates[own] = inherited + taken[above] * values.densities[own]
     return rates[tree.sequences[:, nodes]] * values.reach[:, nodes] ** 2 / 2
