@@ -123,9 +123,8 @@ class ExtensiveGame:
         payoffs = self.utilities.copy()
         for level in reversed(tree.levels[1:]):
             starts = np.flatnonzero(tree.rank[level] == 0)
-            payoffs[tree.parent[level][starts]] = np.add.reduceat(
-                payoffs[level] * probability[level], starts
-            )
+            weighted = payoffs[level] * probability[level]
+            payoffs[tree.parent[level][starts]] = np.add.reduceat(weighted, starts)
         return payoffs
 
     def deviation_payoffs(

@@ -143,9 +143,8 @@ class Tree:
             result[:, level] = result[:, parents]
             moved = np.flatnonzero(self.player[parents] >= 0)
             nodes, parents = moved + level.start, parents[moved]
-            result[self.player[parents], nodes] = (
-                self.offsets[self.infoset[parents]] + self.rank[nodes]
-            )
+            firsts = self.offsets[self.infoset[parents]]
+            result[self.player[parents], nodes] = firsts + self.rank[nodes]
         return result
 
     def moves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -263,7 +262,7 @@ class Tree:
     def shortfalls(self, rewards: np.ndarray) -> np.ndarray:
         """Returns how far each action (S,) is from the best one at its set.
 
-        An action is worth its sequence's reward (S + P,), and the best that follows.
+        An action's value is its sequence's reward (S + P,), plus the best that follows.
         """
         values, result = rewards.astype(float), np.empty(self.num_sequences)
         for layer in reversed(self.layers):

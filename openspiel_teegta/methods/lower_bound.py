@@ -21,8 +21,8 @@ def response_gain(
     """Estimates the sum of what each player gains by switching to its response.
 
     A better response may exist, so this is a lower bound on the regret. It takes
-    `samples` plays of the profile and as many of each switch. Plays are paired by
-    their seeds, which cancels much of the chance and the noise.
+    `samples` plays of the profile and as many of each switch. They use common random
+    numbers, which cancels much of the chance and the noise.
     """
     players, is_batched = len(responses), is_learned(responses)
     # Networks are asked about many plays at once, and other strategies turn by turn.

@@ -27,7 +27,6 @@ _WHOLE_LCP_SIZE = 600
 CFR = Attempt("cfr", cfr.cfr_plus, cfr.TOLERANCE)
 DCFR = Attempt("dcfr", dcfr.discounted_cfr, dcfr.TOLERANCE)
 LEMKE = Attempt("lemke", lemke)
-LEMKE_HOWSON = Attempt("lemke_howson", lemke_howson)
 GROWING_LEMKE = Attempt("lemke", growing_support)
 # A Newton step costs the cube of the sequences, so larger games go to other methods.
 LOGIT = Attempt("logit", logit_path, most=400)
@@ -35,6 +34,7 @@ GROWING_LOGIT = Attempt(
     "logit", functools.partial(growing_support, method=logit_path), most=5000
 )
 LP = Attempt("lp", linear_program)
+LCP_ON_TABLES = Attempt("lemke_howson", lemke_howson), LEMKE, GROWING_LEMKE, LOGIT, CFR
 
 
 def check_solver(

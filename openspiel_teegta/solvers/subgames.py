@@ -1,4 +1,4 @@
-"""Subgame-perfect equilibria, solved from the leaves up.
+"""Subgame-perfect equilibria, by backward induction over subgames.
 
 A *piece* is a subgame whose inner subgames have been replaced by their values. The
 pieces that start at one depth are independent, so they are solved together, as one
@@ -145,14 +145,13 @@ def subgame_perfect(
         if not len(roots):
             continue
         pieces = _cut(folded, roots, is_root)
-        behaviour[pieces.sequences], unsettled = _pure_equilibria(
-            pieces, start[pieces.sequences]
-        )
+        own = pieces.sequences
+        behaviour[own], unsettled = _pure_equilibria(pieces, start[own])
         sizes = np.bincount(pieces.sequence_piece, minlength=len(roots))[unsettled]
         bundles = np.cumsum(sizes) // _BUNDLE_SEQUENCES
         for bundle in np.unique(bundles):
             solve(roots[unsettled[bundles == bundle]])
-        folded.utilities[roots] = pieces.values(behaviour[pieces.sequences])
+        folded.utilities[roots] = pieces.values(behaviour[own])
     method = "+".join(["spe", *sorted({answer.method for answer in answers})])
     converged = all(answer.converged for answer in answers)
     return Answer(behaviour, game.nash_conv(behaviour), method, converged)

@@ -13,21 +13,8 @@ from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
 from ...core.game import ExtensiveGame, tensor_game
-from ...solvers import cfr, sequence_form
+from ...solvers import cfr, named, sequence_form
 from ...solvers.answer import Answer, first_equilibrium
-from ...solvers.named import (
-    CFR,
-    DCFR,
-    GROWING_LEMKE,
-    LEMKE,
-    LEMKE_HOWSON,
-    LOGIT,
-    LP,
-    by_subgames,
-    check_solver,
-    first_guess,
-    solve_game,
-)
 from ..method import Accuracy
 from ..settings import Solver
 from .model.base import TabularModel
@@ -45,7 +32,7 @@ _LAST_LP_SIZE = 20_000
 # Relative to the local payoff range, about the least that CFR gets to.
 _FINEST = 1e-5
 # Past this many sequences, pivoting takes longer than CFR does to get close enough.
-_LEMKE = dataclasses.replace(GROWING_LEMKE, most=1500)
+_LEMKE = dataclasses.replace(named.GROWING_LEMKE, most=1500)
 
 
 def solve_model(
@@ -61,9 +48,9 @@ def solve_model(
     `previous` solution, whose surroundings the oracle has already explored. Given
     an `accuracy`, "auto" does no more work than that takes.
     """
-    check_solver(solver, model.structure)
+    named.check_solver(solver, model.structure)
     game = model.estimate().game
-    start = previous.carried_over() if previous else first_guess(game)
+    start = previous.carried_over() if previous else named.first_guess(game)
     if callable(solver):
         given = solver(model, rng)
         if not hasattr(given, "action_probabilities"):
@@ -76,16 +63,15 @@ def solve_model(
         return _from_weights(model, _replicator_dynamics(model), solver)
     elif not model.recombines:
         table = _table(model)
-        answer = solve_game(table, solver, first_guess(table), rng)
+        answer = named.solve_game(table, solver, named.first_guess(table), rng)
         weights = np.split(answer.behaviour, table.tree.offsets[1:])
         return _from_weights(model, weights, answer.method, answer.converged)
     elif solver == "auto" and accuracy and _is_large(game, accuracy):
         answer = _solve_roughly(model.estimate(), accuracy, start, rng)
     elif solver == "lcp" and model.is_table:
-        attempts = [LEMKE_HOWSON, LEMKE, GROWING_LEMKE, LOGIT, CFR]
-        answer = first_equilibrium(game, attempts, start, rng)
+        answer = first_equilibrium(game, named.LCP_ON_TABLES, start, rng)
     else:
-        answer = solve_game(game, solver, start, rng)
+        answer = named.solve_game(game, solver, start, rng)
     return TabularSolution(model, answer, model.estimate())
 
 
@@ -149,10 +135,10 @@ def _solve_roughly(
     slack = np.maximum(slack, 0)
     if accuracy is Accuracy.ROUND and (regrets <= slack).all():
         return Answer(start, float(regrets.sum()), "guess", True)
-    rough = dataclasses.replace(DCFR, tolerance=_FINEST, slack=slack)
+    rough = dataclasses.replace(named.DCFR, tolerance=_FINEST, slack=slack)
     if game.is_strictly_competitive:
-        return first_equilibrium(game, [rough, LP], start, rng)
+        return first_equilibrium(game, [rough, named.LP], start, rng)
     attempts = [*[_LEMKE] * (game.tree.num_players == 2), rough]
-    attempts += [LOGIT] * (accuracy is not Accuracy.ROUND)
-    enough = dataclasses.replace(CFR, slack=slack)
-    return by_subgames(game, attempts, enough, start, rng)
+    attempts += [named.LOGIT] * (accuracy is not Accuracy.ROUND)
+    enough = dataclasses.replace(named.CFR, slack=slack)
+    return named.by_subgames(game, attempts, enough, start, rng)

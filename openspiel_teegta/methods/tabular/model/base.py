@@ -41,9 +41,8 @@ class TabularModel(Model):
 
     def __init__(self, structure: Structure, estimator: str) -> None:
         super().__init__(structure)
-        self._learner = (
-            LearnedEstimator() if check_estimator(estimator) == "learned" else None
-        )
+        is_learned = check_estimator(estimator) == "learned"
+        self._learner = LearnedEstimator() if is_learned else None
         self._plain: Estimate | None = None
         self._cached: Estimate | None = None
         self._named: tuple[Estimate, Labels] | None = None
@@ -169,9 +168,8 @@ class TabularModel(Model):
             weights = np.asarray(given, float)
         except (TypeError, ValueError):
             weights = np.zeros(0)
-        if weights.shape != (count,) or not (
-            np.isfinite(weights).all() and weights.any() and weights.min() >= 0
-        ):
+        is_sound = weights.shape == (count,) and np.isfinite(weights).all()
+        if not (is_sound and weights.any() and weights.min() >= 0):
             raise InputError(
                 f"player {player} needs {count} non-negative weights that are not all "
                 f"zero, one for each of its strategies; got {given!r:.200}"

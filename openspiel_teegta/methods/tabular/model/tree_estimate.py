@@ -133,9 +133,8 @@ def estimate_tree(
     if np.bincount(cells).max() > 1:
         pooled = moments.grouped(through, cells, len(totals))[cells]
     plays, means, squares = moments.split(pooled)
-    dirichlet = ChancePosterior.of(
-        tree, through[:, 0], cells, shape.possible, shrinkage
-    )
+    counts = through[:, 0]
+    dirichlet = ChancePosterior.of(tree, counts, cells, shape.possible, shrinkage)
     utilities = projected(_filled(tree, plays, means), constant_sum)
     game = ExtensiveGame(tree, dirichlet.probabilities(), utilities, constant_sum)
     parts = game, plays, squares, cells, dirichlet, shape.infosets, shape.is_ending

@@ -1,4 +1,4 @@
-"""Intervals on a behaviour's regret: against the model's strategies, and against all.
+"""Posterior intervals on regret: against the model's strategies, and against all.
 
 In every draw from the posterior the responses are chosen anew while the behaviour
 stays, so whatever it owes to selection bias counts against it.
@@ -79,13 +79,10 @@ def regret_intervals(
     if is_hasty or (optimistic and not estimate.unvisited_variance.any()):
         is_bounded = False
     upper = upper if is_bounded else np.array(np.inf)
-    return RegretBounds(
-        Interval(np.array(regret), low, np.minimum(high, upper)),
-        Interval(np.array(regret), low, upper),
-        blocking,
-        undersampled,
-        unexplored.untried() if is_bounded else (0, 0.0),
-    )
+    restricted = Interval(np.array(regret), low, np.minimum(high, upper))
+    true = restricted._replace(high=upper)
+    untried = unexplored.untried() if is_bounded else (0, 0.0)
+    return RegretBounds(restricted, true, blocking, undersampled, untried)
 
 
 def _cautious_posterior(

@@ -15,12 +15,8 @@ from .estimate import Estimate
 # to one unvisited leaf, and to all unexplored parts together. Higher limits give a
 # bound sooner, but one that fails more often. Without listed rules, not even the shape
 # of what follows a move is known, so less is allowed.
-_MOST_MOVE, _MOST_UNLISTED_MOVE, _MOST_UNVISITED, _MOST_UNEXPLORED = (
-    0.05,
-    0.01,
-    0.5,
-    0.5,
-)
+_MOST_MOVE, _MOST_UNLISTED_MOVE = 0.05, 0.01
+_MOST_UNVISITED, _MOST_UNEXPLORED = 0.5, 0.5
 # While few leaves are measured, the best is at least this many deviations above them.
 _LEAST_CEILING = 2.0
 # Few leaves say little about each other's noise, so there a move needs more plays: this
@@ -129,9 +125,8 @@ class Unexplored:
         infoset = int(tree.infoset[tree.parent[node]])
         if infoset < 0:
             return UnexploredMove(int(player), reach.max())
-        return self._move(tree.offsets[infoset] + tree.rank[node])._replace(
-            player=int(player), probability=reach.max()
-        )
+        move = self._move(tree.offsets[infoset] + tree.rank[node])
+        return move._replace(player=int(player), probability=reach.max())
 
     def _unexplored(self) -> UnexploredMove | None:
         tree, shares = self._tree, self._at_stubs(1.0)

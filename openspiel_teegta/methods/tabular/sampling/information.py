@@ -49,10 +49,7 @@ class InformationValue:
     """
 
     def __init__(
-        self,
-        estimate: Estimate,
-        behaviour: np.ndarray,
-        backed: np.ndarray | None = None,
+        self, estimate: Estimate, behaviour: np.ndarray, backed: np.ndarray | None
     ) -> None:
         tree = self._tree = estimate.game.tree
         errors = Errors(estimate, behaviour)
