@@ -22,7 +22,7 @@ print(common.peak_megabytes())"""
 
 
 def judged(game: Any, plays: int, seed: int, **settings: Any) -> list[float]:
-    """Returns the regret, its upper end, if the payoff's held, and the seconds."""
+    """Returns the regret, its upper bound, if the payoff's held, and the seconds."""
     started = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         result = teegta.run_psro(
@@ -46,7 +46,7 @@ def role_auction(seed: int) -> None:
         f"{runs[:, 0].max():.5f}",
         mean_text(runs[:, 1], 5),
     ]
-    print_table(["Summed true regret", "Worst", "Upper end"], [row])
+    print_table(["Summed true regret", "Worst", "Upper bound"], [row])
 
 
 def _share_of_uniform(game: Congestion, plays: int, is_table: bool) -> float:
@@ -131,8 +131,10 @@ def role_intervals(seed: int) -> None:
         ("Auction with noise and a shock", lambda _: Auction(5, 0.1, 0.3), 1500, 40),
         ("Payoffs drawn afresh for each profile, 8 members", Rugged, 1000, 100),
     ]
-    header = ["Game", "Plays", "Runs", "Payoff: given", "Held", "Upper end: given"]
-    print_table([*header, "Held", "Upper end / regret"], (row(*case) for case in cases))
+    header = ["Game", "Plays", "Runs", "Payoff: given", "Held", "Upper bound: given"]
+    print_table(
+        [*header, "Held", "Upper bound / regret"], (row(*case) for case in cases)
+    )
 
 
 def _quickly_judged(game: Any, plays: int, seed: int) -> list[float]:
