@@ -44,15 +44,11 @@ def load_module(source: str, home: str, files: dict[Path, ModuleType]) -> Module
         module = files[path] if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         cause = traceback.format_exception_only(error)[-1].strip()
-        frames = [
-            f
-            for f in traceback.extract_tb(error.__traceback__)
-            if f.filename.startswith(folder)
-        ]
-        line = getattr(error, "lineno", None) or (frames and frames[-1].lineno)
-        raise InputError(
-            f"cannot load {source}{f', line {line}' if line else ''}: {cause}"
-        ) from error
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if frame.filename.startswith(folder)]
+        line = getattr(error, "lineno", None) or (own and own[-1].lineno)
+        place = f"{source}, line {line}" if line else source
+        raise InputError(f"cannot load {place}: {cause}") from error
     for name in set(pyspiel.registered_names()) - before:
         _REGISTRARS[name] = Import(source, home)
     return module

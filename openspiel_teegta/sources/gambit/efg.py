@@ -109,9 +109,8 @@ class _Reader:
             if characters > _MOST_PLAIN_CHARACTERS:
                 raise _too_large()
         if tokens.current in ("c", "p", "t"):
-            raise tokens.fault(
-                "has a node after the tree is complete; does a list lack an action?"
-            )
+            problem = "has a node after the tree is complete"
+            raise tokens.fault(f"{problem}; does a list lack an action?")
         if tokens.current:
             self._warn("rest", "and the rest come after the tree, and are ignored")
         return self._text(nodes), list(self._warnings.values())
@@ -120,11 +119,8 @@ class _Reader:
         position = self._tokens.position
         player = self._tokens.whole("a player's number")
         if not 1 <= player <= self._players:
-            raise self._tokens.fault(
-                f"names player {player}, but the players are numbered from 1 to "
-                f"{self._players}",
-                position,
-            )
+            known = f"the players are numbered from 1 to {self._players}"
+            raise self._tokens.fault(f"names player {player}, but {known}", position)
         return player
 
     def _set(self, player: int) -> _Set:
@@ -146,11 +142,9 @@ class _Reader:
             return found
         if found.edges != known.edges or (name and known.name not in ("", name)):
             part = "other actions" if found.edges != known.edges else "another name"
-            raise tokens.fault(
-                f"gives player {player}'s information set {number} {part} than line "
-                f"{tokens.line(known.position)} does",
-                position,
-            )
+            what = f"player {player}'s information set {number}"
+            first = tokens.line(known.position)
+            raise tokens.fault(f"gives {what} {part} than line {first} does", position)
         known.name = known.name or name
         return known
 

@@ -79,10 +79,8 @@ def _strategies(tokens: Tokens, players: int) -> tuple[tuple[str, ...], ...]:
             f"line {tokens.line(position)} describes too large a game; the limits are "
             f"{_MAX_PLAYERS} players and {MAX_PAYOFFS:,} payoffs"
         )
-    return tuple(
-        tuple(map(str, range(each)) if isinstance(each, int) else each)
-        for each in given
-    )
+    names = (map(str, range(each)) if isinstance(each, int) else each for each in given)
+    return tuple(map(tuple, names))
 
 
 def _outcome(tokens: Tokens, players: int) -> list[float]:

@@ -49,10 +49,8 @@ class Tokens:
     def unexpected(self, wanted: str) -> InputError:
         """Returns the error for a current token that is not what has to come."""
         if not self.current:
-            return InputError(
-                f"the file ends before it is complete: {wanted} has to follow line "
-                f"{self.line()}"
-            )
+            lack = f"{wanted} has to follow line {self.line()}"
+            return InputError(f"the file ends before it is complete: {lack}")
         if self.current == '"':
             return self.fault("opens a quote that is never closed")
         found = self.current if self.has_label() else repr(self.current)
@@ -126,8 +124,5 @@ class Tokens:
     def check_payoffs(self, payoffs: list[float], players: int, position: int) -> None:
         """Raises unless there is a payoff for each player."""
         if len(payoffs) != players:
-            raise self.fault(
-                f"needs a payoff for each of the {players} players, and has "
-                f"{len(payoffs)}",
-                position,
-            )
+            need = f"needs a payoff for each of the {players} players"
+            raise self.fault(f"{need}, and has {len(payoffs)}", position)

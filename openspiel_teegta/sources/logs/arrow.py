@@ -62,9 +62,8 @@ def cells_of(array: Any, is_number: bool) -> ColumnData:
         numbers = array.cast("string") if types.is_float32(kind) else array
         if kind != pyarrow.float64():
             numbers = numbers.cast("f8", safe=False)
-        return np.from_dlpack(
-            numbers.fill_null(np.nan) if array.null_count else numbers
-        )
+        numbers = numbers.fill_null(np.nan) if array.null_count else numbers
+        return np.from_dlpack(numbers)
     if kind.num_fields or (is_number and types.is_string(kind)):
         return array.to_pylist()
     if types.is_null(kind):

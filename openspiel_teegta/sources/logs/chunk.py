@@ -59,9 +59,8 @@ class LogError(InputError):
     """A fault at one line of a log. The caller adds the log's name."""
 
     def __init__(self, line: int, problem: str, column: str | None = None) -> None:
-        super().__init__(
-            f"{line}" + (f", column {column!r}" if column else "") + f": {problem}"
-        )
+        place = f"{line}, column {column!r}" if column else f"{line}"
+        super().__init__(f"{place}: {problem}")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

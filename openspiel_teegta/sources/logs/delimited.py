@@ -171,20 +171,14 @@ class _CsvParser:
     def _check(self, row: list[str], line: int) -> None:
         """Refuses a row whose cells may have shifted, or that has swallowed others."""
         # Some tools end every row, but not the header, with a delimiter.
-        if (
-            not self._row_width
-            and len(row) >= self._width
-            and not any(row[self._width :])
-        ):
+        is_padded = len(row) >= self._width and not any(row[self._width :])
+        if is_padded and not self._row_width:
             self._row_width = len(row)
         if len(row) != self._row_width:
-            raise LogError(
-                line, f"the row has {len(row)} cells, and the header {self._width}"
-            )
-        if any(
-            "\n" in cell and cell.count(self._delimiter) >= self._width - 1
-            for cell in row
-        ):
+            problem = f"the row has {len(row)} cells, and the header {self._width}"
+            raise LogError(line, problem)
+        cuts = self._width - 1
+        if any("\n" in cell and cell.count(self._delimiter) >= cuts for cell in row):
             raise LogError(line, "a quoted cell holds what looks like more rows")
 
 

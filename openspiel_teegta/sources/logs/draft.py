@@ -27,10 +27,8 @@ def draft(guess: Guess, log: str) -> str:
     for step, values in zip(spec.steps, guess.values, strict=True):
         lines += ["", *_step(step, values)]
     lines += ["", "[payoffs]  # A minus before a column negates it."]
-    lines += [
-        _line(player, column, "this player's payoff")
-        for player, column in zip(spec.players, spec.payoffs, strict=True)
-    ]
+    for player, column in zip(spec.players, spec.payoffs, strict=True):
+        lines.append(_line(player, column, "this player's payoff"))
     if guess.unused:
         unused = f"Columns that are not used: {_toml(guess.unused[:100])}"
         lines += ["", *(f"# {line}" for line in textwrap.wrap(unused, 86))]
@@ -45,9 +43,8 @@ def _log(spec: Spec) -> Iterator[str]:
         yield '# play = ["match"]  # the columns that tell plays apart'
         yield '# player = "seat"  # the column that says whose row it is'
     else:
-        yield _line(
-            "play", log.play, "each player has a row, and these tell plays apart"
-        )
+        guess = "each player has a row, and these tell plays apart"
+        yield _line("play", log.play, guess)
         if log.player:
             yield _line("player", log.player, "whose row it is")
             yield f"players = {_inline(log.players)}"

@@ -61,9 +61,8 @@ class _Grouper:
         members = members[is_whole][np.argsort(first)]
         ids, lines = rows.ids[members], rows.lines[members]
         values = ids.max(axis=1)
-        is_public = np.array(
-            [not self._spec.role_of(s) for s in self._spec.steps], bool
-        )
+        roles = list(map(self._spec.role_of, self._spec.steps))
+        is_public = np.array([not role for role in roles], bool)
         differs = (ids != values[:, None]) & (ids != SKIPPED) & is_public
         for at, seat, step in np.argwhere(differs):
             raise LogError(
@@ -75,10 +74,9 @@ class _Grouper:
             )
         if not is_public.all():
             own = dict(zip(self._spec.players, self._spans, strict=True))
-            roles = enumerate(map(self._spec.role_of, self._spec.steps))
-            values = np.hstack(
-                [ids[:, own[r], s] if r else values[:, [s]] for s, r in roles]
-            )
+            steps = enumerate(roles)
+            columns = [ids[:, own[r], s] if r else values[:, [s]] for s, r in steps]
+            values = np.hstack(columns)
         plays = LogRows.whole(values, rows.payoffs[members, 0], lines.min(axis=1))
         return plays, rows[~is_whole[play]]
 
@@ -92,13 +90,10 @@ class _Grouper:
             found = np.bincount(present, minlength=len(self._spans))
             player = (found < self._spec.sizes).argmax()
             name, size = self._spec.players[player], self._spec.sizes[player]
-            problem = f"the play has no row for {name!r} in this log"
+            held = f"no row for {name!r} in this log"
             if size > 1:
-                problem = (
-                    f"the play has {found[player]} rows for the {size} members of "
-                    f"{name!r}"
-                )
-            faults.add(rest.lines[first], problem)
+                held = f"{found[player]} rows for the {size} members of {name!r}"
+            faults.add(rest.lines[first], f"the play has {held}")
 
     def _seats(self, rows: LogRows, play: np.ndarray) -> np.ndarray:
         """Returns each row's place among all members. A role's fill up in order."""
@@ -123,11 +118,8 @@ class _Grouper:
             keys = np.sort(np.concatenate(each))
             twice.append(keys[1:][keys[1:] == keys[:-1]])
         if len(repeated := np.concatenate(twice)):
-            found = (
-                (k[at], n[at])
-                for k, n in self._finished
-                for at in [np.isin(k, repeated)]
-            )
+            marked = ((k, n, np.isin(k, repeated)) for k, n in self._finished)
+            found = ((k[at], n[at]) for k, n, at in marked)
             keys, lines = map(np.concatenate, zip(*found, strict=True))
             raise self._twice(*np.sort(lines[keys == keys[lines.argmin()]])[:2])
 

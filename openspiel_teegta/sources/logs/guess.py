@@ -180,16 +180,10 @@ def _steps(
                 if player not in (None, step.player) and step.row in (None, player)
                 if step.player is None or (not owner and _follows(before, cells))
             )
-            step = StepSpec(
-                name,
-                player,
-                tuple(sees),
-                (),
-                _bins(cells),
-                tuple((v, "") for v in sorted(set(cells)) if MISSING.fullmatch(v)),
-                None if name == column else column,
-                None if player else owner,
-            )
+            rename = tuple((v, "") for v in sorted(set(cells)) if MISSING.fullmatch(v))
+            source = None if name == column else column
+            bins, row = _bins(cells), None if player else owner
+            step = StepSpec(name, player, tuple(sees), (), bins, rename, source, row)
             steps[step] = cells
     return tuple(steps), [sorted(set(cells) - {""}) for cells in steps.values()]
 
@@ -205,9 +199,8 @@ def _follows(before: Sequence[str], cells: Sequence[str]) -> bool:
         numbers = numbers_of(column) if all(column) else []
         is_many = len(numbers) == len(column) and len(set(numbers)) > 4
         kinds.append(np.greater(numbers, np.median(numbers)) if is_many else column)
-    return (
-        contingency.chi2_contingency(contingency.crosstab(*kinds).count).pvalue < 0.01
-    )
+    counts = contingency.crosstab(*kinds).count
+    return contingency.chi2_contingency(counts).pvalue < 0.01
 
 
 def _parts(

@@ -60,19 +60,16 @@ def json_records(start: str, file: TextIO) -> Iterator[tuple[int, Any]]:
 
 def _fault(error: Exception, text: str, at: int, place: int, counts: bool) -> LogError:
     if isinstance(error, RecursionError):
-        return LogError(
-            place, "the line is not JSON of a play: it is nested too deeply"
-        )
+        problem = "the line is not JSON of a play: it is nested too deeply"
+        return LogError(place, problem)
     position, problem = getattr(error, "pos", at), getattr(error, "msg", str(error))
-    if position - at > MAX_LINE or (
-        problem.startswith("Unterminated") and len(text) - at > MAX_LINE
-    ):
+    end = len(text) if problem.startswith("Unterminated") else position
+    if end - at > MAX_LINE:
         return _too_long(place)
     if text.startswith("{\n", at) and not counts:
         place += text.count("\n", at, position)
-    return LogError(
-        place, f"the {'record' if counts else 'line'} is not JSON: {problem}"
-    )
+    unit = "record" if counts else "line"
+    return LogError(place, f"the {unit} is not JSON: {problem}")
 
 
 def _too_long(place: int) -> LogError:

@@ -80,9 +80,8 @@ class NumberReader:
         if _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[^\d+\-{mark}]", "", text)
         elif mark == "," and "." in text:
-            raise InputError(
-                f"{text!r} has a decimal point, and other numbers a decimal comma"
-            )
+            problem = "has a decimal point, and other numbers a decimal comma"
+            raise InputError(f"{text!r} {problem}")
         try:
             value = float(text.replace(mark, "."))
         except ValueError:

@@ -24,9 +24,8 @@ def under_header(
             raise LogError(1, "there are two columns of this name", name)
     for number, row in enumerate(rows, 1):
         if not hasattr(row, "__len__") or len(row) not in (0, len(header)):
-            raise LogError(
-                number, f"the row must have {len(header)} cells, not be {row!r:.60}"
-            )
+            problem = f"the row must have {len(header)} cells, not be {row!r:.60}"
+            raise LogError(number, problem)
         yield dict(zip(header, row, strict=False))
 
 
@@ -40,9 +39,8 @@ def record_chunks(
     for number, record in records:
         record = record._asdict() if hasattr(record, "_asdict") else record
         if not isinstance(record, Mapping):
-            raise LogError(
-                number, f"a play must map columns to values, not be {record!r:.60}"
-            )
+            problem = f"a play must map columns to values, not be {record!r:.60}"
+            raise LogError(number, problem)
         if None in record:
             raise LogError(number, "the row has more cells than the header")
         if all(isinstance(cell, str | None) and not cell for cell in record.values()):

@@ -75,12 +75,8 @@ class Incomplete:
     def check(self, line: int, problem: str, column: str | None = None) -> None:
         """Raises `LogError`, unless such plays are skipped."""
         if not self._are_skipped:
-            raise LogError(
-                line,
-                f"{problem}. To leave such plays out, set skip_incomplete = true "
-                "under [log] in the structure",
-                column,
-            )
+            cure = "set skip_incomplete = true under [log] in the structure"
+            raise LogError(line, f"{problem}. To leave such plays out, {cure}", column)
         if not self.first[0] or line < self.first[0]:
             self.first = int(line), str(LogError(line, problem, column))
 
@@ -89,6 +85,31 @@ class Incomplete:
         if len(lines):
             self.check(lines.min(), problem, column)
             self.count += len(lines)
+
+
+class _Round:
+    """A chunk's columns for one round, without the rows that have nothing in it."""
+
+    def __init__(self, chunk: Chunk, number: int) -> None:
+        self._chunk, self.number, self.lines = chunk, number, chunk.lines
+        self.has_commas = chunk.delimiter not in ("", ",")
+        self._rows = None
+        if number != NO_ROUND:
+            own = [self.column(name) for name, each in chunk.columns if each == number]
+            self._rows = np.flatnonzero(~np.all([c.blanks() for c in own], axis=0))
+            self.lines = chunk.lines[self._rows]
+
+    def has(self, name: str) -> bool:
+        return self._key(name) in self._chunk.columns
+
+    def column(self, name: str) -> Column:
+        chunk, key = self._chunk, self._key(name)
+        if (cells := chunk.columns.get(key)) is None:
+            cells = Coded([None], np.zeros(len(chunk.lines), np.intp))
+        return Column(spelt(key), cells, chunk.lines).at(self._rows)
+
+    def _key(self, name: str) -> tuple[str, int]:
+        return name, self.number if ROUND in name else NO_ROUND
 
 
 class RowReader:
@@ -102,12 +123,10 @@ class RowReader:
         self._spec, self._numbers, self._faults = spec, numbers, faults
         self.vocabularies = [step.vocabulary() for step in spec.steps]
         self._spellings: list[dict[str, int]] = [{} for _ in spec.steps]
-        self._holders = [
-            None if holder is None else spec.players.index(holder)
-            for holder in spec.holders()
-        ]
+        seat_of = spec.players.index
+        self._holders = [None if h is None else seat_of(h) for h in spec.holders()]
         pairs = spec.log.players or [(name_of(name), name) for name in spec.players]
-        self._seats = {value: spec.players.index(name) for value, name in pairs}
+        self._seats = {value: seat_of(name) for value, name in pairs}
         self._order = np.arange(len(spec.players)).repeat(spec.sizes).tolist()
         self._taken: dict[int, int] = {}  # For each unfinished play, its rows so far.
 
@@ -122,26 +141,18 @@ class RowReader:
             view = _Round(chunk, number)
             yield self._parts(view) if spec.log.play else self._plays(view)
 
-    def _plays(self, view: "_Round") -> LogRows:
+    def _plays(self, view: _Round) -> LogRows:
         spec, size = self._spec, len(view.lines)
-        ids = [
-            self._ids(view, index, None, spec.role_of(step)).reshape(size, width)
-            for index, (step, width) in enumerate(
-                zip(spec.steps, spec.widths, strict=True)
-            )
-        ]
-        payoffs = [
-            self._payoffs(view, name, None, player).reshape(size, width)
-            for name, player, width in zip(
-                spec.payoffs, spec.players, spec.sizes, strict=True
-            )
-        ]
-        ids.append(np.zeros((size, 0), np.int16))
-        return LogRows.whole(
-            np.hstack(ids, dtype=np.int16), np.hstack(payoffs), view.lines
-        )
+        ids, payoffs = [np.zeros((size, 0), np.int16)], []
+        for i, (step, width) in enumerate(zip(spec.steps, spec.widths, strict=True)):
+            own = self._ids(view, i, None, spec.role_of(step))
+            ids.append(own.reshape(size, width))
+        for name, role, n in zip(spec.payoffs, spec.players, spec.sizes, strict=True):
+            payoffs.append(self._payoffs(view, name, None, role).reshape(size, n))
+        values = np.hstack(ids, dtype=np.int16)
+        return LogRows.whole(values, np.hstack(payoffs), view.lines)
 
-    def _parts(self, view: "_Round") -> LogRows:
+    def _parts(self, view: _Round) -> LogRows:
         plays, seats = self._places(view)
         own = [np.flatnonzero(seats == p) for p in range(len(self._spec.players))]
         seated = np.flatnonzero(seats != NOBODY)
@@ -155,7 +166,7 @@ class RowReader:
         parts = LogRows(ids, payoffs, view.lines, plays, seats)
         return parts if len(seated) == len(seats) else parts[seats != NOBODY]
 
-    def _places(self, view: "_Round") -> tuple[np.ndarray, np.ndarray]:
+    def _places(self, view: _Round) -> tuple[np.ndarray, np.ndarray]:
         """Returns each row's play, and its player or `NOBODY`."""
         log, size = self._spec.log, len(view.lines)
         plays = np.full(size, view.number + 2, np.uint64)
@@ -200,11 +211,7 @@ class RowReader:
         return column if size is None else column.unpacked(size, str(player))
 
     def _ids(
-        self,
-        view: "_Round",
-        step: int,
-        rows: np.ndarray | None,
-        role: str | None = None,
+        self, view: _Round, step: int, rows: np.ndarray | None, role: str | None = None
     ) -> np.ndarray:
         described, known = self._spec.steps[step], self._spellings[step]
         column = self._listed(view.column(described.log_column).at(rows), role)
@@ -230,11 +237,7 @@ class RowReader:
         return column.converted(convert, np.int16)
 
     def _payoffs(
-        self,
-        view: "_Round",
-        name: str,
-        rows: np.ndarray | None,
-        role: str | None = None,
+        self, view: _Round, name: str, rows: np.ndarray | None, role: str | None = None
     ) -> np.ndarray:
         is_negated = unsigned(name) != name and not view.has(name)
         column = view.column(unsigned(name) if is_negated else name).at(rows)
@@ -246,31 +249,6 @@ class RowReader:
             problem = f"the payoff is {cell.strip().lower()}"
             self._faults.check(first.lines[0], problem, column.name)
         return 0.0 - values if is_negated else values
-
-
-class _Round:
-    """A chunk's columns for one round, without the rows that have nothing in it."""
-
-    def __init__(self, chunk: Chunk, number: int) -> None:
-        self._chunk, self.number, self.lines = chunk, number, chunk.lines
-        self.has_commas = chunk.delimiter not in ("", ",")
-        self._rows = None
-        if number != NO_ROUND:
-            own = [self.column(name) for name, each in chunk.columns if each == number]
-            self._rows = np.flatnonzero(~np.all([c.blanks() for c in own], axis=0))
-            self.lines = chunk.lines[self._rows]
-
-    def has(self, name: str) -> bool:
-        return self._key(name) in self._chunk.columns
-
-    def column(self, name: str) -> Column:
-        chunk, key = self._chunk, self._key(name)
-        if (cells := chunk.columns.get(key)) is None:
-            cells = Coded([None], np.zeros(len(chunk.lines), np.intp))
-        return Column(spelt(key), cells, chunk.lines).at(self._rows)
-
-    def _key(self, name: str) -> tuple[str, int]:
-        return name, self.number if ROUND in name else NO_ROUND
 
 
 def _hashes(column: Column) -> np.ndarray:

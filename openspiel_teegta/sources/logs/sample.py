@@ -28,11 +28,8 @@ def read_sample(log: str) -> LogSample:
         return sample
     # Of several apps, the game is likely the largest whose payoffs vary.
     apps = [match[1] for match in parts]
-    paying = {
-        m[1]
-        for m in parts
-        if m[3] == "player.payoff" and len({*sample[m[0]]} - {""}) > 1
-    }
+    payoffs = (match for match in parts if match[3] == "player.payoff")
+    paying = {match[1] for match in payoffs if len({*sample[match[0]]} - {""}) > 1}
     app = max(dict.fromkeys(apps), key=lambda name: (name in paying, apps.count(name)))
     rounds = dict.fromkeys(match[2] for match in parts if match[1] == app)
     blank = [""] * len(next(iter(sample.values())))

@@ -112,12 +112,11 @@ class _SummaryDetector:
         self._has_word = np.zeros(len(entries.ids), bool)
         for step in self._free:
             words = np.array([*map(_is_word, vocabularies[step].names), False])
-            uses = np.bincount(
-                self._ids[:, step] % len(words), self._counts, len(words)
-            )
+            ids = self._ids[:, step]
+            uses = np.bincount(ids % len(words), self._counts, len(words))
             # A value as common as "average" among "low" and "high" is just a value.
             words &= 3 * uses <= self._counts.sum()
-            self._has_word |= words[self._ids[:, step]]
+            self._has_word |= words[ids]
 
     def suspects(self) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
         """Yields rows, those that go with them, and whether they are at an end."""
@@ -133,7 +132,8 @@ class _SummaryDetector:
         count, mean, _ = self._moments(suspects)
         size, usual, squares = self._moments(others & ~self._has_word)
         # A row with several rounds in it holds several entries.
-        rows = count if self._counts[suspects].max() > 1 else self._rows(suspects)
+        lines = np.unique(self._entries.lines[suspects])
+        rows = count if self._counts[suspects].max() > 1 else len(lines)
         total, whole = count * mean, size * usual
         spread = np.sqrt(squares / max(size, 1))
         # Allows for a total that was rounded, at the risk of agreeing by chance.
@@ -158,9 +158,6 @@ class _SummaryDetector:
             and bool((np.abs(total) > 2 * spread).any()),
             is_outlier=bool((total**2 / rows > 4 * (squares + size * usual**2)).any()),
         )
-
-    def _rows(self, entries: np.ndarray) -> int:
-        return len(np.unique(self._entries.lines[entries]))
 
     def _moments(self, entries: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         totals = self._entries.totals[entries]

@@ -94,11 +94,8 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
             if (line := flaws.formulas.get(place, 0)) > start:
                 problem = "its formula has no result; open the workbook and save it"
                 raise LogError(line, problem, spelt(key))
-        rows = (
-            (line, row)
-            for line, row in _rows(sheet, width=len(header))
-            if line > start and row != header
-        )
+        every = _rows(sheet, width=len(header))
+        rows = ((line, row) for line, row in every if line > start and row != header)
         size = min(BATCH_ROWS, 1_000_000 // len(header))
         while part := list(itertools.islice(rows, size)):
             yield Chunk.of_rows(part, places)
@@ -145,9 +142,8 @@ def _scan(part: IO[bytes]) -> _Flaws:
             )
         text, tail = tail + block.replace(b"\0", b""), block[-1000:]
         if b"<!DOCTYPE" in text:
-            raise InputError(
-                "the workbook declares a document type, as no real one does"
-            )
+            problem = "the workbook declares a document type, as no real one does"
+            raise InputError(problem)
         for left, top, right, bottom in _MERGED.findall(text):
             first, last = _place(left), _place(right)
             for place in range(first, min(last + 1, first + 100) * (top != bottom)):

@@ -114,19 +114,16 @@ class SteppingEngine:
         """Returns `count` plays."""
         if is_learned(profile) and self._events is None:
             return side_by_side(self._game, profile, count, rng)
-        rows, utilities = zip(
-            *(self.play(profile, rng) for _ in range(count)), strict=True
-        )
+        plays = (self.play(profile, rng) for _ in range(count))
+        rows, utilities = zip(*plays, strict=True)
         return padded(rows), np.array(utilities), None
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Returns one play."""
         game = self._game
         if self._reseeds:
-            seed = {"rng_seed": int(rng.integers(2**31))}
-            game = pyspiel.load_game(
-                game.get_type().short_name, game.get_parameters() | seed
-            )
+            parameters = game.get_parameters() | {"rng_seed": int(rng.integers(2**31))}
+            game = pyspiel.load_game(game.get_type().short_name, parameters)
         cursor, history, structure = Cursor(game), [], self.structure
         outcomes: dict[int, int] = {}
         # Only a play that reports its history is of use to a tree of the game's moves.

@@ -47,10 +47,8 @@ class EnumeratedStructure(Structure):
         self.num_nodes = len(tree)
         self.num_events = int(self.events_before.max())
         self._action_names = action_names
-        self._infosets = [
-            np.flatnonzero(tree.infoset_player == player)
-            for player in range(tree.num_players)
-        ]
+        owners = tree.infoset_player
+        self._infosets = [np.flatnonzero(owners == p) for p in range(tree.num_players)]
         self.choices = StrategyCache(self._choices)
         self.played = StrategyCache(self._played)
         # Lists are several times faster than arrays for one element at a time.
@@ -144,9 +142,8 @@ class EnumeratedStructure(Structure):
         for sequence in np.flatnonzero(probabilities).tolist():
             state = self.states[tree.sequence_infoset[sequence]]
             row = tables[state.player].setdefault(state.key, {})
-            row[state.actions[tree.sequence_rank[sequence]]] = float(
-                probabilities[sequence]
-            )
+            action = state.actions[tree.sequence_rank[sequence]]
+            row[action] = float(probabilities[sequence])
         return tables
 
     def _choices(self, player: int, strategy: Strategy) -> np.ndarray:
@@ -163,11 +160,10 @@ class EnumeratedStructure(Structure):
                 return result
             infosets = listed  # Some action is illegal, and is named below.
         states = (self._states[i] for i in infosets.tolist())
+        offsets = tree.offsets[infosets].tolist()
         shares = {
             offset + action_rank(state, action): share
-            for offset, state in zip(
-                tree.offsets[infosets].tolist(), states, strict=True
-            )
+            for offset, state in zip(offsets, states, strict=True)
             for action, share in chances(state, strategy(state)).items()
         }
         if len(shares) > len(infosets):
@@ -180,9 +176,8 @@ class EnumeratedStructure(Structure):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the sets that a table lists, and the sequences of its legal moves."""
         tree, index = self.tree, self.index
-        sets = np.array(
-            [index.get((player, key), -1) for key in table.actions], np.intp
-        )
+        found = [index.get((player, key), -1) for key in table.actions]
+        sets = np.array(found, np.intp)
         actions = np.array(list(table.actions.values()))[sets >= 0]
         sets = sets[sets >= 0]
         sizes = tree.num_actions[sets]
@@ -205,9 +200,8 @@ def tabulate(
             otherwise += tree.uniform() * (tree.sequence_player == player)
         else:
             otherwise += structure.choices(player, behaviour.strategies[-1])
-        for strategy, weight in zip(
-            behaviour.strategies, behaviour.weights, strict=True
-        ):
+        mixture = zip(behaviour.strategies, behaviour.weights, strict=True)
+        for strategy, weight in mixture:
             if weight > 0:
                 votes += weight * structure.played(player, strategy)[: len(votes)]
     result = tree.behaviour(votes, otherwise).tolist()

@@ -30,8 +30,7 @@ def is_game_file(text: str) -> bool:
 
 def file_game(file: str, name: str) -> pyspiel.Game:
     """Returns the game in a file, or raises `InputError` with the line and cause."""
-    content = _read(file, is_table=file.lower().endswith(".nfg"))
-    return _made(name, content)
+    return _made(name, _read(file, is_table=file.lower().endswith(".nfg")))
 
 
 def game_with_files(parameters: Mapping[str, Any], name: str) -> pyspiel.Game:
@@ -62,9 +61,8 @@ def _read(file: str, is_table: bool) -> str | StrategicForm:
 
 
 def _made(name: str, content: str | StrategicForm) -> pyspiel.Game:
-    return made(
-        name, game_from_efg if isinstance(content, str) else StrategicForm.game, content
-    )
+    make = game_from_efg if isinstance(content, str) else StrategicForm.game
+    return made(name, make, content)
 
 
 def _around(

@@ -82,9 +82,8 @@ def game_name(game: pyspiel.Game) -> str:
     if recipe := recipe_of(game):
         return recipe.name
     name, wrapper = str(game).removesuffix("()"), f"{_WRAPPER}(game="
-    return (
-        name[len(wrapper) : -1].removesuffix("()") if name.startswith(wrapper) else name
-    )
+    is_wrapped = name.startswith(wrapper)
+    return name[len(wrapper) : -1].removesuffix("()") if is_wrapped else name
 
 
 def identity(game: pyspiel.Game) -> object:
@@ -172,6 +171,5 @@ def _check_name(name: str) -> None:
 
 
 def _unloadable(text: str, error: Exception) -> InputError:
-    return InputError(
-        f"cannot load game {text!r}: {' '.join(str(error).split())[:400]}"
-    )
+    cause = " ".join(str(error).split())[:400]
+    return InputError(f"cannot load game {text!r}: {cause}")

@@ -170,17 +170,16 @@ class LazyStructure(HoldsGames, Structure):
         nodes = [node for node in places if node]
         names = {id(node.names): node.names or {} for node in nodes}
         number = {key: index for index, key in enumerate(names)}
+        described = []
+        for node in nodes:
+            edge = places.get(node.parent), node.action, node.player
+            key = node.state and node.state.key
+            described.append([*edge, key, number[id(node.names)]])
         return {
             "actions": list(lists),
             "states": rows,
             "names": [list(each.items()) for each in names.values()],
-            "nodes": [
-                [
-                    *(places.get(node.parent), node.action, node.player),
-                    *(node.state and node.state.key, number[id(node.names)]),
-                ]
-                for node in nodes
-            ],
+            "nodes": described,
         }
 
     def adopt(self, described: Any, observations: np.ndarray) -> np.ndarray:
@@ -228,15 +227,13 @@ class LazyStructure(HoldsGames, Structure):
             below = node
             while below.parent and below.parent.player != node.player:
                 below = below.parent
-            previous = (
-                (self.state(below.parent), below.action) if below.parent else None
-            )
-            spiel = self._replay(node)
-            key, steps = key_reader(self.game)(spiel, node.player), spiel.history()
+            above = below.parent
+            previous = (self.state(above), below.action) if above else None
+            spiel, player = self._replay(node), node.player
+            key, history = key_reader(self.game)(spiel, player), tuple(spiel.history())
             actions = tuple(self._named(node))
-            node.state = self.meet(
-                InformationState(node.player, key, actions, previous, history=(*steps,))
-            )
+            state = InformationState(player, key, actions, previous, history=history)
+            node.state = self.meet(state)
         return node.state
 
     def action_name(self, node: _LazyNode, action: int) -> str:

@@ -34,12 +34,13 @@ def side_by_side(
     """
     tensors = profile[0].tensors
     width = min(_MOST_PLAYS, _MOST_CELLS // (tensors.size + tensors.actions) + 1)
-    parts = [
-        _Lockstep(
-            game, profile, None if script is None else script[start:][:width]
-        ).play(min(width, count - start), np.random.default_rng(rng.integers(2**63)))
-        for start in range(0, count, width)
-    ]
+    parts = []
+    for start in range(0, count, width):
+        rows = None if script is None else script[start:][:width]
+        own = np.random.default_rng(rng.integers(2**63))
+        parts.append(
+            _Lockstep(game, profile, rows).play(min(width, count - start), own)
+        )
     histories, utilities, turns = zip(*parts, strict=True)
     return stack_observations(histories), np.concatenate(utilities), Turns.joined(turns)
 
@@ -57,9 +58,7 @@ class _Lockstep:
         self._names: dict[tuple[int, int, int], str] = {}
         self._turns: list[Turns] = []
 
-    def play(
-        self, count: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray, Turns]:
+    def play(self, count: int, rng: np.random.Generator) -> Rollouts:
         """Returns the histories, the utilities and the turns of `count` plays."""
         states = [self._game.new_initial_state() for _ in range(count)]
         going, owners = np.arange(count), []
@@ -108,16 +107,10 @@ class _Lockstep:
         draws = uniforms[:, None] * cumulative[:, -1:]
         actions = (cumulative <= draws).sum(axis=1, dtype=np.int32)
         actions = np.where(given < 0, actions, given)
-        taken = probabilities[np.arange(len(states)), actions]
-        self._turns.append(
-            Turns.of(
-                sights,
-                lengths=np.zeros(0, np.int32),
-                steps=np.full(len(states), step, np.int32),
-                actions=actions,
-                odds=taken.astype(np.float32),
-            )
-        )
+        taken = probabilities[np.arange(len(states)), actions].astype(np.float32)
+        none, steps = np.zeros(0, np.int32), np.full(len(states), step, np.int32)
+        turns = Turns.of(sights, lengths=none, steps=steps, actions=actions, odds=taken)
+        self._turns.append(turns)
         return actions
 
     def _coded(

@@ -61,9 +61,9 @@ class ProfilePolicy(HoldsGames, spiel_policy.Policy):
         player = player_of(player, self._structure.player_names)
 
         def move(state: pyspiel.State) -> int:
-            if not (odds := self.action_probabilities(state, player)):
+            if not (probabilities := self.action_probabilities(state, player)):
                 raise InputError(f"player {player} does not move at this state")
-            return drawn(odds.items(), rng.random())
+            return drawn(probabilities.items(), rng.random())
 
         return move
 

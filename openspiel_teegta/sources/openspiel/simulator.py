@@ -96,6 +96,5 @@ class GameSimulator:
         return observations, self._noisy(utilities, rng)
 
     def _noisy(self, utilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return utilities + rng.normal(
-            0, math.sqrt(self.noise_variance), utilities.shape
-        )
+        deviation = math.sqrt(self.noise_variance)
+        return utilities + rng.normal(0, deviation, utilities.shape)

@@ -36,7 +36,7 @@ from .true_game import TooLargeError, TrueGame, compile_game
 
 
 @dataclasses.dataclass(frozen=True)
-class _Keywords:
+class _GameKeywords:
     game: "pyspiel.Game | str | TrueGame | Simulator | None" = setting(
         str,
         "Any string that pyspiel.load_game takes, such as leduc_poker, or an .efg or "
@@ -47,7 +47,7 @@ class _Keywords:
 class GameSource(Source):
     """A game is enumerated on first need, as that may take a while."""
 
-    title, keywords = "a game", _Keywords
+    title, keywords = "a game", _GameKeywords
     kinds = code = spelt_freely = ("game",)
 
     def __init__(self, given: Mapping[str, Any], *_: Any) -> None:
@@ -84,14 +84,8 @@ class GameSource(Source):
         """Tensors need the game itself to be stepped, which is slower."""
         if not isinstance(self._given, Simulator):
             game = (self._game if tensors else None) or self.truth or self._game
-            self._use(
-                GameSimulator(
-                    game,
-                    noise_variance=self._variance,
-                    events=self.events,
-                    compiled=False,
-                )
-            )
+            shown = {"noise_variance": self._variance, "events": self.events}
+            self._use(GameSimulator(game, **shown, compiled=False))
 
     def policy(self, profile: Sequence[Behaviour]) -> Any:
         """Returns an OpenSpiel policy."""
@@ -154,9 +148,8 @@ class GameSource(Source):
             name, events = settings["game"], parse_events(settings["events"])
             is_lost, home = "game" in origin["objects"], folder / origin["home"]
         if source is None and is_lost:
-            raise InputError(
-                f"the run in {folder} was given its game as an object; pass it"
-            )
+            problem = "was given its game as an object; pass it"
+            raise InputError(f"the run in {folder} {problem}")
         if not isinstance(source, Simulator):
             with from_home(home if source is None else None, [name]):
                 game = load_game(name if source is None else source)
@@ -200,10 +193,8 @@ def import_again(stored: Mapping[str, Any], folder: Path) -> None:
             try:
                 load_module(source, os.path.realpath(home), {})
             except InputError as error:
-                raise InputError(
-                    f"cannot resume {folder}: {error}; say with --import where its "
-                    "game is now"
-                ) from error
+                cure = "say with --import where its game is now"
+                raise InputError(f"cannot resume {folder}: {error}; {cure}") from error
 
 
 def _policy(
@@ -220,9 +211,8 @@ def _check_unchanged(
     """Refuses a game whose file differs from what a stored run was made with."""
     sums = {origin.get("checksum"), checksum(game)}
     if game and len(sums - {None}) > 1:
-        raise InputError(
-            f"{game_name(game)} has changed since the run in {folder} was made with it"
-        )
+        problem = f"has changed since the run in {folder} was made with it"
+        raise InputError(f"{game_name(game)} {problem}")
 
 
 def _loads(name: str) -> pyspiel.Game | None:

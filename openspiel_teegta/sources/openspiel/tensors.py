@@ -41,9 +41,8 @@ class Tensors(Inputs):
         # An .efg game promises tensors, but has none if a player never moves.
         with contextlib.suppress(pyspiel.SpielError), quietly():
             if kind.provides_information_state_tensor:
-                self._observer = observation.make_observation(
-                    game, observation.INFO_STATE_OBS_TYPE
-                )
+                kept = observation.INFO_STATE_OBS_TYPE
+                self._observer = observation.make_observation(game, kept)
             elif kind.provides_observation_tensor:
                 self._observer = observation.make_observation(game)
         self.is_hashed = getattr(self._observer, "tensor", None) is None

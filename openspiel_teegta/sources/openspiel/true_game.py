@@ -27,9 +27,8 @@ class TooLargeError(InputError):
 
 
 def _too_large(name: str) -> TooLargeError:
-    return TooLargeError(
-        f"{name} is too large to enumerate (the limit is {MAX_NODES:,} nodes)"
-    )
+    limit = f"the limit is {MAX_NODES:,} nodes"
+    return TooLargeError(f"{name} is too large to enumerate ({limit})")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -127,9 +126,8 @@ class _Listing:
         if infoset == len(self._states):
             self._characters += len(key)
             self._states.append(InformationState(player, key, actions))
-            self._state_names.append(
-                [sys.intern(state.action_to_string(player, a)) for a in actions]
-            )
+            names = [sys.intern(state.action_to_string(player, a)) for a in actions]
+            self._state_names.append(names)
         elif actions != self._states[infoset].actions:
             raise InputError(
                 f"{self._name} has imperfect recall or a faulty information state: "
@@ -141,9 +139,8 @@ class _Listing:
     def true_game(self) -> TrueGame:
         """Returns the listing as arrays, once its recall has been checked."""
         players = self._game.num_players()
-        parent, player, infoset, action, chance = map(
-            np.array, zip(*self._rows, strict=True)
-        )
+        columns = zip(*self._rows, strict=True)
+        parent, player, infoset, action, chance = map(np.array, columns)
         utilities = np.zeros((len(parent), players))
         utilities[list(self._returns)] = list(self._returns.values())
         if not np.isfinite(utilities).all():

@@ -83,10 +83,8 @@ class Actions:
         """Returns a space's actions, or None if they cannot be listed."""
         if (grid := grid_of(space)) is None:
             return None
-        sizes, starts = grid
-        found = cls(
-            tuple(sizes.ravel().tolist()), tuple(starts.ravel().tolist()), sizes.shape
-        )
+        sizes, starts = (tuple(each.ravel().tolist()) for each in grid)
+        found = cls(sizes, starts, grid[0].shape)
         return found if len(found.sizes) < 64 and found.count <= MAX_ACTIONS else None
 
     @functools.cached_property

@@ -235,9 +235,8 @@ class SwitchingAgent(Agent):
         try:
             if self._given not in self._instances:
                 policy = self._code.policies[self._player][self._given]
-                self._instances[self._given] = (
-                    policy() if isinstance(policy, type) else policy
-                )
+                is_class = isinstance(policy, type)
+                self._instances[self._given] = policy() if is_class else policy
             return self._instances[self._given](observation, legal, self._rng)
         except Exception as error:
             raise InputError(f"{self.title} {raised(error)}") from error
@@ -257,12 +256,9 @@ def label_text(label: Any) -> str:
     """Returns a signal's label as it stands in a state's string."""
     if isinstance(label, bool | np.bool_):
         return str(bool(label))
+    read = _known_text if isinstance(label, str | int | tuple) else text_of
     try:
-        return (
-            _known_text(label)
-            if isinstance(label, str | int | tuple)
-            else text_of(label)
-        )
+        return read(label)
     except TypeError:  # A tuple may hold what cannot be hashed.
         return text_of(label)
 

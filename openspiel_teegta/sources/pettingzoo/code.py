@@ -55,21 +55,16 @@ class EnvCode:
 
     def repertoire(self, spec: EnvSpec, agents: Sequence[Any] = ()) -> Repertoire:
         """Returns what a spec names, for its agents or the environment's own ids."""
-        for name, given, is_needed in (
-            ("policies", self._given[1], spec.policies),
-            ("signal", self._given[2], spec.has_signal),
-        ):
-            if is_needed and given is None:
-                raise InputError(
-                    f"the run was given its {name} as a Python object without a "
-                    "global name"
-                )
-        signal = self._loaded(self._given[2]) if spec.has_signal else None
+        _, given_policies, given_signal, _ = self._given
+        lost = "the run was given its {} as a Python object without a global name"
+        if spec.policies and given_policies is None:
+            raise InputError(lost.format("policies"))
+        if spec.has_signal and given_signal is None:
+            raise InputError(lost.format("signal"))
+        signal = self._loaded(given_signal) if spec.has_signal else None
         if spec.has_signal and not callable(signal):
-            raise InputError(
-                "signal must be a function (agent, observation, turn), not "
-                f"{signal!r:.80}"
-            )
+            wanted = "a function (agent, observation, turn)"
+            raise InputError(f"signal must be {wanted}, not {signal!r:.80}")
         policies = []
         for names, own in zip(spec.policies, self._policies(spec.agents), strict=False):
             by_name = {str(name): policy for name, policy in own.items()}

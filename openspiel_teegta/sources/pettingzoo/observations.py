@@ -59,9 +59,8 @@ def vector_of(form: Form, observation: Any) -> np.ndarray:
     try:
         vector = _vector(form, observation)
     except (LookupError, TypeError, ValueError):
-        raise InputError(
-            f"the observation {observation!r:.100} does not fit its observation space"
-        ) from None
+        problem = "does not fit its observation space"
+        raise InputError(f"the observation {observation!r:.100} {problem}") from None
     if not np.abs(vector).max(initial=0) <= _LARGEST:
         vector = np.nan_to_num(vector).clip(-_LARGEST, _LARGEST)
     return vector.astype(np.float32)

@@ -68,9 +68,8 @@ class EnvPolicy:
         offers[-1] = offers[-1] if legal is None else actions.listed(legal)
         made = (move for move, own in zip(history[1::2], offers, strict=False) if own)
         if None in (moves := list(map(actions.number, made))) or not offers[-1]:
-            raise InputError(
-                "the history has an unknown action, or ends without a move"
-            )
+            problem = "has an unknown action, or ends without a move"
+            raise InputError(f"the history {problem}")
         probabilities = self._probabilities(player, history[::2], offers, moves)
         values = actions.values(offers[-1])
         keys = [tuple(v.ravel().tolist()) for v in values] if actions.shape else values
@@ -149,9 +148,7 @@ class EnvPolicy:
             named = {structure.action_key(state, a): a for a in state.actions}
             last = (state, chosen(turn, named)) if turn + 1 < len(events) else None
         if not structure.known(state.player, state.key):
-            warnings.warn(
-                f"no play has met {state.key!r}, so the policy there is a guess",
-                stacklevel=4,
-            )
+            message = f"no play has met {state.key!r}, so the policy there is a guess"
+            warnings.warn(message, stacklevel=4)
         played = self._profile[state.player](state)
         return {name: played.get(action, 0.0) for name, action in named.items()}

@@ -65,9 +65,8 @@ class EnvSpec:
         """Returns a spec from its fields, as JSON gives them back."""
         fields = frozen(stored)
         actions = tuple(each and Actions(**each) for each in fields["actions"])
-        return cls(
-            **fields | {"actions": actions, "traits": Traits(**fields["traits"])}
-        )
+        traits = Traits(**fields["traits"])
+        return cls(**fields | {"actions": actions, "traits": traits})
 
     def actions_of(self, player: int) -> Actions:
         """Returns an agent's actions, or raises `InputError` if they are not listed."""

@@ -46,9 +46,8 @@ class Stepper:
         try:
             self._spaces = list(map(env.action_space, self.agents))
         except Exception as error:
-            raise InputError(
-                f"the environment's action_space {raised(error)}"
-            ) from error
+            problem = f"the environment's action_space {raised(error)}"
+            raise InputError(problem) from error
         title = getattr(env, "metadata", {}).get("name")
         self.spec = EnvSpec(
             str(title or type(getattr(env, "unwrapped", env)).__name__),
@@ -110,9 +109,8 @@ class Stepper:
                 unpaid.update(env.agents)
                 aside = self._aside(agent, env.agents, env.observe) if peeks else ""
             unpaid.add(agent)
-            env.step(
-                act(player, observation, self._legal(player, observation, info), aside)
-            )
+            legal = self._legal(player, observation, info)
+            env.step(act(player, observation, legal, aside))
         # An environment may drop its agents without the last turn that pays them.
         for agent in unpaid:
             owed = getattr(env, "_cumulative_rewards", {}).get(agent, 0)
@@ -163,10 +161,8 @@ class Stepper:
 def _fields(result: Any, count: int, method: str) -> list[Any]:
     is_whole = isinstance(result, tuple | list) and len(result) == count
     if not (is_whole and all(isinstance(each, Mapping | None) for each in result)):
-        raise InputError(
-            f"a Parallel environment's {method} must return {count} dicts, not "
-            f"{result!r:.100}"
-        )
+        problem = f"must return {count} dicts, not {result!r:.100}"
+        raise InputError(f"a Parallel environment's {method} {problem}")
     return [each or {} for each in result]
 
 

@@ -123,10 +123,8 @@ def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]
             for group in groups:
                 check_integer(f"the count of {group.strategy!r}", group.count, 1)
                 if (group.role, group.strategy) not in known:
-                    raise InputError(
-                        f"{group.role!r} is no role with the strategy "
-                        f"{group.strategy!r}"
-                    )
+                    problem = f"is no role with the strategy {group.strategy!r}"
+                    raise InputError(f"{group.role!r} {problem}")
             if len({(g.role, g.strategy) for g in groups}) < len(groups):
                 raise InputError("it lists a strategy twice")
             if len(sizes := {len(group.payoffs) for group in groups}) > 1:
@@ -136,10 +134,8 @@ def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]
                 )
             for role, size in spec.counts:
                 if (total := sum(g.count for g in groups if g.role == role)) != size:
-                    raise InputError(
-                        f"the counts of {role!r} add up to {total}, but it has {size} "
-                        "members"
-                    )
+                    problem = f"add up to {total}, but it has {size} members"
+                    raise InputError(f"the counts of {role!r} {problem}")
         if any(not math.isnan(x) for group in groups for x in group.payoffs):
             yield Observed(groups, found.plays)
 
@@ -197,12 +193,7 @@ def _observed(profile: Mapping[str, Any]) -> Observed:
         return Observed(groups, check_integer("observations_count", plays or 1, 1))
     means = list(map(_group_means, observations))
     groups = [
-        Group(
-            g["role"],
-            g["strategy"],
-            _whole(g["count"]),
-            [each[g["id"]] for each in means],
-        )
+        Group(g["role"], g["strategy"], _whole(g["count"]), [m[g["id"]] for m in means])
         for g in described
     ]
     return Observed(groups, len(observations))

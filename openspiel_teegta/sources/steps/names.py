@@ -101,10 +101,8 @@ class Vocabulary:
             InputError: The value is not allowed.
         """
         # Whole numbers are mostly spelt as they print, and text as it is.
-        if (
-            type(value) in (str, int)
-            and (found := self._ids.get(str(value))) is not None
-        ):
+        is_plain = type(value) in (str, int)
+        if is_plain and (found := self._ids.get(str(value))) is not None:
             return found
         if self._bins and isinstance(value, float) and not self._renamed:
             return None if math.isnan(value) else bisect.bisect(self._bins, value)

@@ -43,9 +43,8 @@ def read_spec(source: StructureLike) -> Spec:
         text = unicodedata.normalize("NFC", read_text(path, _MAX_BYTES, guess=True))
         content = tomllib.loads(text)
     except (OSError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: {getattr(error, 'strerror', None) or error}"
-        ) from error
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: {cause}") from error
     return _spec(SpecTable(content, str(path), text.split("\n")), path.name)
 
 
@@ -62,9 +61,8 @@ def _spec(file: SpecTable, name: str) -> Spec:
         steps[step.name] = step
     payoffs = _payoffs(file, players, steps.values())
     log = _log(log_table := file.inner("log", "that describes the logs"), players)
-    spec = Spec(
-        name, players, tuple(steps.values()), payoffs, (), log, tuple(counts.items())
-    )
+    listed, sizes = tuple(steps.values()), tuple(counts.items())
+    spec = Spec(name, players, listed, payoffs, (), log, sizes)
     _check_columns(spec, tables)
     columns = [*(step.log_column for step in spec.steps), *payoffs]
     if log.rounds and not any(ROUND in column for column in columns):
@@ -80,9 +78,8 @@ def _counts(file: SpecTable, players: Sequence[str]) -> dict[str, int]:
         if not is_whole or count < 1:
             table.fail(role, f"must be a number of members, not {count!r:.60}")
     if (total := sum(table.content.values())) > MAX_MEMBERS:
-        file.fail(
-            "counts", f"add up to {total:,}; the limit is {MAX_MEMBERS:,} members"
-        )
+        problem = f"add up to {total:,}; the limit is {MAX_MEMBERS:,} members"
+        file.fail("counts", problem)
     return {role: int(table.content[role]) for role in players if role in table.content}
 
 
@@ -134,9 +131,8 @@ def _movers(
 ) -> tuple[str | None, tuple[str, ...]]:
     """Returns any step that decides who moves, and the mover for each of its values."""
     by = table.optional_name("player_by")
-    given = dict(
-        table.pairs("players", 'from values to players, such as { 1 = "ann" }')
-    )
+    meaning = 'from values to players, such as { 1 = "ann" }'
+    given = dict(table.pairs("players", meaning))
     if by is None:
         if "players" in table.content:
             table.fail("players", "needs 'player_by', the step that has these values")
@@ -249,14 +245,12 @@ def _log(table: SpecTable, players: Sequence[str]) -> LogSpec:
     rounds = table.listed("rounds", _MAX_ROUNDS, "numbers")
     if not all(type(each) is int and each >= 0 for each in rounds):
         table.fail("rounds", "must be a list of whole numbers, such as [3, 4, 5]")
-    return LogSpec(
-        play,
-        player,
-        tuple((value, names[loose(name)]) for value, name in seats),
+    seats = tuple((value, names[loose(name)]) for value, name in seats)
+    skips, sheets = (
         bool(table.flag("skip_incomplete")),
-        tuple(sorted(set(rounds))),
         table.names("sheets", MAX_STEPS),
     )
+    return LogSpec(play, player, seats, skips, tuple(sorted(set(rounds))), sheets)
 
 
 def _check_columns(spec: Spec, tables: Sequence[SpecTable]) -> None:

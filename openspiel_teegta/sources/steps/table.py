@@ -75,10 +75,8 @@ class SpecTable:
     def names(self, key: str, most: int, numbers: bool = False) -> tuple[str, ...]:
         """Returns a list of different names, which may be allowed to be `numbers`."""
         values = self.listed(key, most, "names")
-        names = tuple(
-            self._checked_name(key, self._spelt(key, value) if numbers else value)
-            for value in values
-        )
+        spelt = (self._spelt(key, value) if numbers else value for value in values)
+        names = tuple(self._checked_name(key, value) for value in spelt)
         if len(set(names)) < len(names):
             self.fail(key, f"repeats {max(names, key=names.count)!r}")
         return names

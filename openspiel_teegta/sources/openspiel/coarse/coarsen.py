@@ -79,14 +79,11 @@ def _outcome_ids(
             ids.setdefault(structure.action_name(node, outcome), set()).add(outcome)
             ids[outcome] = {outcome}
     found: set[int] = set()
-    for wanted in (
-        [outcomes] if isinstance(outcomes, int | np.integer | str) else outcomes
-    ):
+    listed = [outcomes] if isinstance(outcomes, int | np.integer | str) else outcomes
+    for wanted in listed:
         if wanted not in ids:
-            names = [name for name in ids if isinstance(name, str)]
-            raise InputError(
-                f"event {event} has no outcome {wanted!r}; it has {names[:20]}"
-            )
+            names = [name for name in ids if isinstance(name, str)][:20]
+            raise InputError(f"event {event} has no outcome {wanted!r}; it has {names}")
         found |= ids[wanted]
     return found
 
@@ -94,13 +91,13 @@ def _outcome_ids(
 def _game_type(
     utility: pyspiel.GameType.Utility, chance: bool, players: int | None
 ) -> pyspiel.GameType:
+    modes = _Type.ChanceMode
+    parameters = {"game": {}, "kept": "", "max_branching": DEFAULT_MAX_BRANCHING}
     return _Type(
         short_name="python_teegta_coarse",
         long_name="Coarsened game",
         dynamics=_Type.Dynamics.SEQUENTIAL,
-        chance_mode=_Type.ChanceMode.EXPLICIT_STOCHASTIC
-        if chance
-        else _Type.ChanceMode.DETERMINISTIC,
+        chance_mode=modes.EXPLICIT_STOCHASTIC if chance else modes.DETERMINISTIC,
         information=_Type.Information.IMPERFECT_INFORMATION,
         utility=utility,
         reward_model=_Type.RewardModel.TERMINAL,
@@ -110,11 +107,7 @@ def _game_type(
         provides_information_state_tensor=False,
         provides_observation_string=False,
         provides_observation_tensor=False,
-        parameter_specification={
-            "game": {},
-            "kept": "",
-            "max_branching": DEFAULT_MAX_BRANCHING,
-        },
+        parameter_specification=parameters,
         default_loadable=False,
     )
 
@@ -162,9 +155,8 @@ class CoarseGame(pyspiel.Game):
         super().__init__(kind, info, parameters)
         self._game, self._tree = game, tree
         outcomes = np.append(False, finder.report[1:] != finder.other)
-        survives = finder.is_reported & (
-            np.bincount(shape.parent[outcomes], minlength=len(shape)) > 0
-        )
+        branches = np.bincount(shape.parent[outcomes], minlength=len(shape))
+        survives = finder.is_reported & (branches > 0)
         total = int((shape.player == CHANCE).sum())
         self.coarseness = int(survives.sum()) / total if total else 1.0
 
@@ -239,9 +231,8 @@ class _CoarseState(pyspiel.State):
 
     def __str__(self) -> str:
         history, tree = tuple(self.history()), self.tree
-        return " ".join(
-            _edge_name(tree, tree.node(history[:i]), a) for i, a in enumerate(history)
-        )
+        steps = ((tree.node(history[:i]), action) for i, action in enumerate(history))
+        return " ".join(_edge_name(tree, node, action) for node, action in steps)
 
 
 def _edge_name(tree: CoarseTree, node: Node, action: int) -> str:
@@ -270,9 +261,8 @@ def _load(parameters: dict[str, Any], game: pyspiel.Game | None = None) -> Coars
     inner = parameters.get("game")
     try:
         parts = [] if parameters["kept"] == "none" else parameters["kept"].split("+")
-        numbers = [
-            [int(n) for n in part.removeprefix("e").split(".")] for part in parts
-        ]
+        fields = (part.removeprefix("e").split(".") for part in parts)
+        numbers = [list(map(int, each)) for each in fields]
     except ValueError:
         inner = None
     if not inner:

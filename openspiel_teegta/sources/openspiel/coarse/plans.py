@@ -64,30 +64,22 @@ class StageFinder:
         self.report = structure.action.copy()
         for event, outcomes in (merged or {}).items():
             at_event = is_outcome & (structure.events_before == event)
-            self.report[at_event & np.isin(structure.action, list(outcomes))] = (
-                self.other
-            )
+            is_merged = at_event & np.isin(structure.action, list(outcomes))
+            self.report[is_merged] = self.other
 
         reports_before = tree.accumulate_down(is_outcome.astype(np.intp), np.add)
         self._earliest = np.full(len(tree.offsets), len(tree))
-        np.minimum.at(
-            self._earliest, tree.infoset[tree.decisions], reports_before[tree.decisions]
-        )
+        sets, nodes = tree.infoset[tree.decisions], tree.decisions
+        np.minimum.at(self._earliest, sets, reports_before[nodes])
         # Each edge is an answer to a question: a move at a set, or the k-th report.
-        self._question = np.where(
-            is_outcome, len(tree.offsets) + reports_before, tree.infoset[tree.parent]
-        )
+        reports = len(tree.offsets) + reports_before
+        self._question = np.where(is_outcome, reports, tree.infoset[tree.parent])
         self._answer = np.where(is_outcome, self.report, tree.rank)
         self._successors: dict[int, list[int]] = {}
         for infoset, parent in enumerate(tree.infoset_parent.tolist()):
             self._successors.setdefault(parent, []).append(infoset)
-        self._nodes = sparse.csr_array(
-            (
-                np.ones(len(tree.decisions), bool),
-                (tree.infoset[tree.decisions], tree.decisions),
-            ),
-            shape=(len(tree.offsets), len(tree)),
-        )
+        ones, shape = np.ones(len(nodes), bool), (len(tree.offsets), len(tree))
+        self._nodes = sparse.csr_array((ones, (sets, nodes)), shape)
         self._groupings: dict[tuple[int, ...], list[np.ndarray]] = {}
 
     def start(self, player: int) -> "Plan":
@@ -177,10 +169,8 @@ class Stage:
         keys = [states[member].key for member in self.members[:_LISTED_KEYS]]
         if len(self.members) > _LISTED_KEYS:
             keys[1:] = [f"{len(self.members) - 1} more"]
-        suffix = (
-            "" if self.previous.is_plain else f" (after plan {self.previous.digest})"
-        )
-        return " | ".join(keys) + suffix
+        key, plan = " | ".join(keys), self.previous
+        return key if plan.is_plain else f"{key} (after plan {plan.digest})"
 
     def plan(self, ranks: Sequence[int]) -> "Plan":
         """Returns the plan of taking action `ranks[i]` at member i."""

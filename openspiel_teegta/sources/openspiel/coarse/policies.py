@@ -21,9 +21,8 @@ class CoarsePolicy(HoldsGames, spiel_policy.Policy):
     def __init__(
         self, coarse: pyspiel.Game, tree: CoarseTree, game: pyspiel.Game, policy: Any
     ) -> None:
-        super().__init__(
-            coarse, list(range(game.num_players())), np.random.RandomState(0)
-        )
+        players = list(range(game.num_players()))
+        super().__init__(coarse, players, np.random.RandomState(0))
         self._tree, self._true_game, self._policy = tree, game, policy
         self._known: dict[int, np.ndarray] = {}
 
@@ -37,9 +36,8 @@ class CoarsePolicy(HoldsGames, spiel_policy.Policy):
         factors = []
         members = draft.stage.members[len(draft.ranks) :]
         for member, options in zip(members, draft.options, strict=False):
-            weights = np.array(
-                [self._true(member)[list(part)].sum() for part in options]
-            )
+            true = self._true(member)
+            weights = np.array([true[list(part)].sum() for part in options])
             weights += not weights.any()
             factors.append(weights / weights.sum())
         return dict(enumerate(functools.reduce(np.kron, factors).tolist()))
@@ -51,10 +49,8 @@ class CoarsePolicy(HoldsGames, spiel_policy.Policy):
             for node in structure.tree.path(structure.tree.infoset_node[infoset]):
                 state.apply_action(structure.action[node])
             listed = self._policy.action_probabilities(state)
-            actions = structure.states[infoset].actions
-            self._known[infoset] = np.array(
-                [listed.get(a, 0.0) for a in actions], float
-            )
+            shares = [listed.get(a, 0.0) for a in structure.states[infoset].actions]
+            self._known[infoset] = np.array(shares, float)
         return self._known[infoset]
 
 
@@ -74,9 +70,8 @@ def sequence_weights(coarse: pyspiel.Game, tree: CoarseTree, policy: Any) -> np.
             state, reach = states.pop()
             draft = tree.node(tuple(state.history())).draft
             assert draft is not None
-            played = [
-                (a, p) for a, p in policy.action_probabilities(state).items() if p > 0
-            ]
+            listed = policy.action_probabilities(state)
+            played = [(choice, p) for choice, p in listed.items() if p > 0]
             seen += len(played)
             if seen > MAX_MAPPED_CHOICES:
                 raise InputError(
@@ -99,10 +94,8 @@ def _state_at(coarse: pyspiel.Game, tree: CoarseTree, stage: Stage) -> pyspiel.S
     path = np.array(true.path(true.infoset_node[stage.members[0]]), np.intp)
     above = true.parent[path]
     reports = iter(finder.report[path[finder.is_reported[above]]].tolist())
-    wanted = dict(
-        zip(true.infoset[above].tolist(), true.rank[path].tolist(), strict=True)
-    )
-    wanted |= stage.previous.decided
+    moves = zip(true.infoset[above].tolist(), true.rank[path].tolist(), strict=True)
+    wanted = dict(moves) | stage.previous.decided
     state = coarse.new_initial_state()
     while True:
         draft = tree.node(tuple(state.history())).draft

@@ -86,7 +86,5 @@ class Coarsening:
             if (player := structure.player(node)) >= 0:
                 stage = plans[player].stage_of[structure.infoset(node)]
                 return Position(tuple(settled), plans, player, stage)
-        player = (
-            CHANCE if any(self._is_reported[node] for node in settled) else TERMINAL
-        )
-        return Position(tuple(settled), plans, player, None)
+        has_event = any(self._is_reported[node] for node in settled)
+        return Position(tuple(settled), plans, CHANCE if has_event else TERMINAL, None)

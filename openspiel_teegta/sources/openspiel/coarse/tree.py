@@ -42,9 +42,8 @@ class CoarseTree:
         for length in range(known + 1, len(history) + 1):
             if len(self._nodes) >= _CACHED_NODES:
                 self._nodes.clear()
-            node = self._nodes[history[:length]] = self._child(
-                node, history[length - 1]
-            )
+            node = self._child(node, history[length - 1])
+            self._nodes[history[:length]] = node
         return node
 
     def outcomes(self, node: Node) -> list[tuple[int, float]]:
