@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import openspiel_teegta as teegta
-from openspiel_teegta.sources.logs import delimited, grouping, sources, workbook
+from openspiel_teegta.sources.logs import delimited, sources, workbook
+from openspiel_teegta.sources.logs import plays as play_reader
 from tests.sources.test_logs import (
     CLEAN,
     RECORDS,
@@ -203,7 +204,7 @@ def test_rows_in_any_order_give_the_plays(tmp_path_factory, plays, random, kind)
     with pytest.MonkeyPatch.context() as patch:
         for module, name in ((delimited, "_BLOCK"), (sources, "_START")):
             patch.setattr(module, name, 40)
-        patch.setattr(grouping, "_CELLS_AT_ONCE", 1)
+        patch.setattr(play_reader, "_CELLS_AT_ONCE", 1)
         log = rows if kind == "records" else saved(folder, content)
         listed = changed(changed(DILEMMA, 0, actions=[*"CDE"]), 1, actions=[*"CDE"])
         assert totals(log, changed(listed, play=["session", "match"])) == expected
@@ -230,7 +231,7 @@ def test_without_a_column_for_the_player_the_order_of_rows_decides(tmp_path):
     ],
 )
 def test_a_faulty_play_gets_its_line(more, message, at_once, tmp_path, monkeypatch):
-    monkeypatch.setattr(grouping, "_CELLS_AT_ONCE", at_once)
+    monkeypatch.setattr(play_reader, "_CELLS_AT_ONCE", at_once)
     monkeypatch.setattr(delimited, "_BLOCK", 24)
     monkeypatch.setattr(sources, "_START", 24)
     with pytest.raises(teegta.InputError, match=message):

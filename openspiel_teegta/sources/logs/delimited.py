@@ -12,9 +12,8 @@ import numpy as np
 from .arrow import cells_of
 from .chunk import BATCH_ROWS, MAX_LINE, Chunk, LogError
 from .numbers import NumberReader
-from .records import record_chunks
+from .records import is_ztree, record_chunks, subject_records
 from .wanted import TITLE_LINES, Wanted
-from .ztree import is_ztree, subject_records
 
 _DELIMITERS = ",;\t|"
 _BLOCK = 1 << 19  # Shorter than the longest line, so only its last can be too long.

@@ -1,6 +1,7 @@
 """Guesses a structure from a log's first rows and the names of its columns."""
 
 import collections
+import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator, Sequence
@@ -8,13 +9,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...core.errors import InputError
-from ..steps.names import MISSING, loose
+from ..steps.names import MISSING, is_number, loose, name_of
 from ..steps.spec import ROUND, LogSpec, Spec, StepSpec
-from .sample import LogSample, numbers_of, read_sample
+from .chunk import Column
+from .numbers import NUMERIC
+from .sources import LogTable, read_log
+from .wanted import Wanted
 
 # Numbers with more values are binned, which loses detail and keeps the tree small.
 _MOST_VALUES = 12
 _MOST_STEPS, _MOST_SEATS = 30, 12
+LogSample = dict[str, list[str]]
+"""Each column's cells by their names, which are "" where there is no value."""
+
+# A longer sample shows rarer values, and makes the guess slower.
+_ROWS, _MOST_CELLS = 5000, 2_000_000
+_OTREE = re.compile(r"(.+)\.(\d+)\.((?:player|group|subsession)\..+)")
 
 
 def _words(*words: str) -> re.Pattern[str]:
@@ -48,7 +58,7 @@ class Guess:
 
 def guess(log: str) -> Guess:
     """Returns a structure that fits a log, as far as its first rows show."""
-    sample = read_sample(log)
+    sample = _read_sample(log)
     payoffs = _payoff_columns(sample)
     if not payoffs:
         raise InputError(
@@ -83,7 +93,7 @@ def _short(column: str) -> str:
 
 
 def _payoff_columns(sample: LogSample) -> list[str]:
-    numeric = [name for name, cells in sample.items() if numbers_of(cells)]
+    numeric = [name for name, cells in sample.items() if _numbers_of(cells)]
     named = [name for name in numeric if _PAYOFF.search(_short(name))]
     own = [name for name in named if not _RUNNING.search(_short(name))]
     if named:
@@ -151,7 +161,7 @@ def _is_step(column: str, cells: Sequence[str]) -> bool:
     if is_other or column.startswith(("participant.", "session.")) or short == "role":
         return False
     is_varied = len(values) > 1 or (values and not all(cells))
-    return bool(is_varied and (len(values) <= 4 * _MOST_VALUES or numbers_of(cells)))
+    return bool(is_varied and (len(values) <= 4 * _MOST_VALUES or _numbers_of(cells)))
 
 
 def _steps(
@@ -196,7 +206,7 @@ def _follows(before: Sequence[str], cells: Sequence[str]) -> bool:
         return True
     kinds = []
     for column in (before, cells):
-        numbers = numbers_of(column) if all(column) else []
+        numbers = _numbers_of(column) if all(column) else []
         is_many = len(numbers) == len(column) and len(set(numbers)) > 4
         kinds.append(np.greater(numbers, np.median(numbers)) if is_many else column)
     counts = contingency.crosstab(*kinds).count
@@ -226,8 +236,68 @@ def _parts(
 
 def _bins(cells: Sequence[str]) -> tuple[float, ...]:
     """Returns rounded quartiles of a column that has many different numbers."""
-    if len(set(numbers := numbers_of(cells))) <= _MOST_VALUES:
+    if len(set(numbers := _numbers_of(cells))) <= _MOST_VALUES:
         return ()
     cuts = np.quantile(numbers, [0.25, 0.5, 0.75])
     digits = 1 - int(np.floor(np.log10(np.ptp(numbers) / 4)))
     return tuple(sorted({round(float(cut), digits) for cut in cuts}))
+
+
+def _read_sample(log: str) -> LogSample:
+    """Returns a log's first rows. oTree's rounds come one below the other."""
+    sample = read_log(log, 1, Wanted(), _first_rows)[0]
+    parts = [match for match in map(_OTREE.fullmatch, sample) if match]
+    if not parts:
+        return sample
+    # Of several apps, the game is likely the largest whose payoffs vary.
+    apps = [match[1] for match in parts]
+    payoffs = (match for match in parts if match[3] == "player.payoff")
+    paying = {match[1] for match in payoffs if len({*sample[match[0]]} - {""}) > 1}
+    app = max(dict.fromkeys(apps), key=lambda name: (name in paying, apps.count(name)))
+    rounds = dict.fromkeys(match[2] for match in parts if match[1] == app)
+    blank = [""] * len(next(iter(sample.values())))
+    stacked = {"session.code": sample.get("session.code", blank) * len(rounds)}
+    for field in dict.fromkeys(match[3] for match in parts if match[1] == app):
+        each = (sample.get(f"{app}.{number}.{field}", blank) for number in rounds)
+        stacked[f"{app}.{ROUND}.{field}"] = [cell for cells in each for cell in cells]
+    played = [any(row[1:]) for row in zip(*stacked.values(), strict=True)]
+    return {
+        name: [cell for cell, is_kept in zip(cells, played, strict=True) if is_kept]
+        for name, cells in stacked.items()
+    }
+
+
+def _numbers_of(cells: Sequence[str]) -> list[float]:
+    """Returns a column's numbers, or none if it has anything else."""
+    values = [cell for cell in cells if cell and not MISSING.fullmatch(cell)]
+    return list(map(float, values)) if all(map(is_number, values)) else []
+
+
+def _first_rows(table: LogTable) -> LogSample:
+    sample: LogSample = {}
+    size = 0
+    for chunk in table.chunks:
+        count = min(len(chunk.lines), _ROWS - size)
+        table.numbers.learn(chunk.columns.values(), chunk.delimiter)
+        for (name, _), cells in chunk.columns.items():
+            values, codes = Column(name, cells, chunk.lines).coded()
+            used = codes[:count].tolist()
+            names = {code: _name(values[code], table) for code in set(used)}
+            sample.setdefault(name, [""] * size).extend(map(names.__getitem__, used))
+        size += count
+        for column in sample.values():
+            column += [""] * (size - len(column))
+        if size == _ROWS or size * len(sample) > _MOST_CELLS:
+            break
+    if not size or not sample:
+        raise InputError("the log has no plays")
+    return sample
+
+
+def _name(cell: object, table: LogTable) -> str:
+    with contextlib.suppress(InputError):
+        if isinstance(cell, str) and "," in cell and NUMERIC.fullmatch(cell.strip()):
+            cell = table.numbers.number(cell)
+    with contextlib.suppress(InputError):
+        return name_of(cell)
+    return ""

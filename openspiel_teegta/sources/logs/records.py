@@ -1,4 +1,4 @@
-"""Logs whose rows are mappings, or are made into them, and pandas DataFrames."""
+"""Logs whose rows are mappings or are made into them: also DataFrames and z-Tree's."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,6 +12,7 @@ from .wanted import Wanted, missing
 
 SHAPE = "a log is a list with an object for each play (in pandas, orient='records')"
 _MAX_LAYOUTS = 10_000
+_TABLE, _FIRST_COLUMN = "subjects", "Period"  # In z-Tree's files.
 
 
 def under_header(
@@ -95,3 +96,27 @@ def _cells(column: Any) -> list[Any]:
     if column.dtype == np.float32:
         return list(column.to_numpy())
     return column.astype(object).where(column.notna(), None).tolist()
+
+
+def is_ztree(rows: Iterable[Sequence[Any]]) -> bool:
+    """Returns whether some rows have z-Tree's table of subjects as it writes that."""
+    tables = {row[2] for row in rows if len(row) > 3 and row[3] == _FIRST_COLUMN}
+    return _TABLE in tables
+
+
+def subject_records(
+    rows: Iterable[tuple[int, Sequence[Any]]],
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yields the rows of z-Tree's table of subjects, each under its latest header.
+
+    In its data file several tables and their headers take turns. Each row starts with
+    the session, the treatment's number and its table's name.
+    """
+    header: list[Any] = []
+    for line, row in rows:
+        if len(row) > 3 and row[2] == _TABLE:
+            if row[3] == _FIRST_COLUMN:
+                header = ["zTree.session", "zTree.treatment", "zTree.table", *row[3:]]
+            else:
+                pairs = zip(header, row, strict=False)
+                yield line, {str(name): cell for name, cell in pairs if name}

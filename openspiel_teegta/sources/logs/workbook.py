@@ -12,9 +12,8 @@ from typing import IO, Any, BinaryIO
 
 from ...core.errors import InputError
 from .chunk import BATCH_ROWS, Chunk, LogError, is_blank
-from .records import record_chunks
+from .records import is_ztree, record_chunks, subject_records
 from .wanted import TITLE_LINES, Wanted, spelt
-from .ztree import is_ztree, subject_records
 
 MAX_UNPACKED = 500_000_000
 MAX_ROWS = 1_048_576
