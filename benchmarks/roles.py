@@ -132,9 +132,8 @@ def role_intervals(seed: int) -> None:
         ("Payoffs drawn afresh for each profile, 8 members", Rugged, 1000, 100),
     ]
     header = ["Game", "Plays", "Runs", "Payoff: given", "Held", "Upper bound: given"]
-    print_table(
-        [*header, "Held", "Upper bound / regret"], (row(*case) for case in cases)
-    )
+    header += ["Held", "Upper bound / regret"]
+    print_table(header, (row(*case) for case in cases))
 
 
 def _quickly_judged(game: Any, plays: int, seed: int) -> list[float]:

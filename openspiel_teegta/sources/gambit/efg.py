@@ -242,10 +242,8 @@ def _line(node: tuple[str, int, _Set] | str) -> str:
 
 
 def _too_large() -> InputError:
-    return InputError(
-        "with its references written out, the game has more than "
-        f"{_MOST_PLAIN_CHARACTERS:,} characters, the limit"
-    )
+    size = f"more than {_MOST_PLAIN_CHARACTERS:,} characters, the limit"
+    return InputError(f"with its references written out, the game has {size}")
 
 
 def _distinct(names: list[str]) -> list[str]:

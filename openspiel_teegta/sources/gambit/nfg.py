@@ -31,9 +31,8 @@ class StrategicForm:
         # The first player's strategy changes fastest.
         tables = np.frombuffer(self.payoffs).reshape(*shape[::-1], len(shape)).T
         if len(shape) == 2:
-            return pyspiel.create_matrix_game(
-                "matrix_nfg", "", *self.strategies, *tables.tolist()
-            )
+            parts = *self.strategies, *tables.tolist()
+            return pyspiel.create_matrix_game("matrix_nfg", "", *parts)
         flat = tables.reshape(len(shape), -1).tolist()
         return pyspiel.create_tensor_game("tensor_nfg", "", self.strategies, flat)
 

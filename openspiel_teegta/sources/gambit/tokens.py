@@ -111,10 +111,8 @@ class Tokens:
         """Takes what a file starts with, and returns its number of players."""
         start = [self.take().upper() for _ in range(3)]
         if start[:2] != [kind, version] or start[2] not in ("R", "D"):
-            raise InputError(
-                f"line 1: an .{kind.lower()} file starts with {kind} {version} R "
-                '"title" { "player" ... }'
-            )
+            wanted = f'{kind} {version} R "title" {{ "player" ... }}'
+            raise InputError(f"line 1: an .{kind.lower()} file starts with {wanted}")
         self.label("the title in quotes")
         position = self.position
         if not (players := self.listed(self.label, "the list of players")):

@@ -44,11 +44,8 @@ def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
     with _arrows_faults("table"):
         reader = pyarrow.RecordBatchReader.from_stream(table)
         names = _wanted_fields(reader.schema, wanted)
-        parts = (
-            batch.slice(start, _MOST_ROWS)
-            for batch in reader
-            for start in range(0, len(batch), _MOST_ROWS)
-        )
+        size = _MOST_ROWS
+        parts = (b.slice(at, size) for b in reader for at in range(0, len(b), size))
         yield from _chunks(parts, names, wanted, len(reader.schema))
 
 

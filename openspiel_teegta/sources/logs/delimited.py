@@ -108,17 +108,14 @@ class _CsvParser:
         is_sure = mark or not any(each in block for each in {*".,"} - {self._delimiter})
         number = pyarrow.float64() if is_sure else pyarrow.string()
         text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-        types = {
-            str(place): number if self._wanted.is_number(key) else text
-            for key, place in self._places.items()
-        }
+        is_number, places = self._wanted.is_number, self._places.items()
+        types = {str(at): number if is_number(key) else text for key, at in places}
+        names = list(map(str, range(self._width)))
         try:
             table = arrow_csv.read_csv(
                 pyarrow.py_buffer(block.encode()),
                 arrow_csv.ReadOptions(
-                    use_threads=False,
-                    block_size=8 * MAX_LINE,
-                    column_names=list(map(str, range(self._width))),
+                    use_threads=False, block_size=8 * MAX_LINE, column_names=names
                 ),
                 arrow_csv.ParseOptions(delimiter=self._delimiter),
                 arrow_csv.ConvertOptions(
@@ -133,10 +130,8 @@ class _CsvParser:
         if not len(table) or len(table) != block.count("\n"):
             return None
         self._row_width = self._width
-        columns = {
-            key: cells_of(table[str(at)].combine_chunks(), self._wanted.is_number(key))
-            for key, at in self._places.items()
-        }
+        arrays = ((key, table[str(at)].combine_chunks()) for key, at in places)
+        columns = {key: cells_of(array, is_number(key)) for key, array in arrays}
         return Chunk(columns, np.arange(line, line + len(table)), self._delimiter)
 
     def parse(self, blocks: Iterable[str], line: int) -> Iterator[Chunk]:

@@ -75,10 +75,8 @@ def guess(log: str) -> Guess:
     if {"Interaction index", "Player name"} <= set(sample):
         columns = ["Player name"]  # Axelrod's other columns follow from the strategies.
     if not (columns := columns[:_MOST_STEPS]):
-        raise InputError(
-            f"{log}: no column beside the payoffs looks like a move; the "
-            f"columns are {list(sample)[:30]}"
-        )
+        problem = "no column beside the payoffs looks like a move"
+        raise InputError(f"{log}: {problem}; the columns are {list(sample)[:30]}")
     if len(players) == 1 and sum(not _EVENT.search(_short(c)) for c in columns) > 1:
         players, payoffs = ["first", "second"], [payoffs[0], f"-{payoffs[0]}"]
     steps, values = _steps(sample, columns, players, layout, seats)

@@ -72,8 +72,7 @@ def frame_chunks(frame: Any, wanted: Wanted) -> Iterator[Chunk]:
     places = wanted.require(list(frame.columns), 1)
     for start in range(0, len(frame), BATCH_ROWS):
         part = frame.iloc[start : start + BATCH_ROWS]
-        kept = np.flatnonzero(part.notna().any(axis=1))
-        if len(kept):
+        if len(kept := np.flatnonzero(part.notna().any(axis=1))):
             columns = {key: _cells(part.iloc[kept, at]) for key, at in places.items()}
             yield Chunk(columns, start + 1 + kept)
 

@@ -61,11 +61,8 @@ def _choose(everything: Sequence[Any], wanted: Wanted) -> list[Any]:
             raise InputError(f"there is no sheet {name!r}, only {list(titles)[:20]}")
     if wanted.sheets:
         return [titles[name] for name in wanted.sheets]
-    headers = {
-        title: wanted.header_among(top)
-        for title, sheet in titles.items()
-        if (top := list(_rows(sheet, TITLE_LINES)))
-    }
+    tops = ((title, list(_rows(sheet, TITLE_LINES))) for title, sheet in titles.items())
+    headers = {title: wanted.header_among(top) for title, top in tops if top}
     if not headers:
         raise InputError("the log is empty")
     found = {name: wanted.locate(row, line) for name, (line, row) in headers.items()}

@@ -76,9 +76,8 @@ class _Lockstep:
                 actions[play] = drawn(states[play].chance_outcomes(), uniforms[play])
             owners.append(plays := going[movers >= 0])
             due = [states[play] for play in plays.tolist()]
-            actions[plays] = self._moves(
-                due, movers[movers >= 0], uniforms[plays], actions[plays], step
-            )
+            players, given = movers[movers >= 0], actions[plays]
+            actions[plays] = self._moves(due, players, uniforms[plays], given, step)
             moves = going.tolist(), movers.tolist(), actions[going].tolist()
             for play, mover, action in zip(*moves, strict=True):
                 if step < OPENING and (step, mover, action) not in self._names:

@@ -66,10 +66,8 @@ class GameSimulator:
             self.events = parse_events(events)
             if samples_internally(game):
                 if self.events:
-                    raise InputError(
-                        f"{game_name(game)} samples its chance events internally, so "
-                        "none can be reported"
-                    )
+                    cause = f"{game_name(game)} samples its chance events internally"
+                    raise InputError(f"{cause}, so none can be reported")
                 self.events = ()
             self._engine = SteppingEngine(game, self.events)
         self.structure: Structure = self._engine.structure
@@ -84,10 +82,8 @@ class GameSimulator:
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         """Plays a profile `count` times. The same seed gives the same traces."""
         if len(profile) != self.structure.num_players:
-            raise InputError(
-                f"a profile of {self.structure.name} needs "
-                f"{self.structure.num_players} strategies, not {len(profile)}"
-            )
+            wanted = f"{self.structure.num_players} strategies, not {len(profile)}"
+            raise InputError(f"a profile of {self.structure.name} needs {wanted}")
         count = check_integer("count", count, 1)
         rng = np.random.default_rng(seed)
         observations, utilities, turns = self._engine.sample(profile, count, rng)

@@ -84,8 +84,10 @@ class GameSource(Source):
         """Tensors need the game itself to be stepped, which is slower."""
         if not isinstance(self._given, Simulator):
             game = (self._game if tensors else None) or self.truth or self._game
-            shown = {"noise_variance": self._variance, "events": self.events}
-            self._use(GameSimulator(game, **shown, compiled=False))
+            simulator = GameSimulator(
+                game, noise_variance=self._variance, events=self.events, compiled=False
+            )
+            self._use(simulator)
 
     def policy(self, profile: Sequence[Behaviour]) -> Any:
         """Returns an OpenSpiel policy."""
@@ -130,9 +132,8 @@ class GameSource(Source):
         before, now = stored["settings"]["game"], self.describe()["game"]
         if before not in (name, now):
             again = _loads(before)
-            if not again or (
-                identity(again) != identity(game) if game else game_name(again) != name
-            ):
+            known = identity if game else game_name
+            if not again or known(again) != (identity(game) if game else name):
                 return {"game": now}
         _check_unchanged(game, stored["origin"], folder)
         return {}

@@ -50,10 +50,8 @@ def compile_game(game: "pyspiel.Game | str | TrueGame") -> TrueGame:
         return game
     game = load_game(game)
     if samples_internally(game):
-        raise TooLargeError(
-            f"{game_name(game)} samples its chance events internally, so there is no "
-            "tree to enumerate"
-        )
+        cause = f"{game_name(game)} samples its chance events internally"
+        raise TooLargeError(f"{cause}, so there is no tree to enumerate")
     if _surely_too_large(game):
         raise _too_large(game_name(game))
     return _Listing(game).true_game()

@@ -134,10 +134,8 @@ class Actions:
             mask = functools.reduce(np.multiply.outer, map(np.asarray, mask))
         entries = np.asarray(mask).ravel()
         if len(entries) != self.count or entries.dtype.kind not in "biuf":
-            raise InputError(
-                f"an action mask must have a number for each of the {self.count} "
-                f"actions, not be {mask!r:.80}"
-            )
+            wanted = f"a number for each of the {self.count} actions"
+            raise InputError(f"an action mask must have {wanted}, not be {mask!r:.80}")
         return tuple(entries.nonzero()[0].tolist())
 
     def listed(self, legal: Any) -> Legal:
@@ -147,9 +145,8 @@ class Actions:
         of plain integers: [0, 1] lists two actions, and as int8 it allows the second.
         """
         numbers = list(map(self.number, legal)) if np.iterable(legal) else [None]
-        if len(numbers) == self.count and all(
-            np.ndim(x) == 0 and x in (0, 1) for x in legal
-        ):
+        is_whole = len(numbers) == self.count
+        if is_whole and all(np.ndim(x) == 0 and x in (0, 1) for x in legal):
             kind = np.asarray(legal).dtype
             if numbers != [*self.every] or kind.kind in "bf" or kind.itemsize == 1:
                 return self.allowed_by(legal)

@@ -81,10 +81,8 @@ class EnvCode:
         if isinstance(given, Mapping) and any(map(_is_table, given.values())):
             by_name = {str(agent): own for agent, own in given.items()}
             if set(by_name) != set(map(str, agents)):
-                raise InputError(
-                    f"policies has entries for {list(given)}, but the environment's "
-                    f"agents are {list(agents)}"
-                )
+                known = f"the environment's agents are {list(agents)}"
+                raise InputError(f"policies has entries for {list(given)}, but {known}")
             each = [by_name[str(agent)] for agent in agents]
         for own in each:
             if not (_is_table(own) and own and all(map(callable, own.values()))):

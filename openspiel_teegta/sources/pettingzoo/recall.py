@@ -110,12 +110,9 @@ class Recall:
 def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
     """Returns the turns of some plays, without texts."""
     turns, tensors = [turn for play in plays for turn in play], structure.tensors()
-    none = Sights(
-        np.zeros(0, np.int16),
-        np.zeros((0, tensors.size), np.float32),
-        np.zeros((0, tensors.actions), bool),
-        np.zeros(0, np.int64),
-    )
+    vectors = np.zeros((0, tensors.size), np.float32)
+    legal = np.zeros((0, tensors.actions), bool)
+    none = Sights(np.zeros(0, np.int16), vectors, legal, np.zeros(0, np.int64))
     columns = zip(none, *(turn.sights for turn in turns), strict=True)
     return Turns.of(
         Sights(*map(np.concatenate, columns)),

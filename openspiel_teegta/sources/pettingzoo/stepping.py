@@ -38,10 +38,8 @@ class Stepper:
         self.agents = list(env.possible_agents)
         names = tuple(map(str, self.agents))
         if not 0 < len(set(names)) == len(names) <= MAX_PLAYERS:
-            raise InputError(
-                f"possible_agents must have 1 to {MAX_PLAYERS} different names, not "
-                f"{list(names)!r:.200}"
-            )
+            wanted = f"1 to {MAX_PLAYERS} different names, not {list(names)!r:.200}"
+            raise InputError(f"possible_agents must have {wanted}")
         self._players = {agent: player for player, agent in enumerate(self.agents)}
         try:
             self._spaces = list(map(env.action_space, self.agents))
@@ -49,13 +47,11 @@ class Stepper:
             problem = f"the environment's action_space {raised(error)}"
             raise InputError(problem) from error
         title = getattr(env, "metadata", {}).get("name")
-        self.spec = EnvSpec(
-            str(title or type(getattr(env, "unwrapped", env)).__name__),
-            names,
-            tuple(each if type(each) is int else str(each) for each in self.agents),
-            tuple(map(Actions.of, self._spaces)),
-            tuple(map(form_of, self.observation_spaces())),
-        )
+        name = str(title or type(getattr(env, "unwrapped", env)).__name__)
+        ids = tuple(each if type(each) is int else str(each) for each in self.agents)
+        actions = tuple(map(Actions.of, self._spaces))
+        forms = tuple(map(form_of, self.observation_spaces()))
+        self.spec = EnvSpec(name, names, ids, actions, forms)
 
     def observation_spaces(self) -> list[Any]:
         """Returns each agent's, or None for all if the environment has none."""

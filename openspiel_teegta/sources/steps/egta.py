@@ -101,10 +101,8 @@ def game_spec(content: Any, name: str) -> Spec:
             is_text = is_list and all(isinstance(s, str) for s in [role, *own])
             names = set(map(name_of, own)) - {""} if is_text else set()
             if not 0 < len(names) == len(own) <= MAX_VALUES:
-                raise InputError(
-                    f"role {role!r} needs a list of 1 to {MAX_VALUES:,} different "
-                    "names of strategies"
-                )
+                wanted = f"1 to {MAX_VALUES:,} different names of strategies"
+                raise InputError(f"role {role!r} needs a list of {wanted}")
         if not 0 < len({role for role, _, _ in roles}) == len(roles) <= MAX_PLAYERS:
             raise InputError(f"it needs 1 to {MAX_PLAYERS} roles of different names")
         check_integer("all members", sum(n for _, n, _ in roles), 1, MAX_MEMBERS)
@@ -182,14 +180,12 @@ def _observed(profile: Mapping[str, Any]) -> Observed:
     described, observations = profile["symmetry_groups"], profile.get("observations")
     if observations is None:
         plays = _whole(profile.get("observations_count"))
-        groups = [
-            Group(
-                *(each["role"], each["strategy"], _whole(each["count"])),
-                _payoffs(each["payoff"]),
-                abs(_payoffs(each.get("payoff_sd"))[0]) if plays else math.nan,
-            )
-            for each in described
-        ]
+        groups = []
+        for each in described:
+            members = each["role"], each["strategy"], _whole(each["count"])
+            payoffs = _payoffs(each["payoff"])
+            spread = abs(_payoffs(each.get("payoff_sd"))[0]) if plays else math.nan
+            groups.append(Group(*members, payoffs, spread))
         return Observed(groups, check_integer("observations_count", plays or 1, 1))
     means = list(map(_group_means, observations))
     groups = [

@@ -106,20 +106,11 @@ def _step(
     key = "outcomes" if player is None else "actions"
     names = table.names(key, MAX_VALUES, numbers=True)
     bins = _bins(table, key, names)
-    return StepSpec(
-        name,
-        player,
-        (*sees, by) if by and by not in sees else sees,
-        tuple(table.content.get(key, ())) or bin_names(bins),
-        bins,
-        _renames(table, names),
-        table.optional_name("column"),
-        table.optional_name("row", players),
-        table.flag("required"),
-        each,
-        by,
-        movers,
-    )
+    sees = (*sees, by) if by and by not in sees else sees
+    values = tuple(table.content.get(key, ())) or bin_names(bins)
+    rename, column = _renames(table, names), table.optional_name("column")
+    logged = rename, column, table.optional_name("row", players), table.flag("required")
+    return StepSpec(name, player, sees, values, bins, *logged, each, by, movers)
 
 
 def _movers(
@@ -245,10 +236,8 @@ def _log(table: SpecTable, players: Sequence[str]) -> LogSpec:
     if not all(type(each) is int and each >= 0 for each in rounds):
         table.fail("rounds", "must be a list of whole numbers, such as [3, 4, 5]")
     seats = tuple((value, names[loose(name)]) for value, name in seats)
-    skips, sheets = (
-        bool(table.flag("skip_incomplete")),
-        table.names("sheets", MAX_STEPS),
-    )
+    skips = bool(table.flag("skip_incomplete"))
+    sheets = table.names("sheets", MAX_STEPS)
     return LogSpec(play, player, seats, skips, tuple(sorted(set(rounds))), sheets)
 
 
@@ -282,7 +271,8 @@ def _written_out(tables: Sequence[SpecTable], most: int) -> list[SpecTable]:
         made |= {table.name("name"): [] for table in block if count}
         for number, table in itertools.product(range(1, (count or 1) + 1), block):
             content = _numbered(table, number) if count else dict(table.content)
-            result.append(table.holding(_resolved(content, made, most)))
+            content = _resolved(content, made, most)
+            result.append(dataclasses.replace(table, content=content))
             if count:
                 made[table.name("name")].append(content["name"])
     if len(result) > most:

@@ -1,5 +1,6 @@
 """A table of a structure file, whose faults are named with their line and key."""
 
+import dataclasses
 import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -9,10 +10,11 @@ from ...core.errors import InputError
 from .names import name_of
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class SpecTable:
     """Hands out checked values.
 
-    Args:
+    Attributes:
         content: The table.
         source: The file's name.
         lines: The file's text, if there is one.
@@ -20,25 +22,15 @@ class SpecTable:
         index: How many tables of that name come before it.
     """
 
-    def __init__(
-        self,
-        content: Mapping[str, Any],
-        source: str,
-        lines: Sequence[str] = (),
-        header: str = "",
-        index: int = 0,
-    ) -> None:
-        self.content, self._source, self._lines = content, source, lines
-        self._header, self._index = header, index
+    content: Mapping[str, Any]
+    source: str
+    lines: Sequence[str] = ()
+    header: str = ""
+    index: int = 0
 
     def inner(self, key: str, meaning: str) -> "SpecTable":
         """Returns a table within this one, which may have been left out."""
-        content = self.mapping(key, meaning)
-        return SpecTable(content, self._source, self._lines, key)
-
-    def holding(self, content: Mapping[str, Any]) -> "SpecTable":
-        """Returns a table with other content, whose faults lie at the same place."""
-        return SpecTable(content, self._source, self._lines, self._header, self._index)
+        return SpecTable(self.mapping(key, meaning), self.source, self.lines, key)
 
     def several(self, key: str, most: int) -> list["SpecTable"]:
         """Returns one or more tables of one name."""
@@ -48,10 +40,8 @@ class SpecTable:
             self.fail(key, f"must be one or more [[{key}]] tables")
         if len(tables) > most:
             self.fail(key, f"has {len(tables):,} entries; the limit is {most}")
-        return [
-            SpecTable(each, self._source, self._lines, key, index)
-            for index, each in enumerate(tables)
-        ]
+        file = self.source, self.lines
+        return [SpecTable(each, *file, key, index) for index, each in enumerate(tables)]
 
     def allow(self, keys: Sequence[str]) -> None:
         """Refuses any other key."""
@@ -107,18 +97,18 @@ class SpecTable:
 
     def fail(self, key: str, problem: str) -> NoReturn:
         """Raises the error. tomllib keeps no positions, so the line is searched for."""
-        start, place = 0, self._source
-        if self._header:
-            headers = self._find(rf"^\s*\[+\s*{self._header}\s*\]", 0)
-            start = headers[self._index] if self._index < len(headers) else 0
+        start, place = 0, self.source
+        if self.header:
+            headers = self._find(rf"^\s*\[+\s*{self.header}\s*\]", 0)
+            start = headers[self.index] if self.index < len(headers) else 0
         end = next(iter(self._find(r"^\s*\[", start + 1)), None) if start else None
         word = re.escape(str(key))
         lines = self._find(rf"""^[^#]*(?<!\w)["']?{word}["']?\s*[=\]]""", start)
         lines = [line for line in lines if end is None or line < end]
         if lines or start:
             place += f", line {(lines or [start])[0] + 1}"
-        elif self._header == "steps":
-            place += f", step {self._index + 1}"
+        elif self.header == "steps":
+            place += f", step {self.index + 1}"
         raise InputError(f"{place}: {key!r} {problem}")
 
     def _checked_name(self, key: str, value: Any) -> str:
@@ -135,7 +125,7 @@ class SpecTable:
             self.fail(key, f"has a bad entry: {error}")
 
     def _find(self, pattern: str, start: int) -> list[int]:
-        numbered = enumerate(self._lines[start:], start)
+        numbered = enumerate(self.lines[start:], start)
         return [number for number, line in numbered if re.search(pattern, line[:1000])]
 
 

@@ -143,9 +143,8 @@ class CoarseGame(pyspiel.Game):
             max_game_length=shape.num_sequences + len(events),
         )
         # As in "e1.2.3+e2": event 1 with outcomes 2 and 3 merged, and event 2.
-        kept = [
-            ".".join([f"e{e}", *map(str, sorted(merged.get(e, ())))]) for e in events
-        ]
+        numbers = ([event, *sorted(merged.get(event, ()))] for event in events)
+        kept = ["e" + ".".join(map(str, each)) for each in numbers]
         parameters = {
             "game": pyspiel.game_parameters_from_string(str(game)),
             "kept": "+".join(kept) or "none",
@@ -268,12 +267,9 @@ def _load(parameters: dict[str, Any], game: pyspiel.Game | None = None) -> Coars
     if not inner:
         raise InputError("python_teegta_coarse is made by teegta.coarsen(game, events)")
     merge = {event: outcomes for event, *outcomes in numbers}
-    return coarsen(
-        game or pyspiel.game_parameters_to_string(inner),
-        list(merge),
-        merge=merge,
-        max_branching=parameters["max_branching"],
-    )
+    true = game or pyspiel.game_parameters_to_string(inner)
+    most = parameters["max_branching"]
+    return coarsen(true, list(merge), merge=merge, max_branching=most)
 
 
 class _Factory:

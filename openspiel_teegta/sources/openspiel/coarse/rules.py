@@ -57,8 +57,7 @@ class Coarsening:
 
     def after_report(self, position: Position, report: int) -> Position:
         """Returns the position after a report, or raises `ValueError`."""
-        behind = self.reports(position).get(report)
-        if behind is None:
+        if (behind := self.reports(position).get(report)) is None:
             raise ValueError(f"outcome {report} is impossible here")
         return self._settle(behind, position.plans)
 

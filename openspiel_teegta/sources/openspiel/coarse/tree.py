@@ -92,9 +92,7 @@ class Draft:
         names = []
         for member, part in enumerate(self._picked(choice), len(self.ranks)):
             ends = sorted({part[0], part[-1]})
-            names.append(
-                "..".join(self.stage.action_name(member, rank) for rank in ends)
-            )
+            names.append("..".join(self.stage.action_name(member, r) for r in ends))
         return tuple_name(names)
 
     def _picked(self, choice: int) -> list[range]:
@@ -139,10 +137,8 @@ class CoarseTree:
         """Returns the reports at a chance node with their probabilities."""
         behind = self.coarsening.reports(node.position)
         weights = iter(self._weights(list(itertools.chain(*behind.values()))).tolist())
-        return [
-            (report, min(1.0, sum(itertools.islice(weights, len(nodes)))))
-            for report, nodes in behind.items()
-        ]
+        sums = (sum(itertools.islice(weights, len(nodes))) for nodes in behind.values())
+        return [(report, min(1.0, p)) for report, p in zip(behind, sums, strict=True)]
 
     def utilities(self, node: Node) -> list[float]:
         """Returns the expected utilities over the true leaves behind a leaf."""
