@@ -264,7 +264,13 @@ def test_a_run_of_format_2_loads_and_goes_on(name, tmp_path):
     stored = json.loads((source / "policy.json").read_text())["players"][0]["[2 0]"]
     played = result.policy("first", [2, 0])
     assert {str(key): share for key, share in played.items()} == pytest.approx(stored)
-    assert result.model.as_efg() == (source / "model.efg").read_text()
+    # A regression's last digit depends on the processor.
+    now, then = (
+        re.split(r"(-?\d+\.\d+)", text)
+        for text in (result.model.as_efg(), (source / "model.efg").read_text())
+    )
+    assert now[::2] == then[::2]
+    assert list(map(float, now[1::2])) == pytest.approx(list(map(float, then[1::2])))
     assert result.agent("first", 0)([2, 0]) in (0, 1)
     more = {"iterations": 2, "total_samples": 300}
     assert len(teegta.run_psro(out=folder, resume=True, **more).metrics) == 3

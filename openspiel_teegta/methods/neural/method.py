@@ -66,7 +66,6 @@ class Neural(Method[FittedSolution]):
     def completed(cls, source: Source, given: Settings) -> Settings:
         """The default oracle is `fitted`."""
         settings = given.with_defaults(oracle="fitted").checked()
-        _trainer(settings)
         source.prepare(cls.reads_tensors)
         oracle = f"the {settings.oracle} oracle"
         if source.structure.tensors() is None:
@@ -83,6 +82,7 @@ class Neural(Method[FittedSolution]):
             )
         for name in given.other_than(FOR_NETWORKS):
             raise InputError(f"{name} is no choice with {oracle}; leave it out")
+        _trainer(settings)
         if settings.target_regret:
             warnings.warn(
                 "target_regret cannot be met, so the run goes on to its limits. "
