@@ -31,7 +31,7 @@ def test_the_stored_regret_is_nash_conv_of_the_stored_policy(tmp_path, name, mod
     nash_conv = exploitability.nash_conv(
         game, helpers.TablePolicy(game, stored["players"])
     )
-    assert stored["format_version"] == 2
+    assert stored["format_version"] == 3
     assert float(last["regret"]) == pytest.approx(nash_conv, abs=1e-6)
     assert load_game(f"efg_game(filename={tmp_path / 'model.efg'})").num_players() > 1
     assert (tmp_path / "model.nfg").exists() == (model == "normal_form")
