@@ -4,7 +4,10 @@ An array's positions depend on the order in which a model came to its states and
 Names do not, so a model may change without changing what a stored run plays.
 """
 
+import base64
 import dataclasses
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -15,8 +18,8 @@ from ..core.plays import Traces
 
 Choice = tuple[int, str, Sequence[Any]]
 """A player, one of its states, and the actions that a model has there."""
-Moves = list[dict[str, list[tuple[Any, float]]]]
-"""For each player and state, the actions that are played, with their probabilities."""
+Moves = dict[str, Any]
+"""The actions that are played at each state, in columns, which are quick to write."""
 
 
 class OlderOrder(Protocol):
@@ -37,25 +40,36 @@ class OlderOrder(Protocol):
         """Returns the states and actions in the order of the stored array."""
 
 
-def by_name(choices: Iterable[Choice], behaviour: np.ndarray, players: int) -> Moves:
+def by_name(choices: Iterable[Choice], behaviour: np.ndarray) -> Moves:
     """Returns a behaviour (S,) over some choices as `Moves`."""
-    moves: Moves = [{} for _ in range(players)]
-    shares, end = behaviour.tolist(), 0
-    for player, key, actions in choices:
-        start, end = end, end + len(actions)
-        pairs = zip(actions, shares[start:end], strict=False)
-        if played := [pair for pair in pairs if pair[1]]:
-            moves[player][key] = played
-    if end != len(shares):
+    players, keys, sizes, actions = [], [], [], list[Any]()
+    for player, key, own in choices:
+        players.append(player)
+        keys.append(key)
+        sizes.append(len(own))
+        actions += own
+    if len(actions) != len(behaviour):
         raise ValueError("its solution does not fit the stored plays")
-    return moves
+    is_played, owners = (
+        behaviour != 0,
+        np.repeat(np.arange(len(keys)), np.array(sizes, int)),
+    )
+    shares = base64.b64encode(behaviour[is_played].astype("<f8").tobytes())
+    return {
+        "players": players,
+        "states": keys,
+        "sizes": np.bincount(owners[is_played], minlength=len(keys)).tolist(),
+        "actions": list(itertools.compress(actions, is_played.tolist())),
+        "probabilities": shares.decode(),
+    }
 
 
 def by_position(choices: Iterable[Choice], moves: Moves) -> np.ndarray:
     """Returns the reverse, as near as it goes if the model now has other choices."""
     behaviour: list[float] = []
+    tables = _tables(moves)
     for player, key, actions in choices:
-        played = dict(moves[player].get(key, ()))
+        played = tables[player].pop(key, {})
         shares = [played.pop(action, 0.0) for action in actions]
         if played or not any(shares):
             total = sum(shares)
@@ -68,8 +82,22 @@ def as_played(
     profile: Sequence[Behaviour], stored: Mapping[str, Any]
 ) -> list[Behaviour]:
     """Returns a profile with the stored moves, whichever of them the model holds."""
-    tables = ({key: dict(row) for key, row in own.items()} for own in stored["moves"])
+    tables = _tables(stored["moves"])
     return [
-        dataclasses.replace(own, table=table, hedge=stored["hedge"])
-        for own, table in zip(profile, tables, strict=True)
+        dataclasses.replace(own, table=tables[player], hedge=stored["hedge"])
+        for player, own in enumerate(profile)
     ]
+
+
+def _tables(moves: Moves) -> dict[int, dict[str, dict[Any, float]]]:
+    """Returns the probabilities by player, state and action."""
+    shares = np.frombuffer(base64.b64decode(moves["probabilities"]), "<f8").tolist()
+    pairs, tables = (
+        zip(moves["actions"], shares, strict=True),
+        defaultdict[int, Any](dict),
+    )
+    rows = zip(moves["players"], moves["states"], moves["sizes"], strict=True)
+    for player, key, size in rows:
+        if size:
+            tables[player][key] = dict(itertools.islice(pairs, size))
+    return tables

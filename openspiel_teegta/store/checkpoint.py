@@ -117,7 +117,7 @@ class Checkpoint:
             order = self._method.older_order() if is_older else None
             self.plays.restore(content["stored"], order)
             if is_older:
-                name_solutions(content, order, self._method.model.structure.num_players)
+                name_solutions(content, order)
             rows, ending = list(content["rows"]), content["ending"]
             state, ended = self._state(content), None
             if ending and not (goes_on and any(before[k] != now[k] for k in LIMITS)):

@@ -12,9 +12,7 @@ from ..solvers.answer import FALLBACK
 _MOST_SEQUENCES = 100_000_000
 
 
-def name_solutions(
-    content: dict[str, Any], order: OlderOrder | None, players: int
-) -> None:
+def name_solutions(content: dict[str, Any], order: OlderOrder | None) -> None:
     """Puts a checkpoint's solutions into today's form, in place."""
     choices = list(order.choices()) if order else []
 
@@ -25,7 +23,7 @@ def name_solutions(
         behaviour[sparse["at"]] = sparse["values"]
         weights = facts.pop("weights", None)
         if order:
-            moves = by_name(choices, behaviour, players)
+            moves = by_name(choices, behaviour)
             policy = {"moves": moves, "weights": weights, "hedge": order.hedge}
         return facts | {"mark": zlib.crc32(behaviour.tobytes()), "policy": policy}
 

@@ -64,8 +64,7 @@ class RoleSolution(Solution):
 
     def by_name(self) -> dict[str, Any]:
         """Returns its moves. It plays uniformly where it has none."""
-        choices, players = self.model.choices(), self.model.structure.num_players
-        moves = by_name(choices, self.answer.behaviour, players)
+        moves = by_name(self.model.choices(), self.answer.behaviour)
         return dict(self.stored or {"moves": moves, "hedge": True})
 
     @cached_property

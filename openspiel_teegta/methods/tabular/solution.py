@@ -102,9 +102,8 @@ class TabularSolution(Solution):
 
     def by_name(self) -> dict[str, Any]:
         """Returns its moves, any weights, and how it plays where it has no move."""
-        model, players = self.model, self.model.structure.num_players
         return dict(self.stored or {}) or {
-            "moves": by_name(model.choices(), self.answer.behaviour, players),
+            "moves": by_name(self.model.choices(), self.answer.behaviour),
             "weights": self.weights,
-            "hedge": model.hedges,
+            "hedge": self.model.hedges,
         }
