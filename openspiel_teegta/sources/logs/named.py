@@ -1,0 +1,184 @@
+"""Single plays by the names of steps and values, which outlast a structure's ids."""
+
+import collections
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.plays import Traces, padded
+from ..steps.changes import check_change
+from ..steps.egta import is_game_json
+from ..steps.names import Vocabulary, is_number, name_of, natural
+from ..steps.spec import Spec
+from ..steps.structure import PUBLIC, SKIPPED, StepStructure, spans
+from .counter import Counter
+from .logs import log_name
+from .role_logs import wide_rows
+from .rows import LogRows
+from .sources import LogTable, read_plays_of, split_logs
+
+MAX_CELLS = 10_000_000
+# Fewer plays than this may agree with earlier ones by chance.
+_LEAST_REPEATED = 5
+
+
+class NamedPlay(NamedTuple):
+    """A play.
+
+    Attributes:
+        observations: The value of each step that took place; for a role a list.
+        payoffs: Each member's.
+    """
+
+    observations: dict[str, Any]
+    payoffs: list[float]
+
+
+def named_plays(
+    spec: Spec, values: Sequence[Sequence[Any]], rows: Any, payoffs: Any
+) -> list[NamedPlay]:
+    """Returns wide rows by name, given the value of each step's ids."""
+    steps = [
+        (step.name, [*own, None], span, bool(spec.role_of(step)))
+        for step, own, span in zip(spec.steps, values, spans(spec.widths), strict=True)
+    ]
+
+    def named(row: list[int]) -> dict[str, Any]:
+        return {
+            name: [own[i] for i in row[span]] if is_role else own[row[span.start]]
+            for name, own, span, is_role in steps
+            if max(row[span]) != SKIPPED
+        }
+
+    listed = (np.asarray(each).tolist() for each in (rows, payoffs))
+    return [NamedPlay(named(row), own) for row, own in zip(*listed, strict=True)]
+
+
+def shown_values(plays: Iterable[NamedPlay], step: str) -> list[Any]:
+    """Returns the values at a step, in an order that does not depend on the plays'."""
+    cells = (play.observations.get(step) for play in plays)
+    every = {(type(v), v) for c in cells for v in (c if type(c) is list else [c])}
+    values = (value for _, value in every if value is not None)
+    return sorted(values, key=lambda value: (natural(name_of(value)), repr(value)))
+
+
+def as_arrays(
+    plays: Sequence[NamedPlay], structure: StepStructure
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns wide rows and payoffs. The structure learns any unlisted values."""
+    rows = np.full((len(plays), structure.width), SKIPPED, np.int32)
+    for step, span in enumerate(structure.columns):
+        name, width = structure.spec.steps[step].name, span.stop - span.start
+        ids = {
+            (type(value), value): structure.id_of(step, value)
+            for value in [None, *shown_values(plays, name)]
+        }
+        cells = [play.observations.get(name) for play in plays]
+        if structure.owners[step] != PUBLIC:
+            cells = [value for cell in cells for value in cell or [None] * width]
+        rows[:, span] = np.reshape([ids[type(v), v] for v in cells], (-1, width))
+    payoffs = np.array([play.payoffs for play in plays], float)
+    return rows, payoffs.reshape(len(plays), sum(structure.sizes))
+
+
+def as_traces(
+    rows: np.ndarray, payoffs: np.ndarray, structure: StepStructure
+) -> Traces:
+    """Returns some wide rows as a model takes them."""
+    return Traces((), padded(list(map(structure.history, rows.tolist()))), payoffs)
+
+
+def read_plays(
+    logs: Any, spec: Spec, known: Sequence[Sequence[NamedPlay]] = ()
+) -> list[list[NamedPlay]]:
+    """Returns each log's plays, but for those that repeat another log or a `known` one.
+
+    Raises:
+        InputError: A log cannot be read, or its plays do not fit the structure.
+    """
+    found: list[list[NamedPlay]] = []
+    cells = 0
+
+    def read(own: Spec, table: LogTable) -> list[NamedPlay]:
+        nonlocal cells
+        counter = Counter(own, table, keep=True)
+        parts = list(counter.reader) if own.counts else counter.plays
+        doubts = counter.reader.warnings() if own.counts else counter.count().warnings
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+        plays = LogRows.joined(parts if own.counts else counter.plays)
+        if (cells := cells + plays.ids.size + plays.payoffs.size) > MAX_CELLS:
+            raise InputError(
+                f"earlier plays may have {MAX_CELLS:,} values and payoffs at most; "
+                "fit takes larger logs"
+            )
+        order = np.argsort(plays.lines, kind="stable")
+        values = list(map(values_of, counter.reader.vocabularies))
+        return named_plays(own, values, plays.ids[order], plays.payoffs[order])
+
+    for number, log in enumerate([logs] if is_game_json(logs) else split_logs(logs), 1):
+        if is_game_json(log):
+            plays = _of_game(log, spec)
+        else:
+            plays = [p for own in read_plays_of(log, number, spec, read) for p in own]
+        new = plays
+        for earlier in (*known, *found):
+            new = _without(new, earlier)
+        if len(new) < len(plays):
+            warnings.warn(
+                f"{len(plays) - len(new):,} of the {len(plays):,} plays of "
+                f"{log_name(log)} were given before, and count once",
+                stacklevel=3,
+            )
+        found.append(new)
+    return found
+
+
+def values_of(vocabulary: Vocabulary) -> list[Any]:
+    """Returns a log's values as a simulator would give them: 1, and not "1"."""
+
+    def value(name: str) -> Any:
+        if not is_number(name):
+            return {"true": True, "false": False}.get(name, name)
+        number = float(name) if "." in name else int(name)
+        return number if name_of(number) == name else name
+
+    return (
+        vocabulary.values
+        if vocabulary.is_listed
+        else list(map(value, vocabulary.names))
+    )
+
+
+def _of_game(game: Any, spec: Spec) -> list[NamedPlay]:
+    """Leaves out the observations in which some strategy has no payoff."""
+    structure, parts, *_ = wide_rows([game], None)
+    own, plays = structure.spec, list[NamedPlay]()
+    for rows, payoffs, _ in parts:
+        is_whole = np.isfinite(payoffs).all(axis=1)
+        values = [step.values for step in own.steps]
+        plays += named_plays(own, values, rows[is_whole], payoffs[is_whole])
+    check_change(own, spec, lambda step: shown_values(plays, step), own.name)
+    return plays
+
+
+def _without(plays: list[NamedPlay], earlier: Sequence[NamedPlay]) -> list[NamedPlay]:
+    """Drops earlier plays where chance cannot explain that they are there again."""
+    if min(len(plays), len(earlier)) < _LEAST_REPEATED:
+        return plays
+    new, old = (list(map(repr, each)) for each in (plays, earlier))
+    if new[: len(old)] == old[: len(new)]:
+        return plays[len(old) :]
+    shared = collections.Counter(new) & collections.Counter(old)
+    smaller, larger = sorted((new, old), key=len)
+    # With few different payoffs, a small log may well lie within a large one.
+    if shared.total() < len(smaller) or 2 * len(set(larger)) < len(larger):
+        return plays
+    kept = []
+    for play, key in zip(plays, new, strict=True):
+        shared[key] -= 1
+        kept += [play] * (shared[key] < 0)
+    return kept

@@ -1,0 +1,151 @@
+"""Our own tables of plays. They are in Arrow's format, and carry their structure."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.reading import check_version, damage_in
+from ...core.writing import versioned_json
+from ..steps.changes import check_change
+from ..steps.names import Vocabulary
+from ..steps.spec import Spec, column_names
+from ..steps.structure import PUBLIC, SKIPPED, StepStructure
+
+_KEY = b"openspiel_teegta"
+
+
+class OwnTable(NamedTuple):
+    """One that has been given as a log.
+
+    Attributes:
+        table: The plays.
+        name: For messages.
+        spec: The structure under which they were made.
+        is_table: As for a `RoleStructure`.
+    """
+
+    table: Any
+    name: str
+    spec: Spec
+    is_table: bool
+
+
+def arrow_table(
+    structure: StepStructure,
+    rows: np.ndarray,
+    payoffs: np.ndarray,
+    more: Mapping[str, Any],
+    name: str,
+) -> Any:
+    """Returns wide rows and their payoffs as a table, which starts with `more`."""
+    import pyarrow
+
+    def column(cells: Any, span: slice, is_role: bool) -> Any:
+        ends = np.arange(len(rows) + 1) * (span.stop - span.start)
+        return pyarrow.ListArray.from_arrays(ends, cells) if is_role else cells
+
+    columns = list(more.values())
+    for step, span in enumerate(structure.columns):
+        ids = rows[:, span].ravel()
+        places = pyarrow.array(ids, mask=ids == SKIPPED)
+        cells = pyarrow.array(*_typed(structure.vocabularies[step])).take(places)
+        columns.append(column(cells, span, structure.owners[step] != PUBLIC))
+    for player, span in enumerate(structure.seats):
+        cells = pyarrow.array(payoffs[:, span].ravel())
+        columns.append(column(cells, span, structure.is_role(player)))
+    own = structure.spec.plain().columns
+    facts = {"name": name, "rules": dataclasses.asdict(structure.spec)}
+    return pyarrow.table(
+        columns,
+        names=[*column_names(list(more), own), *own],
+        metadata=table_metadata(facts | {"is_table": structure.is_table}),
+    )
+
+
+def table_metadata(facts: Mapping[str, Any]) -> dict[bytes, str]:
+    """Returns what marks a table as ours."""
+    return {_KEY: versioned_json(facts)}
+
+
+def parquet_file(table: Any) -> bytes:
+    """Returns a table as the content of a file."""
+    import pyarrow
+    from pyarrow import parquet
+
+    parquet.write_table(table, sink := pyarrow.BufferOutputStream())
+    return sink.getvalue().to_pybytes()
+
+
+def own_table(log: Any) -> OwnTable | None:
+    """Returns a log as such, if it is one of our tables or Parquet files."""
+    is_file = isinstance(log, str | os.PathLike)
+    schema = _schema(Path(log)) if is_file else getattr(log, "schema", None)
+    text = (getattr(schema, "metadata", None) or {}).get(_KEY)
+    if text is None or not (is_file or hasattr(log, "column_names")):
+        return None
+    with damage_in(path := Path(log if is_file else "the table")):
+        facts = json.loads(text)
+        check_version(path, facts["format_version"])
+        if "rules" not in facts:
+            return None
+        spec = Spec.restored(facts["rules"])
+        if not set(spec.plain().columns) <= set(getattr(schema, "names", ())):
+            return None  # The user has made another table of it.
+        if is_file:
+            from pyarrow import parquet
+
+            log = parquet.ParquetFile(log).read()
+        return OwnTable(
+            log, str(path) if is_file else facts["name"], spec, facts["is_table"]
+        )
+
+
+def layout(log: Any, spec: Spec) -> Spec:
+    """Returns the structure with a log's layout, having checked that its plays fit."""
+    if not (own := own_table(log)):
+        return spec
+    stored = own.spec.plain()
+    columns = {step.name: step.log_column for step in stored.steps}
+
+    def shown(step: str) -> list[Any]:
+        cells = own.table[columns[step]].combine_chunks()
+        return (
+            (cells.flatten() if cells.type.num_fields else cells).unique().to_pylist()
+        )
+
+    check_change(own.spec, spec, shown, own.name)
+    steps = tuple(
+        dataclasses.replace(step, column=columns[step.name], bins=())
+        for step in spec.plain().steps
+    )
+    return dataclasses.replace(spec.plain(), steps=steps, payoffs=stored.payoffs)
+
+
+def _schema(path: Path) -> Any:
+    """Returns that of a Parquet file. The log's reader names any fault."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            if file.read(4) != b"PAR1":
+                return None
+            from pyarrow import parquet
+
+            return parquet.read_schema(file)
+    except (OSError, ValueError, NotImplementedError):
+        return None
+
+
+def _typed(vocabulary: Vocabulary) -> tuple[Sequence[Any], str]:
+    """Returns a step's values with their type: text, unless all are numbers."""
+    values, kinds = vocabulary.values, set(map(type, vocabulary.values))
+    if kinds == {bool}:
+        return values, "bool"
+    if kinds and kinds <= {int, float} and max(map(abs, values)) < 2**53:
+        return values, "int64" if kinds == {int} else "float64"
+    return vocabulary.names, "string"
