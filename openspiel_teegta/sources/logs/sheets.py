@@ -1,0 +1,249 @@
+"""The table that `teegta ask` writes, and `teegta tell` reads once it is filled in.
+
+It has a row for each play, or with roles for each member in each play.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.writing import FORMULA_STARTS, csv_text
+from ..steps.names import is_number, name_of
+from ..steps.planned_play import PlannedPlay
+from ..steps.spec import ROUND, LogSpec, Spec, column_names
+from .chunk import NO_ROUND, Chunk, Column, Key, LogError, is_blank
+from .named import NamedPlay, named_plays, values_of
+from .plays import PlayReader
+from .sources import LogTable, read_log
+from .wanted import MissingColumnError, Wanted, unsigned
+
+_PLAN = "plan:"
+_OWN = ("id", "seed", "player", "member", "payoff", "failed")
+_NOT_FAILED = ("", "0", "false", "no")
+MAX_ROWS = 1_000_000
+_Row = tuple[int, dict[Key, Any]]
+
+
+class Answer(NamedTuple):
+    """What a table says of one play.
+
+    Attributes:
+        id: The play's.
+        place: For messages.
+        play: Its outcome, if it has one. A move that is as planned is `...`.
+        failure: Or else why it has failed.
+    """
+
+    id: int
+    place: str
+    play: NamedPlay | None = None
+    failure: str = ""
+
+
+def sheet_text(plays: Sequence[PlannedPlay], spec: Spec) -> str:
+    """Returns CSV with the moves to make, and empty cells for events and payoffs."""
+    own, layout = _own_columns(spec), _layout(spec)
+    steps = {step.name: step.log_column for step in layout.steps}
+    labels = column_names(
+        [f"{name}_strategy" for name in spec.players], spec.plain().columns
+    )
+    named = dict(zip(spec.players, labels, strict=True))
+    rows: list[dict[str, Any]] = []
+    for play in plays:
+        first = {own["id"]: play.id, own["seed"]: play.seed}
+        if not spec.counts:
+            moves = {steps[name]: _cell(rule) for name, rule in play.moves.items()}
+            rows.append(first | moves | {named[p]: s for p, s in play.names.items()})
+            continue
+        for player, size in zip(spec.players, spec.sizes, strict=True):
+            for member in range(size):
+                rules = {
+                    s.name: play.moves[s.name] for s in spec.steps if s.player == player
+                }
+                moves = {
+                    steps[name]: _cell(rule[member] if type(rule) is list else rule)
+                    for name, rule in rules.items()
+                }
+                rows.append(
+                    first | {own["player"]: player, own["member"]: member} | moves
+                )
+    between = [own["player"], own["member"]] if spec.counts else []
+    between += [label for label in labels if rows and label in rows[0]]
+    columns = [own["id"], own["seed"], *between, *layout.columns, own["failed"]]
+    return csv_text(rows, list(dict.fromkeys(columns)))
+
+
+def read_answers(log: Any, spec: Spec) -> list[Answer] | None:
+    """Returns what a file says of the plays that it names, or None if it has no ids.
+
+    It may be laid out as `sheet_text` does, or as the structure says. A play whose
+    payoffs are all empty has no answer yet, and a move without a column is as planned.
+    """
+    own, cause = _own_columns(spec), None
+    layouts = [_layout(spec), spec.plain()]
+    layouts += [spec] * all(ROUND not in column for column in spec.columns)
+    for layout in layouts:
+        moves = [step.log_column for step in layout.steps if step.player]
+        events = {step.log_column for step in layout.steps if not step.player}
+        optional = {own["failed"], own["member"], *moves} - events
+        wanted = Wanted(layout, [own["id"], own["failed"], own["member"]], optional)
+        try:
+            tables = read_log(log, 1, wanted, functools.partial(_answers, layout, own))
+            return [answer for answers in tables for answer in answers]
+        except InputError as error:
+            if not isinstance(error.__context__, MissingColumnError):
+                raise
+            cause = cause or (error if error.__context__.column != own["id"] else None)
+    if cause and _has_ids(log, own["id"]):
+        raise cause
+    return None
+
+
+def _has_ids(log: Any, column: str) -> bool:
+    wanted = Wanted(Spec("", (), (), ()), [column])
+    try:
+        return any(read_log(log, 1, wanted, lambda table: next(table.chunks, None)))
+    except InputError:
+        return False
+
+
+def _own_columns(spec: Spec) -> dict[str, str]:
+    taken = [*spec.plain().columns, *(s.log_column for s in spec.steps)]
+    return dict(zip(_OWN, column_names(_OWN, taken), strict=True))
+
+
+def _layout(spec: Spec) -> Spec:
+    if not spec.counts:
+        return spec.plain()
+    own = _own_columns(spec)
+    log = LogSpec((own["id"],), own["player"])
+    payoffs = (own["payoff"],) * len(spec.players)
+    return dataclasses.replace(spec.plain(), payoffs=payoffs, log=log)
+
+
+def _cell(rule: Any) -> Any:
+    if not isinstance(rule, dict):
+        return rule
+    cases = []
+    for case in rule["cases"]:
+        facts = " and ".join(f"{step}={value}" for step, value in case["if"].items())
+        cases.append(f"{case['then']} if {facts or 'nothing is seen'}")
+    return f"{_PLAN} {'; '.join(cases)}; otherwise {rule['otherwise']}"
+
+
+def _answers(spec: Spec, own: Mapping[str, str], table: LogTable) -> list[Answer]:
+    def cell(row: _Row, name: str) -> Any:
+        return row[1].get((name, NO_ROUND))
+
+    def place(line: int) -> str:
+        return f"{table.name}, {table.unit} {line}"
+
+    payoffs = {*spec.payoffs, *map(unsigned, spec.payoffs)}
+    rows, ids, failures = [], {}, []
+    delimiter, every = _rows(table.chunks)
+    for row in every:
+        reason = name_of(cell(row, own["failed"]))
+        is_failed = reason.lower() not in _NOT_FAILED
+        if is_failed or not all(_is_empty(cell(row, name)) for name in payoffs):
+            ids[row[0]] = _whole(cell(row, own["id"]), row[0], own["id"])
+        if is_failed:
+            failures.append(Answer(ids[row[0]], place(row[0]), failure=reason))
+    answered = set(map(str, set(ids.values()) - {answer.id for answer in failures}))
+    for row in every:
+        # Of a play with several rows, one without a payoff is a fault.
+        if name_of(cell(row, own["id"])) in answered and (
+            spec.log.play or row[0] in ids
+        ):
+            ids[row[0]] = _whole(cell(row, own["id"]), row[0], own["id"])
+            rows.append(row)
+    if (
+        spec.counts
+        and spec.log.play
+        and all(is_number(name_of(cell(r, own["member"]))) for r in rows)
+    ):
+        rows.sort(key=lambda row: float(name_of(cell(row, own["member"]))))
+    plays = _plays(spec, table, rows, delimiter) if rows else []
+    return failures + [Answer(ids[line], place(line), play) for line, play in plays]
+
+
+def _rows(chunks: Iterator[Chunk]) -> tuple[str, list[_Row]]:
+    """Returns the delimiter, and each row's line and cells."""
+    rows: list[_Row] = []
+    delimiter = ""
+    for chunk in chunks:
+        columns, delimiter = {}, chunk.delimiter
+        for key, cells in chunk.columns.items():
+            values, codes = Column(key[0], cells, chunk.lines).coded()
+            columns[key] = [_as_written(values[code]) for code in codes.tolist()]
+        cells_by_row = (
+            dict(zip(columns, own, strict=True))
+            for own in zip(*columns.values(), strict=True)
+        )
+        rows += zip(chunk.lines.tolist(), cells_by_row, strict=True)
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"a table with ids may have {MAX_ROWS:,} rows at most")
+    return delimiter, rows
+
+
+def _plays(
+    spec: Spec, table: LogTable, rows: Sequence[_Row], delimiter: str
+) -> list[tuple[int, NamedPlay]]:
+    """Reads rows as a log, in which a further action stands for the planned one."""
+    keys = dict.fromkeys(itertools.chain.from_iterable(cells for _, cells in rows))
+    columns = {key: [cells.get(key) for _, cells in rows] for key in keys}
+    steps = []
+    for step in spec.steps:
+        key, names = (step.log_column, NO_ROUND), step.vocabulary().names
+        if step.player:
+            size = dict(spec.counts).get(step.player) if not spec.log.play else None
+            columns[key] = [
+                _PLAN if str(c).startswith(_PLAN) and name_of(c) not in names else c
+                for c in columns.get(
+                    key, [[_PLAN] * size if size else _PLAN] * len(rows)
+                )
+            ]
+        values = (*step.values, _PLAN) if step.player else step.values
+        steps.append(dataclasses.replace(step, values=values))
+    log = dataclasses.replace(spec.log, skip_incomplete=False)
+    spec = dataclasses.replace(spec, steps=tuple(steps), log=log)
+    chunk = Chunk(columns, np.array([line for line, _ in rows]), delimiter)
+    reader, found = (
+        PlayReader(spec, dataclasses.replace(table, chunks=iter([chunk]))),
+        [],
+    )
+    for part in reader:
+        shown = [
+            [*own.values[:-1], ...] if step.player else values_of(own)
+            for step, own in zip(steps, reader.vocabularies, strict=True)
+        ]
+        plays = named_plays(spec, shown, part.ids, part.payoffs)
+        blank = dict.fromkeys(step.name for step in steps)
+        for line, play in zip(part.lines.tolist(), plays, strict=True):
+            found.append((line, NamedPlay(blank | play.observations, play.payoffs)))
+    return found
+
+
+def _as_written(cell: Any) -> Any:
+    """Undoes the apostrophe that keeps a spreadsheet from seeing a formula."""
+    is_marked = isinstance(cell, str) and cell[:1] == "'"
+    return cell[1:] if is_marked and cell[1:].startswith(FORMULA_STARTS) else cell
+
+
+def _is_empty(cell: Any) -> bool:
+    return all(map(is_blank, cell if isinstance(cell, list) else [cell]))
+
+
+def _whole(cell: Any, line: int, column: str) -> int:
+    if not ((name := name_of(cell)).isascii() and name.isdigit()):
+        raise LogError(
+            line,
+            f"{name[:40]!r} is no play's id. Plays that were not asked for go in a "
+            "file without this column",
+            column,
+        )
+    return int(name)
