@@ -29,8 +29,10 @@ from .solvers.whole_game import solve
 from .sources.openspiel.coarse.coarsen import coarsen
 from .sources.openspiel.simulator import GameSimulator
 from .study.fit import Fit, fit
-from .study.result import Result, load
+from .study.load import load
+from .study.result import Result
 from .study.run import run_psro
+from .study.study import Study
 
 __all__ = [
     "ExactOracle",
@@ -46,6 +48,7 @@ __all__ = [
     "SimulatorError",
     "Solver",
     "SolverWarning",
+    "Study",
     "Traces",
     "TreeModel",
     "coarsen",

@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,7 @@ EXAMPLES = {
     "estimate_payoffs": ([], "TreeModel: mean payoff error"),
     "market_gain": (["--reference=100", "--repetitions=2"], "tree: mean payoff error"),
     "play_game": ([], "returns:"),
+    "prompt_study": (["--total_samples=64"], "buyer, ample:"),
     "te_psro": ([], "nash_conv"),
 }
 
@@ -52,6 +54,7 @@ def saved_files(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT)
     if not page.name.startswith("tutorial"):
         (tmp_path / "examples").symlink_to(ROOT / "examples")
     files = saved_files(page)
@@ -68,12 +71,15 @@ def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
             exec(text, scope)
         for line in text.replace("\\\n", " ").splitlines() if language == "sh" else []:
             if line.startswith("teegta "):
-                assert cli.main(shlex.split(line, comments=True)[1:]) == 0
+                command, _, file = line.partition(" > ")
+                with open(file or "printed", "w") as out, redirect_stdout(out):
+                    assert cli.main(shlex.split(command, comments=True)[1:]) == 0
 
 
-def test_the_tutorial_shows_the_examples_own_files():
-    files = saved_files(ROOT / "docs" / "tutorial.md")
-    assert len(files) == 5
+@pytest.mark.parametrize(("page", "count"), [("tutorial", 5), ("tutorial_prompts", 2)])
+def test_a_tutorial_shows_the_examples_own_files(page, count):
+    files = saved_files(ROOT / "docs" / f"{page}.md")
+    assert len(files) == count
     for name, text in files.items():
         assert [text] == [path.read_text() for path in ROOT.glob(f"examples/*/{name}")]
 

@@ -6,6 +6,7 @@ from typing import Any
 from absl import flags
 
 from ..core.declaration import Declaration, declarations
+from ..methods.settings import Settings
 from ..sources.pick import KEYWORDS
 from ..study.set_up import DECLARED
 
@@ -28,14 +29,22 @@ _FLAGS = RUN_SETTINGS | {
         bool, "Go on with what --out holds, with its stored settings."
     ),
 }
+_RUNNING = ("concurrency", "retries", "max_failures")
+_OF_GAME = ("events", "noise_variance")
+_AMOUNTS = (
+    *("total_samples", "target_regret", "iterations", "samples_per_iteration"),
+    *("samples_per_profile", "oracle_episodes", "evaluation_samples"),
+)
 PURPOSES = {
-    "What is played": " ".join(declarations(*KEYWORDS))
-    + " import events noise_variance",
-    "How many plays": "total_samples target_regret iterations samples_per_iteration "
-    "samples_per_profile oracle_episodes evaluation_samples repetitions quick",
-    "Method": "model oracle strategies edges_per_iteration solver sampling estimator "
-    "seed",
-    "Running and storing": "out overwrite resume workers scheduler",
+    "What is played": " ".join(k for k in declarations(*KEYWORDS) if k not in _RUNNING)
+    + " ".join([" import", *_OF_GAME]),
+    "How many plays": " ".join(["count", *_AMOUNTS, "repetitions quick"]),
+    "Method": " ".join(
+        k for k in declarations(Settings) if k not in _AMOUNTS + _OF_GAME
+    ),
+    "Running and storing": " ".join(
+        ["out overwrite resume pending json workers scheduler", *_RUNNING]
+    ),
 }
 """The flags in the order of the help."""
 _DEFINERS: dict[type, Any] = {

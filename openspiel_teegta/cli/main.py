@@ -11,11 +11,13 @@ from absl import flags
 from ..core.errors import InputError
 from ..core.simulator import SimulatorError
 from ..interrupts import Terminated, guarded
-from . import compare, fit, flag_table, init, report, reproduce, run
+from . import ask, compare, fit, flag_table, init, report, reproduce, run, tell
 from .progress import shown_warnings
 
 _COMMANDS: dict[str, ModuleType] = {
     "run": run,
+    "ask": ask,
+    "tell": tell,
     "init": init,
     "fit": fit,
     "compare": compare,
@@ -65,8 +67,8 @@ def _dispatch(arguments: list[str]) -> None:
         print(_help(command, values))
         return
     positional = values(arguments)[1:]
-    is_open = positional and "".join(command.ARGUMENTS).endswith("...")
-    if len(positional) != len(command.ARGUMENTS) and not is_open:
+    extra = len(positional) - len(command.ARGUMENTS)
+    if extra < 0 or (extra and not "".join(command.ARGUMENTS).endswith("...")):
         raise InputError(
             f"expected `{_usage(command)}`, but got the arguments {positional}"
         )

@@ -55,6 +55,10 @@ def _lines(result: Result, settings: Mapping[str, Any]) -> dict[str, str]:
         plays.append("none for the white-box exact oracle")
     if last["evaluation_plays"]:
         plays.append(f"{last['evaluation_plays']:,} for {checks_name(settings)}")
+    if last["failed_plays"]:
+        plays.append(f"{last['failed_plays']:,} failed (see failures.csv)")
+    if last["earlier_plays"]:
+        plays.append(f"and {last['earlier_plays']:,} from the warm start")
     because = f", because {result.method_reason}" if result.method_reason else ""
     lines = {
         "Method": textwrap.fill(result.method + because, 67),

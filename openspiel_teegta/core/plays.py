@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -85,24 +85,60 @@ class Traces:
         ]
 
 
+class Failure(NamedTuple):
+    """A call of the simulator that gave no play.
+
+    Attributes:
+        place: The play's among those of its batch.
+        seed: The play's.
+        moves: Those that it had come to, by name.
+        cause: What went wrong.
+        is_final: Whether the play was given up.
+    """
+
+    place: int
+    seed: int
+    moves: dict[str, Any]
+    cause: str
+    is_final: bool = True
+
+
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Plays(Traces):
-    """The plays of a batch of requests, in their order.
+    """The plays of a batch of requests, or of a part of one, in their order.
 
     Attributes:
         result: What a request's routine returned.
+        failures: The calls that failed. A play that was given up has no row.
         states: Those that the plays met, as the structure describes them, if the
-            plays are to leave the process that made them.
-        error: What ended the batch early, if anything did.
+            plays are to leave the simulator that made them.
+        is_open: Whether a routine, or a batch that is not split, has more to play.
+        calls: The players and states that a routine's strategies were asked about in
+            each play, by which it can be repeated without the simulator.
+        error: What ended them early, if anything did.
     """
 
     result: Any = None
+    failures: Sequence[Failure] = ()
     states: Any = None
+    is_open: bool = False
+    calls: Sequence[Sequence[Any]] | None = None
     error: BaseException | None = None
+
+    def places(self) -> np.ndarray:
+        """Returns the place in the batch of each play that has a row."""
+        lost = [failure.place for failure in self.failures if failure.is_final]
+        return np.delete(np.arange(len(self) + len(lost)), lost)
 
 
 Part = list[tuple[tuple[int, ...], Traces]]
 """Plays that reach a model together, each with its request's `indices`."""
+
+
+def no_plays(players: int, events: Events, **rest: Any) -> Plays:
+    """Returns plays without a row."""
+    rows = np.zeros((0, len(events or ())), np.int32)
+    return Plays((), rows, np.zeros((0, players)), events, **rest)
 
 
 def padded(rows: Sequence[Sequence[int]]) -> np.ndarray:
@@ -132,10 +168,12 @@ def stack_observations(blocks: Sequence[np.ndarray]) -> np.ndarray:
 
 def joined(batches: Sequence[Traces]) -> Traces:
     """Returns the plays of several traces, whose strategies no longer matter."""
+    batches = [traces for traces in batches if len(traces)] or batches[:1]
     observations = stack_observations([traces.observations for traces in batches])
     payoffs = np.concatenate([traces.payoffs for traces in batches])
-    parts = [traces.turns for traces in batches if traces.turns]
-    turns = Turns.joined(parts) if len(parts) == len(batches) else None
+    turns = next((traces.turns for traces in batches if traces.turns), None)
+    if some := turns:  # Plays in which no learned policy moved have none.
+        turns = Turns.joined([each.turns or some.blank(len(each)) for each in batches])
     return Traces((), observations, payoffs, batches[0].events, turns=turns)
 
 

@@ -56,7 +56,7 @@ def read_versioned_json(path: Path) -> dict[str, Any]:
         text = gzip.decompress(path.read_bytes()) if is_packed else _text(path)
         content = json.loads(text)
     version = content.get("format_version") if isinstance(content, dict) else None
-    _check_version(path, version)
+    check_version(path, version)
     return content
 
 
@@ -66,11 +66,12 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         # Reading each member whole, before numpy parses it, checks its checksum.
         members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
     arrays = {key.removesuffix(".npy"): np.load(data) for key, data in members.items()}
-    _check_version(path, arrays["format_version"].item())
+    check_version(path, arrays["format_version"].item())
     return arrays
 
 
-def _check_version(path: Path, version: object) -> None:
+def check_version(path: Path, version: object) -> None:
+    """Refuses a file whose format this release does not know."""
     if not isinstance(version, int):
         raise StoredFileError(f"{path} has no format_version")
     if version > FORMAT_VERSION:

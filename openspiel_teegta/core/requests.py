@@ -8,17 +8,28 @@ import numpy as np
 
 from .behaviour import Behaviour, drawing
 from .plays import Plays
-from .rules import Profile, Strategy
+from .rules import InformationState, Profile, Strategy
 from .simulator import Seed, Simulator
+from .strategies import Lottery
 
 _Result = TypeVar("_Result")
 
 
-class Mixed(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Mixed:
     """A behaviour, and how often a uniformly random move replaces its own."""
 
     behaviour: Behaviour
     tremble: float = 0.0
+    _known: dict[str, Lottery] = dataclasses.field(default_factory=dict)
+
+    def __call__(self, state: InformationState) -> Lottery:
+        """Returns the probabilities at a state."""
+        if state.key not in self._known:
+            own, floor = self.behaviour(state), self.tremble / len(state.actions)
+            shares = (floor + (1 - self.tremble) * own.get(a, 0) for a in state.actions)
+            self._known[state.key] = Lottery(zip(state.actions, shares, strict=True))
+        return self._known[state.key]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,7 +45,7 @@ class Request:
         deviations: A strategy for each player, or none. The profile is then also
             played with each of these in turn, on common random numbers.
         routine: Makes the plays itself, where each depends on those before, as in
-            Q-learning. It returns plain values.
+            Q-learning. It returns plain values, and expects `LostPlayError`.
     """
 
     profile: Sequence[Any]
@@ -60,6 +71,14 @@ class Batch(NamedTuple):
     requests: Sequence[Request]
 
 
+class Ahead(list[Batch]):
+    """Batches that may be started now, and whose plays will be asked for later."""
+
+
+class LostPlayError(Exception):
+    """Tells a routine of a play that was given up. No strategy has been asked."""
+
+
 Asking = Generator[list[Batch], list[Plays], _Result]
 """A computation that yields the batches it needs, and is sent the plays of each."""
 
@@ -74,4 +93,4 @@ def deviated(profile: Sequence[Any], deviations: Profile) -> list[Profile]:
 
 def players_of(profile: Sequence[Mixed], rng: np.random.Generator) -> list[Strategy]:
     """Returns strategies that draw their moves from one generator."""
-    return [drawing(behaviour, rng, tremble) for behaviour, tremble in profile]
+    return [drawing(each.behaviour, rng, each.tremble) for each in profile]

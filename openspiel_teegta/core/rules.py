@@ -123,6 +123,7 @@ class Structure(Rules, Protocol):
         infers_sum: Whether a tree model is constant-sum while all its plays have been.
         has_policies: Whether the moves are whole policies, so that the true game has
             more ways to play than the rules.
+        revision: Rises when a state turns out to have other actions than assumed.
     """
 
     name: str
@@ -134,10 +135,16 @@ class Structure(Rules, Protocol):
     knows_actions: bool = True
     infers_sum: bool = False
     has_policies: bool = False
+    revision: int = 0
 
     @property
     def states(self) -> Sequence[InformationState]:
         """All information states, or in a large game those that have been met."""
+
+    @property
+    def played_states(self) -> Sequence[InformationState]:
+        """Those of them that a stored run has to `describe`, oldest first."""
+        return self.states
 
     @property
     def is_listed(self) -> bool:
@@ -158,6 +165,10 @@ class Structure(Rules, Protocol):
         """Returns the one of `states` with this information state string, if any."""
         found = (s for s in self.states if (s.player, s.key) == (player, key))
         return next(found, None)
+
+    def moves(self, observations: Sequence[int]) -> dict[str, Any]:
+        """Returns a play's moves by name, or a list of them, to tell failures apart."""
+        return {}
 
     def step_name(self, node: Any) -> str:
         """Returns the name of the step that is due at a node, where steps have any."""

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -22,16 +22,20 @@ class SimulatorError(RuntimeError):
         seed: The seed of the play that failed.
         traces: The plays of the same call that were finished before it, if any.
         profile: Which profile was being played, in words.
+        moves: Those that the play had come to, by name.
+        advice: How to go on.
     """
 
     def __init__(self, cause: str, seed: int, traces: Traces | None = None) -> None:
         super().__init__(cause, seed)
         self.seed, self.traces, self.profile = seed, traces, "a profile"
+        self.moves: dict[str, Any] = {}
+        self.advice = ""
 
     def __str__(self) -> str:
         return (
             f"the simulator failed on {self.profile} with seed {self.seed}: "
-            f"{self.args[0]}"
+            f"{self.args[0]}{self.advice}"
         )
 
 

@@ -8,7 +8,7 @@ import math
 import numbers
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from .errors import InputError
 from .rules import InformationState, Move, Strategy, Structure
@@ -44,6 +44,20 @@ class TableStrategy:
         return self.default(state) if action is None else action
 
 
+class LegalTable(TableStrategy):
+    """The same from a model that may have taken an illegal action for a legal one."""
+
+    def __call__(self, state: InformationState) -> Move:
+        """Returns the listed move if it is legal, or else the default strategy's."""
+        move, legal = self.actions.get(state.key), state.actions
+        is_legal = (
+            all(map(legal.__contains__, move))
+            if isinstance(move, dict)
+            else move in legal
+        )
+        return cast(Move, move) if is_legal else self.default(state)
+
+
 class Lottery(dict[int, float]):
     """A move's probabilities, known to be sound and quick to draw from."""
 
@@ -68,11 +82,20 @@ def drawn(outcomes: Iterable[tuple[_Value, float]], uniform: float) -> _Value:
     return last
 
 
-def amended(strategy: Strategy, actions: Mapping[str, int]) -> TableStrategy:
+def amended(
+    strategy: Strategy,
+    actions: Mapping[str, int],
+    kind: type[TableStrategy] = TableStrategy,
+) -> TableStrategy:
     """Returns a strategy that plays `actions`, and like `strategy` elsewhere."""
     if isinstance(strategy, TableStrategy):
-        return TableStrategy({**strategy.actions, **actions}, strategy.default)
-    return TableStrategy(actions, strategy)
+        return kind({**strategy.actions, **actions}, strategy.default)
+    return kind(actions, strategy)
+
+
+def table_kind(structure: Structure) -> type[TableStrategy]:
+    """Returns the class for tables of a model's moves."""
+    return TableStrategy if structure.is_listed else LegalTable
 
 
 def content_fingerprint(strategy: Strategy) -> Hashable:

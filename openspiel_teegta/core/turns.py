@@ -160,6 +160,11 @@ class Turns:
             for number, plays in enumerate(parts)
         ]
 
+    def blank(self, plays: int) -> "Turns":
+        """Returns so many plays without a turn, in arrays of the same kinds."""
+        lengths = np.zeros(plays, self.lengths.dtype)
+        return dataclasses.replace(self.taken(np.arange(0), lengths), words=_NO_WORDS)
+
     def rows(self, plays: np.ndarray) -> np.ndarray:
         """Returns the turns of some plays."""
         return ranges(self._firsts("lengths")[plays], self.lengths[plays])

@@ -14,7 +14,7 @@ import numpy as np
 
 FORMAT_VERSION = 3
 _SLICE = 1 << 22
-_FORMULA_STARTS = tuple("=+-@\t\r")
+FORMULA_STARTS = tuple("=+-@\t\r")
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -77,5 +77,5 @@ def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> 
 
 
 def _inert(value: Any) -> Any:
-    is_formula = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
+    is_formula = isinstance(value, str) and value.startswith(FORMULA_STARTS)
     return f"'{value}" if is_formula else value

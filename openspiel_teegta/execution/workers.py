@@ -1,24 +1,21 @@
-"""Runs work in other processes through joblib: local ones, or a Dask cluster's."""
+"""Runs work in other processes: local ones, or a Dask cluster's."""
 
+import concurrent.futures
 import contextlib
 import os
-import pickle
 import threading
 import time
-import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 from ..core.errors import InputError, check_integer
-from ..core.plays import Plays
-from ..core.requests import Batch
-from ..core.simulator import Simulator
 from ..interrupts import sheltering
-from .playing import perform
 
 _CONNECT_SECONDS = 10
 _MOST_WORKERS = 1024
-_here = threading.local()
+# Jobs that wait on a cluster, whose workers may come later or have several threads.
+_LEAST_QUEUED = 64
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Workers(contextlib.ExitStack):
@@ -40,7 +37,8 @@ class Workers(contextlib.ExitStack):
             raise InputError("give workers or scheduler, not both")
         self.are_others = scheduler is not None or self._count > 1
         self._client = None if scheduler is None else self._connect(scheduler)
-        self._parallel: Any = None
+        self._pool: Any = None
+        self._starting = threading.Lock()
 
     def map(
         self, function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
@@ -49,55 +47,60 @@ class Workers(contextlib.ExitStack):
         if not self.are_others or not arguments:
             yield from enumerate(function(*each) for each in arguments)
             return
-        import joblib
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
+        with self._deaths():
+            numbers = {
+                self._submit(function, *each): n for n, each in enumerate(arguments)
+            }
+            for future in concurrent.futures.as_completed(numbers):
+                yield numbers.pop(future), future.result()
 
-        deaths: tuple[type[Exception], ...] = (TerminatedWorkerError,)
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Returns a function's result from some worker. Any thread may ask."""
+        with self._deaths():
+            return self._submit(function, *arguments).result()
+
+    def room(self, wanted: int) -> int:
+        """Returns how many calls to have under way, to keep every worker busy."""
+        if self._client is None:
+            return self._count
+        return max(wanted, _LEAST_QUEUED, 2 * sum(self._client.nthreads().values()))
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        with self._starting, sheltering():
+            self._pool = self._pool or self._start()
+            return self._pool.submit(function, *arguments)
+
+    def _start(self) -> Any:
+        from joblib.externals import loky
+
+        if self._client:
+            pool = self._client.get_executor(pure=False)
+            self.callback(pool.shutdown, wait=False)
+            return pool
+        each = str(max(loky.cpu_count() // self._count, 1))
+        pool = loky.ProcessPoolExecutor(
+            self._count,
+            initializer=_follow,
+            initargs=(os.getpid(),),
+            env={name: os.environ.get(name, each) for name in _THREADS},
+        )
+        self.push(lambda failed, *_: pool.shutdown(kill_workers=bool(failed)))
+        return pool
+
+    @contextlib.contextmanager
+    def _deaths(self) -> Iterator[None]:
+        deaths: tuple[type[BaseException], ...] = (concurrent.futures.BrokenExecutor,)
         if self._client:
             from distributed import KilledWorker
-            from distributed.client import FutureCancelledError
 
-            deaths += (KilledWorker, FutureCancelledError)
-        self._parallel = self._parallel or self._start()
-        results = None
+            deaths += (KilledWorker, concurrent.futures.CancelledError)
         try:
-            with sheltering():
-                results = self._parallel(
-                    joblib.delayed(_numbered)(index, function, each)
-                    for index, each in enumerate(arguments)
-                )
-            for result in results:  # noqa: UP028
-                yield result
+            yield
         except deaths as error:
             raise ChildProcessError(
                 "a worker or the scheduler died; did the simulator crash, or memory "
                 "run out?"
             ) from error
-        finally:
-            # Told of a failure, joblib cancels the rest without a warning.
-            with contextlib.suppress(_CancelledError, StopIteration):
-                if results:
-                    results.throw(_CancelledError())
-
-    def _start(self) -> Any:
-        import joblib
-
-        options = {"return_as": "generator_unordered", "batch_size": 1}
-        if self._client is None:
-            parallel = joblib.Parallel(
-                self._count,
-                max_nbytes=None,
-                initializer=_follow,
-                initargs=(os.getpid(),),
-                **options,
-            )
-            return self.enter_context(parallel)
-        self._client.wait_for_workers(1)
-        with joblib.parallel_config("dask", client=self._client) as config:
-            # Finding one worker, joblib would do the work here instead of there.
-            config["backend"].effective_n_jobs = lambda n_jobs: 2
-            parallel = joblib.Parallel(-1, pre_dispatch="all", **options)
-        return self.enter_context(parallel)
 
     def _connect(self, address: str) -> Any:
         try:
@@ -122,27 +125,6 @@ class Workers(contextlib.ExitStack):
         return client
 
 
-class SimulatorPool:
-    """Workers that each keep a copy of the simulator's latest `edition`."""
-
-    def __init__(self, workers: Workers, simulator: Simulator) -> None:
-        self._workers, self._id = workers, uuid.uuid4().hex
-        self._original, self._edition = simulator, getattr(simulator, "edition", 0)
-        self._simulator = pickled(simulator, "the simulator")
-
-    def perform(
-        self, batches: Sequence[Batch]
-    ) -> Generator[tuple[int, Plays], None, None]:
-        """Yields the index of each batch with its plays, as they are finished."""
-        if (edition := getattr(self._original, "edition", 0)) != self._edition:
-            self._id, self._edition = uuid.uuid4().hex, edition
-            self._simulator = pickled(self._original, "the simulator")
-        arguments = [
-            (self._id, self._simulator, pickled(b, "a strategy")) for b in batches
-        ]
-        return self._workers.map(_perform, arguments)
-
-
 def pickled(value: Any, name: str) -> bytes:
     """Returns a value in the form in which workers get it, or raises `InputError`."""
     import cloudpickle
@@ -153,27 +135,6 @@ def pickled(value: Any, name: str) -> bytes:
         raise InputError(
             f"{name} cannot be sent to other processes: {error}; use workers=1"
         ) from error
-
-
-class _CancelledError(Exception):
-    """Ends a `Parallel` whose results are no longer wanted."""
-
-
-def _numbered(
-    index: int, function: Callable[..., Any], arguments: tuple[Any, ...]
-) -> Any:
-    return index, function(*arguments)
-
-
-def _perform(run: str, simulator: bytes, batch: bytes) -> Plays:
-    if getattr(_here, "run", None) != run:
-        _here.run = None
-        getattr(vars(_here).pop("simulator", None), "close", lambda: None)()
-        _here.simulator, _here.run = pickle.loads(simulator), run
-    plays = perform(pickle.loads(batch), _here.simulator, describe=True)
-    if plays.error:
-        _here.run = None  # A simulator that has failed is not asked again.
-    return plays
 
 
 def _follow(parent: int) -> None:

@@ -17,7 +17,7 @@ _PRIOR_PLAYS = 4
 
 def response_gain(
     solution: Solution, question: Question, responses: Profile, samples: int, seed: int
-) -> Asking[Interval]:
+) -> Asking[Interval | None]:
     """Estimates the sum of what each player gains by switching to its response.
 
     A better response may exist, so this is a lower bound on the regret. It takes
@@ -40,13 +40,16 @@ def response_gain(
             deviations=responses,
         )
         batches.append(question.batch("evaluation", number, request))
-    blocks = [
-        plays.payoffs.reshape(players + 1, -1, players).swapaxes(0, 1)
-        if is_batched
-        else plays.payoffs.reshape(-1, players + 1, players)
-        for plays in (yield batches)
-    ]
-    payoffs = np.concatenate(blocks)
+    groups = [np.zeros((0, players + 1, players))]
+    for batch, plays in zip(batches, (yield batches), strict=True):
+        full = np.full((batch.requests[0].count * (players + 1), players), np.nan)
+        full[plays.places()] = plays.payoffs
+        by_profile = full.reshape(players + 1, -1, players).swapaxes(0, 1)
+        groups.append(by_profile if is_batched else full.reshape(by_profile.shape))
+    payoffs = np.concatenate(groups)
+    payoffs = payoffs[~np.isnan(payoffs).any(axis=(1, 2))]  # A pair needs both plays.
+    if len(payoffs) < 2:
+        return None
     gains = payoffs[:, 1:].diagonal(axis1=1, axis2=2) - payoffs[:, 0]
     return summed_gain(gains, payoffs.std(axis=(0, 1)))
 

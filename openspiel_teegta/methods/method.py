@@ -48,6 +48,8 @@ class Situation(Generic[_Solution]):
         responses: The index of each player's last best response, in a run.
         round: Counted from 0 within the iteration.
         is_last: Whether the iteration uses up the run's total.
+        pending: In short rounds, the requests whose plays are not back or have
+            failed. The round then has to have all of the plays that are asked for.
     """
 
     solution: _Solution | None
@@ -55,6 +57,7 @@ class Situation(Generic[_Solution]):
     responses: tuple[int, ...] = ()
     round: int = 0
     is_last: bool = False
+    pending: Sequence[Request] | None = None
 
 
 class Method(abc.ABC, Generic[_Solution]):
@@ -112,6 +115,10 @@ class Method(abc.ABC, Generic[_Solution]):
     def oracle(self, source: Source, is_last: bool = False) -> Responder | None:
         """Returns what responds to each solution, or to the last one, if anything."""
         return None
+
+    def has_short_rounds(self, source: Source) -> bool:
+        """Returns whether to be asked for a few plays at a time, with some pending."""
+        return False
 
     @abc.abstractmethod
     def ask(

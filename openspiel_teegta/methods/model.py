@@ -25,10 +25,11 @@ class Model(abc.ABC):
         structure: The rules.
         population: The strategies that the model is about.
         plays: The number of plays that it has been given.
+        takes_any_play: Whether plays count without their strategies being known.
         policy_note: What policy.json has to say if `states` are not all.
     """
 
-    policy_note = ""
+    takes_any_play, policy_note = True, ""
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.plays = structure, 0

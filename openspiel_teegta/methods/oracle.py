@@ -82,15 +82,15 @@ class Responses(NamedTuple):
 
     Attributes:
         strategies: A response for each player, or none at all.
-        plays: How many plays it made.
-        episodes: Those plays, if it can hand them over.
+        episodes: The plays that it asked for, if they can be handed over.
         has_leads: Whether it wants to go on even if no response is new.
+        plays: How many more it has made by itself, as a user's own may.
     """
 
     strategies: Profile = ()
-    plays: int = 0
     episodes: Traces | None = None
     has_leads: bool = False
+    plays: int = 0
 
 
 class Responder(Protocol):
@@ -125,4 +125,4 @@ class InTurn:
             with playing(question.about(player)):
                 rng = np.random.default_rng(seed)
                 found.append(self.oracle(player, solution.profile, rng))
-        return Responses(tuple(found), self.simulator.plays - before)
+        return Responses(tuple(found), plays=self.simulator.plays - before)

@@ -1,7 +1,9 @@
 """A run's settings, and what they come to when some are left out."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..core.errors import InputError, check_integer, check_non_negative, listed
 from ..core.events import EventsLike
 from ..core.rules import Structure
 from ..solvers.named import SOLVERS
+from ..sources.base import Source
 from ..sources.openspiel.simulator import DEFAULT_NOISE_VARIANCE
 from ..sources.pettingzoo.source import DEFAULT_TOTAL
 from .model import Model
@@ -27,6 +30,15 @@ DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
 DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES = 5000, 10**9
 DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
 DEFAULT_EVALUATION_SAMPLES, DEFAULT_EDGES = 2000, 4
+FEW_PLAYS = 2000
+"""Up to this total, plays go in short rounds, and all of them feed the model."""
+# Rounds are asked for this far ahead of their plays, as a share of the total but within
+# these bounds. Further keeps more workers busy, and aims the plays with less knowledge.
+_AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 0.1, 4, 32
+# And so many times the concurrency, which leaves the others work beside a slow play.
+_AHEAD_OF_EACH = 2.5
+# No play is in flight between iterations, so each lasts so many times the lookahead.
+_ITERATION_LENGTH, _ITERATION_LENGTH_WITH_TARGET = 5, 2
 FOR_NETWORKS = {
     "model": "tree",
     "solver": "auto",
@@ -97,7 +109,9 @@ class Settings:
         "ones. Default: learned with adaptive sampling, and otherwise mean.",
     )
     iterations: int | None = setting(
-        int, f"The most rounds of best responses. Default: {DEFAULT_ITERATIONS}."
+        int,
+        f"The most rounds of best responses. Default: {DEFAULT_ITERATIONS}, or "
+        "fewer for a small total.",
     )
     samples_per_iteration: int | None = setting(
         int,
@@ -121,7 +135,8 @@ class Settings:
         int,
         "Plays for each response by a black-box oracle. Default: "
         f"{DEFAULT_EPISODES_WITH_MODEL} where they also feed the model and otherwise "
-        f"{DEFAULT_EPISODES}, or a share of total_samples.",
+        f"{DEFAULT_EPISODES}, or a share of total_samples. With 0, the default for a "
+        f"total of up to {FEW_PLAYS}, the planner explores among the model's plays.",
     )
     edges_per_iteration: int | None = setting(
         int,
@@ -132,7 +147,7 @@ class Settings:
         int,
         "Where the true regret is unknown, fresh plays of the solution and of each "
         "last response, for a lower bound. 0 for none. "
-        f"Default: {DEFAULT_EVALUATION_SAMPLES}.",
+        f"Default: {DEFAULT_EVALUATION_SAMPLES}, or 0 if the planner has no episodes.",
     )
     noise_variance: float | None = setting(
         float,
@@ -148,6 +163,35 @@ class Settings:
         That makes them better than the paper's, but no longer unbiased.
         """
         return self.sampling == "adaptive"
+
+    def has_few_plays(self, source: Source) -> bool:
+        """Returns whether the budget is too small for iterations with phases."""
+        most = FEW_PLAYS * max(1, source.concurrency * _AHEAD_OF_EACH / _MOST_AHEAD)
+        if self.samples_per_iteration or self.samples_per_profile:
+            return False
+        return isinstance(self.total_samples, Integral) and self.total_samples <= most
+
+    def lookahead(self, source: Source) -> int:
+        """Returns how many plays short rounds may have pending.
+
+        It does not depend on the workers, so that they change no result.
+        """
+        share = _AHEAD_SHARE * (self.total_samples or math.inf)
+        usual = min(max(share, _LEAST_AHEAD), _MOST_AHEAD)
+        return int(max(usual, _AHEAD_OF_EACH * source.concurrency))
+
+    def in_short_rounds(self, source: Source) -> "Settings":
+        """Returns the settings with the default number of iterations for those."""
+        if self.total_samples is None or self.iterations is not None:
+            return self
+        total = check_integer("total_samples", self.total_samples, 1, MOST_SAMPLES)
+        length = (
+            _ITERATION_LENGTH_WITH_TARGET if self.target_regret else _ITERATION_LENGTH
+        )
+        count = total // (length * self.lookahead(source))
+        return dataclasses.replace(
+            self, iterations=min(max(count, 1), DEFAULT_ITERATIONS)
+        )
 
     def other_than(self, only: Mapping[str, Any]) -> list[str]:
         """Returns those of some settings that are given with another value."""
@@ -175,8 +219,9 @@ class Settings:
                 name == "oracle" and callable(value)
             ):
                 raise InputError(f"{name} must be {listed(names, 'or')}, not {value!r}")
+        may_be_0 = "oracle_episodes" if self.oracle == "planner" else None
         amounts = {
-            name: check_integer(name, value, 1, MOST_SAMPLES)
+            name: check_integer(name, value, int(name != may_be_0), MOST_SAMPLES)
             for name in (*_BUDGETS, "oracle_episodes", "edges_per_iteration")
             if (value := getattr(self, name)) is not None
         }
@@ -242,7 +287,8 @@ class Settings:
         has_use = oracle is not None and not knows_truth
         if samples is None and has_use:
             share = _EVALUATION_SHARE * (total or MOST_SAMPLES) / (players + 1)
-            samples = min(DEFAULT_EVALUATION_SAMPLES, int(share)) if share >= 2 else 0
+            is_worth = share >= 2 and episodes != 0
+            samples = min(DEFAULT_EVALUATION_SAMPLES, int(share)) if is_worth else 0
         elif samples is not None and samples != 0:
             samples = check_integer("evaluation_samples", samples, 2, 10**8)
             if not has_use:

@@ -21,7 +21,7 @@ _COLUMNS = [
     "regret_lower_bound", "regret_lower_bound_low", "regret_lower_bound_high",
     "restricted_regret_low", "restricted_regret_high", "evaluation_plays",
 ]  # fmt: skip
-_INTERVAL = ("regret_low", "regret_high")
+_NEWER = ("regret_low", "regret_high", "failed_plays", "earlier_plays")
 
 
 def write_page(folder: Path, stored: Mapping[str, Any], sections: Sections) -> Path:
@@ -30,7 +30,7 @@ def write_page(folder: Path, stored: Mapping[str, Any], sections: Sections) -> P
     with damage_in(folder / "model.json"):
         players = range(len(record["players"]))
     ends = [f"payoff_{player}_{end}" for player in players for end in ("low", "high")]
-    rows = read_numbers(folder / "metrics.csv", _COLUMNS + ends, _INTERVAL)
+    rows = read_numbers(folder / "metrics.csv", _COLUMNS + ends, _NEWER)
     try:
         page = _page(stored, rows, record, sections)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -56,6 +56,8 @@ def _page(stored: Content, rows: Sequence[Row], record: Content, own: Sections) 
     settings = stored["settings"]
     if stored["job"] == "fit":
         title = f"{own.model} of {', '.join(settings['logs'])}"
+    elif stored["job"] == "study":
+        title = f"Study of {settings['structure']}"
     else:
         title = run_title(settings)
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
@@ -119,6 +121,12 @@ def _summary(
         tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
     if last["evaluation_plays"]:
         tiles[f"plays for {checks_name(settings)}"] = f"{last['evaluation_plays']:,.0f}"
+    if last["earlier_plays"]:
+        tiles["earlier plays, from logs or other runs"] = (
+            f"{last['earlier_plays']:,.0f}"
+        )
+    if last["failed_plays"]:
+        tiles["failed plays, listed in failures.csv"] = f"{last['failed_plays']:,.0f}"
     fate = "go on past the tree" if is_partial else "end at unvisited leaves"
     tiles[f"of the solution's plays {fate}"] = share(last["hole_probability"])
     boxes = (
@@ -126,7 +134,10 @@ def _summary(
     )
     story = "untried.csv lists the moves that the logs never tried, and "
     story += "next_plays.csv the plays that would be the most useful."
-    if stop_reason:
+    if "iterations" not in settings and "logs" not in settings:
+        end = stop_reason and f"is over because {stop_text(stop_reason, settings)}"
+        story = f"The study {end or 'is under way'}."
+    elif stop_reason:
         story = (
             f"The run stopped at iteration {last['iteration']:.0f} because "
             f"{stop_text(stop_reason, settings)}, "

@@ -40,7 +40,7 @@ def rounded_up(value: float) -> str:
 def is_restricted(settings: Mapping[str, Any]) -> bool:
     """Returns whether a run's regret is bounded only against what it was given."""
     is_given = settings.get("policies") or settings.get("strategies")
-    return bool(is_given or not settings.get("oracle"))
+    return bool(is_given or not settings.get("oracle", "planner"))
 
 
 def stop_text(reason: str, settings: Mapping[str, Any]) -> str:

@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 from ..core.behaviour import Behaviour
 from ..core.declaration import setting
 from ..core.events import Events, describe_events
+from ..core.limits import Limits
+from ..core.plays import Failure
 from ..core.rules import Structure
 from ..core.simulator import Simulator
 from .failures import DEFAULT_TIMEOUT
@@ -23,13 +25,25 @@ OWN_NOISE = "events and noise_variance apply to a game; a simulator has its own"
 
 
 @dataclasses.dataclass(frozen=True)
-class Timed:
-    """The keyword of every source that runs a user's code."""
+class UserPlays:
+    """The keywords of every source that runs a user's code."""
 
     timeout: float | None = setting(
         float,
         "The most seconds for a play of your simulator or environment. "
         f"Default: {DEFAULT_TIMEOUT:g}.",
+    )
+    concurrency: int | None = setting(
+        int,
+        "The plays in flight: threads for a function or an environment, tasks on one "
+        "event loop for an async def, copies of a program. Default: 1.",
+    )
+    retries: int | None = setting(
+        int, "Further tries of a failed play, after a growing pause. Default: 0."
+    )
+    max_failures: float | None = setting(
+        float,
+        "The share of plays that may fail for good before the run ends. Default: 0.",
     )
 
 
@@ -48,7 +62,10 @@ class Source(abc.ABC):
         num_players: With roles, the number of those.
         has_roles: Whether some players have interchangeable members.
         has_policies: Whether the moves are a user's whole policies.
+        concurrency: How many plays may be in flight.
+        has_earlier: Whether the run has a `warm_start`.
         first_plays: How many `survey` made, or None while that is still to do.
+        first_failures: Its other calls.
     """
 
     title: ClassVar[str]
@@ -61,7 +78,9 @@ class Source(abc.ABC):
     simulator: Simulator
     num_players: int
     has_roles = has_policies = False
+    concurrency, has_earlier = 1, False
     first_plays: int | None = 0
+    first_failures: Sequence[Failure] = ()
 
     @abc.abstractmethod
     def __init__(
@@ -82,7 +101,7 @@ class Source(abc.ABC):
 
     @abc.abstractmethod
     def policy(self, profile: Sequence[Behaviour]) -> Any:
-        """Returns a solution in the form in which users ask it."""
+        """Returns a solution in the form in which users ask it, with an `agent`."""
 
     @property
     def truth(self) -> TrueGame | None:
@@ -105,7 +124,7 @@ class Source(abc.ABC):
         """With roles or policies, leaves just the choice of a strategy for a play."""
         raise NotImplementedError
 
-    def survey(self, total: int | None, seed: int, check: Callable[[int], Any]) -> None:
+    def survey(self, limits: Limits, seed: int, check: Callable[[int], Any]) -> None:
         """Makes the first plays, once their number has passed a `check`."""
         raise NotImplementedError
 

@@ -1,15 +1,24 @@
 """Times a play of a user's code, and turns whatever goes wrong into one error."""
 
+import asyncio
 import contextlib
+import functools
+import os
+import queue
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
+from typing import Any, TypeVar
 
 from ..core.errors import InputError, check_non_negative, raised
 
 DEFAULT_TIMEOUT, _MAX_TIMEOUT = 300.0, 1_000_000
 # The alarm rings again after so many seconds, as a destructor may have swallowed it.
 _AGAIN = 0.1
+# A play that keeps its own time gets so many more seconds to say what went wrong.
+_GRACE = 0.1
+_LOOP_LOCK = threading.Lock()
+_Play = TypeVar("_Play")
 
 
 class _TimeUp(BaseException):
@@ -63,3 +72,67 @@ def alarm() -> Iterator[Callable[[float], object]]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+
+
+def watched(plays: Iterator[_Play], timeout: float) -> Iterator[_Play]:
+    """Makes plays in a thread of their own, which is left behind if one hangs.
+
+    That is the only time-out there is where no signal can arrive.
+    """
+    made: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    is_wanted = True
+
+    def work() -> None:
+        try:
+            for play in plays:
+                made.put((play, None))
+                if not is_wanted:
+                    return
+            raise StopIteration
+        except BaseException as error:
+            made.put((None, error))
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while True:
+            try:
+                play, error = made.get(timeout=timeout + _GRACE)
+            except queue.Empty:
+                raise _TimeUp from None
+            if isinstance(error, StopIteration):
+                return
+            if error:
+                raise error
+            yield play
+    finally:
+        is_wanted = False
+
+
+def awaited(play: Awaitable[_Play], timeout: float) -> _Play:
+    """Returns the result of an `async def`. All run on one event loop."""
+
+    async def guarded() -> tuple[Any, BaseException | None]:
+        try:
+            return await play, None
+        except (Exception, SystemExit) as error:  # The latter would end the loop.
+            return None, error
+
+    with _LOOP_LOCK:
+        future = asyncio.run_coroutine_threadsafe(guarded(), _event_loop(os.getpid()))
+    try:
+        result, error = future.result(timeout)
+    except TimeoutError:
+        raise _TimeUp from None
+    finally:
+        future.cancel()
+    if error:
+        raise error
+    return result
+
+
+@functools.cache
+def _event_loop(process: int) -> asyncio.AbstractEventLoop:
+    """It outlives a run, as a user's client may be tied to it."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop

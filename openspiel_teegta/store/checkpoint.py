@@ -3,6 +3,7 @@
 It is written after all that it refers to, so a folder is whole at every moment.
 """
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,10 +25,20 @@ from .state import State
 
 CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")
-FREE = (*LIMITS, "timeout")
+FREE = (*LIMITS, "timeout", "concurrency", "retries", "max_failures")
 """The settings that may change when a run goes on."""
 
-_PLAIN = ("iteration", "samples", "oracle_episodes", "evaluation_plays", "stop_reason")
+_PLAIN = (
+    "iteration",
+    "samples",
+    "oracle_episodes",
+    "evaluation_plays",
+    "earlier_plays",
+    "stop_reason",
+    "failures",
+    "tried",
+)
+_NEWER_COUNTS = ("failed_plays", "earlier_plays")
 _SOLUTIONS = ("solution", "fallback")
 _ANSWER = ("regret", "method", "converged", "mark")
 
@@ -64,7 +75,7 @@ class Checkpoint:
         events: Events,
         settings: Mapping[str, Any],
     ) -> None:
-        self.batches = BatchStore(folder, events)
+        self.batches = BatchStore(folder, events, method.model.structure.num_players)
         self.plays = ModelStore(folder, method.model, events)
         self._path, self._method, self._settings = folder / CHECKPOINT, method, settings
         self._content: dict[str, Any] = {}
@@ -98,7 +109,7 @@ class Checkpoint:
             InputError: A file is missing, damaged or too new.
         """
         if goes_on:
-            self.batches.check()
+            self.batches.open()
         if not self.exists():
             if any(self._path.parent.glob("traces/0001-*.npz")):
                 raise InputError(f"{self._path} is missing, so the run cannot be read")
@@ -124,20 +135,40 @@ class Checkpoint:
                 state, rows[-1] = self._state(ending), ending["row"]
             elif ending:
                 _take_back(ended := self._state(ending), state)
-            # Rows from before the interval on the true regret have none.
-            rows = [row | {c: row.get(c) for c in VERDICT_COLUMNS} for row in rows]
+            # Older formats lack some columns.
+            lacking = dict.fromkeys(VERDICT_COLUMNS) | dict.fromkeys(_NEWER_COUNTS, 0)
+            rows = [
+                row | {c: row.get(c, x) for c, x in lacking.items()} for row in rows
+            ]
             return RunSoFar(state, rows, list(content["unsolved"]), ended)
 
     def _state(self, record: Mapping[str, Any]) -> State:
-        fields, bound = {name: record[name] for name in _PLAIN}, record["lower_bound"]
-        fields |= {k: self._solution(record[k]) for k in _SOLUTIONS if record[k]}
+        fields = {name: copy.deepcopy(record[name]) for name in _PLAIN}
+        fields |= {k: restored_solution(self._method, record[k]) for k in _SOLUTIONS}
+        bound = record["lower_bound"]
         return State(**fields, lower_bound=Interval(*bound) if bound else None)
 
-    def _solution(self, record: Mapping[str, Any]) -> Solution:
-        facts = [record[name] for name in _ANSWER]
-        return self._method.restored(
-            record["policy"], lambda found: Answer(found, *facts)
-        )
+
+def last_iteration(folder: Path) -> int:
+    """Returns a run's last whole one, or -1."""
+    with damage_in(path := folder / CHECKPOINT):
+        return read_versioned_json(path)["iteration"] if path.exists() else -1
+
+
+def solution_record(solution: Solution | None) -> dict[str, Any] | None:
+    """Returns a solution as plain values."""
+    if solution is None:
+        return None
+    facts = {key: getattr(solution.answer, key) for key in _ANSWER}
+    return facts | {"policy": solution.by_name()}
+
+
+def restored_solution(method: Method[Any], record: Mapping[str, Any] | None) -> Any:
+    """Returns the reverse, in a method's model as it stands."""
+    if not record:
+        return None
+    facts = [record[name] for name in _ANSWER]
+    return method.restored(record["policy"], lambda found: Answer(found, *facts))
 
 
 def _take_back(ending: State, state: State) -> None:
@@ -149,12 +180,6 @@ def _take_back(ending: State, state: State) -> None:
 
 
 def _record(state: State) -> dict[str, Any]:
-    record = {
-        name: getattr(state, name) for name in (*_PLAIN, *_SOLUTIONS, "lower_bound")
-    }
-    for name in filter(record.get, _SOLUTIONS):
-        answer, policy = record[name].answer, record[name].by_name()
-        record[name] = {key: getattr(answer, key) for key in _ANSWER} | {
-            "policy": policy
-        }
-    return record
+    record = {name: copy.deepcopy(getattr(state, name)) for name in _PLAIN}
+    record |= {name: solution_record(getattr(state, name)) for name in _SOLUTIONS}
+    return record | {"lower_bound": state.lower_bound}

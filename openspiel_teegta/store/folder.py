@@ -10,10 +10,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from ..core.declaration import declarations
 from ..core.errors import InputError
 from ..core.reading import SETTINGS, StoredFileError, damage_in, read_versioned_json
 from ..core.writing import versioned_json, write_whole
 from ..methods.pick import METHODS, older_method
+from ..methods.settings import Settings
+from .checkpoint import LIMITS
 from .locking import LOCK, locked
 
 _PACKAGES = (
@@ -31,14 +34,19 @@ _OF_METHODS = " ".join(dict.fromkeys(f for m in METHODS.values() for f in m.file
 # it. Folders end with a slash.
 _CONTENTS = {
     "run": "checkpoint.json.gz metrics.csv policy.json model.json report.html "
-    f"structure.json {_OF_METHODS} traces/ strategies/ states/ batches/",
+    f"failures.csv plays.parquet structure.json {_OF_METHODS} "
+    "traces/ strategies/ states/ batches/",
     "fit": "metrics.csv policy.json model.json report.html structure.json untried.csv "
     f"next_plays.csv {_OF_METHODS}",
+    "study": "journal.jsonl solution.json.gz metrics.csv policy.json model.json "
+    f"report.html failures.csv plays.parquet structure.json {_OF_METHODS} calls/",
     "compare": "metrics.csv curves.csv comparison.png comparison.pdf tasks/",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/ tasks/",
 }
-_NUMBERED_FILE = re.compile(r"\d+(-[a-z]+)?(-\d+)*(-unfinished)?\.(npz|json\.gz)")
+_NUMBERED_FILE = re.compile(
+    r"\d+(-[a-z]+)?(-\d+)*(-plan-\d+)?(-(from|failed)-\d+|-unfinished)?\.(npz|json\.gz)"
+)
 
 
 class OutputFolder(contextlib.ExitStack):
@@ -197,8 +205,9 @@ def read_settings(folder: Path, job: str | None = None) -> dict[str, Any]:
         if stored["format_version"] == 1 and stored["job"] == "run":
             settings["estimator"] = "mean"  # It was the only one.
         if stored["job"] == "run":
-            settings.setdefault("edges_per_iteration", None)
-        if stored["job"] in ("run", "fit"):
+            for name in declarations(Settings).keys() - LIMITS:  # Some may be newer.
+                settings.setdefault(name, None)
+        if stored["job"] in ("run", "fit", "study"):
             name = settings.setdefault("method", older_method(settings))
             if name not in METHODS:
                 raise ValueError(f"there is no method {name!r}")

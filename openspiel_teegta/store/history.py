@@ -12,13 +12,14 @@ from ..core.errors import InputError
 from ..core.events import Events
 from ..core.plays import Part, Traces, joined
 from ..core.reading import damage_in, read_arrays, read_versioned_json
-from ..core.rules import Strategy
+from ..core.rules import Strategy, Structure
 from ..core.strategies import (
     FixedStrategy,
     RandomStrategy,
     TableStrategy,
     chances,
     given_name,
+    table_kind,
 )
 from ..core.turns import is_learned
 from ..core.writing import arrays_file, packed_json, write_whole
@@ -53,7 +54,9 @@ class ModelStore:
             counts=np.array([len(traces) for traces in batches]),
             **plays.arrays(),
         )
-        write_whole(self._traces_file(iteration, self._parts[iteration]), content)
+        write_whole(
+            traces_file(self._folder, iteration, self._parts[iteration]), content
+        )
         self._parts[iteration] += 1
         if not (kind == "unused" or self._model.structure.is_listed or plays.turns):
             self._undescribed.append(plays.observations)
@@ -78,14 +81,14 @@ class ModelStore:
         self.write_strategies()
         structure = self._model.structure
         if not structure.is_listed:
-            new = structure.states[self._states :]
+            new = structure.played_states[self._states :]
             content = packed_json(structure.describe(new, self._undescribed))
             self._undescribed = []
-            write_whole(self._states_file(self._state_files), content)
+            write_whole(_states_file(self._folder, self._state_files), content)
             self._state_files += 1
             self._states += len(new)
         return {
-            "traces": [self._parts[i] for i in range(len(self._parts))],
+            "traces": [self._parts[i] for i in range(max(self._parts, default=-1) + 1)],
             "strategies": list(self._strategies),
             "states": self._state_files,
         } | self._networks
@@ -93,10 +96,9 @@ class ModelStore:
     def restore(self, contents: Mapping[str, Any], older: OlderOrder | None) -> None:
         """Gives the model, and any follower, all that `contents` lists and it lacks."""
         model, structure = self._model, self._model.structure
-        for number in range(contents["states"]):
-            with damage_in(path := self._states_file(number)):
-                structure.adopt(read_versioned_json(path), np.zeros((0, 0), int))
-        self._state_files, self._states = contents["states"], len(structure.states)
+        adopt_states(self._folder, structure, contents["states"])
+        self._state_files = contents["states"]
+        self._states = len(structure.played_states)
         given = model.population.shape
         self._functions = [
             (p, i) for p, count in enumerate(given) for i in range(count)
@@ -111,7 +113,7 @@ class ModelStore:
         for iteration, parts in enumerate(contents["traces"]):
             self._parts[iteration] = parts
             for part in range(parts):
-                with damage_in(path := self._traces_file(iteration, part)):
+                with damage_in(path := traces_file(self._folder, iteration, part)):
                     plays = self._plays(read_arrays(path))
                     if plays:
                         model.update(*plays)
@@ -163,16 +165,27 @@ class ModelStore:
                 self.lacks_functions = True
             moves, name = record["actions"], record.get("name", "")
             drawn = {key: dict(m) for key, m in moves.items() if isinstance(m, list)}
-            table = TableStrategy(moves | drawn, RandomStrategy(seed or 0))
+            kind = table_kind(self._model.structure)
+            table = kind(moves | drawn, RandomStrategy(seed or 0))
             return (
                 FixedStrategy(table, str(path), name=name) if drawn or name else table
             )
 
-    def _traces_file(self, iteration: int, part: int) -> Path:
-        return self._folder / "traces" / f"{iteration:04d}-{part:04d}.npz"
-
     def _strategy_file(self, player: int, index: int) -> Path:
         return self._folder / "strategies" / f"{player}-{index:04d}.json.gz"
 
-    def _states_file(self, number: int) -> Path:
-        return self._folder / "states" / f"{number:04d}.json.gz"
+
+def adopt_states(folder: Path, structure: Structure, files: int) -> None:
+    """Has a structure learn the states and values that a run has met."""
+    for number in range(files):
+        with damage_in(path := _states_file(folder, number)):
+            structure.adopt(read_versioned_json(path), np.zeros((0, 0), int))
+
+
+def traces_file(folder: Path, iteration: int, part: int) -> Path:
+    """Returns where a part of an iteration's plays is stored."""
+    return folder / "traces" / f"{iteration:04d}-{part:04d}.npz"
+
+
+def _states_file(folder: Path, number: int) -> Path:
+    return folder / "states" / f"{number:04d}.json.gz"

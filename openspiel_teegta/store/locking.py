@@ -13,7 +13,7 @@ LOCK = ".lock"
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, name: str = LOCK, wait: bool = False) -> Iterator[None]:
     """Holds a folder's lock, or warns that its file system has none."""
     import filelock
 
@@ -27,7 +27,9 @@ def locked(folder: Path) -> Iterator[None]:
         yield
         return
     try:
-        held = filelock.FileLock(folder / LOCK, timeout=0).acquire()
+        held = filelock.FileLock(folder / name, timeout=-1 if wait else 0).acquire(
+            poll_interval=0.01
+        )
     except filelock.Timeout:
         raise InputError(
             f"the output folder {folder} is in use by another process"

@@ -28,6 +28,7 @@ def name_solutions(content: dict[str, Any], order: OlderOrder | None) -> None:
         return facts | {"mark": zlib.crc32(behaviour.tobytes()), "policy": policy}
 
     for record in filter(None, (content, content["ending"])):
+        record |= {"failures": [], "tried": {}, "earlier_plays": 0}
         record["solution"] = named(
             record["solution"], record["solution"].pop("behaviour")
         )

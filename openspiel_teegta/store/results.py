@@ -1,6 +1,7 @@
 """The files that hold a solution and its model, for people and other programs."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..report.plots import Row
 from ..report.verdict import verdict
 from ..sources.steps.structure import StepStructure
 from .folder import OutputFolder, read_settings
-from .state import State
+from .state import FAILURE_COLUMNS, State
 
 
 def write_results(
@@ -24,6 +25,8 @@ def write_results(
     solution = state.solution
     assert solution
     folder.write("metrics.csv", csv_text(rows))
+    if state.failures:
+        folder.write("failures.csv", failures_text(state.failures))
     _write_policy(folder, solution)
     record = {"stop_reason": state.stop_reason, "verdict": verdict(rows[-1])}
     folder.write(
@@ -36,9 +39,15 @@ def write_results(
 def write_report(folder: Path) -> Path:
     """Draws a run's report from the files in its folder, and returns its path."""
     stored = read_settings(folder)
-    if stored["job"] not in ("run", "fit"):
+    if stored["job"] not in ("run", "fit", "study"):
         raise InputError(f"{folder} was not written by `teegta run` or `teegta fit`")
     return write_page(folder, stored, METHODS[stored["settings"]["method"]].sections)
+
+
+def failures_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    """Returns failures.csv, in which the moves are JSON."""
+    cells = ({**r, "moves": json.dumps(r["moves"], ensure_ascii=False)} for r in rows)
+    return csv_text(cells, FAILURE_COLUMNS)
 
 
 def _write_policy(folder: OutputFolder, solution: Solution) -> None:

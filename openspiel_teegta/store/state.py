@@ -1,9 +1,13 @@
 """Where a run stands between two iterations."""
 
 import dataclasses
+from typing import Any
 
 from ..core.intervals import Interval
+from ..core.plays import Failure
 from ..methods.model import Solution
+
+FAILURE_COLUMNS = ("seed", "moves", "cause", "given_up")
 
 
 @dataclasses.dataclass
@@ -17,6 +21,9 @@ class State:
         samples: The plays so far that were made for the model.
         oracle_episodes: Those for the oracle.
         evaluation_plays: Those for lower bounds, and an environment's first plays.
+        earlier_plays: Those that the user has brought, which are outside the budget.
+        failures: Each failed call of the simulator, as a row of failures.csv.
+        tried: How many good plays made each move, if plays are allowed to fail.
         stop_reason: Once the run is over, one of `STOP_REASONS`.
         lower_bound: On the last solution's true regret, if it was estimated.
     """
@@ -27,10 +34,19 @@ class State:
     samples: int = 0
     oracle_episodes: int = 0
     evaluation_plays: int = 0
+    earlier_plays: int = 0
+    failures: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    tried: dict[str, dict[str, int]] = dataclasses.field(default_factory=dict)
     stop_reason: str | None = None
     lower_bound: Interval | None = None
 
     @property
     def plays(self) -> int:
-        """All plays so far."""
-        return self.samples + self.oracle_episodes + self.evaluation_plays
+        """All calls of the simulator so far."""
+        good = self.samples + self.oracle_episodes + self.evaluation_plays
+        return good + len(self.failures)
+
+
+def failure_row(failure: Failure) -> dict[str, Any]:
+    """Returns a failed call as a row."""
+    return dict(zip(FAILURE_COLUMNS, failure[1:], strict=True))

@@ -1,6 +1,9 @@
 """Gives a round's requests their seeds, and cuts them into batches."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from ..core.plays import Part, Plays
 from ..core.requests import Batch, Request
@@ -30,9 +33,21 @@ def by_request(batches: Sequence[Batch], plays: Sequence[Plays]) -> Part:
     part: Part = []
     for (_, _, requests), made in zip(batches, plays, strict=True):
         profiles = [tuple(r.profile) if min(r.indices) >= 0 else () for r in requests]
-        pieces = made.split(profiles, [each.count for each in requests])
+        ends = np.cumsum([each.count for each in requests])
+        counts = np.diff(np.searchsorted(made.places(), ends), prepend=0).tolist()
+        pieces = made.split(profiles, counts)
         part += zip([each.indices for each in requests], pieces, strict=True)
     return part
+
+
+def lost_requests(batches: Sequence[Batch], plays: Sequence[Plays]) -> list[Request]:
+    """Returns a request for each play that was given up."""
+    lost = []
+    for (_, _, requests), made in zip(batches, plays, strict=True):
+        ends = np.cumsum([each.count for each in requests])
+        places = [failure.place for failure in made.failures if failure.is_final]
+        lost += [requests[i] for i in np.searchsorted(ends, places, side="right")]
+    return [dataclasses.replace(request, count=1) for request in lost]
 
 
 def _cut(

@@ -19,6 +19,7 @@ class Budget:
         per_profile: Plays for each new profile.
         total: The most plays of any kind, in the whole run.
         per_responses: The plays that one round of best responses takes.
+        tries: The most calls that one play can take.
         reserve: The plays of the total that are kept for the end of the run.
     """
 
@@ -28,9 +29,12 @@ class Budget:
     total: int | None = None
     per_responses: int = 0
     reserve: int = 0
+    tries: int = 1
 
     @classmethod
-    def of(cls, settings: Settings, players: int, spent: int = 0) -> "Budget":
+    def of(
+        cls, settings: Settings, players: int, spent: int = 0, tries: int = 1
+    ) -> "Budget":
         """Returns the budget of completed settings, of which some is `spent`."""
         responses = players * (settings.oracle_episodes or 0)
         bound = (players + 1) * (settings.evaluation_samples or 0)
@@ -52,11 +56,12 @@ class Budget:
             settings.total_samples,
             responses,
             reserve,
+            tries,
         )
 
     def is_spent(self, spent: int) -> bool:
         """Returns whether the total leaves too little for another iteration."""
-        return self._left(spent) <= self.per_responses
+        return self._left(spent) < self.per_responses + self.tries
 
     def plays(
         self, iteration: int, spent: int, new_profiles: int, growth: float
@@ -77,6 +82,11 @@ class Budget:
         left -= later * self.per_responses
         rate = growth ** (1 / max(iteration + later, 1))
         return max(1, int(left / (rate ** np.arange(later + 1)).sum()))
+
+    def room(self, spent: int, pending: int = 0) -> float:
+        """Returns how many more plays may start, if all took their every try."""
+        left = self._left(spent)
+        return max(left // self.tries - pending, 0) if self.total else left
 
     def _left(self, spent: int) -> float:
         return math.inf if self.total is None else self.total - self.reserve - spent

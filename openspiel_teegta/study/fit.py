@@ -23,6 +23,7 @@ from ..sources.steps.structure import StepStructure
 from ..store.folder import open_folder
 from ..store.results import write_results
 from ..store.state import State
+from .earlier import opened
 from .metrics import measure
 from .result import Solved, warn_of
 
@@ -63,9 +64,10 @@ def fit(
     Args:
         logs: A log or a list of logs, which add up. A log is a CSV, TSV, JSON, .xlsx
             or Parquet file, a DataFrame or Arrow table, or an iterable of rows: dicts,
-            named tuples, or lists under a header.
-        structure: A structure file, or its content as a dict. Games in the JSON of
-            EGTAOnline or gameanalysis are logs that need none.
+            named tuples, or lists under a header. Or it is the folder of a run or a
+            study that has a structure file.
+        structure: A structure file, or its content as a dict. Folders need none, nor
+            do games in the JSON of EGTAOnline or gameanalysis.
         events: The events to model, counted in the structure's order. Only an event
             that no player sees can be left out.
         solver: "auto", "lcp", "cfr", "dcfr" or "spe".
@@ -82,7 +84,7 @@ def fit(
     with guarded(), contextlib.ExitStack() as stack:
         output = open_folder(stack, out, "fit", overwrite)
         rng = np.random.default_rng(check_integer("seed", seed, 0))
-        source = Logs(logs, structure, positions)
+        source = Logs(opened(logs, warn_of_repeats=True), structure, positions)
         if estimator is not None:
             check_estimator(estimator)
         # Logged plays were not aimed by us, so the paper's sampling describes them.

@@ -1,23 +1,31 @@
 """One iteration's estimation: rounds of plays, with a solution after each."""
 
+import collections
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.plays import Part, Traces
-from ..core.requests import Asking
+from ..core.requests import Ahead, Asking, Batch, Request
 from ..core.rules import Strategy
 from ..core.seeds import Stream, generator
 from ..methods.method import Accuracy, Method, Situation
 from ..methods.model import Solution
 from ..store.state import State
-from .batching import by_request, in_parts
+from .batching import by_request, in_parts, lost_requests
 from .budget import Budget
 
 Recorder = Callable[[int, str, Part], None]
 """Is handed an iteration's plays in parts, with their kind: "samples" for the model,
-the oracle's "episodes" that feed it too, or the oracle's "unused" ones."""
+"earlier" ones that the user brought, the oracle's "episodes" that feed the model too,
+or the oracle's "unused" ones."""
+
+# So many short rounds are pending at once. More keep their aim up to date, and each
+# takes a solution. Later a round may add this share to the plays.
+_ROUNDS_AHEAD, _ROUND_SHARE = 4, 1 / 32
 
 
 @dataclasses.dataclass(eq=False)
@@ -29,79 +37,130 @@ class Estimation:
         budget: How many there are.
         batch_size: The simulator's.
         seed: Decides every random draw of the run.
+        lookahead: How many plays may be pending in short rounds, or 0 for long ones.
         record: Is handed the plays.
+        waiting: Plays from elsewhere for the next iteration, each with its kind.
     """
 
     method: Method[Any]
     budget: Budget
     batch_size: int
     seed: int
+    lookahead: int = 0
     record: Recorder | None = None
+    waiting: list[tuple[str, Traces]] = dataclasses.field(default_factory=list)
 
     def iterate(
-        self,
-        state: State,
-        new: Sequence[Sequence[Strategy]],
-        episodes: Traces | None,
-        feeds_model: bool,
-    ) -> Asking[tuple[Solution, int]]:
-        """Returns the next solution, and the plays that were made for it.
-
-        Args:
-            state: Where the run stands.
-            new: The strategies to add, if any, for each player.
-            episodes: The plays that the oracle made to find them.
-            feeds_model: Whether those count for the model.
-        """
+        self, state: State, new: Sequence[Sequence[Strategy]]
+    ) -> Asking[Solution]:
+        """Adds each player's new strategies, if any, and returns the next solution."""
         model, solution = self.method.model, state.solution
         iteration, old = state.iteration + 1, model.population.shape
         responses = tuple(
             [model.add_strategy(player, strategy) for strategy in each][-1]
             for player, each in enumerate(new or [[s[-1]] for s in model.strategies])
         )
-        if episodes:
-            kind = "episodes" if feeds_model else "unused"
-            self._tell(iteration, kind, [((-1,) * len(old), episodes)])
-            if feeds_model:
-                solution = self._solve(solution, Accuracy.ROUND, iteration, 0, 0)
+        known, waiting, self.waiting = model.plays, self.waiting, []
+        for kind, plays in waiting:
+            self._tell(iteration, kind, [((-1,) * len(old), plays)])
+        if model.plays > known:
+            solution = self._solve(solution, Accuracy.ROUND, iteration, 0, 0)
         profiles = math.prod(model.population.shape) - math.prod(old)
-        plays = self.budget.plays(iteration, state.plays, profiles, self.method.growth)
+        calls = self.budget.plays(iteration, state.plays, profiles, self.method.growth)
         if not (profiles or self.method.can_replay):
-            plays = 0  # The oracle's episodes were all that was new.
-        is_last = self.budget.is_spent(state.plays + plays)
-        at = Situation(solution, old, responses, 0, is_last)
-        return (yield from self._play_rounds(at, plays, iteration)), plays
-
-    def _play_rounds(
-        self, at: Situation[Any], plays: int, iteration: int
-    ) -> Asking[Solution]:
-        """Spends the plays, and returns the solution after the last round."""
-        final = Accuracy.LAST if at.is_last else Accuracy.ITERATION
-        while plays:
-            path = (iteration, at.round) if at.round else (iteration,)
-            rng = generator(self.seed, Stream.SAMPLING, *path)
-            requests = self.method.ask(at, plays, rng)
-            for batches in in_parts(
-                requests, self.batch_size, self.seed, iteration, at.round
-            ):
-                part = by_request(batches, (yield batches))
-                self._tell(iteration, "samples", part)
-                plays -= sum(len(traces) for _, traces in part)
-            solution = self._solve(
-                at.solution, Accuracy.ROUND if plays else final, *path
+            calls = 0  # The oracle's episodes were all that was new.
+        end = state.plays + calls
+        at = Situation(solution, old, responses, 0, self.budget.is_spent(end))
+        rounds = self._short_rounds if self.lookahead else self._long_rounds
+        solution = yield from rounds(state, at, end)
+        if solution is None:
+            raise InputError(
+                f"there is no play to build a model from: {len(state.failures):,} have "
+                "failed. Mend the simulator, or raise the budget or lower retries"
             )
+        return solution
+
+    def _long_rounds(self, state: State, at: Situation[Any], end: int) -> Asking[Any]:
+        """Spends the calls up to `end` in rounds as long as the method likes."""
+        iteration = state.iteration + 1
+        while room := self._room(state, end, 0):
+            for batches in self._ask(at, room, iteration):
+                yield from self._play(state, batches)
+            solution = self._solve_round(state, at, end, at.round, 0)
             at = dataclasses.replace(at, solution=solution, round=at.round + 1)
-        assert at.solution
         return at.solution
+
+    def _short_rounds(self, state: State, at: Situation[Any], end: int) -> Asking[Any]:
+        """The same with later rounds under way while the earliest is awaited.
+
+        A round is aimed by the plays up to a fixed distance before it, and so is the
+        same whichever of the later ones are back.
+        """
+        ahead: collections.deque[list[Batch]] = collections.deque()
+        lost: list[Request] = []
+        for number in itertools.count():
+            size = max(
+                self.lookahead // _ROUNDS_AHEAD, int(_ROUND_SHARE * state.samples)
+            )
+            while True:
+                pending = [
+                    r for each in ahead for batch in each for r in batch.requests
+                ]
+                count = sum(request.count for request in pending)
+                room = min(size, self._room(state, end, count))
+                if not room or (ahead and count + room > max(self.lookahead, 2 * size)):
+                    break
+                asking = dataclasses.replace(at, pending=pending + lost)
+                for batches in self._ask(asking, room, state.iteration + 1):
+                    yield Ahead(batches)
+                    ahead.append(batches)
+                at = dataclasses.replace(at, round=at.round + 1)
+            if not ahead:
+                return at.solution
+            lost += yield from self._play(state, ahead.popleft())
+            solution = self._solve_round(state, at, end, number, len(ahead))
+            if at.solution:
+                state.fallback = self.method.fallback(at.solution, state.fallback)
+            at = dataclasses.replace(at, solution=solution)
+
+    def _room(self, state: State, end: int, pending: int) -> int:
+        own = max(end - state.plays - pending, 0)
+        return int(min(own, self.budget.room(state.plays, pending)))
+
+    def _ask(
+        self, at: Situation[Any], plays: int, iteration: int
+    ) -> Iterator[list[Batch]]:
+        path = (iteration, at.round) if at.round else (iteration,)
+        rng = generator(self.seed, Stream.SAMPLING, *path)
+        requests = self.method.ask(at, plays, rng)
+        return in_parts(requests, self.batch_size, self.seed, iteration, at.round)
+
+    def _play(self, state: State, batches: list[Batch]) -> Asking[list[Request]]:
+        """Tells the method some batches' plays, and returns those given up."""
+        plays = yield batches
+        state.samples += sum(map(len, plays))
+        self._tell(state.iteration + 1, "samples", by_request(batches, plays))
+        return lost_requests(batches, plays)
+
+    def _solve_round(
+        self, state: State, at: Situation[Any], end: int, number: int, pending: int
+    ) -> Solution | None:
+        accuracy = Accuracy.ROUND
+        if not (pending or self._room(state, end, 0)):
+            accuracy = Accuracy.LAST if at.is_last else Accuracy.ITERATION
+        path = (state.iteration + 1, number) if number else (state.iteration + 1,)
+        return self._solve(at.solution, accuracy, *path)
 
     def _solve(
         self, previous: Solution | None, accuracy: Accuracy, *path: int
-    ) -> Solution:
+    ) -> Solution | None:
         rng = generator(self.seed, Stream.SOLVER, *path)
-        return self.method.solve(rng, previous, accuracy)
+        has_plays = self.method.model.plays
+        return self.method.solve(rng, previous, accuracy) if has_plays else None
 
     def _tell(self, iteration: int, kind: str, part: Part) -> None:
-        if self.record:
+        part = [(indices, plays) for indices, plays in part if len(plays)]
+        if self.record and part:
             self.record(iteration, kind, part)
         if kind != "unused":
-            self.method.tell(*(traces for _, traces in part))
+            self.method.tell(*(plays for _, plays in part))

@@ -8,6 +8,7 @@ from ..methods.method import Method
 from ..report.verdict import VERDICT_COLUMNS
 from ..sources.openspiel.true_game import TrueGame
 from ..store.state import State
+from .failures import failure_note
 
 Metrics = dict[str, Any]
 """One row of metrics.csv. The columns are described in docs/output.md."""
@@ -39,6 +40,13 @@ def measure(
     return row | verdict_columns(method, state)
 
 
+def unmeasured(state: State) -> Metrics:
+    """Returns the row of a study without plays."""
+    row = dict.fromkeys(("regret", "model_regret", "regret_high"))
+    facts = {"regret_low": 0.0, "regret_note": "There is no play yet."}
+    return {"iteration": 0, "samples": 0} | row | totals(state) | facts
+
+
 def verdict_columns(method: Method[Any], state: State) -> Metrics:
     """Returns the true regret's interval, with what limits it or rules one out."""
     assert state.solution
@@ -52,6 +60,7 @@ def verdict_columns(method: Method[Any], state: State) -> Metrics:
                 "needs more plays, or a simulator whose plays are independent."
             )
         low = low if math.isfinite(high) else gain
+    note += failure_note(state.failures, state.tried)
     return dict(zip(VERDICT_COLUMNS, (low, finite(high), note), strict=True))
 
 
@@ -60,6 +69,8 @@ def totals(state: State) -> Metrics:
     return {
         "oracle_episodes": state.oracle_episodes,
         "evaluation_plays": state.evaluation_plays,
+        "earlier_plays": state.earlier_plays,
+        "failed_plays": len(state.failures),
     } | _with_ends("regret_lower_bound", state.lower_bound or [math.nan] * 3)
 
 

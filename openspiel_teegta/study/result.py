@@ -1,26 +1,22 @@
-"""What a run found, and `load`, which reads that back from its folder."""
+"""What a run found, also when it is read back from its folder."""
 
 import dataclasses
 import functools
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyspiel
 
 from ..core.declaration import declarations
 from ..core.errors import InputError, SolverWarning
 from ..core.reading import SETTINGS, damage_in
-from ..core.simulator import Simulator
 from ..methods.method import Rows
 from ..methods.model import Model, Solution
 from ..methods.pick import METHODS
 from ..methods.settings import Settings
 from ..report.verdict import verdict
-from ..sources.base import Policies
 from ..sources.pick import stored_source
 from ..store.checkpoint import Checkpoint, RunSoFar
 from ..store.folder import read_settings
@@ -55,12 +51,17 @@ class Solved:
     @functools.cached_property
     def equilibria(self) -> Rows:
         """With roles, the rows of equilibria.csv. The first is the policy's."""
-        return METHODS[self.method].table(self._solution, "equilibria")
+        return self._table("equilibria")
 
     @functools.cached_property
     def ranking(self) -> Rows:
         """With roles, the rows of ranking.csv."""
-        return METHODS[self.method].table(self._solution, "ranking")
+        return self._table("ranking")
+
+    def _table(self, name: str) -> Rows:
+        return (
+            METHODS[self.method].table(self._solution, name) if self._solution else []
+        )
 
     def agent(
         self, player: str | int, rng: np.random.Generator | int | None = None
@@ -88,54 +89,40 @@ class Result(Solved):
             for an environment `policy(agent, *history)` does.
         metrics: A dict for each iteration from 0, with the columns of metrics.csv.
         stop_reason: "no_new_response", "iteration_limit", "total_samples",
-            "target_regret" or "fixed_strategies". None for a run that was loaded
-            before its end.
+            "target_regret" or "fixed_strategies". None before the end.
+        failures: The `seed`, `moves` and `cause` of each play that failed for good, and
+            in a study its `id`.
     """
 
     stop_reason: str | None
+    failures: Rows = dataclasses.field(default_factory=list, repr=False, kw_only=True)
 
 
 def result_of(
-    policy: Policies, progress: RunSoFar, settings: Mapping[str, Any]
+    policy: Any, model: Model, progress: RunSoFar, settings: Mapping[str, Any]
 ) -> Result:
-    """Returns the result of a run that has a solution."""
-    solution = progress.state.solution
-    assert solution
+    """Returns the result of a run or a study."""
     return Result(
-        *(policy(solution.profile), solution.model, progress.rows),
+        *(policy, model, progress.rows),
         progress.state.stop_reason,
+        failures=[
+            {name: x for name, x in row.items() if name != "given_up"}
+            for row in progress.state.failures
+            if row["given_up"]
+        ],
         method=settings["method"],
         method_reason=settings.get("method_reason"),
-        _solution=solution,
+        _solution=progress.state.solution,
     )
 
 
-def load(
-    folder: str | os.PathLike[str],
-    game: "pyspiel.Game | str | Simulator | None" = None,
-    *,
-    policies: Any = None,
-    signal: Any = None,
-) -> Result:
-    """Returns a stored run as of its last whole iteration. It makes no plays.
-
-    Args:
-        folder: The `out` of `run_psro`. No simulator's code is needed or run.
-        game: The game or `Simulator` again, if it was given as an object that its
-            name does not bring back.
-        policies: An environment's again, for `agent`, unless they have a global name.
-            That is imported when the first agent is asked for.
-        signal: Likewise.
-
-    Raises:
-        InputError: The folder holds no run, or a file is damaged or too new.
-    """
-    path = Path(folder)
+def load_run(path: Path, given: Mapping[str, Any]) -> Result:
+    """Returns a stored run, given what `load` takes again."""
     stored = read_settings(path, "run")
     settings = stored["settings"]
     with damage_in(path / SETTINGS):
         source, kind = stored_source(stored["origin"]), METHODS[settings["method"]]
-    given = {"game": game, "policies": policies, "signal": signal}
+    given = {"game": None, "policies": None, "signal": None, **given}
     structure, events, policy = source.restored(
         stored, given | {"tensors": kind.reads_tensors}, path
     )
@@ -145,7 +132,10 @@ def load(
     progress = Checkpoint(path, method, events, settings).read(goes_on=False)
     if not progress.rows:
         raise InputError(f"the run in {path} has not finished an iteration; resume it")
-    return result_of(policy, progress, settings)
+    assert progress.state.solution
+    return result_of(
+        policy(progress.state.solution.profile), method.model, progress, settings
+    )
 
 
 def warn_of(model: Model, rows: Sequence[Metrics], unsolved: Sequence[int]) -> None:

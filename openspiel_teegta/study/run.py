@@ -4,30 +4,44 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Callable
-from typing import Any
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any, cast
 
 import pyspiel
 
 from ..activity import announce
 from ..core.declaration import declarations, takes
 from ..core.errors import InputError
+from ..core.plays import Plays
+from ..core.requests import Batch
 from ..core.simulator import Simulator, SimulatorError
 from ..core.writing import csv_text
 from ..execution.executor import Executor
+from ..execution.progress import adopted
 from ..execution.workers import Workers, pickled
 from ..interrupts import check, guarded
 from ..report.verdict import is_restricted, verdict
 from ..solvers.answer import FALLBACK
+from ..sources.base import UserPlays
+from ..sources.logs.tables import parquet_file
 from ..sources.openspiel.true_game import TrueGame
 from ..sources.pick import KINDS
+from ..sources.steps.structure import StepStructure
+from ..store.batches import BatchStore
 from ..store.checkpoint import Checkpoint, RunSoFar
 from ..store.folder import OutputFolder, open_folder
-from ..store.results import write_results, write_structure
+from ..store.results import failures_text, write_results, write_structure
+from ..store.run_plays import run_table
+from ..store.state import failure_row
+from .earlier import earlier_plays
 from .loop import Psro
 from .metrics import Metrics, measure, totals, verdict_columns
 from .result import Result, result_of, warn_of
 from .set_up import DECLARED, Setup, set_up
+
+_EARLIER = Batch("0000-earlier-0000", None, ())
+"""Stands for the plays of a warm start, until the first iteration is stored."""
 
 
 @takes(*DECLARED)
@@ -55,7 +69,7 @@ def run_psro(
         out: A folder to store the run in. By default nothing is written.
         overwrite: Whether to replace a run that `out` already holds.
         resume: Whether to go on with the run that `out` holds, if it holds one.
-            `iterations`, `total_samples` and `target_regret` may then change.
+            Its limits, and how plays are made and may fail, can then change.
         progress: Is called with each iteration's metrics.
 
     Raises:
@@ -75,11 +89,12 @@ def run_psro(
         if folder and resume and not (folder.stored or is_named):
             raise InputError(f"{folder.path} holds no run to resume")
         setup = set_up(given, folder, stack)
-        run = _Run(setup, folder)
+        run = _Run(setup, folder, given.get("warm_start"))
         processes = stack.enter_context(Workers(workers, scheduler))
-        run.use(processes)
+        stack.enter_context(run.use(processes))
         if folder:
             folder.claim(setup.settings, origin=setup.origin)
+        run.start_from_earlier_plays()
         run.finish(started, progress)
     warn_of(setup.method.model, run.progress.rows, run.progress.unsolved)
     last = run.progress.rows[-1]
@@ -88,34 +103,57 @@ def run_psro(
         and last["regret"] is last["regret_high"] is None
     ):
         warnings.warn(verdict(last), stacklevel=2)
-    return result_of(setup.source.policy, run.progress, setup.settings)
+    solution = run.progress.state.solution
+    assert solution
+    policy = setup.source.policy(solution.profile)
+    return result_of(policy, setup.method.model, run.progress, setup.settings)
 
 
 class _Run:
     """Drives the loop, measures it, and keeps its folder up to date."""
 
-    def __init__(self, setup: Setup, folder: OutputFolder | None) -> None:
+    def __init__(
+        self, setup: Setup, folder: OutputFolder | None, warm_start: Any
+    ) -> None:
         self._source, self._method, self._folder = setup.source, setup.method, folder
-        self._psro = Psro(setup.method, setup.source)
+        self._limits = setup.limits
+        self._psro = Psro(setup.method, setup.source, setup.limits)
         self.progress, self._checkpoint = RunSoFar(self._psro.state), None
         if folder:
             self._checkpoint = Checkpoint(
                 folder.path, setup.method, setup.source.events, setup.settings
             )
+            self._plan(self._checkpoint.batches)
             self._psro.estimation.record = self._checkpoint.plays.write_plays
             if folder.stored:
                 self._restore(self._checkpoint, folder)
+        self._earlier = self._earlier_plays(warm_start, setup.settings)
 
-    def use(self, workers: Workers) -> None:
+    def use(self, workers: Workers) -> Executor:
         """Has the plays made by these workers, and stored as they arrive."""
         if workers.are_others:
             pickled(self._method.settings.strategies, "the strategies")
         store = self._checkpoint.batches if self._checkpoint else None
-        self._executor = Executor(self._source.simulator, store, workers)
+        state = self._psro.state
+        lost = sum(row["given_up"] for row in state.failures)
+        self._executor = Executor(
+            self._source.simulator, store, workers, self._limits, state.plays, lost
+        )
+        return self._executor
+
+    def start_from_earlier_plays(self) -> None:
+        """Stores those of a warm start, and hands them to the first iteration."""
+        if self._earlier:
+            if self._checkpoint:
+                self._checkpoint.batches.put(_EARLIER, 0, self._earlier)
+            plays = adopted(self._earlier, self._source.structure)
+            self._psro.estimation.waiting.insert(0, ("earlier", plays))
+            self._psro.state.earlier_plays = len(plays)
 
     def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
         """Makes the iterations that are left, and writes the results."""
         if not self.progress.state.stop_reason:
+            before = list(self.progress.state.failures)
             try:
                 self._iterate(started, tell)
             except SimulatorError:
@@ -123,19 +161,27 @@ class _Run:
                     # The message names a profile by the numbers of its strategies.
                     self._checkpoint.plays.write_strategies()
                     write_structure(self._folder, self._method.model)
+                    failed = before + list(map(failure_row, self._executor.failures))
+                    self._folder.write("failures.csv", failures_text(failed))
+                    self._write_plays(self._folder)
                 raise
         state = self.progress.state
         if self._folder and state.solution:
             announce(lambda: "writing the results")
             write_results(self._folder, self._method, state, self.progress.rows)
+            self._write_plays(self._folder)
+
+    def _write_plays(self, folder: OutputFolder) -> None:
+        """A game's plays cost next to nothing, and its table would slow the run."""
+        if issubclass(self._source.keywords, UserPlays):
+            folder.write("plays.parquet", parquet_file(run_table(folder.path)))
 
     def _iterate(
         self, started: float, tell: Callable[[Metrics], object] | None
     ) -> None:
         psro, state, rows = self._psro, self.progress.state, self.progress.rows
         seconds = rows[-1]["seconds"] if rows else 0.0
-        executor, before = self._executor, state.plays
-        announce(lambda: self._status(before + executor.plays))
+        announce(lambda: self._status(self._executor.calls))
 
         def report() -> None:
             nonlocal seconds, started
@@ -149,7 +195,7 @@ class _Run:
                 tell(rows[-1])
             started = time.perf_counter()
 
-        executor.serve(psro.steps(report))
+        self._executor.serve(psro.steps(report))
         seconds += time.perf_counter() - started
         assert state.solution
         ended = self.progress.taken_back
@@ -181,6 +227,36 @@ class _Run:
             self._checkpoint.write(self.progress)
             self._folder.write("metrics.csv", csv_text(self.progress.rows))
 
+    def _earlier_plays(self, logs: Any, settings: Mapping[str, Any]) -> Plays | None:
+        if not self._source.has_earlier or self._psro.state.solution:
+            return None
+        stored = self._checkpoint.batches.get(_EARLIER)[0] if self._checkpoint else {}
+        if not stored and logs is None:
+            raise InputError(
+                f"the run was stopped before it had stored its warm_start "
+                f"({settings['warm_start']}); give that again"
+            )
+        spec = cast(StepStructure, self._source.structure).spec
+        return stored.get(0) or earlier_plays(logs, spec)
+
+    def _plan(self, batches: BatchStore) -> None:
+        """Names what decides the requests, if the model has use for those of others."""
+        budget, estimation = self._psro.budget, self._psro.estimation
+        if budget.total and self._method.model.takes_any_play:
+            facts = budget.total, budget.iterations, budget.tries, estimation.lookahead
+            batches.plan = zlib.crc32(repr(facts).encode()) + 1
+            batches.takes_unplanned = not estimation.lookahead
+
+    def _take_leftovers(self, batches: BatchStore) -> None:
+        """Counts the plays that were made for other limits, and has them used."""
+        psro = self._psro
+        for part in (
+            () if psro.state.stop_reason else batches.leftovers(psro.state.iteration)
+        ):
+            psro.note(plays := adopted(part, self._source.structure))
+            psro.state.samples += len(plays)
+            psro.estimation.waiting.append(("samples", plays))
+
     def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
         psro = self._psro
         if checkpoint.exists():
@@ -191,6 +267,7 @@ class _Run:
         if not checkpoint.exists():
             self.progress.state = psro.state
         psro.state = self.progress.state
+        self._take_leftovers(checkpoint.batches)
         if not psro.state.stop_reason and (
             problem := self._obstacle(checkpoint, folder)
         ):

@@ -6,21 +6,23 @@ import functools
 import os
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.declaration import declarations
 from ..core.errors import InputError
+from ..core.limits import Limits
 from ..core.reading import SETTINGS, damage_in
 from ..core.writing import plain
 from ..methods.method import Method
 from ..methods.pick import pick_method
-from ..methods.settings import Settings
+from ..methods.settings import DEFAULT_ITERATIONS, Settings
 from ..sources.base import Source
 from ..sources.pick import KEYWORDS, KINDS, pick_source, stored_source
 from ..sources.user_code import UserCode, from_home
-from ..store.checkpoint import FREE
+from ..store.checkpoint import FREE, LIMITS, last_iteration
 from ..store.folder import OutputFolder
 from .budget import Budget
 
@@ -35,6 +37,7 @@ class Setup(NamedTuple):
 
     source: Source
     method: Method[Any]
+    limits: Limits
     settings: dict[str, Any]
     origin: dict[str, Any]
 
@@ -48,7 +51,7 @@ def set_up(
     given = {name: value for name, value in keywords.items() if value is not None}
     if folder and folder.stored:
         return _resumed(given, folder, stack)
-    setup = _new(given, {}, stack)
+    setup = new_setup(given, {}, stack)
     if not folder:
         return setup
     source, path = setup.source, folder.path
@@ -69,7 +72,7 @@ def _resumed(
         before, origin = stored["settings"], stored["origin"]
         objects, home = list(origin["objects"]), path / origin["home"]
         kind = stored_source(origin)
-        values = before | {name: before[name] for name in declarations(Settings)}
+        values = before | {name: before[name] for name in LIMITS}
     if missing := [name for name in objects if name not in given]:
         raise InputError(
             f"the run in {path} was given its {missing[0]} as a Python object; resume "
@@ -78,16 +81,34 @@ def _resumed(
     free = (*FREE, "events", *kind.spelt_freely, *objects)
     folder.agree({name: _text(value) for name, value in given.items()}, free)
     values |= {**kind.again(stored, given, path), **given}
+    values["iterations"] = given.get("iterations", _iterations(before, values, path))
     is_named = any(name in given for name in KINDS)
     with from_home(None if is_named else home, map(before.get, (*kind.code, *_CODE))):
-        source, method, now, _ = _new(values, origin, stack)
+        source, method, limits, now, _ = new_setup(values, origin, stack)
     folder.agree({"events": now["events"]} | source.check_same(stored, path))
-    return Setup(source, method, before | {name: now[name] for name in FREE}, origin)
+    return Setup(
+        source, method, limits, before | {name: now[name] for name in FREE}, origin
+    )
 
 
-def _new(
+def _iterations(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> Any:
+    """Returns a run's limit, with more if it has made them all and its total rises."""
+    limit, totals = (
+        before["iterations"],
+        (before["total_samples"], now["total_samples"]),
+    )
+    if not all(isinstance(each, Integral) for each in (limit, *totals)):
+        return limit
+    if totals[1] <= totals[0] or last_iteration(folder) < limit:
+        return limit
+    more = round((limit + 1) * (totals[1] / totals[0] - 1))
+    return limit + min(max(more, 1), DEFAULT_ITERATIONS)
+
+
+def new_setup(
     values: Mapping[str, Any], origin: Mapping[str, Any], stack: contextlib.ExitStack
 ) -> Setup:
+    """Builds a run from all of its keywords. Its own `origin` is left empty."""
     given = {name: values.get(name) for name in declarations(*DECLARED)}
     kind, code = pick_source(given), UserCode()
     settings = Settings(**{name: given[name] for name in declarations(Settings)})
@@ -95,14 +116,20 @@ def _new(
         settings = dataclasses.replace(
             settings, strategies=code.load(settings.strategies)
         )
+    limits = Limits.of(given)
     source = kind(given, code, origin, stack)
+    source.concurrency = limits.concurrency
     settings = settings.with_defaults(**source.defaults())
     if source.first_plays is None:
         # Setting up once for nothing refuses bad settings before any play.
         with warnings.catch_warnings(action="ignore"):
             trial = pick_method(source, settings)[0].completed(source, settings)
         check = functools.partial(Budget.of, trial, source.num_players)
-        source.survey(trial.total_samples, trial.seed or 0, check)
+        source.survey(
+            dataclasses.replace(limits, total=trial.total_samples),
+            trial.seed or 0,
+            check,
+        )
     chosen, reason = pick_method(source, settings)
     settings = chosen.completed(source, settings)
     described = {"game": None, "method": chosen.name, "method_reason": reason}
@@ -110,13 +137,18 @@ def _new(
     described |= {k: _text(given[k]) for k in ("strategies", *declarations(*KEYWORDS))}
     described |= {"game": source.structure.name} | source.describe()
     method = chosen(source.structure, source.events, settings)
-    return Setup(source, method, described, {})
+    limits = dataclasses.replace(limits, total=settings.total_samples)
+    return Setup(source, method, limits, described, {})
 
 
 def _text(value: Any) -> Any:
     """Returns a setting as it stands in settings.json."""
     if isinstance(value, list | tuple) and value and isinstance(value[0], str | Path):
-        return shlex.join(map(str, value))
-    if isinstance(value, Mapping | list | tuple) or callable(value):
+        return shlex.join(
+            str(x) if isinstance(x, str | Path | Real) else "custom" for x in value
+        )
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, Iterable | Sized) or callable(value):
         return getattr(value, "__name__", "custom")
-    return value if isinstance(value, str | int | float | None) else plain(value)
+    return plain(value)

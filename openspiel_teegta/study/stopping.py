@@ -33,15 +33,15 @@ class Stopping:
         """Returns how the run ends without new responses, if it does."""
         solution, fallback, method = state.solution, state.fallback, self.method
         assert solution
-        if self._is_on_target(solution):
+        if is_on_target(method, solution):
             return Ending("target_regret", solution)
         if fallback and not method.is_restricted:
             # The oracle's responses to an earlier solution are in the model by now.
             earlier = self._answered(fallback)
-            if self._is_on_target(earlier):
+            if is_on_target(method, earlier):
                 return Ending("target_regret", earlier)
         limit = self._limit(state.iteration, state.plays)
-        if not limit or self._is_on_target(self._answered(solution)):
+        if not limit or is_on_target(method, self._answered(solution)):
             return None
         return Ending(limit, method.safer(solution, fallback) if fallback else solution)
 
@@ -52,7 +52,7 @@ class Stopping:
         find = solution.model.population.find
         is_new = any(find(*pair) is None for pair in enumerate(responses.strategies))
         solution = solution if is_new else self._answered(solution)
-        if self._is_on_target(solution):
+        if is_on_target(method, solution):
             return Ending("target_regret", solution)
         if limit := self._limit(state.iteration, state.plays - budget.per_responses):
             return Ending(limit, solution)
@@ -67,14 +67,6 @@ class Stopping:
         reason = "fixed_strategies" if method.is_restricted else "no_new_response"
         return Ending(reason, solution)
 
-    def _is_on_target(self, solution: Solution) -> bool:
-        if not (target := self.method.settings.target_regret):
-            return False
-        restricted, true, is_settled = solution.regrets
-        if self.method.is_restricted:
-            return bool(restricted.high < target)
-        return bool(is_settled and true.high < target)
-
     def _answered(self, solution: Solution) -> Solution:
         """Once the model holds the true best responses, no untried move is better."""
         if not self.method.is_exact:
@@ -88,3 +80,13 @@ class Stopping:
         if self.budget.is_spent(spent):
             return "total_samples"
         return "iteration_limit" if iteration >= self.budget.iterations else None
+
+
+def is_on_target(method: Method[Any], solution: Solution) -> bool:
+    """Returns whether the upper bound on the regret is below any target."""
+    if not (target := method.settings.target_regret):
+        return False
+    restricted, true, is_settled = solution.regrets
+    if method.is_restricted:
+        return bool(restricted.high < target)
+    return bool(is_settled and true.high < target)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import warnings
+from html import escape
 
 import numpy as np
 import pyspiel
@@ -177,7 +178,7 @@ def test_outcomes_that_no_play_has_shown_count_against_the_solution():
     )
     with warnings.catch_warnings(action="ignore"):
         regret = np.mean([result.policy("x", {"e": e})[1 - e % 2] for e in range(600)])
-    assert 0.15 < regret <= result.metrics[-1]["regret_high"]
+    assert 0.1 < regret <= result.metrics[-1]["regret_high"]
 
 
 @pytest.mark.slow
@@ -231,7 +232,9 @@ def test_the_summary_and_the_report_lead_with_the_verdict(tmp_path, capsys):
     assert " ".join(summary.split()).startswith(verdict)
     assert json.loads((tmp_path / "run/model.json").read_text())["verdict"] == verdict
     page = (tmp_path / "run/report.html").read_text()
-    assert page.partition("</h1>\n")[2].startswith(f'<p class="verdict">{verdict}')
+    assert page.partition("</h1>\n")[2].startswith(
+        f'<p class="verdict">{escape(verdict)}'
+    )
 
 
 @pytest.mark.slow

@@ -6,16 +6,18 @@ repeated with the same seed, and with the response taking over at one of its cho
 """
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 
 from ...core.behaviour import Behaviour
 from ...core.plays import Traces, joined
-from ...core.requests import Asking, Mixed, Request, players_of
+from ...core.requests import Asking, LostPlayError, Mixed, Request, players_of
 from ...core.rules import InformationState, Strategy
 from ...core.simulator import Simulator
 from ...core.strategies import amended
@@ -78,16 +80,22 @@ def _try_out(policy: LearnedPolicy, simulator: Simulator, request: Request) -> A
     for _ in range(request.count):
         seed = rng.integers(2**63)
         usual = [_Takeover(policy, each, math.inf) for each in profile]
-        before = simulator.play(tuple(usual), np.random.default_rng(seed))[1]
+        before = _paid(simulator, usual, seed)
         for player, own in enumerate(usual):
             choices = len(own.keys)
             switch = _Takeover(policy, own.usual, int(rng.random() * choices))
             deviation = (*profile[:player], switch, *profile[player + 1 :])
-            after = simulator.play(deviation, np.random.default_rng(seed))[1]
-            if len(switch.keys) > switch.delay:
-                gain = choices * (after - before)[player]
+            gain = choices * (_paid(simulator, deviation, seed) - before)[player]
+            if len(switch.keys) > switch.delay and not np.isnan(gain):
                 gains.append((player, switch.keys[-1], gain))
     return gains
+
+
+def _paid(simulator: Simulator, profile: Sequence[Any], seed: Any) -> np.ndarray:
+    """Returns a play's payoffs, which are NaN if it was given up."""
+    with contextlib.suppress(LostPlayError):
+        return simulator.play(tuple(profile), np.random.default_rng(seed))[1]
+    return np.full(len(profile), np.nan)
 
 
 class ResponseTrainer(Learning[EdgeModel]):
@@ -97,8 +105,8 @@ class ResponseTrainer(Learning[EdgeModel]):
         self, solution: TabularSolution, question: Question
     ) -> Asking[Responses]:
         """Returns the responses, for the lower bound on the regret."""
-        policy, _, plays = yield from self._trained(solution, question)
-        return Responses((_Takeover(policy),) * len(question.seeds), plays)
+        policy, *_ = yield from self._trained(solution, question)
+        return Responses((_Takeover(policy),) * len(question.seeds))
 
     def _trained(
         self, solution: TabularSolution, question: Question
@@ -159,7 +167,7 @@ class EdgeOracle(ResponseTrainer):
             trained, replay = Trained(policy, keys), Replay.joined(new)
             edge = TrainedResponse(trained, replay, self.model.plays)
             strategies = tuple(self._taking(edge, *p) for p in enumerate(strategies))
-        return Responses(strategies, plays + planned.plays, episodes, True)
+        return Responses(strategies, episodes, True)
 
     def _placed(
         self,
@@ -179,7 +187,8 @@ class EdgeOracle(ResponseTrainer):
         gains = [collections.defaultdict[str, float](float) for _ in question.seeds]
         own, step = [], len(gains) + 1
         for plays in made:
-            own.append(Traces((), plays.observations[::step], plays.payoffs[::step]))
+            is_own = plays.places() % step == 0
+            own.append(Traces((), plays.observations[is_own], plays.payoffs[is_own]))
             for player, key, gain in plays.result:
                 gains[player][key] += gain
         ranked = (sorted(each.items(), key=lambda pair: -pair[1]) for each in gains)

@@ -1,5 +1,6 @@
 """Policies that are learned by networks: for the whole game, or as a tree's edges."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -15,7 +16,13 @@ from ...sources.base import Source
 from ...sources.logs.logs import Logs
 from ..method import Method, Situation
 from ..oracle import Responder
-from ..settings import DEFAULT_EDGES, FOR_NETWORKS, LEARNED_ORACLES, Settings
+from ..settings import (
+    DEFAULT_EDGES,
+    DEFAULT_ITERATIONS,
+    FOR_NETWORKS,
+    LEARNED_ORACLES,
+    Settings,
+)
 from ..tabular.method import Tabular
 from ..tabular.record import export
 from .dqn import dqn_trainer
@@ -31,6 +38,9 @@ from .truth import true_figures
 
 # A response needs many plays to be worth an edge.
 _ITERATIONS_WITH_EDGES = 6
+# With concurrency, an iteration has so many plays for each in flight, which keeps them
+# busy. But the networks need some iterations to learn in.
+_PLAYS_EACH, _LEAST_ITERATIONS = 8, 4
 
 
 class Neural(Method[FittedSolution]):
@@ -66,6 +76,11 @@ class Neural(Method[FittedSolution]):
     def completed(cls, source: Source, given: Settings) -> Settings:
         """The default oracle is `fitted`."""
         settings = given.with_defaults(oracle="fitted").checked()
+        total = settings.total_samples
+        if total and given.iterations is None and source.concurrency > 1:
+            fitting = total // (_PLAYS_EACH * source.concurrency)
+            count = min(max(fitting, _LEAST_ITERATIONS), DEFAULT_ITERATIONS)
+            settings = dataclasses.replace(settings, iterations=count)
         source.prepare(cls.reads_tensors)
         oracle = f"the {settings.oracle} oracle"
         if source.structure.tensors() is None:

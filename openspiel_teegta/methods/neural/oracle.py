@@ -42,7 +42,7 @@ class Fitted(Learning[FittedModel]):
         plays = yield from _episodes(question, profiles, self.episodes)
         rng = np.random.default_rng(question.seeds[0])
         new = improved(policy, self.model.replay_with(plays), rng, self.trainer)
-        return Responses((new,) * players, len(plays), plays)
+        return Responses((new,) * players, plays)
 
 
 class FinalResponder(Learning[FittedModel]):
@@ -59,7 +59,7 @@ class FinalResponder(Learning[FittedModel]):
         ]
         plays = yield from _episodes(question, profiles, self.episodes)
         last = response_to(policy, first, self.model.replay_with(plays), rng)
-        return Responses((last,) * len(players), len(plays), plays)
+        return Responses((last,) * len(players), plays)
 
 
 def _episodes(

@@ -23,7 +23,7 @@ from .files import export
 from .model import RoleModel
 from .older import OlderRoleTree
 from .report import RoleSections
-from .sampling import role_requests
+from .sampling import doubling, role_requests
 from .solution import RoleSolution, solve_roles
 
 _ITERATIONS, _SAMPLES_PER_ITERATION = 20, 1000
@@ -78,14 +78,23 @@ class Roles(Method[RoleSolution]):
             source.restrict(given.strategies)
         if given.total_samples is None:
             given = given.with_defaults(samples_per_iteration=_SAMPLES_PER_ITERATION)
+        if given.has_few_plays(source):
+            given = given.in_short_rounds(source)
         given = given.with_defaults(estimator="learned", iterations=_ITERATIONS)
         return dataclasses.replace(given, **_ONLY, strategies=None).checked()
+
+    def has_short_rounds(self, source: Source) -> bool:
+        """Its requests are drawn at random, and so need not allow for pending ones."""
+        return self.settings.has_few_plays(source)
 
     def ask(
         self, at: Situation[RoleSolution], plays: int, rng: np.random.Generator
     ) -> Iterable[Request]:
         """Returns plays near the solution, or with uniform sampling anywhere."""
-        return role_requests(self.model, at.solution, plays, self.settings.borrows, rng)
+        is_adaptive = self.settings.borrows
+        if is_adaptive and at.pending is None:
+            plays = doubling(self.model, plays)
+        return role_requests(self.model, at.solution, plays, is_adaptive, rng)
 
     def solve(
         self,
@@ -122,12 +131,12 @@ class Roles(Method[RoleSolution]):
         rows = wide_rows(logs.logs, logs.spec)
         # A game in JSON is a table, whose users expect its own means.
         given = given.with_defaults(estimator="learned" if logs.spec else "mean")
+        rows.structure.is_table = logs.is_table
         method = cls(rows.structure, None, given)
         model, logs.skipped = method.model, rows.skipped
         model.played_alike, model.knows_noise = False, rows.knows_noise
         for part in rows.parts:
             model.add(*part)
-        model.meet_states()
         return method
 
     def solve_logs(self, rng: np.random.Generator) -> RoleSolution:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
-from ...core.strategies import Lottery, RandomStrategy, TableStrategy
+from ...core.strategies import LegalTable, Lottery, RandomStrategy
 from .model import RoleModel
 from .solution import RoleSolution
 
@@ -46,6 +46,12 @@ class RandomMixture:
         return self._known[state.key]
 
 
+def doubling(model: RoleModel, plays: int) -> int:
+    """Returns a round's share of the plays left: at most about those so far."""
+    most = max(model.plays, _FIRST_ROUND)
+    return most if plays > 1.5 * most else plays
+
+
 def role_requests(
     model: RoleModel,
     solution: RoleSolution | None,
@@ -53,9 +59,7 @@ def role_requests(
     is_adaptive: bool,
     rng: np.random.Generator,
 ) -> Iterator[Request]:
-    """Yields a round, which at most doubles the plays. Or else all are at random."""
-    if is_adaptive and plays > 1.5 * max(model.plays, _FIRST_ROUND):
-        plays = max(model.plays, _FIRST_ROUND)
+    """Yields plays near the solution, or else all at random."""
     moves = solution.game.sequences.size + 1 if solution else 1
     count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
     members, nowhere = sum(model.structure.sizes), (-1,) * model.structure.num_players
@@ -96,7 +100,7 @@ def _strategy(
         for i, state in enumerate(sequences.states)
         if solution.game.is_met[i]
     }
-    return TableStrategy(table, RandomMixture(int(rng.integers(2**62))))
+    return LegalTable(table, RandomMixture(int(rng.integers(2**62))))
 
 
 def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:

@@ -32,6 +32,7 @@ class RoleSolution(Solution):
     def profile(self) -> list[Behaviour]:
         """Each role's policy."""
         assert self.model.game() is self.game
+        self.model.meet_states()
         profile = self.model.extend(self.answer.behaviour)
         return as_played(profile, self.stored) if self.stored else profile
 

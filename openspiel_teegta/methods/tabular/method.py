@@ -38,6 +38,7 @@ from .oracles.qlearning import QLearning
 from .record import export
 from .report import TreeSections
 from .sampling.adaptive import adaptive_requests, meets_no_data
+from .sampling.short_rounds import short_round
 from .sampling.uniform import uniform_requests
 from .solution import TabularSolution
 from .solving import solve_model
@@ -107,20 +108,26 @@ class Tabular(Method[TabularSolution]):
     @classmethod
     def completed(cls, source: Source, given: Settings) -> Settings:
         """The default oracle is the exact one where the true game is known."""
-        is_table = False
-        if source.has_policies and given.model != "normal_form":
-            given = given.with_defaults(
-                oracle="planner", iterations=_ITERATIONS_WITH_POLICIES
-            )
-        elif is_table := source.has_policies and given.oracle is None:
+        is_tree = given.model != "normal_form"
+        is_table = source.has_policies and not is_tree and given.oracle is None
+        if is_table:
             source.restrict(None)
         source.prepare(cls.reads_tensors)
         structure, truth = source.structure, source.truth
         if is_table:
             given = dataclasses.replace(given, strategies=_whole_plays(structure))
+        is_whole, is_fixed = (
+            is_tree and source.events is None,
+            given.strategies is not None,
+        )
+        if is_whole and truth is None and not is_fixed:
+            given = given.with_defaults(oracle="planner")
+        if is_whole and given.sampling != "uniform" and not given.samples_per_profile:
+            given = _for_few_plays(source, given)
+        if source.has_policies and is_tree:
+            given = given.with_defaults(iterations=_ITERATIONS_WITH_POLICIES)
         settings = given.checked()
         check_solver(settings.solver, structure)
-        is_whole = settings.model == "tree" and source.events is None
         settings = settings.completed(structure, truth is not None, is_whole)
         _check_oracle(source, settings.oracle)
         start = [1] * source.num_players
@@ -131,6 +138,11 @@ class Tabular(Method[TabularSolution]):
         is_table = _is_normal_form(structure, source.events, settings)
         _check_size(settings, start, is_table)
         is_bounded = is_whole or settings.strategies or _is_exact(settings.oracle)
+        if source.has_earlier and not is_whole:
+            raise InputError(
+                "warm_start needs the tree model, as logged plays do not name the "
+                "normal form's strategies"
+            )
         if settings.target_regret and not is_bounded:
             warnings.warn(
                 "target_regret cannot be met, so the run goes on to its limits. Only a "
@@ -151,10 +163,21 @@ class Tabular(Method[TabularSolution]):
             oracle = ExactOracle(source.truth)
         return None if oracle is None else InTurn(oracle, source.simulator)
 
+    def has_short_rounds(self, source: Source) -> bool:
+        """Returns whether no oracle has a phase of plays, and the rest allows it."""
+        settings = self.settings
+        is_few = settings.has_few_plays(source) or source.has_earlier
+        is_open = is_few if self.is_restricted else settings.oracle_episodes == 0
+        return self._shares_plays and is_open
+
     def ask(
         self, at: Situation[TabularSolution], plays: int, rng: np.random.Generator
     ) -> Iterable[Request]:
         """Returns the requests of adaptive sampling, or of the paper's."""
+        if at.pending is not None:
+            at = at if self.settings.borrows else dataclasses.replace(at, solution=None)
+            model = cast(TreeModel, self.model)
+            return short_round(model, at, plays, not self.is_restricted, rng)
         if not self.settings.borrows:
             return uniform_requests(self.model, at.old, plays, rng)
         recombine = self._shares_plays and not self.is_restricted
@@ -244,6 +267,16 @@ class Tabular(Method[TabularSolution]):
             kind = SwitchingModel if structure.has_policies else PlanningModel
         shrinkage = self.settings.borrows
         return kind(structure, events, shrinkage=shrinkage, estimator=estimator)
+
+
+def _for_few_plays(source: Source, given: Settings) -> Settings:
+    """Has the planner do without episodes, if the budget is small or has a start."""
+    if not (given.has_few_plays(source) or source.has_earlier):
+        return given
+    if given.oracle == "planner" and not given.oracle_episodes:
+        return given.with_defaults(oracle_episodes=0).in_short_rounds(source)
+    has_iterations = given.strategies is not None and given.target_regret
+    return given.in_short_rounds(source) if has_iterations else given
 
 
 def _is_exact(oracle: object) -> bool:

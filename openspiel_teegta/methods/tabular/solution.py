@@ -52,8 +52,10 @@ class TabularSolution(Solution):
         new = today.game.tree
         infosets = np.searchsorted(today.infosets, self.estimate.infosets)
         weights = np.zeros(new.num_sequences)
-        firsts = new.offsets[infosets[old.sequence_infoset]]
-        weights[firsts + old.sequence_rank] = self.answer.behaviour
+        sets = infosets[old.sequence_infoset]
+        # A set has fewer actions than before if some have turned out to be illegal.
+        ranks = np.minimum(old.sequence_rank, new.num_actions[sets] - 1)
+        np.add.at(weights, new.offsets[sets] + ranks, self.answer.behaviour)
         return new.behaviour(weights, new.sequence_rank == 0)
 
     @cached_property

@@ -45,11 +45,17 @@ def check_size(distinct: int) -> None:
 
 
 class Counter:
-    """Counts one table."""
+    """Counts one table.
 
-    def __init__(self, spec: Spec, table: LogTable) -> None:
-        self._spec, self._table = spec, table
-        self._reader = PlayReader(spec, table)
+    Attributes:
+        reader: Has read the plays, once they are counted.
+        plays: If it was asked to `keep` them, those that were counted.
+    """
+
+    def __init__(self, spec: Spec, table: LogTable, keep: bool = False) -> None:
+        self._spec, self._table, self._keeps = spec, table, keep
+        self.plays: list[LogRows] = []
+        self.reader = PlayReader(spec, table)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
         self._totals = moments.no_totals(0, len(spec.players))
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
@@ -58,7 +64,7 @@ class Counter:
     def count(self) -> Count:
         """Reads the whole table."""
         waiting, cells = [], 0
-        for plays in self._reader:
+        for plays in self.reader:
             waiting.append(plays)
             cells += plays.ids.size + len(plays)
             if cells >= _CELLS_AT_ONCE:
@@ -68,14 +74,14 @@ class Counter:
         if self._spec.log.play:
             self._warn_of_dropouts()
         self._check_continuous()
-        names = [[*each.names, ""] for each in self._reader.vocabularies]
+        names = [[*each.names, ""] for each in self.reader.vocabularies]
         keys = (
             tuple(n[i] for n, i in zip(names, row, strict=True))
             for row in self._ids.tolist()
         )
         totals = dict(zip(keys, self._totals, strict=True))
         return Count(
-            totals, self._reader.faults.count, self._warnings + self._reader.warnings()
+            totals, self.reader.faults.count, self._warnings + self.reader.warnings()
         )
 
     def _merge_inner(self, plays: LogRows) -> LogRows:
@@ -89,6 +95,7 @@ class Counter:
     def _merge(self, plays: LogRows) -> None:
         if not len(plays):
             return
+        self.plays += [plays] * self._keeps
         known = len(self._ids)
         self._ids, inverse = distinct_rows(np.concatenate([self._ids, plays.ids]))
         check_size(size := len(self._ids))
@@ -109,7 +116,7 @@ class Counter:
             np.concatenate([self._lines, ends.lines]),
             np.unique(ends.lines).tolist(),
         )
-        sure, likely = find_summaries(entries, self._reader.vocabularies)
+        sure, likely = find_summaries(entries, self.reader.vocabularies)
         for found, fate in (
             (sure, "so it was left out. If it is a play, list its step's values"),
             (
@@ -124,6 +131,8 @@ class Counter:
                     f"mean of other rows, {fate} in the structure",
                 )
         kept = ~sure[: len(self._ids)]
+        for total in self._ids[~kept]:
+            self.plays = [part[(part.ids != total).any(axis=1)] for part in self.plays]
         self._ids, self._totals = self._ids[kept], self._totals[kept]
         self._lines = self._lines[kept]
         return ends[~sure[len(kept) :]]
@@ -149,16 +158,14 @@ class Counter:
         self._warnings.append(f"{self._table.name}, {unit} {lines[0]}{more}: {problem}")
 
     def _named(self, ids: np.ndarray) -> str:
-        pairs = zip(self._reader.vocabularies, ids.tolist(), strict=True)
+        pairs = zip(self.reader.vocabularies, ids.tolist(), strict=True)
         names = (each.names[index] for each, index in pairs if index != SKIPPED)
         return repr(", ".join(names)[:60])
 
     def _check_continuous(self) -> None:
         """Catches measurements in a log that is too short for the limit on values."""
         plays = self._totals[:, 0].sum()
-        for step, known in zip(
-            self._spec.steps, self._reader.vocabularies, strict=True
-        ):
+        for step, known in zip(self._spec.steps, self.reader.vocabularies, strict=True):
             fractions = sum(bool(re.fullmatch(r"-?\d+\.\d+", n)) for n in known.names)
             if not known.is_listed and fractions > max(10, plays / 2):
                 cause = continuous(str(len(known.names)))

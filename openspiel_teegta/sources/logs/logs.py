@@ -12,6 +12,7 @@ from ..steps.egta import is_game_json
 from ..steps.spec import Spec
 from ..steps.spec_file import StructureLike, read_spec
 from .sources import split_logs
+from .tables import own_table
 
 
 class Logs:
@@ -20,6 +21,8 @@ class Logs:
     Attributes:
         logs: As a list.
         spec: The structure, unless the logs are games in JSON, which have their own.
+            If none is given, it is that of the last log, as a table of ours has one.
+        is_table: As for a `StepStructure`.
         has_roles: As for a `Source`, like the next two.
         skipped: How many incomplete plays have been left out.
     """
@@ -32,7 +35,11 @@ class Logs:
         self.logs = list(logs) if isinstance(logs, list | tuple) and logs else [logs]
         self.spec: Spec | None = None
         self.skipped = 0
-        if structure is None or (
+        own = own_table(self.logs[-1]) if structure is None else None
+        self.is_table = bool(own and own.is_table)
+        if own:
+            self.spec = own.spec.reporting(events)
+        elif structure is None or (
             is_game_json(structure) and is_game_json(self.logs[0])
         ):
             for log in itertools.filterfalse(is_game_json, self.logs):
@@ -49,7 +56,14 @@ class Logs:
 
     def names(self) -> list[str]:
         """Returns what to call each log."""
-        return [os.fspath(log) if _is_file(log) else "rows" for log in self.logs]
+        return list(map(log_name, self.logs))
+
+
+def log_name(log: Any) -> str:
+    """Returns what to call a log."""
+    if _is_file(log):
+        return os.fspath(log)
+    return own.name if (own := own_table(log)) else "rows"
 
 
 def _is_file(log: Any) -> bool:

@@ -16,9 +16,8 @@ from ..steps.spec import Spec
 from ..steps.structure import SKIPPED
 from .plays import PlayReader
 from .rows import LogRows
-from .sources import LogTable, read_log
+from .sources import LogTable, read_plays_of
 from .tally import with_values
-from .wanted import Wanted
 
 MAX_PAYOFFS = 50_000_000
 _AT_ONCE = 1_000_000
@@ -47,17 +46,16 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
         return _of_games(logs)
     payoffs = 0
 
-    def read(source: LogTable) -> tuple[PlayReader, list[LogRows]]:
+    def read(own: Spec, source: LogTable) -> tuple[PlayReader, list[LogRows]]:
         nonlocal payoffs
-        reader, parts = PlayReader(spec, source), []
+        reader, parts = PlayReader(own, source), []
         for plays in reader:
             _check_size(payoffs := payoffs + plays.payoffs.size)
             parts.append(plays)
         return reader, parts
 
-    wanted = Wanted(spec)
     tables = [
-        t for n, log in enumerate(logs, 1) for t in read_log(log, n, wanted, read)
+        t for n, log in enumerate(logs, 1) for t in read_plays_of(log, n, spec, read)
     ]
     shown = [
         {name for reader, _ in tables for name in reader.vocabularies[step].names}

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import gzip
 import io
 import itertools
@@ -13,12 +14,14 @@ from typing import Any, TypeVar
 
 from ...core.errors import InputError
 from ...text import CODE_PAGE, unicode_encoding, warn_of_code_page
+from ..steps.spec import Spec
 from .arrow import parquet_chunks, stream_chunks
 from .chunk import Chunk, LogError
 from .delimited import delimited_chunks
 from .json_text import is_json, json_records, shares_lines
 from .numbers import NumberReader
 from .records import frame_chunks, record_chunks, under_header
+from .tables import layout
 from .wanted import Wanted
 from .workbook import sheets
 
@@ -83,6 +86,14 @@ def read_log(
     else:
         chunks = record_chunks(enumerate(log, 1), wanted)
     return [guarded(LogTable(f"log {number}", "row", chunks))]
+
+
+def read_plays_of(
+    log: Any, number: int, spec: Spec, read: Callable[[Spec, LogTable], _Reading]
+) -> list[_Reading]:
+    """The same for a structure, which `read` is given with the log's layout."""
+    own = layout(log, spec)
+    return read_log(log, number, Wanted(own), functools.partial(read, own))
 
 
 class _NamedError(InputError):

@@ -16,8 +16,7 @@ from ..steps.names import loose, natural
 from ..steps.spec import Spec, StepSpec
 from ..steps.structure import SKIPPED, PlayRow
 from .counter import Counter, Totals, check_size
-from .sources import read_log
-from .wanted import Wanted
+from .sources import read_plays_of
 
 MAX_TREE_CELLS = 20_000_000
 
@@ -42,9 +41,9 @@ class Tally:
 def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     """Reads logs, or raises `InputError` with the file, the line and the column."""
     merged: Totals = {}
-    wanted, skipped, doubts = Wanted(spec), 0, list(_shared_payoffs(spec))
+    skipped, doubts = 0, list(_shared_payoffs(spec))
     for number, log in enumerate(logs, 1):
-        for count in read_log(log, number, wanted, lambda s: Counter(spec, s).count()):
+        for count in read_plays_of(log, number, spec, lambda *t: Counter(*t).count()):
             for names, totals in count.totals.items():
                 if names in merged:
                     totals = moments.combined(merged[names][None], totals[None])[0]

@@ -14,15 +14,30 @@ from .chunk import NO_ROUND, Key, LogError
 TITLE_LINES = 50
 
 
+class MissingColumnError(LogError):
+    """A header lacks a column."""
+
+
 class Wanted:
     """Finds a structure's columns. Without a structure, it takes all that have names.
+
+    Args:
+        spec: The structure.
+        more: Further columns, of text.
+        optional: The columns that may be lacking.
 
     Attributes:
         sheets: Those of a workbook that the structure names.
         has_lists: Whether a cell may be a list, with a value for each member of a role.
     """
 
-    def __init__(self, spec: Spec | None = None) -> None:
+    def __init__(
+        self,
+        spec: Spec | None = None,
+        more: Sequence[str] = (),
+        optional: Collection[str] = (),
+    ) -> None:
+        self._optional = optional
         self._names: list[str] = []
         self._payoffs: Sequence[str] = spec.payoffs if spec else ()
         self._numbers: set[str] = set()
@@ -30,7 +45,7 @@ class Wanted:
         self.sheets: Sequence[str] = spec.log.sheets if spec else ()
         self.has_lists = bool(spec and spec.counts and not spec.log.play)
         if spec:
-            texts = [*spec.log.play, *filter(None, [spec.log.player])]
+            texts = [*spec.log.play, *filter(None, [spec.log.player]), *more]
             columns = [step.log_column for step in spec.steps]
             self._names = list(dict.fromkeys([*columns, *spec.payoffs, *texts]))
             texts += [s.log_column for s in spec.steps if s.rename or not s.bins]
@@ -69,6 +84,7 @@ class Wanted:
         return [
             spelt((plain, number))
             for name in self._names
+            if name not in self._optional
             for plain in [unsigned(name) if name in self._payoffs else name]
             for number in (rounds if ROUND in name else [NO_ROUND])
             if (name, number) not in found and (plain, number) not in found
@@ -129,4 +145,4 @@ def missing(column: str, header: Sequence[Any], line: int) -> LogError:
     names = [str(cell).strip()[:80] for cell in header if cell is not None]
     close = difflib.get_close_matches(column, names, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the columns are {names[:30]}"
-    return LogError(line, f"there is no such column; {hint}", column)
+    return MissingColumnError(line, f"there is no such column; {hint}", column)

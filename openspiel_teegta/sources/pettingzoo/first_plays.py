@@ -3,13 +3,17 @@
 import collections
 import copy
 import dataclasses
+import functools
 import math
+import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.limits import Limits
+from ...core.plays import Failure
 from ...core.scales import common_sum
 from ...core.simulator import SimulatorError, playing
 from ...interrupts import check
@@ -25,6 +29,11 @@ MOST_LEAVES = 20_000
 # For each so many plays of its total a run repeats two more, and makes eight more to
 # see the traits, up to some times that. More give surer traits, and cost budget.
 _PLAYS_PER_REPEAT, _PLAYS_PER_LOOK, _MOST_EFFORT = 50, 250, 4
+_Made = TypeVar("_Made")
+
+
+class _UnrepeatedError(InputError):
+    """No further try would help."""
 
 
 class _RecordedMove(NamedTuple):
@@ -46,16 +55,20 @@ class FirstPlays:
     Attributes:
         stepper: The environment.
         timeout: The most seconds for a play.
-        total: The run's plays, if they are limited.
+        limits: The run's total, and what becomes of failures.
         rng: Draws the seeds.
-        count: The plays so far.
+        afford: Raises `InputError` unless the run can spare so many failed calls.
+        count: The good plays so far.
+        failures: The other calls.
     """
 
     stepper: Stepper
     timeout: float
-    total: int | None
+    limits: Limits
     rng: np.random.Generator
+    afford: Callable[[int], Any]
     count: int = 0
+    failures: list[Failure] = dataclasses.field(default_factory=list)
 
     def planned(self, has_policies: bool) -> int:
         """Returns how many plays it is going to make."""
@@ -64,18 +77,20 @@ class FirstPlays:
 
     def with_policies(self, acting: Callable[[int], Act]) -> Traits:
         """Returns the traits, given the agents for a play with some seed."""
-        self._check_seeding([self._play(s, acting(s)) for s in self._seeds(2)])
+        plays = self._each(self._seeds(2), lambda seed: self._play(seed, acting(seed)))
+        self._check_seeding(plays)
         return Traits(self.count)
 
     def with_actions(self) -> Traits:
         """Returns the traits of an environment whose actions are all listed."""
         effort = self._effort(_PLAYS_PER_LOOK)
-        first, *others = self._seeds(6 * effort + 1)
-        action_seeds = self._seeds(2 * effort)
+        seeds, (same, *others) = self._seeds(6 * effort + 1), self._seeds(2 * effort)
         # The seed varies or the actions do, which tells the two kinds of branch apart.
-        dealt = [self._random(seed, action_seeds[0]) for seed in (first, *others)]
+        dealt = self._each(seeds, lambda seed: self._random(seed, same))
         self._check_seeding(dealt[:2])
-        varied = dealt[:1] + [self._random(first, each) for each in action_seeds[1:]]
+        varied = dealt[:1] + self._each(
+            others, lambda each: self._random(dealt[0].seed, each)
+        )
         can_peek = all(map(self._survives_peeking, dealt[:2]))
         plays = dealt + varied[1:]
         widths = [
@@ -95,11 +110,47 @@ class FirstPlays:
         )
 
     def _effort(self, plays: int) -> int:
-        effort = self.total // plays if self.total else _MOST_EFFORT
+        total = self.limits.total
+        effort = total // plays if total else _MOST_EFFORT
         return min(max(effort, 1), _MOST_EFFORT)
 
     def _seeds(self, count: int) -> list[int]:
         return self.rng.integers(2**31, size=count).tolist()
+
+    def _each(
+        self, seeds: Sequence[int], play: Callable[[int], _RecordedPlay]
+    ) -> list[_RecordedPlay]:
+        """Returns a play for each seed, or for a new one where that is given up."""
+        plays = []
+        for seed in seeds:
+            while not (made := self._tried(functools.partial(play, seed))):
+                (seed,) = self._seeds(1)
+            plays.append(made)
+        return plays
+
+    def _tried(self, attempt: Callable[[], _Made]) -> _Made | None:
+        """Returns what an attempt does, or None if it may be given up."""
+        limits = self.limits
+        for tries in range(limits.retries + 1):
+            started = time.monotonic()
+            try:
+                return attempt()
+            except SimulatorError as error:
+                if isinstance(error.__cause__, _UnrepeatedError):
+                    raise
+                is_final, self.count = tries == limits.retries, self.count - 1
+                self.failures.append(
+                    Failure(0, error.seed, {}, error.args[0], is_final)
+                )
+                lost = sum(failure.is_final for failure in self.failures)
+                if is_final and not limits.tolerates(lost, self.count):
+                    error.advice = limits.advice(lost)
+                    raise
+                self.afford(len(self.failures))
+                time.sleep(
+                    0 if is_final else limits.pause(tries, time.monotonic() - started)
+                )
+        return None
 
     def _play(self, seed: int, act: Act, peeks: bool = False) -> _RecordedPlay:
         moves: list[_RecordedMove] = []
@@ -133,7 +184,7 @@ class FirstPlays:
     def _check_seeding(self, plays: list[_RecordedPlay]) -> None:
         """By turns, so that whatever one play leaves behind for the next shows too."""
         for play in plays * self._effort(_PLAYS_PER_REPEAT):
-            self._repeat(play)
+            self._tried(functools.partial(self._repeat, play))
 
     def _repeat(self, play: _RecordedPlay, peeks: bool = False) -> None:
         script = iter(enumerate(play.moves))
@@ -152,7 +203,8 @@ class FirstPlays:
         else:
             return
         with playing("one of the first plays"):
-            raise SimulatorError(str(_unrepeated(problem)), play.seed)
+            cause = _unrepeated(problem)
+            raise SimulatorError(str(cause), play.seed) from cause
 
     def _survives_peeking(self, play: _RecordedPlay) -> bool:
         try:
@@ -192,7 +244,7 @@ def _tells_all(plays: Sequence[_RecordedPlay]) -> bool:
 
 
 def _unrepeated(problem: str) -> InputError:
-    return InputError(
+    return _UnrepeatedError(
         "the environment ignores its seed: when the play was repeated with the same "
         f"actions, {problem}. All of its randomness has to follow from reset(seed=...)"
     )

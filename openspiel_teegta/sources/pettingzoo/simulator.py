@@ -118,7 +118,7 @@ class EnvSimulator(SeededSimulator):
         with alarm() as start_clock:
             for seed in seeds:
                 record = Record(known)
-                act = self.acting(profile, seed, record)
+                act, self._so_far = self.acting(profile, seed, record), record.history
                 start_clock(self._timeout)
                 payoffs = self._stepper.play(seed, act, traits.can_peek and not learns)
                 start_clock(0)

@@ -13,12 +13,14 @@ from ...core.behaviour import Behaviour
 from ...core.declaration import setting
 from ...core.errors import InputError
 from ...core.events import Events, parse_events
+from ...core.limits import Limits
+from ...core.plays import Failure
 from ...core.reading import SETTINGS, damage_in
 from ...core.rules import Structure
 from ...core.seeds import Stream, generator, starting_profile
 from ...core.simulator import Simulator
 from ...core.writing import as_stored
-from ..base import Policies, Source, Timed
+from ..base import Policies, Source, UserPlays
 from ..failures import check_timeout
 from ..user_code import UserCode, from_home
 from .agents import Record
@@ -34,7 +36,7 @@ DEFAULT_TOTAL = 10_000
 
 
 @dataclasses.dataclass(frozen=True)
-class _Keywords(Timed):
+class _Keywords(UserPlays):
     env: str | Callable[[], Any] | None = setting(
         str,
         "In place of a game: module:function or file.py:function that returns a "
@@ -90,6 +92,7 @@ class EnvSource(Source):
         if origin:
             self._spec = _as_before(self._spec, EnvSpec.restored(origin["env"]))
         self.first_plays = self._spec.traits.plays if origin else None
+        self.first_failures = [Failure(*each) for each in origin.get("failures", ())]
 
     @property
     def too_large(self) -> str:
@@ -120,11 +123,15 @@ class EnvSource(Source):
         """Has each agent keep to its first policy, whatever the signal says."""
         self._spec = dataclasses.replace(self._spec, has_signal=False)
 
-    def survey(self, total: int | None, seed: int, check: Callable[[int], Any]) -> None:
+    def survey(self, limits: Limits, seed: int, check: Callable[[int], Any]) -> None:
         """Checks the seeding, and notes the environment's traits."""
         rng = generator(seed, Stream.FIRST_PLAYS)
-        first = FirstPlays(self._stepper, self._timeout, total, rng)
-        check(first.planned(self.has_policies))
+
+        def afford(failed: int) -> None:
+            check(first.planned(self.has_policies) + failed)
+
+        first = FirstPlays(self._stepper, self._timeout, limits, rng, afford)
+        afford(0)
 
         def acting(seed: int) -> Act:
             profile = starting_profile(self.num_players, seed)
@@ -134,7 +141,7 @@ class EnvSource(Source):
             first.with_policies(acting) if self.has_policies else first.with_actions()
         )
         self._spec = dataclasses.replace(self._spec, traits=traits)
-        self.first_plays = traits.plays
+        self.first_plays, self.first_failures = traits.plays, first.failures
 
     def policy(self, profile: Sequence[Behaviour]) -> EnvPolicy:
         """Returns a function of an agent's own history."""
@@ -143,7 +150,11 @@ class EnvSource(Source):
     def origin(self, folder: Path) -> dict[str, Any]:
         """Returns its agents, spaces and traits, and the names of the user's code."""
         code = [reference_to(self._given[name]) for name in ("policies", "signal")]
-        return {"env": as_stored(dataclasses.asdict(self._spec)), "code": code}
+        failures = {"failures": self.first_failures} if self.first_failures else {}
+        return {
+            "env": as_stored(dataclasses.asdict(self._spec)),
+            "code": code,
+        } | failures
 
     @classmethod
     def is_in(cls, origin: Mapping[str, Any]) -> bool:

@@ -214,6 +214,15 @@ class EnvStructure(Structure):
             name += "'"
         return name
 
+    def moves(self, observations: Sequence[int]) -> dict[str, Any]:
+        """Returns each agent's choices. Learned policies leave none to name."""
+        moves: dict[str, list[str]] = {}
+        for number, action in zip(observations[::2], observations[1::2], strict=False):
+            if (event := self._events.get(number)) and action in event.legal:
+                name = self.action_key(InformationState(event.player, "", ()), action)
+                moves.setdefault(self.player_names[event.player], []).append(name)
+        return moves
+
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Compares tables by content, and other strategies by identity."""
         return content_fingerprint(strategy)

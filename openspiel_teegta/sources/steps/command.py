@@ -13,7 +13,6 @@ from typing import IO, Any
 
 from ...core.errors import InputError
 from ...core.rules import Profile
-from .referee import Referee
 from .simulator import Outcome, OutsideSimulator
 from .spec import Spec
 
@@ -57,6 +56,8 @@ class CommandSimulator(OutsideSimulator):
 
     def close(self) -> None:
         """Ends the program's input, and after a moment the program."""
+        if self._input.closed:
+            return
         self._input.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(_GRACE_SECONDS)
@@ -69,7 +70,7 @@ class CommandSimulator(OutsideSimulator):
         self._deadline = time.monotonic() + self._timeout
         self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)})
         for seed in seeds:
-            referee = Referee(self._steps, profile, seed)
+            referee = self._referee(profile, seed)
             while "payoffs" not in (message := self._receive()):
                 if "step" not in message:
                     raise InputError(

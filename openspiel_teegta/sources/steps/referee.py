@@ -1,7 +1,7 @@
 """Follows one play of a user's simulator, and checks all that it says."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,23 +20,26 @@ class Referee:
 
     A single player is a role of one, whose values and payoff come without a list. The
     profile has a strategy for each member, in the order of the structure's `seats`.
+
+    Attributes:
+        believes_reports: Whether a reported move counts, if it was not the strategy's.
     """
+
+    believes_reports = False
 
     def __init__(self, structure: StepStructure, profile: Profile, seed: int) -> None:
         self._structure, self._profile, self._seed = structure, profile, seed
         self._rng: random.Random | np.random.Generator | None = None
-        self._wide_row = [SKIPPED] * structure.width
+        self.wide_row = [SKIPPED] * structure.width
         self._asked: dict[tuple[int, int], list[StepState]] = {}  # By player, member.
 
-    def strategies(self) -> dict[str, Any]:
-        """Returns what a Python simulator is given to ask for moves."""
-        structure = self._structure
+    def strategies(self, move: Callable[..., Any] | None = None) -> dict[str, Any]:
+        """Returns what a Python simulator is given to call `move`, or a stand-in."""
+        structure, move = self._structure, move or self.move
         return {
-            name: [
-                partial(self.move, player, m) for m in range(structure.sizes[player])
-            ]
+            name: [partial(move, player, m) for m in range(structure.sizes[player])]
             if structure.is_role(player)
-            else partial(self.move, player, 0)
+            else partial(move, player, 0)
             for player, name in enumerate(structure.player_names)
         }
 
@@ -89,7 +92,7 @@ class Referee:
         move = self._profile[structure.seats[mover].start + member](state)
         action = state.actions[action_rank(state, move, self._uniform)]
         asked.append(state)
-        self._wide_row[structure.columns[step].start + member] = action
+        self.wide_row[structure.columns[step].start + member] = action
         return structure.vocabularies[step].values[action]
 
     def choose_all(self) -> list[int]:
@@ -98,13 +101,13 @@ class Referee:
         for player, name in enumerate(structure.player_names):
             for member in range(structure.sizes[player]):
                 self.move(player, member, name, {})
-        return self._wide_row
+        return self.wide_row
 
     def finish(
         self, observations: Any, payoffs: Any
     ) -> tuple[tuple[int, ...], list[float]]:
         """Returns the play's history, and each member's payoff."""
-        structure, wide_row = self._structure, self._wide_row
+        structure, wide_row = self._structure, self.wide_row
         for step, value in structure.reported(observations):
             if structure.owners[step] == PUBLIC:
                 self._record(step, 0, value)
@@ -116,7 +119,7 @@ class Referee:
             for asked in states:
                 if asked is not (final := structure.state_at(asked.step, row)):
                     raise self._inconsistent(asked, final)
-        return structure.history(wide_row), self._payoffs(payoffs)
+        return structure.history(wide_row), self.payoffs(payoffs)
 
     def _uniform(self) -> float:
         """Draws apart from the simulator's own stream. Few plays need a generator."""
@@ -132,7 +135,7 @@ class Referee:
     def _view(self, player: int | None, member: int, observations: Any) -> list[int]:
         """Returns a member's row. Of a list for its role, it gets its own entry."""
         structure = self._structure
-        row = structure.member_row(self._wide_row, player, member)
+        row = structure.member_row(self.wide_row, player, member)
         for step, value in structure.reported(observations):
             if (owner := structure.owners[step]) != PUBLIC:
                 if owner != player:
@@ -140,7 +143,7 @@ class Referee:
                 if isinstance(value, _LISTS):
                     value = self._listed(step, value)[member]
             given = structure.id_of(step, value)
-            if row[step] == SKIPPED:
+            if row[step] == SKIPPED or self.believes_reports:
                 row[step] = given
             elif given not in (SKIPPED, row[step]) and not structure.has_roles:
                 raise self._misreported(step, row[step])
@@ -151,9 +154,9 @@ class Referee:
         structure = self._structure
         at, given = structure.columns[step].start + member, structure.id_of(step, value)
         if structure.movers[step] == CHANCE:
-            self._wide_row[at] = given
-        elif given not in (SKIPPED, self._wide_row[at]):
-            raise self._misreported(step, self._wide_row[at])
+            self.wide_row[at] = given
+        elif given not in (SKIPPED, self.wide_row[at]):
+            raise self._misreported(step, self.wide_row[at])
 
     def _listed(self, step: int, values: Any) -> Sequence[Any]:
         structure = self._structure
@@ -172,7 +175,8 @@ class Referee:
             )
         return values
 
-    def _payoffs(self, payoffs: Any) -> list[float]:
+    def payoffs(self, payoffs: Any) -> list[float]:
+        """Returns each member's, from those of a simulator."""
         structure, names = self._structure, self._structure.player_names
         if isinstance(payoffs, np.ndarray):
             payoffs = payoffs.tolist()

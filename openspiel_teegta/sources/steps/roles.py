@@ -6,19 +6,15 @@ A member sees the public steps and its own, so its information states are those 
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from ...core.rules import CHANCE
 from .spec import Spec
 from .structure import PUBLIC, SKIPPED, StepStructure
 
 
 class RoleStructure(StepStructure):
-    """A `Structure` whose players are its roles.
-
-    Attributes:
-        is_table: Whether its actions are just some strategies of a larger game.
-    """
-
-    is_table = False
+    """A `Structure` whose players are its roles."""
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         super().__init__(spec, declared)
@@ -27,6 +23,10 @@ class RoleStructure(StepStructure):
     def history(self, row: Sequence[int]) -> tuple[int, ...]:
         """Returns a finished wide row as it is."""
         return tuple(row)
+
+    def wide_rows(self, observations: np.ndarray) -> np.ndarray:
+        """Returns them as they are."""
+        return observations
 
     def member_row(
         self, wide_row: Sequence[int], player: int | None, member: int
@@ -58,6 +58,8 @@ class RoleStructure(StepStructure):
         return ((at, step) for at, step in places if history[at] != SKIPPED)
 
 
-def structure_of(spec: Spec, declared: Spec | None = None) -> StepStructure:
+def structure_of(spec: Spec, is_table: bool = False) -> StepStructure:
     """Returns the rules of a structure file, with roles or without."""
-    return (RoleStructure if spec.counts else StepStructure)(spec, declared)
+    structure = (RoleStructure if spec.counts else StepStructure)(spec)
+    structure.is_table = is_table
+    return structure

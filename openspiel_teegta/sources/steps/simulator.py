@@ -1,6 +1,7 @@
 """A user's own simulator, and the kind that plays by a structure file's rules."""
 
 import abc
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...core.events import Events
 from ...core.plays import Traces, padded
 from ...core.rules import Profile, Structure
 from ...core.simulator import Play, Seed, SimulatorError
-from ..failures import FAILURES, alarm, cause_of
+from ..failures import FAILURES, alarm, awaited, cause_of, watched
 from .referee import Referee
 from .roles import structure_of
 from .spec import Spec
@@ -21,21 +22,36 @@ Outcome = tuple[Sequence[int], list[float]]
 """A play's history and payoffs."""
 
 
+def play_seeds(seed: Seed, count: int) -> list[int]:
+    """Returns the seeds of some plays."""
+    return np.random.default_rng(seed).integers(2**31, size=count).tolist()
+
+
 class SeededSimulator(abc.ABC):
-    """A `Simulator` that gives each play its own seed, so a failure can be rerun."""
+    """A `Simulator` that gives each play its own seed, so a failure can be rerun.
+
+    `copy.copy` gives another, which has met no state.
+
+    Attributes:
+        is_watched: Whether plays get a thread, so that one that hangs can be left.
+    """
 
     events: Events = None
-    batch_size = 50
+    batch_size, is_watched = 50, False
 
     def __init__(self, structure: Structure, timeout: float) -> None:
         self.structure, self.plays, self._timeout = structure, 0, timeout
+        self._so_far: Sequence[int] = ()  # The observations of the play in progress.
 
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         """Plays a profile `count` times. The same seed gives the same traces."""
-        seeds = np.random.default_rng(seed).integers(
-            2**31, size=check_integer("count", count, 1)
+        return self.play_seeds(
+            profile, play_seeds(seed, check_integer("count", count, 1))
         )
-        return self._traces(profile, self._play_all(profile, seeds.tolist()))
+
+    def play_seeds(self, profile: Profile, seeds: Sequence[int]) -> Traces:
+        """Plays a profile once with each seed."""
+        return self._traces(profile, self._play_all(profile, seeds))
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Plays once."""
@@ -49,21 +65,32 @@ class SeededSimulator(abc.ABC):
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         """Yields a play for each seed."""
 
+    def _counted(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
+        for play in self._run(profile, seeds):
+            self.plays += 1
+            yield play
+
     def _play_all(self, profile: Profile, seeds: Sequence[int]) -> list[Outcome]:
         done: list[Outcome] = []
         try:
             for start in range(0, len(seeds), _BATCH):
-                for play in self._run(profile, seeds[start : start + _BATCH]):
+                plays = self._counted(profile, seeds[start : start + _BATCH])
+                for play in watched(plays, self._timeout) if self.is_watched else plays:
                     done.append(play)
-                    self.plays += 1
         except KeyboardInterrupt as interrupt:
             vars(interrupt)["traces"] = self._traces(profile, done) if done else None
             raise
         except FAILURES as error:
             kept = self._traces(profile, done) if done else None
-            cause = cause_of(error, self._timeout)
-            raise SimulatorError(cause, seeds[len(done)], kept) from error
+            failure = SimulatorError(
+                cause_of(error, self._timeout), seeds[len(done)], kept
+            )
+            failure.moves = self._moves()
+            raise failure from error
         return done
+
+    def _moves(self) -> dict[str, Any]:
+        return self.structure.moves(self._so_far)
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
         histories, payoffs = zip(*plays, strict=True)
@@ -82,9 +109,18 @@ class OutsideSimulator(SeededSimulator):
         self._steps = structure_of(spec)
         super().__init__(self._steps, timeout)
 
+    def _referee(self, profile: Profile, seed: int) -> Referee:
+        referee = Referee(self._steps, profile, seed)
+        self._so_far = referee.wide_row
+        return referee
+
+    def _moves(self) -> dict[str, Any]:
+        row = self._so_far
+        return self._steps.moves(self._steps.history(row)) if row else {}
+
 
 class CallableSimulator(OutsideSimulator):
-    """Calls `function(strategies, rng)`, which returns observations and payoffs."""
+    """Calls `function(strategies, rng)`, which may be an `async def`."""
 
     def __init__(
         self, function: Callable[..., Any], spec: Spec, timeout: float
@@ -98,11 +134,13 @@ class CallableSimulator(OutsideSimulator):
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         with alarm() as start_clock:
             for seed in seeds:
-                referee = Referee(self._steps, profile, seed)
+                referee = self._referee(profile, seed)
                 strategies = referee.strategies()
                 start_clock(self._timeout)
                 result = self._function(strategies, np.random.default_rng(seed))
                 start_clock(0)
+                if inspect.isawaitable(result):
+                    result = awaited(result, self._timeout)
                 if not isinstance(result, tuple | list) or len(result) != 2:
                     raise InputError(
                         f"it must return (observations, payoffs), not {result!r:.80}"

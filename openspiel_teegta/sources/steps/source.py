@@ -15,13 +15,13 @@ from ...core.events import Events, describe_events, parse_events
 from ...core.reading import SETTINGS, damage_in
 from ...core.rules import Structure
 from ...core.writing import as_stored
-from ..base import OWN_NOISE, Policies, Source, Timed
+from ..base import OWN_NOISE, Policies, Source, UserPlays
 from ..failures import check_timeout
 from ..user_code import UserCode, fixed_strategies
 from .command import CommandSimulator
 from .egta import read_json
 from .policy import StepPolicy
-from .roles import RoleStructure, structure_of
+from .roles import structure_of
 from .simulator import CallableSimulator, OutsideSimulator
 from .spec import Spec
 from .spec_file import StructureLike, read_spec
@@ -32,7 +32,7 @@ PROTOCOLS = ("teegta", "egta")
 
 
 @dataclasses.dataclass(frozen=True)
-class _Keywords(Timed):
+class _Keywords(UserPlays):
     simulator: str | Callable[..., Any] | None = setting(
         str,
         "In place of a game: module:function or file.py:function that plays once.",
@@ -55,6 +55,13 @@ class _Keywords(Timed):
         str,
         "For the egta protocol: a JSON file that the program gets with each play.",
         "Or its content as a dict.",
+    )
+    warm_start: Any = setting(
+        list,
+        "A log, or the folder of an earlier run, whose plays to start from. They are "
+        "outside total_samples. The structure may since have gained actions or "
+        "outcomes.",
+        "Or a list of them, or whatever else `fit` reads.",
     )
 
 
@@ -92,6 +99,10 @@ class SimulatorSource(Source):
             self._use(CallableSimulator(function, *rest))
         stack.callback(self.simulator.close)
         self.num_players, self.has_roles = len(spec.players), bool(spec.counts)
+        earlier = given["warm_start"]
+        self.has_earlier = earlier is not None and not (
+            type(earlier) is list and not earlier
+        )
 
     def restrict(self, strategies: Any) -> None:
         """Has each member pick one of its role's strategies."""
@@ -142,20 +153,20 @@ class SimulatorSource(Source):
     ) -> tuple[Structure, Events, Policies]:
         """Needs nothing to be given again."""
         with damage_in(folder / SETTINGS):
-            origin, events = (
-                stored["origin"],
-                parse_events(stored["settings"]["events"]),
-            )
-            if table := origin.get("table"):
-                structure = RoleStructure(Spec.restored(table))
-                structure.is_table = True
-                return structure, None, functools.partial(StepPolicy, structure)
-            rules = structure_of(Spec.restored(origin["rules"]).reporting(events))
-            return rules, None, functools.partial(StepPolicy, rules)
+            structure = stored_structure(stored)
+        return structure, None, functools.partial(StepPolicy, structure)
 
     def _use(self, simulator: OutsideSimulator) -> None:
         self.simulator = simulator
         self.structure = cast(StepStructure, simulator.structure)
+
+
+def stored_structure(stored: Mapping[str, Any]) -> StepStructure:
+    """Returns the rules of a run's model, given its settings.json."""
+    origin, events = stored["origin"], parse_events(stored["settings"]["events"])
+    if table := origin.get("table"):
+        return structure_of(Spec.restored(table), is_table=True)
+    return structure_of(Spec.restored(origin["rules"]).reporting(events))
 
 
 def describe_spec(spec: Spec, events: Events) -> dict[str, Any]:

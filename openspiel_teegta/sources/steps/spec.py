@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ MAX_PLAYERS = 100
 MAX_MEMBERS = 10_000
 ROUND = "{round}"
 """Stands in a column's name for the number of each round."""
+# A spreadsheet would take such a name for a formula, or a log for a negated payoff.
+_NO_START = "=+-\u2212@ \t\r"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -160,6 +163,28 @@ class Spec:
             holders.append(holder)
         return holders
 
+    def plain(self) -> "Spec":
+        """Returns the structure with the layout of our own tables: a row for a play.
+
+        It keeps the columns that the file names, where those can be written so.
+        """
+        own = tuple(step.log_column for step in self.steps)
+        if not _are_plain(own):
+            own = column_names([step.name for step in self.steps])
+        payoffs = self.payoffs
+        if not _are_plain([*own, *payoffs]):
+            payoffs = column_names([f"{name}_payoff" for name in self.players], own)
+        steps = tuple(
+            dataclasses.replace(step, column=column, row=None, required=False)
+            for step, column in zip(self.steps, own, strict=True)
+        )
+        return dataclasses.replace(self, steps=steps, payoffs=payoffs, log=LogSpec())
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of a log that hold the steps and the payoffs."""
+        return [*(step.log_column for step in self.steps), *self.payoffs]
+
     def reporting(self, events: EventsLike) -> "Spec":
         """Returns the structure with only these events, counted in the file's order."""
         positions = parse_events(events)
@@ -186,6 +211,21 @@ class Spec:
             if step.name not in dropped
         )
         return dataclasses.replace(self, steps=steps, unreported=tuple(dropped))
+
+
+def column_names(wanted: Sequence[str], taken: Sequence[str] = ()) -> tuple[str, ...]:
+    """Returns names like those wanted, which a log tells apart from those taken."""
+    names = list(taken)
+    for name in wanted:
+        name = name.replace(ROUND, "round").lstrip(_NO_START)
+        numbered = (f"{name}_{n}" if n > 1 else name for n in itertools.count(1))
+        known = {"", *map(loose, names)}
+        names.append(next(each for each in numbered if loose(each) not in known))
+    return tuple(names[len(taken) :])
+
+
+def _are_plain(columns: Sequence[str]) -> bool:
+    return column_names(columns) == tuple(columns)
 
 
 def frozen(value: Any) -> Any:

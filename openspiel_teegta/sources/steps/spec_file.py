@@ -63,8 +63,7 @@ def _spec(file: SpecTable, name: str) -> Spec:
     listed, sizes = tuple(steps.values()), tuple(counts.items())
     spec = Spec(name, players, listed, payoffs, (), log, sizes)
     _check_columns(spec, tables)
-    columns = [*(step.log_column for step in spec.steps), *payoffs]
-    if log.rounds and not any(ROUND in column for column in columns):
+    if log.rounds and not any(ROUND in column for column in spec.columns):
         log_table.fail("rounds", f"needs a step or a payoff with {ROUND} in its column")
     return spec
 

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.plays import NOTHING
 from ...core.rules import (
     CHANCE,
     IMPLICIT,
@@ -71,9 +72,11 @@ class StepStructure(Structure):
         owners: For each step, the role whose members each have a value, or `PUBLIC`.
         columns: Each step's place in a wide row.
         width: The length of a wide row.
+        is_table: Whether its actions are just some strategies of a larger game.
     """
 
     constant_sum: float | None = None
+    is_table = False
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         self.spec, self.name = spec, spec.name
@@ -108,11 +111,24 @@ class StepStructure(Structure):
         ]
         self._knowledge: dict[tuple[int, tuple[int, ...]], list[int]] = {}
         self._met: dict[tuple[int, tuple[tuple[int, int], ...]], StepState] = {}
+        self._offered: dict[InformationState, None] = {}
+        self._by_key: dict[tuple[int, str], StepState] = {}
 
     @property
     def states(self) -> list[InformationState]:
         """The information states that have been met."""
         return list(self._met.values())
+
+    @property
+    def played_states(self) -> list[InformationState]:
+        """Those at which a simulator has offered its actions."""
+        return list(self._offered)
+
+    def known(self, player: int, key: str) -> InformationState | None:
+        """Returns a state, if it has been met."""
+        if len(self._by_key) < len(self._met):
+            self._by_key = {(s.player, s.key): s for s in self._met.values()}
+        return self._by_key.get((player, key))
 
     def root(self) -> _StepNode:
         """Returns the node before the first step."""
@@ -185,6 +201,28 @@ class StepStructure(Structure):
         """Returns the edges from the root to a finished row's leaf."""
         taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
         return (*itertools.chain(*taken), len(row))
+
+    def wide_rows(self, observations: np.ndarray) -> np.ndarray:
+        """Returns the reverse for some plays' observations."""
+        rows = np.full((len(observations), self.width), SKIPPED, np.int32)
+        plays, pairs = np.nonzero(observations[:, 1::2] != NOTHING)
+        rows[plays, observations[plays, 2 * pairs]] = observations[plays, 2 * pairs + 1]
+        return rows
+
+    def moves(self, observations: Sequence[int]) -> dict[str, Any]:
+        """Returns each step's move, which for a role is a list."""
+        row, moves = (
+            self.wide_rows(np.array([observations]))[0].tolist(),
+            dict[str, Any](),
+        )
+        for step, span in enumerate(self.columns):
+            names = [
+                self.vocabularies[step].names[v] for v in row[span] if v != SKIPPED
+            ]
+            if names and self.movers[step] != CHANCE:
+                own = names[0] if self.owners[step] == PUBLIC else names
+                moves[self.spec.steps[step].name] = own
+        return moves
 
     def member_row(
         self, wide_row: Sequence[int], player: int | None, member: int
@@ -285,12 +323,17 @@ class StepStructure(Structure):
     def offered(
         self, step: int, row: Sequence[int], legal: tuple[int, ...]
     ) -> StepState:
-        """Returns `state_at`, having checked that its actions are the same as ever."""
+        """Returns `state_at`, having checked that its actions are the same as ever.
+
+        Until a simulator has offered any, as in a log, all listed ones are assumed.
+        """
         state = self.state_at(step, row, legal)
-        if state.actions != legal:
+        if state.actions != legal and state in self._offered:
             raise InputError(
                 f"the simulator offered different actions in two plays at {state.key!r}"
             )
+        self.revision += state.actions != legal
+        state.actions, self._offered[state] = legal, None
         return state
 
     def describe(

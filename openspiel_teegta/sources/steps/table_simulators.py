@@ -1,18 +1,17 @@
 """Simulators of a game in which each member just picks one of some strategies."""
 
+import copy
 import itertools
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 from ...core.errors import InputError, check_payoff
 from ...core.rules import Profile, Strategy
 from ...core.strategies import given_name
 from .command import CommandSimulator
 from .egta import simulated_groups
-from .referee import Referee
-from .roles import RoleStructure
 from .simulator import Outcome, OutsideSimulator
 from .spec import Spec
 
@@ -33,12 +32,15 @@ class HeuristicSimulator(OutsideSimulator):
         ]
         roles = list(zip(rules.player_names, rules.sizes, names, strict=True))
         super().__init__(Spec.of_table(rules.name, roles), inner._timeout)
-        cast(RoleStructure, self._steps).is_table = True
+        self._steps.is_table = True
         self._inner, self._strategies = inner, strategies
         self._players = [p for p, size in enumerate(rules.sizes) for _ in range(size)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._inner, self._strategies)
+
+    def __copy__(self) -> "HeuristicSimulator":
+        return type(self)(copy.copy(self._inner), self._strategies)
 
     def close(self) -> None:
         """Closes the other simulator."""
@@ -47,7 +49,7 @@ class HeuristicSimulator(OutsideSimulator):
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         for seed in seeds:
             # The inner referee draws from the seed itself.
-            chosen = Referee(self._steps, profile, seed + 2**31).choose_all()
+            chosen = self._referee(profile, seed + 2**31).choose_all()
             pairs = zip(self._players, chosen, strict=True)
             members = tuple(self._strategies[player][index] for player, index in pairs)
             ((_, payoffs),) = self._inner._run(members, [seed])
@@ -84,7 +86,7 @@ class EgtaSimulator(CommandSimulator):
         waiting, sent = [], 0
         for number, seed in enumerate(seeds, 1):
             self._deadline = time.monotonic() + self._timeout
-            chosen = Referee(self._steps, profile, seed).choose_all()
+            chosen = self._referee(profile, seed).choose_all()
             assignment = self._assignment(chosen)
             waiting.append((chosen, assignment))
             line = {"configuration": self._configuration, "assignment": assignment}
@@ -109,6 +111,7 @@ class EgtaSimulator(CommandSimulator):
         self, chosen: list[int], assignment: Mapping[str, Mapping[str, int]]
     ) -> Outcome:
         self._deadline, rules = time.monotonic() + self._timeout, self._steps
+        self._so_far = chosen
         groups = simulated_groups(self._receive(), assignment)
         payoffs = [
             check_payoff(groups[step.name, str(step.values[index])].pop())

@@ -31,7 +31,6 @@ class TabularModel(Model):
     """An empirical game that keeps sufficient statistics and is updated in place.
 
     Attributes:
-        takes_any_play: Whether plays count without their strategies being known.
         is_table: Whether it has a cell for every profile.
         has_untried_moves: Whether it holds legal moves that no play has made.
         hedges: Whether its solutions play uniformly at states that it lacks.

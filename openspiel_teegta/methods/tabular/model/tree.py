@@ -14,7 +14,7 @@ from ....core.formats import Labels
 from ....core.plays import NOTHING, Traces
 from ....core.rules import InformationState, Move, Profile, Strategy, Structure
 from ....core.scales import common_sum
-from ....core.strategies import StrategyCache, amended
+from ....core.strategies import StrategyCache, amended, table_kind
 from ....sources.openspiel.enumerated import EnumeratedStructure
 from ...naming import Choice
 from ..learned.features import Paths
@@ -75,6 +75,7 @@ class TreeModel(TabularModel):
             horizon = Horizon.WHOLE if is_small else Horizon.FRONTIER
         self._trie = Trie(self.view.rules, self.view.pool, horizon)
         self._shape: Shape | None = None
+        self._revision = structure.revision
         self._chosen: StrategyCache[StrategyMoves] = StrategyCache(no_moves)
 
     def add_totals(
@@ -122,7 +123,8 @@ class TreeModel(TabularModel):
         for state, action in self.moves(self.estimate().game.tree.offsets + ranks):
             tables[state.player][state.key] = action
         newest = (each[-1] for each in self.population.strategies)
-        return tuple(map(amended, newest, tables))
+        kind = table_kind(self.structure)
+        return tuple(amended(*pair, kind) for pair in zip(newest, tables, strict=True))
 
     def extend(self, behaviour: np.ndarray) -> list[Behaviour]:
         """Plays the behaviour in the model, and deters deviations off it.
@@ -167,6 +169,10 @@ class TreeModel(TabularModel):
         self._trie.record(list(map(self._trie.insert, histories)), totals)
 
     def _estimate(self) -> Estimate:
+        if self._revision != self.structure.revision:  # It may hold illegal moves.
+            self._trie, self._shape = self._trie.regrown(), None
+            self._revision = self.structure.revision
+            self._chosen = StrategyCache(no_moves)
         trie, structure = self._trie, self.structure
         if self._shape is None or self._shape.size != (len(trie.parent), trie.opened):
             self._shape = Shape(trie, structure, not self.takes_any_play)

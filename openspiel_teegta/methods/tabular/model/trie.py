@@ -129,6 +129,13 @@ class Trie:
             leaf = self._leaves[history] = self._walk(history)
         return leaf
 
+    def regrown(self) -> "Trie":
+        """Returns a trie of the same plays, under the rules as they are now."""
+        new, totals = Trie(self._rules, self._pool, self._horizon), self.totals()
+        leaves = {leaf: new.insert(history) for history, leaf in self._leaves.items()}
+        new.record(list(leaves.values()), totals[list(leaves)])
+        return new
+
     def offer(self, player: int, key: str, action: int) -> None:
         """Adds a new action as an edge at an information set, if plays have met it."""
         if fork := self._infosets.get((player, key)):

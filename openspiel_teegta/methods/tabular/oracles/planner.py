@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....core.behaviour import Behaviour
-from ....core.plays import joined
+from ....core.plays import joined, no_plays
 from ....core.requests import Asking, Mixed
 from ....core.tree import Tree
 from ...oracle import Question, Responses
@@ -57,7 +57,7 @@ class Planner:
         """Returns the best responses in an optimistic model, and the plays."""
         estimate, behaviour = solution.estimate, solution.answer.behaviour
         rng = np.random.default_rng(question.seeds[0].spawn(1)[0])
-        ranks, mixture = _plans(estimate, behaviour, rng)
+        ranks, mixture = plans(estimate, behaviour, rng)
         usual, optimistic = (
             [Behaviour([], [], each.table, hedge=True) for each in self.model.extend(b)]
             for b in (behaviour, mixture)
@@ -68,14 +68,14 @@ class Planner:
             profile[player] = Mixed(explorer, _OWN_TREMBLE)
             for number, count in enumerate(question.counts(self.episodes)):
                 batches.append(question.episodes(player, number, profile, count))
-        plays = joined((yield batches))
+        plays = joined([*(yield batches), no_plays(len(usual), None)])
         tree = estimate.game.tree
         open_ends = _ahead(tree, _unvisited(estimate, tree.realization(behaviour)))
         has_leads = bool(open_ends[len(behaviour) :].max() > _NEGLIGIBLE)
-        return Responses(self.model.pure_profile(ranks), len(plays), plays, has_leads)
+        return Responses(self.model.pure_profile(ranks), plays, has_leads)
 
 
-def _plans(
+def plans(
     estimate: Estimate, behaviour: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns optimistic responses as ranks (I,), and a mixture (S,) of drawn ones."""

@@ -1,5 +1,6 @@
 """Approximate best responses by OpenSpiel's tabular Q-learning, from plays alone."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Sequence
@@ -10,8 +11,8 @@ from open_spiel.python import rl_environment
 from open_spiel.python.algorithms import tabular_qlearner
 
 from ....core.behaviour import Behaviour
-from ....core.plays import joined
-from ....core.requests import Asking, Mixed, Request, players_of
+from ....core.plays import joined, no_plays
+from ....core.requests import Asking, LostPlayError, Mixed, Request, players_of
 from ....core.rules import InformationState, Strategy
 from ....core.simulator import Simulator
 from ....core.strategies import amended
@@ -113,7 +114,8 @@ def _learn_on(
     learner, players = BackwardQLearner(table, rng), players_of(request.profile, rng)
     profile = (*players[:player], learner.act, *players[player + 1 :])
     for _ in range(request.count):
-        learner.learn(float(simulator.play(profile, rng)[1][player]))
+        with contextlib.suppress(LostPlayError):
+            learner.learn(float(simulator.play(profile, rng)[1][player]))
     return learner.rows()
 
 
@@ -164,8 +166,8 @@ class QLearning:
             for table, each in zip(tables, new, strict=True):
                 table.update(each.result or {})
             made += new
-        plays = joined(made)
-        return Responses(tuple(map(_response, profile, tables)), len(plays), plays)
+        plays = joined([*made, no_plays(len(profile), None)])
+        return Responses(tuple(map(_response, profile, tables)), plays)
 
 
 def _response(own: Behaviour, table: QTable) -> Strategy:

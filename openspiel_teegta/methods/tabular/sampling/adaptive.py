@@ -72,7 +72,7 @@ def adaptive_requests(
         backed = np.any([played[index] for played, index in pairs], axis=0)
     if not planned:
         value = InformationValue(estimate, behaviour, backed)
-        shares = _shares(plays, _PROFILES_A_ROUND)
+        shares = even_shares(plays, _PROFILES_A_ROUND)
         planned = [(value.take_best(share, choose, rng), share) for share in shares]
     return [_request(model, at, *pair) for pair in _merged(planned)]
 
@@ -102,7 +102,7 @@ def _merged(planned: _Plan) -> _Plan:
     return list(found.values())
 
 
-def _shares(plays: int, parts: int) -> list[int]:
+def even_shares(plays: int, parts: int) -> list[int]:
     """Splits plays evenly, into at most `parts` shares that are not empty."""
     return [plays // parts + (i < plays % parts) for i in range(min(parts, plays))]
 
@@ -124,7 +124,7 @@ def _trials(
     planned: _Plan = []
     for (player, index, _), count in zip(tried, np.ceil(wanted).tolist(), strict=True):
         count = min(int(count), plays - sum(share for _, share in planned))
-        for share in _shares(count, _TRIAL_DRAWS):
+        for share in even_shares(count, _TRIAL_DRAWS):
             race = behaviour / rng.standard_exponential(len(behaviour))
             ranks = first_best(race, tree.offsets, tree.num_actions) - tree.offsets
             rewards = tree.realization(tree.pure(ranks) * behaviour)
@@ -179,7 +179,7 @@ def _unfinished(
                 yield player, index, unknown[index]
 
 
-def _moves_made(tree: Tree, choices: Sequence[Pick]) -> np.ndarray:
+def moves_made(tree: Tree, choices: Sequence[Pick]) -> np.ndarray:
     """Returns the sequences that plays of a profile may come to within the tree."""
     pairs = zip(choices, tree.sequences, strict=True)
     met = np.all([own[sequences] for (_, own), sequences in pairs], axis=0)
@@ -202,7 +202,7 @@ def _request(
         assert isinstance(model, TreeModel)
         tree = model.estimate().game.tree
         if max(cell) < 0:
-            sequences = _moves_made(tree, choices)
+            sequences = moves_made(tree, choices)
         else:
             # A listed strategy may leave the tree, and meet the others anywhere.
             made_up = np.any([own for index, own in choices if index < 0], axis=0)

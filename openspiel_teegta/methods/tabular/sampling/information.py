@@ -86,9 +86,16 @@ class InformationValue:
             rewards = np.bincount(own, gains * passes.all(axis=0), size)
             choices[player] = choose(player, rewards + ties)
             passes[player] = choices[player][1][own]
-        reached = passes.all(axis=0)
-        self._planned += np.bincount(self._cells, expected * reached)[self._cells]
-        return [choices[p] for p in range(tree.num_players)]
+        best = [choices[p] for p in range(tree.num_players)]
+        self.expect([own for _, own in best], plays)
+        return best
+
+    def expect(self, realizations: Sequence[np.ndarray], plays: int) -> None:
+        """Plans plays of a profile, given each player's realization (S + P,)."""
+        pairs = zip(realizations, self._sequences, strict=True)
+        reach = np.prod([own[sequences] for own, sequences in pairs], axis=0)
+        expected = plays * self._chance * reach
+        self._planned += np.bincount(self._cells, expected)[self._cells]
 
     def _risk(self, planned: np.ndarray) -> np.ndarray:
         """Returns the regret that each node is expected to cause after more plays."""
