@@ -76,6 +76,8 @@ class Method(abc.ABC, Generic[_Solution]):
         next_columns: Those of `next_plays`.
         model: Starts empty.
         growth: Under a total, the last iteration's plays over the first's.
+        round_share: How much a short round may add to the plays. Less keeps their aim
+            up to date, and takes more solutions.
         can_replay: Whether it has use for more plays without new strategies.
         is_restricted: Whether it knows only the strategies that it was given.
         is_exact: Whether its oracle's responses are the true best ones.
@@ -87,7 +89,7 @@ class Method(abc.ABC, Generic[_Solution]):
     reads_tensors: ClassVar[bool] = False
     next_columns: ClassVar[Sequence[str]] = ()
     model: Model
-    growth, can_replay = 1.0, True
+    growth, round_share, can_replay = 1.0, 1 / 16, True
     is_restricted = is_exact = False
 
     def __init__(

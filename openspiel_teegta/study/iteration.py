@@ -24,8 +24,8 @@ Recorder = Callable[[int, str, Part], None]
 or the oracle's "unused" ones."""
 
 # So many short rounds are pending at once. More keep their aim up to date, and each
-# takes a solution. Later a round may add this share to the plays.
-_ROUNDS_AHEAD, _ROUND_SHARE = 4, 1 / 32
+# takes a solution.
+_ROUNDS_AHEAD = 4
 
 
 @dataclasses.dataclass(eq=False)
@@ -99,9 +99,8 @@ class Estimation:
         ahead: collections.deque[list[Batch]] = collections.deque()
         lost: list[Request] = []
         for number in itertools.count():
-            size = max(
-                self.lookahead // _ROUNDS_AHEAD, int(_ROUND_SHARE * state.samples)
-            )
+            later = int(self.method.round_share * state.samples)
+            size = max(self.lookahead // _ROUNDS_AHEAD, later)
             while True:
                 pending = [
                     r for each in ahead for batch in each for r in batch.requests
