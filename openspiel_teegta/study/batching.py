@@ -1,5 +1,6 @@
 """Gives a round's requests their seeds, and cuts them into batches."""
 
+import collections
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -54,6 +55,7 @@ def _cut(
     requests: Iterable[Request], size: int, seed: int, iteration: int, round_: int
 ) -> Iterator[list[Request]]:
     batch, room = [], size
+    before = collections.Counter[tuple[int, ...]]()  # A profile may come twice.
     for number, request in enumerate(requests):
         # Seeds go by profile, so that both models get the same plays from one seed.
         path, which = request.indices, f"profile {list(request.indices)}"
@@ -61,8 +63,11 @@ def _cut(
             path, which = (number, *[0] * len(path)), "a recombined profile"
         done, about = 0, f"{which} of iteration {iteration}"
         while count := min(request.count - done, room):
-            own = seeds(seed, Stream.PLAYS, iteration, *path, done + (round_ << 30))
+            own = seeds(
+                seed, Stream.PLAYS, iteration, *path, before[path] + (round_ << 30)
+            )
             batch.append(Request(request.profile, count, own, about, request.indices))
+            before[path] += count
             done, room = done + count, room - count
             if not room:
                 yield batch

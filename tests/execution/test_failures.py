@@ -306,6 +306,18 @@ def test_a_small_budget_has_only_plays_that_the_model_sees():
     assert result.model.plays == 120 and result.metrics[-1]["regret_high"] is not None
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_two_plays_share_a_seed(kind):
+    (user, settings), seeds = KINDS[kind], []
+
+    def simulate(strategies, rng):
+        seeds.append(seed_of(rng))
+        return user.simulate(strategies, rng)
+
+    teegta.run_psro(simulate, structure=user.STRUCTURE, total_samples=200, **settings)
+    assert len(set(seeds)) == len(seeds) == 200
+
+
 def test_raising_the_total_alone_goes_on(tmp_path):
     teegta.run_psro(GAME, **SMALL, out=tmp_path)
     assert (
