@@ -35,6 +35,10 @@ class Journal:
                 stack.enter_context(locked(self._path.parent, ".journal.lock", True))
             yield
 
+    def rewind(self) -> None:
+        """Has all entries be news again."""
+        self._end = self._lines = 0
+
     def news(self) -> list[Entry]:
         """Returns the entries that have not been read or written by this object.
 

@@ -35,6 +35,11 @@ def folder_table(folder: Path) -> Any:
     return record.table(structure, str(folder))
 
 
+def is_given(logs: Any) -> bool:
+    """Returns whether a warm start is anything but None or an empty list."""
+    return logs is not None and not (isinstance(logs, list | tuple) and not logs)
+
+
 def opened(logs: Any, warn_of_repeats: bool = False) -> Any:
     """Returns logs with a table in place of each folder of ours."""
     every = list(logs) if isinstance(logs, list | tuple) else [logs]

@@ -9,7 +9,8 @@ import pyspiel
 from ..core.simulator import Simulator
 from ..store.folder import read_settings
 from .result import Result, load_run
-from .study import Study
+from .shared import SharedState
+from .study_result import study_result
 
 
 def load(
@@ -33,6 +34,7 @@ def load(
     Raises:
         InputError: The folder holds no run, or a file is damaged or too new.
     """
-    if read_settings(path := Path(folder))["job"] == "study":
-        return Study(path)._result(writes=False)
+    stored = read_settings(path := Path(folder))
+    if stored["job"] == "study":
+        return study_result(SharedState(path, str(path), {}, stored), writes=False)
     return load_run(path, {"game": game, "policies": policies, "signal": signal})

@@ -24,6 +24,7 @@ from ..store.checkpoint import restored_solution, solution_record
 from ..store.journal import Entry
 from ..store.state import State
 from .failures import count_moves
+from .outcomes import move_names
 from .record import Record
 from .stopping import is_on_target
 from .study_setup import StudySetup
@@ -175,13 +176,6 @@ class Standing:
         if len(rows):
             method.tell(as_traces(rows[order], payoffs[order], structure))
         return method
-
-
-def move_names(move: Any) -> Any:
-    """Returns a step's move, or a role's moves, as failures.csv names them."""
-    if isinstance(move, list):
-        return [name_of(own) for own in move if not isinstance(own, dict | None)]
-    return name_of(move)
 
 
 def _look(plays: int) -> int:

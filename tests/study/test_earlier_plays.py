@@ -243,9 +243,11 @@ def test_wins_and_losses_that_recur_by_chance_all_count():
 
 def test_a_script_that_runs_again_takes_its_warm_start_once(tmp_path):
     game = Matrix(0)
-    for _ in range(2):
-        study = teegta.Study(tmp_path, game.structure, warm_start=log_of(game, 3))
-    assert len(study.plays()) == 3
+    for size in (3, 3, 4, 4):
+        study = teegta.Study(
+            tmp_path, game.structure, warm_start=log_of(game, 4)[:size]
+        )
+        assert len(study.plays()) == size
 
 
 def test_a_row_of_totals_is_no_earlier_play(tmp_path):

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import openspiel_teegta as teegta
 from benchmarks.small_games import Matrix, Signal
+from openspiel_teegta.store.journal import Journal
 from tests.roles import crowd
 from tests.study import weather
 
@@ -309,6 +310,19 @@ def test_a_line_that_a_killed_process_left_half_written_does_not_count(tmp_path)
     journal.write_bytes(b"oops\n" + journal.read_bytes())
     with pytest.raises(teegta.InputError, match="line 1, is damaged"):
         teegta.Study(tmp_path).ask(1)
+
+
+def test_an_interrupt_just_after_writing_gives_no_id_twice(tmp_path, monkeypatch):
+    study, append = teegta.Study(tmp_path, OFFER), Journal.append
+
+    def interrupted(*arguments):
+        append(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Journal, "append", interrupted)
+        study.ask(2)
+    assert [play.id for play in study.pending + study.ask(1)] == [1, 2, 3]
 
 
 def work(folder):

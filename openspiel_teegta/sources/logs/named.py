@@ -12,6 +12,7 @@ from ...core.plays import Traces, padded
 from ..steps.changes import check_change
 from ..steps.egta import is_game_json
 from ..steps.names import Vocabulary, is_number, name_of, natural
+from ..steps.roles import structure_of
 from ..steps.spec import Spec
 from ..steps.structure import PUBLIC, SKIPPED, StepStructure, spans
 from .counter import Counter
@@ -92,9 +93,14 @@ def as_traces(
 
 
 def read_plays(
-    logs: Any, spec: Spec, known: Sequence[Sequence[NamedPlay]] = ()
+    logs: Any,
+    spec: Spec,
+    known: Sequence[Sequence[NamedPlay]] = (),
+    again: Sequence[Sequence[NamedPlay]] = (),
 ) -> list[list[NamedPlay]]:
     """Returns each log's plays, but for those that repeat another log or a `known` one.
+
+    Those that are expected `again` are left out on less evidence, and in silence.
 
     Raises:
         InputError: A log cannot be read, or its plays do not fit the structure.
@@ -124,9 +130,11 @@ def read_plays(
             plays = _of_game(log, spec)
         else:
             plays = [p for own in read_plays_of(log, number, spec, read) for p in own]
+        for earlier in again:
+            plays = _without(plays, earlier, spec, is_expected=True)
         new = plays
         for earlier in (*known, *found):
-            new = _without(new, earlier)
+            new = _without(new, earlier, spec)
         if len(new) < len(plays):
             warnings.warn(
                 f"{len(plays) - len(new):,} of the {len(plays):,} plays of "
@@ -165,17 +173,27 @@ def _of_game(game: Any, spec: Spec) -> list[NamedPlay]:
     return plays
 
 
-def _without(plays: list[NamedPlay], earlier: Sequence[NamedPlay]) -> list[NamedPlay]:
+def _without(
+    plays: list[NamedPlay],
+    earlier: Sequence[NamedPlay],
+    spec: Spec,
+    is_expected: bool = False,
+) -> list[NamedPlay]:
     """Drops earlier plays where chance cannot explain that they are there again."""
-    if min(len(plays), len(earlier)) < _LEAST_REPEATED:
+    if min(len(plays), len(earlier)) < (1 if is_expected else _LEAST_REPEATED):
         return plays
-    new, old = (list(map(repr, each)) for each in (plays, earlier))
+    rows, payoffs = as_arrays([*plays, *earlier], structure_of(spec))
+    # Saving a file again may change a number's last digits.
+    fractions, exponents = np.frexp(payoffs + 0.0)
+    table = np.hstack([rows, fractions.round(9), exponents])
+    new, old = ([row.tobytes() for row in own] for own in np.split(table, [len(plays)]))
     if new[: len(old)] == old[: len(new)]:
         return plays[len(old) :]
     shared = collections.Counter(new) & collections.Counter(old)
     smaller, larger = sorted((new, old), key=len)
     # With few different payoffs, a small log may well lie within a large one.
-    if shared.total() < len(smaller) or 2 * len(set(larger)) < len(larger):
+    is_telling = is_expected or 2 * len(set(larger)) >= len(larger)
+    if shared.total() < len(smaller) or not is_telling:
         return plays
     kept = []
     for play, key in zip(plays, new, strict=True):
