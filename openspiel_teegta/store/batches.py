@@ -55,11 +55,11 @@ class BatchStore:
                     parts[start] = plays
         return parts, failures
 
-    def leftovers(self, after: int) -> Iterator[Plays]:
-        """Yields the plays past an iteration that no request will find."""
+    def leftovers(self, after: int) -> Iterator[tuple[str, Plays]]:
+        """Yields the files past an iteration that no request will find, with names."""
         for match in self._files():
             if int(match[2]) > after and not self._is_planned(match):
-                yield self._read(match)[1]
+                yield match[0], self._read(match)[1]
 
     def after(self, iteration: int) -> Iterator[tuple[str, Plays]]:
         """Yields all plays past an iteration, each part with its batch's name."""

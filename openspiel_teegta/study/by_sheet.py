@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..core.errors import InputError
 from ..sources.logs.sheets import Answer, read_answers, sheet_text
+from ..sources.logs.tables import own_table
 from ..sources.steps.planned_play import PlannedPlay
 from ..store.journal import Entry
 from .earlier import opened
@@ -35,7 +36,11 @@ class SheetStudy(Study):
             new: dict[int, Entry] = {}
             for file in files:
                 log = opened(file)
-                answers = read_answers(log, shared.setup.spec) if log is file else None
+                answers = (
+                    None
+                    if log is not file or own_table(log)
+                    else read_answers(log, shared.setup.spec)
+                )
                 logs += [log] * (answers is None)
                 for answer in answers or ():
                     try:
@@ -58,12 +63,15 @@ def _entries(shared: SharedState, answer: Answer) -> list[Entry]:
         shared.setup.spec,
         shared.setup.is_table,
     )
+    if answer.seed not in (None, play.seed):
+        raise InputError(
+            f"play {play.id} has the seed {play.seed}, not {answer.seed:.0f}. Is the "
+            "table another study's? If the seeds are your own, delete that column"
+        )
     if not answer.play:
         return failing(shared.record, play, answer.failure, is_table)
-    # Whoever filled in the table has followed the table, not a strategy's function.
-    play = dataclasses.replace(play, _spec=spec, _fixed=())
-    if is_table:
-        play = dataclasses.replace(play, _notes=None, _calls=[])
+    if is_table:  # Its moves are the names of strategies.
+        play = dataclasses.replace(play, _spec=spec, _fixed=(), _notes=None, _calls=[])
     each, roles = iter(answer.play.payoffs), dict(spec.counts)
     payoffs = [
         [next(each) for _ in range(roles[name])] if name in roles else next(each)

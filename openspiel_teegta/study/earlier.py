@@ -70,7 +70,7 @@ def opened(logs: Any, warn_of_repeats: bool = False) -> Any:
 
 def earlier_plays(logs: Any, spec: Spec) -> Plays | None:
     """Returns those of a warm start, for a run's own structure to adopt."""
-    plays = [play for own in read_plays(opened(logs), spec) for play in own]
+    plays = [play for _, own in read_plays(opened(logs), spec) for play in own]
     if not plays:
         return None
     structure = structure_of(spec)

@@ -12,6 +12,7 @@ from ..core.plays import Part, Traces
 from ..core.requests import Ahead, Asking, Batch, Request
 from ..core.rules import Strategy
 from ..core.seeds import Stream, generator
+from ..core.simulator import SimulatorError
 from ..methods.method import Accuracy, Method, Situation
 from ..methods.model import Solution
 from ..store.state import State
@@ -39,6 +40,7 @@ class Estimation:
         seed: Decides every random draw of the run.
         lookahead: How many plays may be pending in short rounds, or 0 for long ones.
         record: Is handed the plays.
+        salt: Gives the next iteration other seeds than those of its `waiting` plays.
         waiting: Plays from elsewhere for the next iteration, each with its kind.
     """
 
@@ -48,6 +50,7 @@ class Estimation:
     seed: int
     lookahead: int = 0
     record: Recorder | None = None
+    salt: int = 0
     waiting: list[tuple[str, Traces]] = dataclasses.field(default_factory=list)
 
     def iterate(
@@ -73,11 +76,15 @@ class Estimation:
         at = Situation(solution, old, responses, 0, self.budget.is_spent(end))
         rounds = self._short_rounds if self.lookahead else self._long_rounds
         solution = yield from rounds(state, at, end)
-        if solution is None:
-            raise InputError(
-                f"there is no play to build a model from: {len(state.failures):,} have "
-                "failed. Mend the simulator, or raise the budget or lower retries"
+        self.salt = 0
+        if solution is None and state.failures:
+            error = SimulatorError(
+                state.failures[-1]["cause"], state.failures[-1]["seed"]
             )
+            error.advice = f". All {len(state.failures):,} calls so far have failed"
+            raise error
+        if solution is None:
+            raise InputError("total_samples leaves no play room for all of its retries")
         return solution
 
     def _long_rounds(self, state: State, at: Situation[Any], end: int) -> Asking[Any]:
@@ -130,9 +137,10 @@ class Estimation:
         self, at: Situation[Any], plays: int, iteration: int
     ) -> Iterator[list[Batch]]:
         path = (iteration, at.round) if at.round else (iteration,)
-        rng = generator(self.seed, Stream.SAMPLING, *path)
+        seed = self.seed + (self.salt << 128)
+        rng = generator(seed, Stream.SAMPLING, *path)
         requests = self.method.ask(at, plays, rng)
-        return in_parts(requests, self.batch_size, self.seed, iteration, at.round)
+        return in_parts(requests, self.batch_size, seed, iteration, at.round)
 
     def _play(self, state: State, batches: list[Batch]) -> Asking[list[Request]]:
         """Tells the method some batches' plays, and returns those given up."""

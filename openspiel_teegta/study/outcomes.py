@@ -46,12 +46,13 @@ def telling(
         "observations": made,
         "payoffs": each,
     } | more
+    offers = [{key: call[key] for key in ("step", "seen", "legal")} for call in legal]
     if known and not is_same_outcome(known, entry):
         raise InputError(
             f"play {play.id} has been told already, with another outcome: "
             f"{known['observations']!r:.200}, paying {known['payoffs']!r:.200}"
         )
-    return [] if known else [entry | ({"legal": legal} if legal else {})]
+    return [] if known else [entry | ({"legal": offers} if offers else {})]
 
 
 def failing(

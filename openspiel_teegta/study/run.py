@@ -249,10 +249,11 @@ class _Run:
 
     def _take_leftovers(self, batches: BatchStore) -> None:
         """Counts the plays that were made for other limits, and has them used."""
-        psro = self._psro
-        for part in (
-            () if psro.state.stop_reason else batches.leftovers(psro.state.iteration)
+        psro, state = self._psro, self._psro.state
+        for name, part in (
+            () if state.stop_reason else batches.leftovers(state.iteration)
         ):
+            psro.estimation.salt = zlib.crc32(name.encode(), psro.estimation.salt)
             psro.note(plays := adopted(part, self._source.structure))
             psro.state.samples += len(plays)
             psro.estimation.waiting.append(("samples", plays))

@@ -86,10 +86,20 @@ class SharedState:
     ) -> list[Entry]:
         """Returns the entries for some logs. A script may give its warm start again."""
         groups, spec = self.record.groups(), (setup or self.setup).spec
-        pairs = zip(groups, self.record.added, strict=False)
-        again = [plays for plays, entry in pairs if is_start and entry["warm_start"]]
-        new = filter(None, read_plays(logs, spec, groups, again))
-        return [{"kind": "add", "warm_start": is_start, "plays": own} for own in new]
+
+        def again(source: str) -> list[Any]:
+            return [
+                plays
+                for plays, entry in zip(groups, self.record.added, strict=False)
+                if (is_start and entry["warm_start"])
+                or (source and source == entry["source"])
+            ]
+
+        return [
+            {"kind": "add", "source": source, "warm_start": is_start, "plays": plays}
+            for source, plays in read_plays(logs, spec, groups, again)
+            if plays
+        ]
 
     @property
     def memory(self) -> dict[str, Any]:

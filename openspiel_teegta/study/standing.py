@@ -4,6 +4,7 @@ They are sorted first, so neither the order of telling nor the process matters.
 """
 
 import math
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -106,9 +107,8 @@ class Standing:
             names = _names(setup, request.indices) if is_named else {}
             for seed in rng.integers(2**31, size=request.count).tolist():
                 number += 1
-                moves = plan_of(
-                    structure, drawn_profile(tuple(request.profile), seed), states
-                )
+                profile = drawn_profile(tuple(request.profile), seed)
+                moves = plan_of(structure, profile, states, is_named)
                 names = moves if setup.is_table else names
                 yield {
                     "kind": "ask",
@@ -154,13 +154,11 @@ class Standing:
             profile = following(self._structure, entry["moves"], entry["seed"])
             indices: Sequence[int] = ()
             if fixed and not self._setup.is_table:
-                pairs = zip(fixed, self._structure.player_names, strict=True)
-                names = [
-                    (list(own), entry["names"].get(player)) for own, player in pairs
-                ]
-                if not all(name in own for own, name in names):
+                names = [entry["names"].get(p) for p in self._structure.player_names]
+                if not all(map(operator.contains, fixed, names)):
                     continue
-                indices = [own.index(name) for own, name in names]
+                indices = list(map(operator.indexOf, fixed, names))
+                profile = tuple(map(operator.getitem, fixed, names))
             requests.append(Request(profile, 1, indices=tuple(indices)))
         return requests
 

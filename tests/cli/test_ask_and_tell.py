@@ -122,10 +122,15 @@ def test_empty_payoffs_stay_pending_and_a_reason_marks_a_failure(run):
     [
         ({"id": 77}, "line 4: study has no play with the id 77"),
         ({"id": ""}, "line 4, column 'id': '' is no play's id"),
-        ({"id": 2, "a_payoff": 9}, "line 4: play 2 has another answer further up"),
-        ({"id": 1, "a_payoff": 9}, "line 4: play 1 has been told already"),
+        (
+            {"id": 2, "seed": "", "a_payoff": 9},
+            "line 4: play 2 has another answer further up",
+        ),
+        ({"id": 1, "seed": "", "a_payoff": 9}, "line 4: play 1 has been told already"),
         ({"b_payoff": ""}, "line 4, column 'b_payoff': the payoff is empty"),
-        ({"x": "tea"}, "line 4, column 'x': 'tea' is not one of"),
+        ({"x": "tea"}, "'tea' is not one of ['=SUM(A1)', '-1', 'café']"),
+        ({"seed": 5}, "not 5. Is the table another study's?"),
+        ({"failed": "FALSCH"}, "has payoffs, and has failed with 'FALSCH'"),
     ],
 )
 def test_a_file_with_a_fault_changes_nothing(change, message, run):
@@ -177,6 +182,46 @@ def test_fixed_strategies_are_named_without_their_code(run):
     rows = filled(rows_of(run("ask", "tree", "--count=4")))
     assert {(row["b_strategy"], row["b_payoff"]) for row in rows} == {("wise", 1)}
     assert "4 told" in run("tell", "tree", save(rows))
+
+
+def test_a_fixed_strategy_is_followed_at_a_state_that_no_play_has_met(run):
+    Path("game.toml").write_text(
+        STRUCTURE.replace(', outcomes = ["up", "down"]', ""), "utf-8"
+    )
+    Path("own.py").write_text(
+        "OWN = [[lambda *_: '-1'], [lambda _, s: 2 if s.get('e') == 'up' else 0.5]]"
+    )
+    flags = "--structure=game.toml", "--strategies=own.py:OWN"
+    (row,) = rows_of(run("ask", "study", *flags))
+    assert row["y"] == "plan: as the strategy plays"
+    run("tell", "study", save([row | {"e": "up", "a_payoff": 0, "b_payoff": 0}]))
+    assert teegta.Study("study").plays()["y"].to_pylist() == [2]
+
+
+def test_a_plan_says_if_a_step_was_skipped(run):
+    log = [{"x": "-1", "e": e, "y": y} for e in ("up", "down", "") for y in (0.5, 2)]
+    for row in log:
+        row |= {"a_payoff": 9, "b_payoff": 9 * ((row["y"] == 2) == (not row["e"]))}
+    teegta.Study("study", "game.toml", warm_start=log * 3)
+    cells = {row["y"] for row in rows_of(run("ask", "study", "--count=30"))}
+    assert "plan: 2 if no e; otherwise 0.5" in cells
+
+
+def test_the_structures_own_layout_is_read_before_moves_are_taken_as_planned(run):
+    steps = [
+        {"name": n, "player": p, "actions": ["l", "r"], "column": "choice"}
+        for n, p in ("xa", "yb")
+    ]
+    structure = {
+        "players": ["a", "b"],
+        "steps": steps,
+        "log": {"play": ["id"], "player": "who"},
+    }
+    (play,) = teegta.Study("study", structure).ask(1)
+    other = [{"l": "r", "r": "l"}[play.moves[step]] for step in "xy"]
+    table = {"id": 1, "who": ["a", "b"], "choice": other, "a_payoff": 1, "b_payoff": 2}
+    run("tell", "study", save(table))
+    assert [teegta.Study("study").plays()[step][0].as_py() for step in "xy"] == other
 
 
 def test_plays_come_as_json_too(run):

@@ -237,6 +237,33 @@ def test_a_failure_ends_the_run_and_going_on_repeats_no_good_play(tmp_path):
     assert len(good) == len(set(good)) == result.model.plays
 
 
+@pytest.mark.parametrize(
+    "change", [{"total_samples": 200}, {"retries": 2}, {"concurrency": 8}]
+)
+@pytest.mark.parametrize("user", [weather, crowd])
+def test_going_on_with_other_limits_repeats_no_seed(user, change, tmp_path):
+    seeds, is_broken = [], True
+
+    def simulate(strategies, rng):
+        if is_broken and len(seeds) == 22:
+            raise OSError
+        seeds.append(seed_of(rng))
+        return user.simulate(strategies, rng)
+
+    settings = {"structure": user.STRUCTURE, "total_samples": 100, "out": tmp_path}
+    with pytest.raises(teegta.SimulatorError):
+        teegta.run_psro(simulate, **settings)
+    is_broken = False
+    result = teegta.run_psro(simulate, **settings | change, resume=True)
+    assert len(set(seeds)) == len(seeds) == result.model.plays
+
+
+def test_a_run_whose_every_play_fails_says_why(tmp_path):
+    with pytest.raises(teegta.SimulatorError, match=r"ZeroDivisionError.*have failed"):
+        teegta.run_psro(lambda *_: 1 / 0, **SMALL, max_failures=1, out=tmp_path)
+    assert "ZeroDivisionError" in (tmp_path / "failures.csv").read_text()
+
+
 def test_q_learning_goes_on_past_failures():
     def simulate(strategies, rng):
         outcome = GAME(strategies, rng)

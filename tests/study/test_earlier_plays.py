@@ -231,6 +231,30 @@ def test_a_log_that_is_given_again_counts_once(tmp_path):
     assert len(study.plays()) == 50
 
 
+@pytest.mark.parametrize("digits", [0, 9])
+def test_two_studies_from_one_start_have_that_once(digits):
+    game = Matrix(0)
+    base, one, other = (
+        pd.DataFrame(log_of(game, n, n)).round(digits) for n in (60, 20, 21)
+    )
+    tables = [
+        teegta.Study(None, game.structure, warm_start=[base, own]).plays()
+        for own in (one, other)
+    ]
+    with pytest.warns(UserWarning, match="60 of the 81"):
+        assert len(teegta.Study(None, game.structure, warm_start=tables).plays()) == 101
+
+
+def test_a_study_that_has_grown_adds_only_its_new_plays(tmp_path):
+    first, second = (teegta.Study(tmp_path / n, Matrix(0).structure) for n in "ab")
+    plays = first.ask(40)
+    for some, total in ((plays[1:30], 29), ([plays[0], *plays[30:]], 40)):
+        for play in some:
+            first.tell(play.id, {}, [play.seed % 2, 0])
+        second.add(tmp_path / "a")
+        assert len(second.plays()) == total
+
+
 def test_wins_and_losses_that_recur_by_chance_all_count():
     rng, study = np.random.default_rng(0), teegta.Study(None, Matrix(0).structure)
     for size in (400, 10, 10):

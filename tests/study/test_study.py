@@ -170,6 +170,17 @@ def test_skipped_steps_and_legal_actions_reach_a_later_process(tmp_path):
     assert not list((tmp_path / "calls").iterdir())
 
 
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_second_try_has_none_of_the_firsts_moves(is_stored, tmp_path):
+    study = teegta.Study(tmp_path if is_stored else None, OFFER)
+    (first,) = study.ask(1)
+    first.strategies["a"]("offer", {})
+    first.strategies["b"]("reply", {})
+    study.pending[0].strategies["a"]("offer", {})
+    study.tell(1, {}, [0, 0])
+    assert study.plays()["reply"].to_pylist() == [None]
+
+
 @hypothesis.given(st.integers(0, 1000), st.sampled_from(["tree", "roles"]))
 @hypothesis.settings(max_examples=6)
 def test_a_plan_in_json_has_the_moves_of_the_strategies(seed, kind):

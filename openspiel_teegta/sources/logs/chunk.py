@@ -59,7 +59,6 @@ class LogError(InputError):
     """A fault at one line of a log. The caller adds the log's name."""
 
     def __init__(self, line: int, problem: str, column: str | None = None) -> None:
-        self.column = column
         place = f"{line}, column {column!r}" if column else f"{line}"
         super().__init__(f"{place}: {problem}")
 

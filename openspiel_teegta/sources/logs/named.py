@@ -1,8 +1,12 @@
 """Single plays by the names of steps and values, which outlast a structure's ids."""
 
 import collections
+import itertools
+import math
+import operator
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +24,13 @@ from .logs import log_name
 from .role_logs import wide_rows
 from .rows import LogRows
 from .sources import LogTable, read_plays_of, split_logs
+from .tables import own_table
 
 MAX_CELLS = 10_000_000
 # Fewer plays than this may agree with earlier ones by chance.
 _LEAST_REPEATED = 5
+# Logs that start with so many equal plays, and then differ, have a common source.
+_LEAST_START = 20
 
 
 class NamedPlay(NamedTuple):
@@ -96,16 +103,17 @@ def read_plays(
     logs: Any,
     spec: Spec,
     known: Sequence[Sequence[NamedPlay]] = (),
-    again: Sequence[Sequence[NamedPlay]] = (),
-) -> list[list[NamedPlay]]:
+    again: Callable[[str], Sequence[Sequence[NamedPlay]]] = lambda source: (),
+) -> list[tuple[str, list[NamedPlay]]]:
     """Returns each log's plays, but for those that repeat another log or a `known` one.
 
-    Those that are expected `again` are left out on less evidence, and in silence.
+    A table of ours comes with its source, the path of its folder or file. What is
+    expected `again` from a source is left out on less evidence, and in silence.
 
     Raises:
         InputError: A log cannot be read, or its plays do not fit the structure.
     """
-    found: list[list[NamedPlay]] = []
+    found: list[tuple[str, list[NamedPlay]]] = []
     cells = 0
 
     def read(own: Spec, table: LogTable) -> list[NamedPlay]:
@@ -130,10 +138,12 @@ def read_plays(
             plays = _of_game(log, spec)
         else:
             plays = [p for own in read_plays_of(log, number, spec, read) for p in own]
-        for earlier in again:
+        path = Path(own.name) if (own := own_table(log)) else None
+        source = str(path.resolve()) if path and path.exists() else ""
+        for earlier in again(source):
             plays = _without(plays, earlier, spec, is_expected=True)
         new = plays
-        for earlier in (*known, *found):
+        for earlier in (*known, *(own for _, own in found)):
             new = _without(new, earlier, spec)
         if len(new) < len(plays):
             warnings.warn(
@@ -141,7 +151,7 @@ def read_plays(
                 f"{log_name(log)} were given before, and count once",
                 stacklevel=3,
             )
-        found.append(new)
+        found.append((source, new))
     return found
 
 
@@ -187,13 +197,17 @@ def _without(
     fractions, exponents = np.frexp(payoffs + 0.0)
     table = np.hstack([rows, fractions.round(9), exponents])
     new, old = ([row.tobytes() for row in own] for own in np.split(table, [len(plays)]))
-    if new[: len(old)] == old[: len(new)]:
-        return plays[len(old) :]
-    shared = collections.Counter(new) & collections.Counter(old)
-    smaller, larger = sorted((new, old), key=len)
-    # With few different payoffs, a small log may well lie within a large one.
-    is_telling = is_expected or 2 * len(set(larger)) >= len(larger)
-    if shared.total() < len(smaller) or not is_telling:
+    start = sum(itertools.takewhile(bool, map(operator.eq, new, old)))
+    if start >= min(len(new), len(old), _LEAST_START):
+        return plays[start:]
+    counts = collections.Counter(new), collections.Counter(old)
+    shared = counts[0] & counts[1]
+    # Plays agree by chance between two logs about as often as within each.
+    alike = sum(math.comb(count, 2) for own in counts for count in own.values())
+    pairs = max(math.comb(len(new), 2) + math.comb(len(old), 2), 1)
+    by_chance = alike / pairs * len(new) * len(old)
+    is_telling = shared.total() >= _LEAST_REPEATED + 5 * by_chance
+    if not (is_telling or (is_expected and shared.total() == len(old))):
         return plays
     kept = []
     for play, key in zip(plays, new, strict=True):

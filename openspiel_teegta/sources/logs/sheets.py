@@ -24,7 +24,7 @@ from .wanted import MissingColumnError, Wanted, unsigned
 
 _PLAN = "plan:"
 _OWN = ("id", "seed", "player", "member", "payoff", "failed")
-_NOT_FAILED = ("", "0", "false", "no")
+_NOT_FAILED = ("", "0", "false", "no", "n", "none", "ok", "-")
 MAX_ROWS = 1_000_000
 _Row = tuple[int, dict[Key, Any]]
 
@@ -37,12 +37,14 @@ class Answer(NamedTuple):
         place: For messages.
         play: Its outcome, if it has one. A move that is as planned is `...`.
         failure: Or else why it has failed.
+        seed: The play's, if the table has one.
     """
 
     id: int
     place: str
     play: NamedPlay | None = None
     failure: str = ""
+    seed: float | None = None
 
 
 def sheet_text(plays: Sequence[PlannedPlay], spec: Spec) -> str:
@@ -84,23 +86,29 @@ def read_answers(log: Any, spec: Spec) -> list[Answer] | None:
     It may be laid out as `sheet_text` does, or as the structure says. A play whose
     payoffs are all empty has no answer yet, and a move without a column is as planned.
     """
-    own, cause = _own_columns(spec), None
-    layouts = [_layout(spec), spec.plain()]
-    layouts += [spec] * all(ROUND not in column for column in spec.columns)
-    for layout in layouts:
-        moves = [step.log_column for step in layout.steps if step.player]
-        events = {step.log_column for step in layout.steps if not step.player}
-        optional = {own["failed"], own["member"], *moves} - events
-        wanted = Wanted(layout, [own["id"], own["failed"], own["member"]], optional)
-        try:
-            tables = read_log(log, 1, wanted, functools.partial(_answers, layout, own))
-            return [answer for answers in tables for answer in answers]
-        except InputError as error:
-            if not isinstance(error.__context__, MissingColumnError):
-                raise
-            cause = cause or (error if error.__context__.column != own["id"] else None)
-    if cause and _has_ids(log, own["id"]):
-        raise cause
+    own, lacking = _own_columns(spec), list[InputError]()
+    layouts = [spec] * all(ROUND not in column for column in spec.columns)
+    layouts += [_layout(spec), spec.plain()]
+    more = [own[name] for name in ("failed", "member", "seed")]
+    # A layout whose moves are all there comes before any that takes some as planned.
+    for needs_moves in (True, False):
+        faults = list[InputError]()
+        for layout in layouts:
+            needed = {s.log_column for s in layout.steps if needs_moves or not s.player}
+            optional = {*more, *(step.log_column for step in layout.steps)} - needed
+            wanted = Wanted(layout, [own["id"], *more], optional)
+            try:
+                tables = read_log(
+                    log, 1, wanted, functools.partial(_answers, layout, own)
+                )
+                return [answer for answers in tables for answer in answers]
+            except InputError as error:
+                is_other = isinstance(error.__context__, MissingColumnError)
+                (lacking if is_other else faults).append(error)
+        if faults:
+            raise InputError(str(faults[0]).replace(f", {_PLAN!r}", ""))
+    if _has_ids(log, own["id"]):
+        raise lacking[-2]  # What the table of `ask` would need.
     return None
 
 
@@ -131,44 +139,52 @@ def _cell(rule: Any) -> Any:
         return rule
     cases = []
     for case in rule["cases"]:
-        facts = " and ".join(f"{step}={value}" for step, value in case["if"].items())
+        facts = " and ".join(
+            f"no {step}" if value is None else f"{step}={value}"
+            for step, value in case["if"].items()
+        )
         cases.append(f"{case['then']} if {facts or 'nothing is seen'}")
-    return f"{_PLAN} {'; '.join(cases)}; otherwise {rule['otherwise']}"
+    last = "as the strategy plays" if rule["otherwise"] is None else rule["otherwise"]
+    return f"{_PLAN} {'; '.join([*cases, f'otherwise {last}']) if cases else last}"
 
 
 def _answers(spec: Spec, own: Mapping[str, str], table: LogTable) -> list[Answer]:
     def cell(row: _Row, name: str) -> Any:
         return row[1].get((name, NO_ROUND))
 
-    def place(line: int) -> str:
-        return f"{table.name}, {table.unit} {line}"
+    def answer(row: _Row, *outcome: Any) -> Answer:
+        number = _whole(cell(row, own["id"]), row[0], own["id"])
+        seed = name_of(cell(row, own["seed"]))
+        found = Answer(number, f"{table.name}, {table.unit} {row[0]}", *outcome)
+        return found._replace(seed=float(seed) if is_number(seed) else None)
 
     payoffs = {*spec.payoffs, *map(unsigned, spec.payoffs)}
-    rows, ids, failures = [], {}, []
     delimiter, every = _rows(table.chunks)
+    paid, failures = {}, []
     for row in every:
-        reason = name_of(cell(row, own["failed"]))
-        is_failed = reason.lower() not in _NOT_FAILED
-        if is_failed or not all(_is_empty(cell(row, name)) for name in payoffs):
-            ids[row[0]] = _whole(cell(row, own["id"]), row[0], own["id"])
-        if is_failed:
-            failures.append(Answer(ids[row[0]], place(row[0]), failure=reason))
-    answered = set(map(str, set(ids.values()) - {answer.id for answer in failures}))
-    for row in every:
-        # Of a play with several rows, one without a payoff is a fault.
-        if name_of(cell(row, own["id"])) in answered and (
-            spec.log.play or row[0] in ids
-        ):
-            ids[row[0]] = _whole(cell(row, own["id"]), row[0], own["id"])
-            rows.append(row)
-    if (
-        spec.counts
-        and spec.log.play
-        and all(is_number(name_of(cell(r, own["member"]))) for r in rows)
-    ):
-        rows.sort(key=lambda row: float(name_of(cell(row, own["member"]))))
-    plays = _plays(spec, table, rows, delimiter) if rows else []
-    return failures + [Answer(ids[line], place(line), play) for line, play in plays]
+        if not all(_is_empty(cell(row, name)) for name in payoffs):
+            paid[row[0]] = answer(row).id
+        if (reason := name_of(cell(row, own["failed"]))).lower() in _NOT_FAILED:
+            continue
+        if row[0] in paid:
+            problem = f"the play has payoffs, and has failed with {reason[:40]!r}"
+            raise LogError(row[0], f"{problem}; clear one of them", own["failed"])
+        failures.append(answer(row, None, reason))
+    # Of a play with several rows, one without a payoff is a fault.
+    answered = set(map(str, paid.values()))
+    if spec.log.play:
+        answered -= {str(each.id) for each in failures}
+    rows = [
+        row
+        for row in every
+        if str(paid.get(row[0], name_of(cell(row, own["id"])))) in answered
+        and (spec.log.play or row[0] in paid)
+    ]
+    members = [name_of(cell(row, own["member"])) for row in rows]
+    if spec.counts and spec.log.play and all(map(is_number, members)):
+        rows = [rows[at] for at in np.argsort(list(map(float, members)), kind="stable")]
+    by_line, plays = dict(rows), _plays(spec, table, rows, delimiter) if rows else []
+    return failures + [answer((line, by_line[line]), play) for line, play in plays]
 
 
 def _rows(chunks: Iterator[Chunk]) -> tuple[str, list[_Row]]:

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import json
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from .spec import Spec
 from .structure import PUBLIC, SKIPPED, StepState
 
 Call = dict[str, Any]
-"""One question to a strategy: its step, member, seen, legal and action."""
+"""A question to a strategy: its step, member, seen, legal, action and play's copy."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -90,10 +91,19 @@ def calls_of(play: PlannedPlay) -> list[Call]:
     """Returns what its strategies were asked, here or wherever the folder is seen."""
     calls = list(play._calls)
     if play._notes and play._notes.is_file():
+        calls = []
         for line in play._notes.read_text().splitlines():
             with contextlib.suppress(ValueError):  # Its writer may have been killed.
                 calls.append(json.loads(line))
-    return calls
+    # A question that another copy of the play asks again starts a new try.
+    latest: dict[tuple[str, int], str] = {}
+    dropped = set()
+    for call in calls:
+        before = latest.get(key := (call["step"], call["member"]), call["copy"])
+        if before != call["copy"] and call["copy"] not in dropped:
+            dropped.add(before)
+        latest[key] = call["copy"]
+    return [call for call in calls if call["copy"] not in dropped]
 
 
 def outcome_of(
@@ -128,6 +138,7 @@ class _OpenReferee(Referee):
         profile = drawn_profile(play._fixed, play.seed)
         profile = profile or following(structure, play.moves, play.seed)
         super().__init__(structure, profile, play.seed)
+        self._copy = uuid.uuid4().hex
 
     def call(self, player: int, member: int, name: Any, seen: Any, legal: Any) -> Call:
         structure = self._structure
@@ -138,7 +149,9 @@ class _OpenReferee(Referee):
         is_limited = len(state.actions) < len(values)
         call = {"step": name, "member": member, "seen": seen_at(structure, state)}
         call["legal"] = [values[each] for each in state.actions] if is_limited else None
-        return json.loads(json.dumps(call | {"action": action}, default=plain))
+        return json.loads(
+            json.dumps(call | {"action": action, "copy": self._copy}, default=plain)
+        )
 
     def outcome(
         self, observations: Any, calls: list[Call], must_follow: bool

@@ -2,7 +2,9 @@
 
 A plan has a rule for each step that is a move, or at a role's step a list of rules. A
 rule is an action, or {"cases": [{"if": what is seen, "then": action}], "otherwise":
-action}. So it is finite, and still says what to do wherever a play may go.
+action}. So it is finite, and still says what to do wherever a play may go. Among what
+is seen, None is a step that was skipped. A user's own strategy cannot be cut short like
+that, so for it "otherwise" is None.
 """
 
 import collections
@@ -57,6 +59,10 @@ class _Following:
         assert isinstance(state, StepState)
         cases, otherwise = self._rules[state.step]
         name = cases.get(_key(seen_at(self.structure, state)), otherwise)
+        if not name:
+            raise InputError(
+                f"its strategy is gone, so report the move at {state.key!r}"
+            )
         names = self.structure.vocabularies[state.step].names
         legal = [action for action in state.actions if names[action] == name]
         return legal[0] if legal else self.default(state)
@@ -88,13 +94,19 @@ def following(structure: StepStructure, plan: Plan, seed: int) -> Profile:
 
 
 def plan_of(
-    structure: StepStructure, profile: Profile, states: Iterable[StepState]
+    structure: StepStructure,
+    profile: Profile,
+    states: Iterable[StepState],
+    is_own: bool,
 ) -> Plan:
-    """Returns what a pure profile does at those of some states that it may come to."""
+    """Returns what a pure profile does at those of some states that it may come to.
+
+    It `is_own` if it is of a user's strategies.
+    """
     by_step = collections.defaultdict(list)
     for state in states:
         by_step[state.step].append(state)
-    possible: dict[int, set[int]] = {}  # For each move's place in a wide row.
+    possible: dict[int, set[int | None]] = {}  # For each move's place in a wide row.
 
     def may_come(state: StepState, strategy: Strategy, member: int) -> bool:
         for step, value in state.seen:
@@ -121,17 +133,23 @@ def plan_of(
         for member, place in enumerate(range(span.start, span.stop)):
             found = cases(by_step[step], member)
             usual = collections.Counter(found.values()).most_common(1)
-            otherwise = (
-                usual[0][0] if usual else _unmet(structure, profile, step, member)
-            )
+            otherwise = usual[0][0] if usual else None
+            if is_own and (structure.knowable(step) or not usual):
+                otherwise = None
+            elif not usual:
+                otherwise = _unmet(structure, profile, step, member)
             possible[place] = {otherwise, *found.values()}
             listed = [
-                {"if": seen_at(structure, state), "then": values[action]}
+                {
+                    "if": _condition(structure, state, by_step[step]),
+                    "then": values[action],
+                }
                 for state, action in sorted(found.items(), key=lambda c: c[0].seen)
                 if action != otherwise
             ]
-            rule = {"cases": listed, "otherwise": values[otherwise]}
-            rules.append(rule if listed else values[otherwise])
+            last = None if otherwise is None else values[otherwise]
+            is_plain = not listed and last is not None
+            rules.append(last if is_plain else {"cases": listed, "otherwise": last})
         is_public = structure.owners[step] == PUBLIC
         plan[structure.spec.steps[step].name] = rules[0] if is_public else rules
     return plan
@@ -161,11 +179,33 @@ def _unmet(structure: StepStructure, profile: Profile, step: int, member: int) -
     player = structure.movers[step]
     actions = structure.legal_ids(step, None)
     state = StepState(player, structure.spec.steps[step].name, actions, None, step)
-    try:
-        return cast(int, profile[structure.seats[player].start + member](state))
-    except InputError:
-        return actions[0]
+    return cast(int, profile[structure.seats[player].start + member](state))
+
+
+def _condition(
+    structure: StepStructure, state: StepState, others: Sequence[StepState]
+) -> dict[str, Any]:
+    """Returns what is seen at a state, with None for what might have been."""
+    steps = structure.spec.steps
+    known = steps[state.step].sees
+    if len(state.seen) < state.step:
+        own = (
+            o.seen
+            for o in others
+            if o.player == state.player and len(o.seen) > len(state.seen)
+        )
+        known += tuple(steps[step].name for step, _ in next(own, ()))
+    seen = seen_at(structure, state)
+    return {
+        step.name: seen.get(step.name)
+        for step in steps[: state.step]
+        if step.name in seen or step.name in known
+    }
 
 
 def _key(seen: Mapping[str, Any]) -> Sequence[tuple[str, str]]:
-    return tuple(sorted((name, name_of(value)) for name, value in seen.items()))
+    return tuple(
+        sorted(
+            (name, name_of(value)) for name, value in seen.items() if value is not None
+        )
+    )
