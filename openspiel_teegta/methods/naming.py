@@ -50,10 +50,8 @@ def by_name(choices: Iterable[Choice], behaviour: np.ndarray) -> Moves:
         actions += own
     if len(actions) != len(behaviour):
         raise ValueError("its solution does not fit the stored plays")
-    is_played, owners = (
-        behaviour != 0,
-        np.repeat(np.arange(len(keys)), np.array(sizes, int)),
-    )
+    is_played = behaviour != 0
+    owners = np.repeat(np.arange(len(keys)), np.array(sizes, int))
     shares = base64.b64encode(behaviour[is_played].astype("<f8").tobytes())
     return {
         "players": players,
@@ -92,10 +90,8 @@ def as_played(
 def _tables(moves: Moves) -> dict[int, dict[str, dict[Any, float]]]:
     """Returns the probabilities by player, state and action."""
     shares = np.frombuffer(base64.b64decode(moves["probabilities"]), "<f8").tolist()
-    pairs, tables = (
-        zip(moves["actions"], shares, strict=True),
-        defaultdict[int, Any](dict),
-    )
+    pairs = zip(moves["actions"], shares, strict=True)
+    tables = defaultdict[int, Any](dict)
     rows = zip(moves["players"], moves["states"], moves["sizes"], strict=True)
     for player, key, size in rows:
         if size:

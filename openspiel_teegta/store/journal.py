@@ -62,10 +62,8 @@ class Journal:
                     content = json.loads(line)
                     check_version(self._path, content.get("format_version"))
                     entries += content["entries"]
-        self._end, self._lines = (
-            self._end + len(whole + newline),
-            self._lines + len(lines),
-        )
+        self._end = self._end + len(whole + newline)
+        self._lines = self._lines + len(lines)
         return entries
 
     def append(self, entries: Sequence[Entry]) -> None:

@@ -58,11 +58,9 @@ class SheetStudy(Study):
 
 
 def _entries(shared: SharedState, answer: Answer) -> list[Entry]:
-    play, spec, is_table = (
-        shared.play(answer.id),
-        shared.setup.spec,
-        shared.setup.is_table,
-    )
+    play = shared.play(answer.id)
+    spec = shared.setup.spec
+    is_table = shared.setup.is_table
     if answer.seed not in (None, play.seed):
         raise InputError(
             f"play {play.id} has the seed {play.seed}, not {answer.seed:.0f}. Is the "

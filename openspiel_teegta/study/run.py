@@ -276,11 +276,9 @@ class _Run:
 
     def _obstacle(self, checkpoint: Checkpoint, folder: OutputFolder) -> str | None:
         """Returns why a restored run cannot go on to its limits, if it cannot."""
-        state, budget, stored = (
-            self._psro.state,
-            self._psro.budget,
-            folder.stored["settings"],
-        )
+        state = self._psro.state
+        budget = self._psro.budget
+        stored = folder.stored["settings"]
         if checkpoint.plays.lacks_functions:
             return "its oracle's strategies are functions, which cannot be stored"
         if budget.iterations < state.iteration:

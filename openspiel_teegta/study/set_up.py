@@ -93,10 +93,8 @@ def _resumed(
 
 def _iterations(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> Any:
     """Returns a run's limit, with more if it has made them all and its total rises."""
-    limit, totals = (
-        before["iterations"],
-        (before["total_samples"], now["total_samples"]),
-    )
+    limit = before["iterations"]
+    totals = (before["total_samples"], now["total_samples"])
     if not all(isinstance(each, Integral) for each in (limit, *totals)):
         return limit
     if totals[1] <= totals[0] or last_iteration(folder) < limit:

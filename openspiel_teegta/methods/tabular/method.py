@@ -116,10 +116,8 @@ class Tabular(Method[TabularSolution]):
         structure, truth = source.structure, source.truth
         if is_table:
             given = dataclasses.replace(given, strategies=_whole_plays(structure))
-        is_whole, is_fixed = (
-            is_tree and source.events is None,
-            given.strategies is not None,
-        )
+        is_whole = is_tree and source.events is None
+        is_fixed = given.strategies is not None
         if is_whole and truth is None and not is_fixed:
             given = given.with_defaults(oracle="planner")
         if is_whole and given.sampling != "uniform" and not given.samples_per_profile:

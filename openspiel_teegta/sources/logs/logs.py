@@ -45,10 +45,8 @@ class Logs:
             for log in itertools.filterfalse(is_game_json, self.logs):
                 raise _no_structure(log)
         else:
-            self.spec, self.logs = (
-                read_spec(structure).reporting(events),
-                split_logs(logs),
-            )
+            self.spec = read_spec(structure).reporting(events)
+            self.logs = split_logs(logs)
         self.has_roles = self.spec is None or bool(self.spec.counts)
         files = [Path(log).resolve() for log in self.logs if _is_file(log)]
         if len(set(files)) < len(files):

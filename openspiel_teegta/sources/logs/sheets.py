@@ -228,10 +228,8 @@ def _plays(
     log = dataclasses.replace(spec.log, skip_incomplete=False)
     spec = dataclasses.replace(spec, steps=tuple(steps), log=log)
     chunk = Chunk(columns, np.array([line for line, _ in rows]), delimiter)
-    reader, found = (
-        PlayReader(spec, dataclasses.replace(table, chunks=iter([chunk]))),
-        [],
-    )
+    reader = PlayReader(spec, dataclasses.replace(table, chunks=iter([chunk])))
+    found = []
     for part in reader:
         shown = [
             [*own.values[:-1], ...] if step.player else values_of(own)

@@ -211,10 +211,8 @@ class StepStructure(Structure):
 
     def moves(self, observations: Sequence[int]) -> dict[str, Any]:
         """Returns each step's move, which for a role is a list."""
-        row, moves = (
-            self.wide_rows(np.array([observations]))[0].tolist(),
-            dict[str, Any](),
-        )
+        row = self.wide_rows(np.array([observations]))[0].tolist()
+        moves = dict[str, Any]()
         for step, span in enumerate(self.columns):
             names = [
                 self.vocabularies[step].names[v] for v in row[span] if v != SKIPPED
