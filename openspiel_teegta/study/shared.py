@@ -52,6 +52,12 @@ class SharedState:
         self._calls: dict[int, list[Call]] = collections.defaultdict(list)
         self._memory: dict[str, Any] = {}
         self._newest: list[Mapping[str, Any]] = []
+        if (
+            folder
+            and stored
+            and not any((folder / n).exists() for n in (JOURNAL, _MEMORY))
+        ):
+            (folder / JOURNAL).touch()  # Its start was cut short.
         logs = given.get("warm_start")
         logs = opened(logs) if is_given(logs) else None
         # A new study's logs are read first, so that a fault in them leaves no folder.

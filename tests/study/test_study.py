@@ -323,6 +323,15 @@ def test_a_line_that_a_killed_process_left_half_written_does_not_count(tmp_path)
         teegta.Study(tmp_path).ask(1)
 
 
+def test_a_missing_journal_is_an_error_once_plays_were_asked_for(tmp_path):
+    teegta.Study(tmp_path, OFFER)
+    (tmp_path / "journal.jsonl").unlink()
+    assert len(teegta.Study(tmp_path).ask(2)) == 2
+    (tmp_path / "journal.jsonl").unlink()
+    with pytest.raises(teegta.InputError, match=r"journal\.jsonl is missing"):
+        teegta.Study(tmp_path).ask(1)
+
+
 def test_an_interrupt_just_after_writing_gives_no_id_twice(tmp_path, monkeypatch):
     study, append = teegta.Study(tmp_path, OFFER), Journal.append
 
