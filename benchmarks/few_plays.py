@@ -75,13 +75,13 @@ def small_budget(seed: int) -> None:
 
     def row(title: str) -> list[str]:
         seeds = range(seed, seed + (40 if "drivers" in title else 100))
-        ways = ["1", "16", "study", *["mean", "learned"] * title.startswith("5")]
+        ways = ["1", "32", "study", *["mean", "learned"] * title.startswith("5")]
         found = (in_parallel(_by, [(how, title, s) for s in seeds]) for how in ways)
         return [title, *map(mean_text, found), *[""] * (5 - len(ways))]
 
     header = [
         "`run_psro`",
-        "Concurrency 16",
+        "Concurrency 32",
         "`Study`",
         "`fit` loop, `mean`",
         "`learned`",

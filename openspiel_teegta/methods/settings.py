@@ -34,9 +34,9 @@ FEW_PLAYS = 2000
 """Up to this total, plays go in short rounds, and all of them feed the model."""
 # Rounds are asked for this far ahead of their plays, as a share of the total but within
 # these bounds. Further keeps more workers busy, and aims the plays with less knowledge.
-_AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 0.1, 4, 32
+_AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 1 / 8, 4, 32
 # And so many times the concurrency, which leaves the others work beside a slow play.
-_AHEAD_OF_EACH = 2.5
+_AHEAD_OF_EACH = 2
 # No play is in flight between iterations, so each lasts so many times the lookahead.
 _ITERATION_LENGTH, _ITERATION_LENGTH_WITH_TARGET = 5, 2
 FOR_NETWORKS = {
@@ -166,7 +166,7 @@ class Settings:
 
     def has_few_plays(self, source: Source) -> bool:
         """Returns whether the budget is too small for iterations with phases."""
-        most = FEW_PLAYS * max(1, source.concurrency * _AHEAD_OF_EACH / _MOST_AHEAD)
+        most = FEW_PLAYS * max(1.0, source.concurrency * _AHEAD_OF_EACH / _MOST_AHEAD)
         if self.samples_per_iteration or self.samples_per_profile:
             return False
         return isinstance(self.total_samples, Integral) and self.total_samples <= most

@@ -72,6 +72,12 @@ def test_the_order_in_which_plays_finish_changes_nothing(kind):
     assert rows(run(1)) == rows(run(2))
 
 
+def test_a_concurrency_of_16_gives_the_run_of_1():
+    settings = SMALL | {"total_samples": 300}
+    one, many = (teegta.run_psro(GAME, **settings, concurrency=n) for n in (1, 16))
+    assert rows(one) == rows(many)
+
+
 def test_so_many_plays_are_in_flight_and_no_more():
     barrier, lock, state = threading.Barrier(8), threading.Lock(), collections.Counter()
 
@@ -112,7 +118,7 @@ def test_later_plays_start_while_a_straggler_is_out():
         started.append(mine := object())
         if mine is started[0]:
             assert others.wait(20)
-        elif len(started) >= 9:
+        elif len(started) >= 8:
             others.set()
         time.sleep(0.006)
         return GAME(strategies, rng)
