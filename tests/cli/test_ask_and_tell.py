@@ -141,6 +141,15 @@ def test_a_file_with_a_fault_changes_nothing(change, message, run):
     assert Path("study/journal.jsonl").read_bytes() == before
 
 
+def test_a_move_without_a_column_gets_a_warning(run, capsys):
+    rows = filled(rows_of(run("ask", "study", "--structure=game.toml")))
+    assert (
+        main(["tell", "study", save(pd.DataFrame(rows).rename(columns={"x": "X1"}))])
+        == 0
+    )
+    assert "has no column 'x', so those moves count" in capsys.readouterr().err
+
+
 def test_a_file_without_ids_is_a_log(run):
     rows = filled(rows_of(run("ask", "study", "--count=3", "--structure=game.toml")))
     table = pd.DataFrame(rows).assign(x="café")

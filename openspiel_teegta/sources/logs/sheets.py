@@ -6,12 +6,13 @@ It has a row for each play, or with roles for each member in each play.
 import dataclasses
 import functools
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, listed
 from ...core.writing import FORMULA_STARTS, csv_text
 from ..steps.names import is_number, name_of
 from ..steps.planned_play import PlannedPlay
@@ -212,6 +213,13 @@ def _plays(
     """Reads rows as a log, in which a further action stands for the planned one."""
     keys = dict.fromkeys(itertools.chain.from_iterable(cells for _, cells in rows))
     columns = {key: [cells.get(key) for _, cells in rows] for key in keys}
+    moves = {step.log_column for step in spec.steps if step.player}
+    if absent := sorted(moves - {name for name, _ in keys}):
+        warnings.warn(
+            f"{table.name} has no column {listed(list(map(repr, absent)), 'or')}, so "
+            "those moves count as they were asked for",
+            stacklevel=2,
+        )
     steps = []
     for step in spec.steps:
         key, names = (step.log_column, NO_ROUND), step.vocabulary().names
