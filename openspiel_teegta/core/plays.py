@@ -115,6 +115,7 @@ class Plays(Traces):
         is_open: Whether a routine, or a batch that is not split, has more to play.
         calls: The players and states that a routine's strategies were asked about in
             each play, by which it can be repeated without the simulator.
+        seconds: How long the simulator took over them.
         error: What ended them early, if anything did.
     """
 
@@ -123,6 +124,7 @@ class Plays(Traces):
     states: Any = None
     is_open: bool = False
     calls: Sequence[Sequence[Any]] | None = None
+    seconds: float = 0.0
     error: BaseException | None = None
 
     def places(self) -> np.ndarray:

@@ -164,15 +164,14 @@ class Executor(contextlib.ExitStack):
         return 1 if self._pace > _SLOW else most
 
     def _do(self, progress: BatchProgress, job: Job) -> None:
-        started, error = time.monotonic(), None
+        error = None
         try:
             plays = self._slots.perform(job)
-            seconds = time.monotonic() - started
             is_news = len(plays) or not plays.is_open
             if self._store and is_news and not self._is_closed:
                 self._store.put(job.batch, job.start, plays)
             with self._changed:
-                self._note(progress, job, self._slots.own(plays), seconds)
+                self._note(progress, job, self._slots.own(plays))
         except BaseException as raised:
             error = raised
         with self._changed:
@@ -180,13 +179,11 @@ class Executor(contextlib.ExitStack):
             progress.running -= 1
             self._changed.notify_all()
 
-    def _note(
-        self, progress: BatchProgress, job: Job, plays: Plays, seconds: float
-    ) -> None:
+    def _note(self, progress: BatchProgress, job: Job, plays: Plays) -> None:
         progress.add(job.start, plays, job.most or 0)
         self._made += len(plays)
         if len(plays):
-            self._pace = max(seconds / len(plays), 1e-9)
+            self._pace = max(plays.seconds / len(plays), 1e-9)
             self._most = min(4 * self._most, _LARGEST_PART)
         if (error := plays.error) is None:
             return

@@ -9,6 +9,7 @@ import collections
 import contextlib
 import itertools
 import math
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -56,7 +57,7 @@ def perform(job: Job, simulator: Simulator, describe: bool) -> Plays:
     recording = (
         _Resuming(simulator, job) if is_routine else _Recording(simulator, describe)
     )
-    is_open = False
+    is_open, started = False, time.monotonic()
     try:
         if is_split and not is_routine:
             _serve_part(recording, job)
@@ -82,6 +83,7 @@ def perform(job: Job, simulator: Simulator, describe: bool) -> Plays:
         states=structure.describe(met, [made.observations]) if describe else None,
         is_open=is_open,
         calls=calls,
+        seconds=time.monotonic() - started,
         error=failure,
     )
 

@@ -30,8 +30,8 @@ DEFAULT_ITERATIONS, MAX_ITERATIONS = 30, 100_000
 DEFAULT_SAMPLES_PER_ITERATION, MOST_SAMPLES = 5000, 10**9
 DEFAULT_EPISODES, DEFAULT_EPISODES_WITH_MODEL = 5000, 1000
 DEFAULT_EVALUATION_SAMPLES, DEFAULT_EDGES = 2000, 4
-FEW_PLAYS = 2000
-"""Up to this total, plays go in short rounds, and all of them feed the model."""
+FEW_PLAYS = 1000
+"""Up to this total for each play in flight, costly plays go in short rounds."""
 # Rounds are asked for this far ahead of their plays, as a share of the total but within
 # these bounds. Further keeps more workers busy, and aims the plays with less knowledge.
 _AHEAD_SHARE, _LEAST_AHEAD, _MOST_AHEAD = 1 / 8, 4, 32
@@ -135,8 +135,8 @@ class Settings:
         int,
         "Plays for each response by a black-box oracle. Default: "
         f"{DEFAULT_EPISODES_WITH_MODEL} where they also feed the model and otherwise "
-        f"{DEFAULT_EPISODES}, or a share of total_samples. With 0, the default for a "
-        f"total of up to {FEW_PLAYS}, the planner explores among the model's plays.",
+        f"{DEFAULT_EPISODES}, or a share of total_samples. With 0, the default for "
+        f"up to {FEW_PLAYS} of your own plays, the planner explores among the model's.",
     )
     edges_per_iteration: int | None = setting(
         int,
@@ -166,7 +166,7 @@ class Settings:
 
     def has_few_plays(self, source: Source) -> bool:
         """Returns whether the budget is too small for iterations with phases."""
-        most = FEW_PLAYS * max(1.0, source.concurrency * _AHEAD_OF_EACH / _MOST_AHEAD)
+        most = FEW_PLAYS * source.concurrency * source.has_costly_plays
         if self.samples_per_iteration or self.samples_per_profile:
             return False
         return isinstance(self.total_samples, Integral) and self.total_samples <= most

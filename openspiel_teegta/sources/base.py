@@ -62,6 +62,7 @@ class Source(abc.ABC):
         num_players: With roles, the number of those.
         has_roles: Whether some players have interchangeable members.
         has_policies: Whether the moves are a user's whole policies.
+        has_costly_plays: Whether a user's simulator or environment makes them.
         concurrency: How many plays may be in flight.
         has_earlier: Whether the run has a `warm_start`.
         first_plays: How many `survey` made, or None while that is still to do.
@@ -78,7 +79,7 @@ class Source(abc.ABC):
     simulator: Simulator
     num_players: int
     has_roles = has_policies = False
-    concurrency, has_earlier = 1, False
+    has_costly_plays, concurrency, has_earlier = True, 1, False
     first_plays: int | None = 0
     first_failures: Sequence[Failure] = ()
 

@@ -23,7 +23,6 @@ from ..execution.workers import Workers, pickled
 from ..interrupts import check, guarded
 from ..report.verdict import is_restricted, verdict
 from ..solvers.answer import FALLBACK
-from ..sources.base import UserPlays
 from ..sources.logs.tables import parquet_file
 from ..sources.openspiel.true_game import TrueGame
 from ..sources.pick import KINDS
@@ -173,7 +172,7 @@ class _Run:
 
     def _write_plays(self, folder: OutputFolder) -> None:
         """A game's plays cost next to nothing, and its table would slow the run."""
-        if issubclass(self._source.keywords, UserPlays):
+        if self._source.has_costly_plays:
             folder.write("plays.parquet", parquet_file(run_table(folder.path)))
 
     def _iterate(

@@ -167,11 +167,11 @@ def test_every_play_of_an_extended_run_is_counted_and_a_finished_one_makes_none(
     tmp_path, no_report
 ):
     simulator = teegta.GameSimulator("leduc_poker")
-    first = teegta.run_psro(simulator, total_samples=2100, iterations=3, out=tmp_path)
+    first = teegta.run_psro(simulator, total_samples=2000, iterations=3, out=tmp_path)
     assert (
         teegta.run_psro(simulator, out=tmp_path, resume=True).metrics == first.metrics
     )
-    assert simulator.plays == 2100
+    assert simulator.plays == 2000
     for half, message in (
         ({"total_samples": 5000, "iterations": 3}, "iterations are"),
         ({"iterations": 6}, "total_samples are"),

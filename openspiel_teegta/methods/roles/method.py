@@ -47,7 +47,7 @@ class Roles(Method[RoleSolution]):
     next_columns = results.NEXT_COLUMNS
     # Early solutions only aim the plays, and late plays are the ones near the answer.
     growth = 8.0
-    round_share = 1 / 4  # Its plays are spread widely, and its solutions take long.
+    round_share = 1 / 2  # Its plays are spread widely, and its solutions take long.
     note = staticmethod(results.regret_note)
     export = staticmethod(export)
     untried = staticmethod(results.untried)

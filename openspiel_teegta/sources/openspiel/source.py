@@ -53,6 +53,7 @@ class GameSource(Source):
     def __init__(self, given: Mapping[str, Any], *_: Any) -> None:
         self._given = source = given["game"]
         self._game: pyspiel.Game | None = None
+        self.has_costly_plays = isinstance(source, Simulator)
         if isinstance(source, Simulator):
             if not given["events"] is given["noise_variance"] is None:
                 raise InputError(OWN_NOISE)
