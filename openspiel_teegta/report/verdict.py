@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.intervals import CONFIDENCE
+
 STOP_REASONS = {
     "no_new_response": "no best response was new",
     "iteration_limit": "the limit on iterations was reached",
@@ -31,10 +33,20 @@ def verdict(row: Mapping[str, Any]) -> str:
     return f"{found[0].upper()}{found[1:]} {note}"
 
 
-def rounded_up(value: float) -> str:
-    """Returns an upper bound with three digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2) if value > 1e-300 else 1
-    return f"{math.ceil(value / unit) * unit:.3g}"
+def rounded_up(value: float, digits: int = 3) -> str:
+    """Returns an upper bound with so many digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits) if value > 1e-300 else 1
+    return f"{math.ceil(value / unit) * unit:.{digits}g}"
+
+
+def missed_payoff(plays: int, move: str = "") -> str:
+    """Returns how rare a payoff is that a move's plays miss 1 time in 20."""
+    share = rounded_up(100 * (1 - (1 - CONFIDENCE) ** (1 / plays)), 2)
+    whose = f"the plays of {move}, which has had {plays:,}" if move else "plays"
+    return (
+        f"A rare payoff could have been missed: one that comes in under {share}% of "
+        f"{whose}."
+    )
 
 
 def is_restricted(settings: Mapping[str, Any]) -> bool:

@@ -76,7 +76,7 @@ def test_intervals_hold_with_a_shared_shock_and_with_a_signal(make):
 
 
 def test_a_payoffs_interval_allows_for_the_luckiest_of_many_moves_being_picked():
-    # Every move is worth 0, so the estimate is all luck: about four standard errors.
+    # Every move is worth 0, so the picked ones' means are all luck.
     def simulate(strategies, rng):
         values = rng.integers(10, size=3) / 10 + 0.05
         for bidder, value in zip(strategies["bidder"], values, strict=True):
@@ -86,8 +86,9 @@ def test_a_payoffs_interval_allows_for_the_luckiest_of_many_moves_being_picked()
     settings = {"total_samples": 800, "iterations": 1, "sampling": "uniform"}
     result = teegta.run_psro(simulate, structure=Auction(3).structure, **settings)
     last = result.metrics[-1]
-    margin = last["payoff_0_high"] - last["payoff_0"]
-    assert last["payoff_0_low"] < 0 < last["payoff_0"] - margin
+    picked = np.mean([row["payoff"] for row in result.ranking if row["probability"]])
+    assert last["payoff_0_low"] < 0 < last["payoff_0_high"]
+    assert abs(last["payoff_0"]) < 0.6 * picked
 
 
 def test_a_target_ends_the_run():

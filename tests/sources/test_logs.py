@@ -42,7 +42,7 @@ def totals(log, structure=STRUCTURE, squares=False):
     keys = [
         tuple(n[i] for n, i in zip(names, row, strict=True)) for row in counted.rows
     ]
-    width = None if squares else 1 + len(counted.spec.players)
+    width = 1 + (1 + squares) * len(counted.spec.players)
     return dict(zip(keys, counted.totals[:, :width].tolist(), strict=True))
 
 

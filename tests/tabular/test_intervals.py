@@ -20,7 +20,7 @@ def assert_covers(share, trials):
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(-50, 50)), min_size=2))
-def test_totals_add_up_to_numpys_variance_even_far_from_zero(plays):
+def test_totals_add_up_to_numpys_moments_even_far_from_zero(plays):
     groups, values = np.array(plays).T
     payoffs, half = values[:, None] + 1e9, len(plays) // 2
     parts = [
@@ -28,9 +28,10 @@ def test_totals_add_up_to_numpys_variance_even_far_from_zero(plays):
         for s in (slice(half), slice(half, None))
     ]
     whole = moments.grouped(moments.combined(*parts), np.zeros(4, int), 1)
-    counts, means, squares = moments.split(whole)
+    counts, means, squares, cubes = moments.split(whole)
     assert (counts[0], means[0, 0]) == pytest.approx((len(plays), payoffs.mean()))
     assert squares[0, 0] == pytest.approx(values.var() * len(plays), rel=1e-5, abs=1e-3)
+    assert cubes[0, 0] == pytest.approx(((values - values.mean()) ** 3).sum(), abs=0.1)
 
 
 def test_a_leafs_interval_is_students_and_a_probabilitys_is_jeffreys():

@@ -155,7 +155,7 @@ def test_a_few_equal_payoffs_give_no_width_of_zero(plays):
     assert all(row["high"] - row["low"] > 0.3 for row in result.model.intervals())
     assert result.metrics[0]["payoff_0_low"] < 0.85
     assert result.metrics[0]["regret_high"] != 0
-    assert "a rare payoff" in result.verdict
+    assert "a rare payoff" in result.verdict.lower()
 
     alike = teegta.fit(log(l=[1] * plays, m=[1] * plays, r=[1] * plays), CHOICE)
     assert alike.metrics[0]["payoff_0_low"] is alike.metrics[0]["regret_high"] is None

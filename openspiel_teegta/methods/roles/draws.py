@@ -1,9 +1,9 @@
 """Posterior draws of the leaves' values against a behaviour.
 
 The estimates are linear in the payoffs, so each play's share in each is known. Sampling
-noise is drawn by a wild bootstrap of the residuals, clustered by play. The posterior
-variance also has terms for the regression's prior, each profile's random effect and the
-chance probabilities.
+noise is drawn by a wild bootstrap of the residuals, clustered by play, and widened as
+in `noise`. The posterior variance also has terms for the regression's prior, each
+profile's random effect and the chance probabilities.
 """
 
 import math
@@ -12,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..noise import Noise, Residuals, split_normal
 from .game import LeafValues, RoleGame
 
 _PLAYS_AT_ONCE = 20_000
-# A leaf's noise variance is shrunk to its player's as if by this many plays. More is
-# steadier, and understates a leaf that really is noisier.
-_PRIOR_PLAYS = 3
 # An unvisited leaf's standard deviation, in its player's. Wider is safer and looser.
 _UNVISITED_WIDTH = 2.0
 
@@ -53,8 +51,7 @@ def draw_posterior(
     misses += unplayed * np.minimum(unplayed, modes)
     effects = np.array([each.effect for each in game.payoffs.scales])[game.tree.player]
     variance += misses * effects * game.payoffs.units**2
-    noise, lacking = _noise(game, shares, draws, rng)
-    errors = noise + np.sqrt(variance + lacking) * rng.normal(size=noise.shape)
+    errors = _errors(game, shares, variance, draws, rng)
     drawn = game.values(behaviour[None], game.draw_chance(draws, rng))
     shifts = np.broadcast_to(external, errors.shape).copy()
     np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
@@ -104,10 +101,14 @@ def _prior_variance(
     return payoffs.units[leaf] ** 2 * (pull**2 / scales.prior[columns.kinds]).sum()
 
 
-def _noise(
-    game: RoleGame, shares: np.ndarray, draws: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (B, L) draws of the leaves' noise, and (L,) a variance that they lack."""
+def _errors(
+    game: RoleGame,
+    shares: np.ndarray,
+    variance: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Returns (B, L) draws of the leaves' noise, with a further `variance` (L,)."""
     profiles, payoffs, size = game.profiles, game.payoffs, len(game.tree)
     leaf, profile = profiles.leaf[profiles.profile], profiles.profile
     share = shares[profile] * profiles.weight / profiles.total[profile]
@@ -116,18 +117,33 @@ def _noise(
     residuals = profiles.payoff - profiles.mean[profile] + left[profile]
     followed = payoffs.trust + (1 - payoffs.trust) * payoffs.leverage
     freedom = (profiles.visits - np.bincount(profiles.leaf, followed, size)).clip(0)
-    squares = np.bincount(leaf, profiles.weight * residuals**2, size)
-    players = game.tree.player
-    wide = np.array([each.unit**2 for each in payoffs.scales])
-    usual = (np.bincount(players, squares) + wide) / (np.bincount(players, freedom) + 1)
-    variance = (squares + _PRIOR_PLAYS * usual[players]) / (freedom + _PRIOR_PLAYS - 2)
+    roots = np.sqrt(profiles.weight)
+    of_play = _noise(game, freedom, leaf, roots * residuals)
+    noise = of_play.at(leaf).summed(share / roots, leaf, size)
     terms = share * residuals * np.sqrt((profiles.visits + 1) / (freedom + 1))[leaf]
-    lacking = variance * np.bincount(leaf, share**2 / profiles.weight, size)
-    lacking = np.maximum(lacking - np.bincount(leaf, terms**2, size), 0)
+    shown = np.bincount(leaf, terms**2, size)
+    total = np.maximum(noise.variance, shown) + variance
     plays = len(profiles.paths)
     by_play = sparse.csc_array((terms, (leaf, profiles.play)), (size, plays))
-    noise = np.zeros((size, draws))
+    drawn = np.sqrt(total - shown)[:, None] * rng.standard_normal((size, draws))
     for start in range(0, plays, _PLAYS_AT_ONCE):
         part = by_play[:, start : start + _PLAYS_AT_ONCE]
-        noise += part @ rng.standard_normal((part.shape[1], draws), np.float32)
-    return noise.T, lacking
+        drawn += part @ rng.standard_normal((part.shape[1], draws), np.float32)
+    normal = drawn.T / np.sqrt(np.where(total > 0, total, 1))
+    return split_normal(normal, noise._replace(variance=total).deviations())
+
+
+def _noise(
+    game: RoleGame, freedom: np.ndarray, leaf: np.ndarray, residuals: np.ndarray
+) -> Noise:
+    """Returns (L,) that of a group of weight 1, from all groups' residuals (G,)."""
+    size = len(freedom)
+    powers = np.array([np.bincount(leaf, residuals**k, size) for k in (2, 3)])
+    result = np.zeros((len(Noise._fields), size))
+    for player, scales in enumerate(game.payoffs.scales):
+        own = game.tree.player == player
+        squares, cubes = powers[:, own, None]
+        found = Residuals(freedom[own, None], squares, cubes, np.square([scales.unit]))
+        largest = np.array([abs(scales.centre) + scales.unit])
+        result[:, own] = np.array(found.cautious(largest))[..., 0]
+    return Noise(*result)

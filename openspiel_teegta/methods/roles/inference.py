@@ -5,18 +5,22 @@ import math
 
 import numpy as np
 
-from ...core.intervals import CONFIDENCE, Interval
-from ..tabular.posterior.intervals import around
+from ...core.intervals import CONFIDENCE, Interval, around
+from ..noise import enough_plays, selection_bias
 from .assumptions import beyond_plays
 from .draws import draw_posterior
 from .model import RoleModel
 
 # More draws give steadier bounds, and take longer.
-_DRAWS, _NUDGE = 400, 1e-3
+_DRAWS = 400
+# Among moves that are truly equal, selection bias is this multiple of its estimate.
+_BIAS_AT_TIES = 1.4
 # The regret has no upper bound while an untried move, or unplayed profiles, arise so
 # often, or plays are so few. Stricter limits give bounds later, which fail less often.
 _UNTRIED, _UNPLAYED = 0.01, 0.05
 _SETTLED_PLAYS, _FEW_PLAYS = 100, 3
+# A move that arises so often gets its floor of plays. A lower limit costs more plays.
+_LIKELY = 0.05
 
 
 class Inference:
@@ -42,25 +46,26 @@ class Inference:
 
     @functools.cached_property
     def payoffs(self) -> Interval:
-        """(P,) a member's payoff. The lower bound allows for selection bias."""
+        """(P,) a member's payoff, corrected for selection bias unless it is a mean."""
         sequences, posterior = self._game.sequences, self._posterior
         roots = slice(sequences.size, None)
         centre = sequences.backed_up(posterior.estimate.value, self._behaviour[None])
         draws = sequences.backed_up(posterior.draws.value, self._drawn)
         is_guess = self._is_unknowable or self._beyond >= _UNPLAYED
-        plain, chosen = (
-            around(centre[0, roots], each[:, roots].T, CONFIDENCE, is_guess)
-            for each in (draws, centre - self._selection_bias())
-        )
-        return plain._replace(low=np.minimum(plain.low, chosen.low))
+        plain = around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
+        bias = self._selection_bias(draws[:, : sequences.size])
+        estimate = plain.estimate - bias * (not self._model.uses_means)
+        return Interval(estimate, plain.low - _BIAS_AT_TIES * bias, plain.high)
 
-    def _selection_bias(self) -> np.ndarray:
-        """Returns (B, S + P) by how much each draw overrates its own best moves."""
-        game, draws = self._game, self._posterior.draws.value
-        # The best value's derivative along the errors is the error of the best moves.
-        nudged = draws + _NUDGE * (draws - self._posterior.estimate.value)
-        best = game.sequences.backed_up(draws, None, game.allowed)
-        return (game.sequences.backed_up(nudged, None, game.allowed) - best) / _NUDGE
+    def _selection_bias(self, draws: np.ndarray) -> np.ndarray:
+        """Returns (P,) that of the moves that are played, whose values these are."""
+        sequences, behaviour = self._game.sequences, self._behaviour
+        chances = sequences.sums(self.best_probabilities * (behaviour > _UNTRIED))
+        deviations = sequences.sums(draws * sequences.realization(behaviour)).std(
+            axis=0
+        )
+        biases = selection_bias(chances, deviations) * self._model.knows_noise
+        return np.bincount(sequences.player, biases, len(self._game.sizes))
 
     @functools.cached_property
     def regret(self) -> Interval:
@@ -148,9 +153,7 @@ class Inference:
                 f"In {self._beyond:.0%} of the solution's plays, more or fewer members "
                 "make some move than in any play so far. Make plays near the solution."
             )
-        all_moves = np.ones((1, sequences.size))
-        visits = sequences.backed_up(game.profiles.visits[None] * 1.0, all_moves)
-        thin = reach * (visits[0, : sequences.size] < _FEW_PLAYS)
+        thin = reach * (self._visits < _FEW_PLAYS)
         if thin.max() >= 0.5:
             return (
                 f"Fewer than {_FEW_PLAYS} plays have tried "
@@ -164,6 +167,23 @@ class Inference:
         reach = self._reach[self._game.sequences.state] * self._has_choice
         return int(np.count_nonzero((reach > 1e-9) & ~self._game.tried))
 
+    @functools.cached_property
+    def undersampled(self) -> np.ndarray:
+        """(S,) whether each is a likely move that has had too few plays."""
+        leaves = max(np.count_nonzero(self._game.profiles.visits), 1)
+        return self._is_likely & (
+            self._visits < enough_plays(self._model.plays, leaves)
+        )
+
+    @property
+    def least_played(self) -> tuple[int, str]:
+        """The plays and the name of the likely move that has had the fewest."""
+        moves = np.flatnonzero(self._is_likely & (self._visits > 0))
+        if not len(moves):
+            return self._model.plays, ""
+        move = int(moves[self._visits[moves].argmin()])
+        return int(self._visits[move]), self.move_name(move)
+
     def move_name(self, sequence: int) -> str:
         """Returns a move with its state."""
         sequences = self._game.sequences
@@ -172,6 +192,17 @@ class Inference:
         action = state.actions[sequence - sequences.starts[index]]
         name = self._model.structure.action_key(state, action)
         return f"{name!r} at {state.key[:200]!r}"
+
+    @property
+    def _is_likely(self) -> np.ndarray:
+        return self._reach[self._game.sequences.state] * self._has_choice >= _LIKELY
+
+    @functools.cached_property
+    def _visits(self) -> np.ndarray:
+        """(S,) about how many plays have shown a payoff of each move."""
+        sequences, visits = self._game.sequences, self._game.profiles.visits[None]
+        every = np.ones((1, sequences.size))
+        return sequences.backed_up(visits * 1.0, every)[0, : sequences.size]
 
     @functools.cached_property
     def _beyond(self) -> float:

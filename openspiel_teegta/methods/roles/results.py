@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.intervals import finite
+from ...report.verdict import missed_payoff
 from ..method import Rows
 from .solution import RoleSolution
 from .table import PayoffTable
@@ -28,7 +29,8 @@ def regret_note(solution: RoleSolution) -> str:
     if structure.is_table:
         return "Only the given strategies were played. " + (
             found.obstacle
-            or f"Against those, the regret is at most {found.regret.high:.3g}."
+            or f"Against those, the regret is at most {found.regret.high:.3g}. "
+            + missed_payoff(*found.least_played)
         )
     if found.obstacle:
         return found.obstacle
@@ -46,6 +48,7 @@ def regret_note(solution: RoleSolution) -> str:
             f"It assumes that no large payoff lies behind {found.untried:,} rare "
             "untried moves."
         )
+    notes.append(missed_payoff(*found.least_played))
     notes += [
         "It assumes that the others' moves do not change the probabilities of "
         f"{step.name!r}."

@@ -80,13 +80,15 @@ def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     noise = scale * rng.normal(size=len(behaviour))
     usual = sequences.normalised(behaviour * np.exp(noise))
     # Explorers favour what may be best and is not being played anyway.
-    promise = np.sqrt(best_probabilities) * (1.05 - behaviour) + ~game.tried + 1e-12
+    lacks = ~game.tried | solution.inference.undersampled
+    promise = np.sqrt(best_probabilities) * (1.05 - behaviour) + lacks + 1e-12
     aimed, uniform = map(sequences.normalised, (promise, np.ones_like(promise)))
     exploring = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
     strategies = [_strategy(solution, each, rng) for each in (usual, exploring)]
     rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
     # A single player has nobody else to explore for it.
-    rates = np.maximum(rate, 0.15 / game.sizes).repeat(game.sizes)
+    least = 1.5 if solution.inference.undersampled.any() else 0.15
+    rates = np.maximum(rate, np.minimum(least / game.sizes, 0.5)).repeat(game.sizes)
     return tuple(strategies[each] for each in (rng.random(members) < rates).tolist())
 
 

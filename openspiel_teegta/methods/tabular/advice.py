@@ -12,7 +12,7 @@ from ..method import Situation
 from .model.tree import TreeModel
 from .model.tree_estimate import TreeEstimate
 from .sampling.adaptive import adaptive_requests, moves_made
-from .sampling.short_rounds import drawn_realization
+from .sampling.information import drawn_realization
 from .solution import TabularSolution
 
 # The advice is for about this many more plays, as a share of those there are.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...report.verdict import rounded_up
+from ...report.verdict import missed_payoff, rounded_up
 from .model.tree import TreeModel
 from .posterior.unexplored import UnexploredMove
 from .solution import TabularSolution
@@ -25,7 +25,8 @@ def regret_note(solution: TabularSolution) -> str:
     high = float(solution.claims.restricted.high)
     if not solution.estimate.holds_moves:
         how = "switching to another of the model's strategies for a whole play"
-        note = "It needs more plays, with varied payoffs." * (not math.isfinite(high))
+        note = "It needs more plays, with varied payoffs."
+        note = _missed(solution) if math.isfinite(high) else note
     if not math.isfinite(high):
         return f"Even the gain from {how} has no upper bound yet. {note}"
     return (
@@ -59,12 +60,20 @@ def _caveats(solution: TabularSolution) -> Iterator[str]:
             f"It assumes no unusually high payoff behind {moves}, none of which arises "
             f"in more than {math.ceil(1000 * reach) / 1000:.1%} of plays."
         )
-    if move := solution.bounds.undersampled:
-        yield _few_plays(solution, move)
+    yield _missed(solution)
     if solution.is_answered:
         yield "It relies on the exact oracle's responses."
     if not solution.model.structure.knows_actions:
         yield "It takes the logged actions for the only legal ones."
+
+
+def _missed(solution: TabularSolution) -> str:
+    move = solution.bounds.least_played
+    if move and solution.estimate.holds_moves:
+        return missed_payoff(move.plays, _move(solution, move))
+    if move:
+        return missed_payoff(move.plays, "the least played strategy")
+    return missed_payoff(solution.model.plays)
 
 
 def _few_plays(solution: TabularSolution, move: UnexploredMove) -> str:
@@ -83,8 +92,9 @@ def _obstacle(solution: TabularSolution) -> str:
         )
     if move := solution.bounds.blocking:
         return f"{_described(solution, move)} {_more_plays(solution)}"
-    if solution.bounds.undersampled and solution.estimate.unvisited_variance.any():
-        return _few_plays(solution, solution.bounds.undersampled)
+    move = None if solution.bounds.is_settled else solution.bounds.least_played
+    if move and solution.estimate.unvisited_variance.any():
+        return _few_plays(solution, move)
     return (
         "All payoffs so far were alike, which says nothing of others. Make more plays."
     )

@@ -13,11 +13,8 @@ from ..model import Regrets, Solution
 from ..naming import as_played, by_name
 from .model.base import TabularModel
 from .posterior.estimate import Estimate
-from .posterior.intervals import payoff_interval
+from .posterior.intervals import solution_payoffs
 from .posterior.regret import RegretBounds, regret_intervals
-
-# Every iteration reports payoffs, so it takes fewer draws than a user's own query.
-_PAYOFF_DRAWS = 200
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -65,14 +62,16 @@ class TabularSolution(Solution):
         played, recombine = self.model.played(), self.model.recombines
         found = regret_intervals(self.estimate, behaviour, regret, played, recombine)
         if self.is_answered and found.restricted.high < found.true.high:
-            return RegretBounds(found.restricted, found.restricted, None)
+            return RegretBounds(
+                found.restricted, found.restricted, None, found.least_played
+            )
         return found
 
     @property
     def regrets(self) -> Regrets:
         """An undersampled move unsettles them, against bias from optional stopping."""
         found = self.bounds
-        is_settled = self.is_answered or not found.undersampled
+        is_settled = self.is_answered or found.is_settled
         return Regrets(found.restricted, found.true, is_settled)
 
     @property
@@ -86,11 +85,7 @@ class TabularSolution(Solution):
 
     def payoffs(self) -> Interval:
         """Returns its payoffs (P,) with their posterior intervals."""
-        tree = self.estimate.game.tree
-        realizations = [tree.realization(self.answer.behaviour)] * tree.num_players
-        return payoff_interval(
-            self.estimate, realizations, draws=_PAYOFF_DRAWS, learned=self.learned
-        )
+        return solution_payoffs(self.estimate, self.answer.behaviour, self.learned)
 
     def size(self) -> dict[str, Any]:
         """Returns the figures on the model's size, and on its unvisited leaves."""

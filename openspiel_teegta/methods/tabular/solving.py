@@ -21,6 +21,7 @@ from .model.base import TabularModel
 from .model.normal_form import MAX_TENSOR_CELLS
 from .posterior.draws import expected_regrets
 from .posterior.estimate import Estimate
+from .posterior.unexplored import Unexplored
 from .solution import TabularSolution
 
 # More steps bring the average nearer to a rest point, and each reads the whole tensor.
@@ -72,7 +73,32 @@ def solve_model(
         answer = first_equilibrium(game, named.LCP_ON_TABLES, start, rng)
     else:
         answer = named.solve_game(game, solver, start, rng)
+        if solver == "auto" and accuracy and model.has_untried_moves:
+            answer = _bounded(answer, model.estimate(), accuracy, start, rng)
     return TabularSolution(model, answer, model.estimate())
+
+
+def _bounded(
+    exact: Answer,
+    estimate: Estimate,
+    accuracy: Accuracy,
+    start: np.ndarray,
+    rng: np.random.Generator,
+) -> Answer:
+    """Prefers a rough answer near the start, if only its regret has an upper bound.
+
+    A linear program picks any vertex of the equilibria, also one that leads to moves
+    that no play has tried. The plays have gone where the start leads.
+    """
+
+    def is_blocked(behaviour: np.ndarray) -> bool:
+        return Unexplored(estimate, behaviour).blocking() is not None
+
+    is_large = _is_large(estimate.game, Accuracy.ITERATION)
+    if not (is_large and is_blocked(exact.behaviour)) or is_blocked(start):
+        return exact
+    rough = _solve_roughly(estimate, accuracy, start, rng)
+    return exact if is_blocked(rough.behaviour) else rough
 
 
 def _table(model: TabularModel) -> ExtensiveGame:

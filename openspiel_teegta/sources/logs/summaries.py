@@ -162,7 +162,7 @@ class _SummaryDetector:
     def _moments(self, entries: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         totals = self._entries.totals[entries]
         pooled = moments.grouped(totals, np.zeros(len(totals), np.intp), 1)
-        counts, means, squares = moments.split(pooled)
+        counts, means, squares, _ = moments.split(pooled)
         return counts[0], means[0], squares[0]
 
     def _is_new(self, suspects: np.ndarray, others: np.ndarray) -> bool:
@@ -174,8 +174,10 @@ class _SummaryDetector:
     def _subtotals(self) -> Iterator[np.ndarray]:
         """Yields the distinct plays that hold a half or two thirds of all payoffs."""
         distinct, groups = distinct_rows(self._ids)
-        totals = moments.grouped(self._entries.totals, groups, len(distinct))
-        sums = totals[:, 1 : 1 + totals.shape[1] // 2]
+        own = moments.split(
+            moments.grouped(self._entries.totals, groups, len(distinct))
+        )
+        sums = own.counts[:, None] * own.means
         whole = sums.sum(axis=0)
         player = np.abs(whole).argmax()
         near = np.abs(sums[:, player] - 0.58 * whole[player]) < 0.1 * abs(whole[player])

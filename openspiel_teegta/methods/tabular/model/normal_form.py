@@ -37,7 +37,7 @@ class NormalFormModel(TabularModel):
     def __init__(self, structure: Structure, *, estimator: str = "mean") -> None:
         super().__init__(structure, estimator)
         # The last axis holds a profile's totals, as in `moments`.
-        self._totals = np.zeros((*self.population.shape, 1 + 2 * structure.num_players))
+        self._totals = np.zeros((*self.population.shape, 1 + 3 * structure.num_players))
 
     def payoff_tensor(
         self, strategies: Sequence[Sequence[Strategy]] | None = None
@@ -104,7 +104,7 @@ class NormalFormModel(TabularModel):
 
     def _estimate(self) -> Estimate:
         *shape, width = self._grown_totals().shape
-        counts, means, squares = moments.split(self._totals.reshape(-1, width))
+        counts, means, *powers = moments.split(self._totals.reshape(-1, width))
         known, means = counts.reshape(*shape, 1) > 0, means.reshape(*shape, -1)
         if not known.all():
             means = np.where(known, means, _additive_fit(means, known))
@@ -113,11 +113,13 @@ class NormalFormModel(TabularModel):
         tree, nodes = game.tree, np.arange(len(game.tree))
         inner = len(tree) - len(counts)
         plays = tree.accumulate_up(np.pad(counts, (inner, 0)), np.add)
-        squares = np.pad(squares, [(inner, 0), (0, 0)])
+        squares, cubes = np.pad(powers, [(0, 0), (inner, 0), (0, 0)])
         dirichlet = ChancePosterior.of(tree, plays, nodes, nodes)
         infosets = np.arange(tree.num_players)
         is_leaf = nodes >= inner
-        return Estimate(game, plays, squares, nodes, dirichlet, infosets, is_leaf)
+        return Estimate(
+            game, plays, squares, cubes, nodes, dirichlet, infosets, is_leaf
+        )
 
     def _paths(self, estimate: Estimate) -> Paths:
         tree = estimate.game.tree

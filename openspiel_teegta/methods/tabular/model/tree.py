@@ -178,7 +178,7 @@ class TreeModel(TabularModel):
             self._shape = Shape(trie, structure, not self.takes_any_play)
         totals, total = trie.totals(), structure.constant_sum
         if structure.infers_sum:
-            plays, means, _ = moments.split(totals)
+            plays, means, *_ = moments.split(totals)
             total = common_sum(means[plays > 0])
         return estimate_tree(self._shape, totals, total, self._shrinkage)
 

@@ -132,14 +132,16 @@ def estimate_tree(
     pooled = through = tree.accumulate_up(totals[shape.sources], np.add)
     if np.bincount(cells).max() > 1:
         pooled = moments.grouped(through, cells, len(totals))[cells]
-    plays, means, squares = moments.split(pooled)
+    plays, means, squares, cubes = moments.split(pooled)
     counts = through[:, 0]
     dirichlet = ChancePosterior.of(tree, counts, cells, shape.possible, shrinkage)
     utilities = projected(_filled(tree, plays, means), constant_sum)
     game = ExtensiveGame(tree, dirichlet.probabilities(), utilities, constant_sum)
-    parts = game, plays, squares, cells, dirichlet, shape.infosets, shape.is_ending
+    parts = game, plays, squares, cubes, cells, dirichlet, shape.infosets
     holds_moves, is_listed = not shape.is_coarse, shape.structure.is_listed
-    return TreeEstimate(*parts, shape, holds_moves=holds_moves, is_listed=is_listed)
+    return TreeEstimate(
+        *parts, shape.is_ending, shape, holds_moves=holds_moves, is_listed=is_listed
+    )
 
 
 def _filled(tree: Tree, plays: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -36,8 +36,7 @@ class ChancePosterior:
         is_open: (C,) whether the rules leave each event's outcomes unsaid.
         shrinkage: Whether the prior's strength is learnt.
         more_priors: With shrinkage, others to choose from, each as parameters (E,).
-        caps: With shrinkage, (C,) the most that each event's prior may weigh, as a
-            share of the event's plays, or inf.
+        is_plain: With shrinkage, (C,) any events that go without it.
     """
 
     node_event: np.ndarray
@@ -48,7 +47,7 @@ class ChancePosterior:
     is_open: np.ndarray
     shrinkage: bool = False
     more_priors: tuple[np.ndarray, ...] = ()
-    caps: np.ndarray | None = None
+    is_plain: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -89,11 +88,14 @@ class ChancePosterior:
         """The same without shrinkage."""
         return dataclasses.replace(self, shrinkage=False) if self.shrinkage else self
 
-    def capped(self, nodes: np.ndarray, shares: np.ndarray) -> "ChancePosterior":
-        """Returns the same with these `caps` for the events at some nodes."""
-        caps = np.full(len(self.sizes), np.inf)
-        caps[self.node_event[nodes]] = shares
-        return dataclasses.replace(self, caps=caps) if caps.any() else self.plain
+    def plain_at(self, nodes: np.ndarray) -> "ChancePosterior":
+        """Returns the same without shrinkage for the events at some nodes."""
+        is_plain = np.isin(np.arange(len(self.sizes)), self.node_event[nodes])
+        return (
+            self.plain
+            if is_plain.all()
+            else dataclasses.replace(self, is_plain=is_plain)
+        )
 
     @cached_property
     def event(self) -> np.ndarray:
@@ -178,12 +180,9 @@ class ChancePosterior:
         terms[seen] = _log_rising(each[seen], counts[seen])
         fits[played] = _log_rising(totals[played], plays[played])
         shapes = counts + each
-        if self.caps is not None:
-            rows = np.flatnonzero(np.isfinite(self.caps)[self.event])
-            events = self.event[rows]
-            most = self.caps[events, None] * plays[events]
-            kept = np.minimum(most / totals[events], 1)
-            shapes[rows] = self.plain._posterior[0][rows] + kept * each[rows]
+        if self.is_plain is not None:
+            rows = self.is_plain[self.event]
+            shapes[rows] = self.plain._posterior[0][rows]
         return shapes, mixture_weights(self._total(terms) - fits)
 
     def _total(self, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Posterior draws of a model: of sums such as payoffs, and of whole games.
 
-Chance probabilities are drawn from their Dirichlet posteriors. Utilities are normal
-around their estimates, so each sum needs one normal draw however many terms it has.
+Chance probabilities are drawn from their Dirichlet posteriors. The utilities' errors
+are added up first, so each sum needs one draw of them however many terms it has.
 Whole games only guide decisions, so they leave out the uncertainty of chance.
 """
 
@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ....core.intervals import CONFIDENCE
+from ...noise import Noise, split_normal
 from .chance import ChancePosterior
 from .estimate import Estimate
 
@@ -37,7 +39,12 @@ class Terms(NamedTuple):
 
 
 def draw_sums(
-    estimate: Estimate, dirichlet: ChancePosterior, terms: Terms, size: int, draws: int
+    estimate: Estimate,
+    dirichlet: ChancePosterior,
+    terms: Terms,
+    size: int,
+    draws: int,
+    confidence: float = CONFIDENCE,
 ) -> Iterator[np.ndarray]:
     """Yields blocks (size, draws in the block) of draws of `size` sums."""
     # The same plays give the same interval.
@@ -48,17 +55,15 @@ def draw_sums(
     matrix = sparse.coo_array((values, (terms.sums, paths.rows)), (size, len(paths)))
     mean, variance = dirichlet.moments
     chances = paths.products(np.sqrt(mean**2 + variance)[paths.outcomes])
-    deviations = _deviations(estimate, terms, chances[paths.rows], size)[:, None]
+    errors = _errors(estimate, terms, chances[paths.rows], size)
+    deviations = errors.deviations(confidence)[..., None]
     step = max(2, _BLOCK_CELLS // max(size, len(paths)))
     for start in range(0, draws, step):
         count = min(step, draws - start)
         block = matrix @ paths.products(dirichlet.draw(paths.outcomes, count, rng))
         # Antithetic pairs halve the cost, and centre the draws exactly.
-        half = (count + 1) // 2
-        noise = deviations * rng.standard_normal((size, half), np.float32)
-        block[:, :half] += noise
-        block[:, half:] -= noise[:, : count - half]
-        yield block
+        half = rng.standard_normal((size, (count + 1) // 2), np.float32)
+        yield block + split_normal(np.hstack([half, -half])[:, :count], deviations)
 
 
 class _Paths:
@@ -102,14 +107,12 @@ class _Paths:
         return result
 
 
-def _deviations(
-    estimate: Estimate, terms: Terms, chances: np.ndarray, size: int
-) -> np.ndarray:
-    """Returns the standard deviation (size,) that utilities give each sum."""
-    nodes, sums = terms.nodes, terms.sums
-    deviations = np.sqrt(estimate.safe_variance[nodes, terms.players])
-    parts = terms.weights * chances * deviations
-    is_measured = estimate.is_measured[nodes]
+def _errors(estimate: Estimate, terms: Terms, chances: np.ndarray, size: int) -> Noise:
+    """Returns the errors (size,) that utilities give the sums."""
+    nodes, sums, weights = terms.nodes, terms.sums, terms.weights * chances
+    noise = estimate.posterior.at(nodes, terms.players)
+    parts = weights * np.sqrt(noise.variance)
+    is_measured, total = estimate.is_measured[nodes], noise.summed(weights, sums, size)
     # Unvisited leaves are all filled by one rule, so half of their variance is shared.
     prior = np.where(is_measured, 0, parts)
     variances = np.bincount(sums, prior, size) ** 2 + np.bincount(sums, prior**2, size)
@@ -118,7 +121,7 @@ def _deviations(
         cells = estimate.cells[nodes[is_measured]]
         keys, place = np.unique(cells * size + sums, return_inverse=True)
         parts, sums = np.bincount(place, parts), keys % size
-    return np.sqrt(variances / 2 + np.bincount(sums, parts**2, size))
+    return total._replace(variance=variances / 2 + np.bincount(sums, parts**2, size))
 
 
 def leaf_spreads(estimate: Estimate) -> np.ndarray:

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.game import ExtensiveGame
-from ....core.scales import ROUNDING
+from ...noise import Noise, Residuals
 from .chance import ChancePosterior
 
-# A leaf's variance is drawn towards that of all leaves, as if by this many plays.
-_PRIOR_PLAYS = 4
+# The few leaves that most plays go to count for no more plays than this in a mean.
+_MOST_PLAYS = 4
+# Plays are aimed by the margins at this level. A higher one gives a skewed move more.
+_AIMING = 0.8
 
 
 def projected(utilities: np.ndarray, total: float | None) -> np.ndarray:
@@ -44,6 +46,7 @@ class Estimate:
         game: The empirical game.
         plays: (N,) the number of plays that each node's estimate rests on.
         squares: (N, P) at each leaf, the squared deviations of those plays' payoffs.
+        cubes: (N, P) the cubed ones.
         cells: (N,) equal for nodes that rest on the same plays.
         dirichlet: The posterior of the chance events.
         infosets: (I,) ascending ids, which information sets keep as the model
@@ -60,6 +63,7 @@ class Estimate:
     game: ExtensiveGame
     plays: np.ndarray
     squares: np.ndarray
+    cubes: np.ndarray
     cells: np.ndarray
     dirichlet: ChancePosterior
     infosets: np.ndarray
@@ -108,19 +112,15 @@ class Estimate:
         """(P,) how far utilities without data may be off: as leaves with data vary."""
         between = self.means[self.is_measured].var(axis=0)
         leaves = np.count_nonzero(self.is_measured)
-        variance = between * (leaves + 1) / max(leaves - 1, 1) + self._pooled_noise[0]
+        variance = between * (leaves + 1) / max(leaves - 1, 1) + self._usual_noise
         return np.where(variance > 0, variance, variance.max())
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """(N, P) the variance of one play's payoffs at each leaf."""
-        pooled, freedom = self._pooled_noise
-        if not freedom:
-            pooled = self.unvisited_variance
-        own = np.maximum(self.plays - 1, 0)[:, None]
-        variances = (self.squares + _PRIOR_PLAYS * pooled) / (own + _PRIOR_PLAYS)
-        # The variance is itself an estimate, which Student's t allows for.
-        return variances * (1 + 2.5 / (own + min(freedom, 20) + 1))
+        """(N, P) the variance of one play's payoffs, as the wider margin has it."""
+        noise, plays = self._residuals.moderated, np.maximum(self._plays, 1)
+        widest = noise.of_means(plays).deviations(_AIMING).max(axis=0)
+        return self._by_node(plays * widest**2)
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -147,35 +147,56 @@ class Estimate:
         return self._of_means(self.noise)
 
     @cached_property
-    def safe_variance(self) -> np.ndarray:
-        """(N, P) the same for intervals, in which a few equal payoffs prove little.
-
-        Where no leaf's payoffs have varied, though k were played again, the next may
-        vary with probability 1 / (k + 2), and by as much as the leaves differ.
-        """
+    def posterior(self) -> Noise:
+        """(N, P) the errors of the `means`, on the safe side, as for intervals."""
         sizes = np.abs(self.means[self.is_measured]).max(axis=0)
-        is_steady = self._pooled_noise[0] <= np.square(ROUNDING * sizes)
-        repeated = np.count_nonzero(self.is_measured & (self.plays > 1))
-        weights = _PRIOR_PLAYS / (self.plays[:, None] + _PRIOR_PLAYS)
-        least = is_steady * self.unvisited_variance / (repeated + 2) * weights
-        return self._of_means(np.maximum(self.noise, least))
+        noise = self._residuals.cautious(sizes)
+        variance, *rest = map(self._by_node, noise.of_means(np.maximum(self._plays, 1)))
+        is_measured = self.is_measured[:, None]
+        variance = np.where(is_measured, variance, self.prior_variance)
+        return Noise(variance, *(each * is_measured for each in rest))
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """(N, P) the same for weighing means, and so not on the safe side."""
+        """(N, P) their variances for weighing means, and so not on the safe side."""
         # Until leaves are played twice, noise cannot be told from their differences.
-        return self.variance * (1 if self._pooled_noise[1] else 0.25)
+        share = 1 if self._freedom.any() else 0.25
+        return self._of_means(self._by_node(self._residuals.moderated.variance)) * share
 
     def _of_means(self, noise: np.ndarray) -> np.ndarray:
         of_means = noise / np.maximum(self.plays, 1)[:, None]
         return np.where(self.is_measured[:, None], of_means, self.prior_variance)
 
     @cached_property
-    def _pooled_noise(self) -> tuple[np.ndarray, float]:
-        """A typical leaf's variance (P,), and its degrees of freedom."""
-        leaves = np.flatnonzero(self.is_measured & (self.plays > 1))
-        freedom = self.plays[leaves] - 1
-        # The few leaves that most plays go to must not speak for all of the others.
-        weights = np.minimum(freedom, _PRIOR_PLAYS)
-        total = (weights / freedom) @ self.squares[leaves]
-        return total / max(weights.sum(), 1), float(freedom.sum())
+    def _rows(self) -> np.ndarray:
+        """The measured leaves, and last a node that stands for all others."""
+        return np.append(np.flatnonzero(self.is_measured), 0)
+
+    @cached_property
+    def _plays(self) -> np.ndarray:
+        return np.append(self.plays[self._rows[:-1]], 0)[:, None]
+
+    @cached_property
+    def _freedom(self) -> np.ndarray:
+        return np.maximum(self._plays[:, 0] - 1, 0)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        squares, cubes = (
+            each[self._rows] * (self._plays > 1) for each in (self.squares, self.cubes)
+        )
+        return Residuals(
+            self._freedom[:, None], squares, cubes, self.unvisited_variance
+        )
+
+    def _by_node(self, values: np.ndarray) -> np.ndarray:
+        result = np.tile(values[-1], (len(self.plays), 1))
+        result[self._rows[:-1]] = values[:-1]
+        return result
+
+    @property
+    def _usual_noise(self) -> np.ndarray:
+        """(P,) a typical leaf's variance."""
+        weights = np.minimum(self._freedom, _MOST_PLAYS)
+        total = (weights / np.maximum(self._freedom, 1)) @ self.squares[self._rows]
+        return total / max(weights.sum(), 1)

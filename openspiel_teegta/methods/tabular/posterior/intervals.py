@@ -13,13 +13,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ....core.intervals import CONFIDENCE, Interval
+from ....core.intervals import CONFIDENCE, Interval, around, normal_quantile
 from ....core.rules import CHANCE
+from ...noise import selection_bias
+from .action_values import Errors
 from .draws import Terms, draw_sums
 from .estimate import Estimate
 
 # The Monte Carlo error of a bound is then about 3% of its margin.
 _PAYOFF_DRAWS = 2000
+# Every iteration reports payoffs, so it takes fewer draws than a user's own query.
+_FEW_DRAWS = 200
+# In standard deviations: the selection bias among ten equal moves.
+_MOST_BIAS = 1.5
 # After this many equal payoffs, one that comes once in 30 plays has likely shown.
 _SETTLED_PLAYS = 100
 
@@ -27,10 +33,10 @@ _SETTLED_PLAYS = 100
 def utility_intervals(estimate: Estimate, confidence: float = CONFIDENCE) -> Interval:
     """Returns arrays (N, P), of which the rows of leaves count."""
     utilities = estimate.game.utilities
-    margins = _quantile(confidence) * np.sqrt(estimate.safe_variance)
-    margins[is_unknowable(estimate)] = np.inf
-    below, above = (0, 0) if estimate.beyond is None else estimate.beyond
-    low, high = estimate.means - margins - below, estimate.means + margins + above
+    margins = normal_quantile(confidence) * estimate.posterior.deviations(confidence)
+    margins[:, is_unknowable(estimate)] = np.inf
+    below, above = margins + (0 if estimate.beyond is None else estimate.beyond)
+    low, high = estimate.means - below, estimate.means + above
     return Interval(utilities, np.minimum(low, utilities), np.maximum(high, utilities))
 
 
@@ -54,10 +60,12 @@ def payoff_interval(
     confidence: float = CONFIDENCE,
     draws: int = _PAYOFF_DRAWS,
     learned: np.ndarray | None = None,
+    bias: np.ndarray | float = 0.0,
 ) -> Interval:
     """Returns arrays (P,) for a profile, given as a realization (S + P,) a player.
 
-    An estimate of plain means may be given `learned` utilities (N, P) to allow for.
+    An estimate of plain means may be given `learned` utilities (N, P) to allow for,
+    and any estimate a selection `bias` (P,).
     """
     game, players = estimate.game, len(realizations)
     tree = game.tree
@@ -71,18 +79,40 @@ def payoff_interval(
     owners = np.arange(players).repeat(len(nodes))
     ends, sizes = np.tile(nodes, players), np.tile(weights[nodes], players)
     terms = Terms(ends, owners, sizes, owners)
-    blocks = list(draw_sums(estimate, estimate.dirichlet.plain, terms, players, draws))
+    plain = estimate.dirichlet.plain
+    drawn = np.hstack([*draw_sums(estimate, plain, terms, players, draws, confidence)])
     shares = (weights * game.chance_reach)[moved]
     centre = shares @ game.utilities[moved]
-    payoffs, low, high = around(centre, np.hstack(blocks), confidence, is_unbounded)
+    payoffs, low, high = around(centre, drawn, confidence, is_unbounded)
     beyond = estimate.beyond
     below, above = (0, 0) if beyond is None else shares @ beyond[:, moved]
     # Moves are picked for their high means, and the draws lie around those. Learned
     # estimates discount this selection bias, so the margins are laid around them too.
     learned = game.utilities if learned is None else learned
     discount = shares @ (learned - estimate.means)[moved]
-    low, high = low + np.minimum(discount, 0), high + np.maximum(discount, 0)
+    # The biases of a tree's many choices overlap, so theirs counts only up to a limit.
+    bias = np.minimum(bias, _MOST_BIAS * drawn.std(axis=1))
+    low = low + np.minimum(discount, -bias)
+    high = high + np.maximum(discount, 0)
     return Interval(payoffs, low - below, high + above)
+
+
+def solution_payoffs(
+    estimate: Estimate, behaviour: np.ndarray, learned: np.ndarray | None
+) -> Interval:
+    """Returns the same for a behaviour (S,) whose moves were picked by their means."""
+    tree = estimate.game.tree
+    realization = tree.realization(behaviour)
+    values = Errors(estimate, behaviour).action_values(realization)
+    sets, played = tree.sequence_infoset, realization[: tree.num_sequences]
+    chances = np.bincount(sets, values.chances * (behaviour > 0))
+    deviations = np.sqrt(np.bincount(sets, played**2 * values.variances))
+    biases = selection_bias(chances, deviations)
+    bias = np.bincount(tree.infoset_player, biases, tree.num_players)
+    realizations = [realization] * tree.num_players
+    return payoff_interval(
+        estimate, realizations, CONFIDENCE, _FEW_DRAWS, learned, bias
+    )
 
 
 def can_end(estimate: Estimate) -> np.ndarray:
@@ -92,23 +122,6 @@ def can_end(estimate: Estimate) -> np.ndarray:
     return has_unseen | (estimate.game.tree.num_children == 0)
 
 
-def around(
-    centre: np.ndarray,
-    draws: np.ndarray,
-    confidence: float,
-    is_unbounded: bool | np.bool_,
-) -> Interval:
-    """Returns the wider of the draws' quantiles and their normal approximation."""
-    ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
-    tail = int(count * (1 - confidence) / 2)
-    mean = draws.mean(axis=-1)
-    margin = _quantile(confidence) * draws.std(axis=-1, ddof=1)
-    low = np.minimum(np.minimum(ordered[..., tail], mean - margin), centre)
-    high = np.maximum(np.maximum(ordered[..., -1 - tail], mean + margin), centre)
-    slack = np.inf if is_unbounded else 0
-    return Interval(centre, low - slack, high + slack)
-
-
 def is_unknowable(estimate: Estimate) -> np.ndarray:
     """Returns the nodes (N,) whose error has no scale, as all payoffs were alike.
 
@@ -116,7 +129,3 @@ def is_unknowable(estimate: Estimate) -> np.ndarray:
     """
     is_settled = estimate.is_measured & (estimate.plays >= _SETTLED_PLAYS)
     return ~is_settled & ~estimate.unvisited_variance.any()
-
-
-def _quantile(confidence: float) -> float:
-    return float(special.ndtri((1 + confidence) / 2))

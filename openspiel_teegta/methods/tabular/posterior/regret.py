@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....core.intervals import CONFIDENCE, Interval
+from ....core.intervals import CONFIDENCE, Interval, around
 from ....core.rules import CHANCE
 from ....core.scales import ROUNDING
 from .chance import ChancePosterior
 from .draws import Terms, draw_sums
 from .estimate import Estimate
-from .intervals import around, can_end, is_unknowable
+from .intervals import can_end, is_unknowable
 from .unexplored import Unexplored, UnexploredMove
 
 # A sum over many states is close to normal, so a large model needs few draws.
@@ -25,7 +25,6 @@ _CELLS, _LEAST_DRAWS, _MOST_DRAWS = 60_000, 48, 300
 _FEW_PLAYS = 10
 # See `_cautious_posterior`. More shrinkage narrows the bound, and risks its coverage.
 _LEAST_REACH = 0.1
-_LEAST_DEAL, _LEAST_MIXING, _DEAL_PRIOR = 4, 3, 1 / 3
 
 
 class RegretBounds(NamedTuple):
@@ -33,7 +32,8 @@ class RegretBounds(NamedTuple):
 
     Attributes:
         blocking: What leaves the true regret without an upper bound, if a move does.
-        undersampled: A move that has had too few plays for a rare payoff to show.
+        least_played: The likely move that has had the fewest plays.
+        is_settled: Whether those are enough.
         untried: How many untried moves its upper bound has to guess at, and the most
             probability with which a player can get to one.
     """
@@ -41,7 +41,8 @@ class RegretBounds(NamedTuple):
     restricted: Interval
     true: Interval
     blocking: UnexploredMove | None
-    undersampled: UnexploredMove | None = None
+    least_played: UnexploredMove | None = None
+    is_settled: bool = True
     untried: tuple[int, float] = (0, 0.0)
 
 
@@ -62,7 +63,7 @@ def regret_intervals(
     is_bounded = estimate.holds_moves and blocking is None
     optimistic = unexplored.optimistic_values() if is_bounded else None
     values = _Values(estimate, behaviour, strategies)
-    dirichlet = _cautious_posterior(estimate, behaviour, unexplored.reach.max(axis=0))
+    dirichlet = _cautious_posterior(estimate, unexplored.reach.max(axis=0))
     draws = int(np.clip(_CELLS // values.size, _LEAST_DRAWS, _MOST_DRAWS))
     blocks = draw_sums(estimate, dirichlet, values.terms, values.size, draws)
     within, beyond = np.hstack([values.gains(b, recombine, optimistic) for b in blocks])
@@ -74,36 +75,29 @@ def regret_intervals(
     # and the true regret's upper bound may take the whole 5%.
     low = np.maximum(np.minimum(low, 2 * regret - high), 0)
     upper = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
-    undersampled = unexplored.least_sampled() if is_bounded else None
-    is_hasty = undersampled and undersampled.plays < _FEW_PLAYS and not upper
+    least = unexplored.least_played()
+    is_settled = not (is_bounded and least and least.plays < unexplored.enough)
+    is_hasty = not is_settled and least and least.plays < _FEW_PLAYS and not upper
     if is_hasty or (optimistic and not estimate.unvisited_variance.any()):
         is_bounded = False
     upper = upper if is_bounded else np.array(np.inf)
     restricted = Interval(np.array(regret), low, np.minimum(high, upper))
     true = restricted._replace(high=upper)
     untried = unexplored.untried() if is_bounded else (0, 0.0)
-    return RegretBounds(restricted, true, blocking, undersampled, untried)
+    return RegretBounds(restricted, true, blocking, least, is_settled, untried)
 
 
-def _cautious_posterior(
-    estimate: Estimate, behaviour: np.ndarray, reach: np.ndarray
-) -> ChancePosterior:
+def _cautious_posterior(estimate: Estimate, reach: np.ndarray) -> ChancePosterior:
     """Returns a posterior that takes no event for fair that matters by itself.
 
     Regret adds up over many rare events, so for those it is enough that the learnt
     prior is right on the whole. An event that a player can get to often goes by its
-    own counts. A deal before the first move is in between if it has several free
-    probabilities and the behaviour mixes at several sets. Its errors then all cost
-    something, and shrinking lowers their sum (James and Stein).
+    own counts.
     """
-    tree = estimate.game.tree
-    nodes = np.flatnonzero((tree.player == CHANCE) & (reach >= _LEAST_REACH))
-    is_deal = (tree.sequences[:, nodes] >= tree.num_sequences).all(axis=0)
-    is_deal &= (tree.num_children[nodes] - 1) @ is_deal >= _LEAST_DEAL
-    played = tree.realization(behaviour)[: len(behaviour)] > 0
-    mixing = np.count_nonzero(np.bincount(tree.sequence_infoset, played) > 1)
-    is_deal &= mixing >= _LEAST_MIXING
-    return estimate.dirichlet.capped(nodes, _DEAL_PRIOR * is_deal)
+    is_event = estimate.game.tree.player == CHANCE
+    return estimate.dirichlet.plain_at(
+        np.flatnonzero(is_event & (reach >= _LEAST_REACH))
+    )
 
 
 class _Values:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...noise import enough_plays
 from .estimate import Estimate
 
 # The most probability with which a player may get to one move that no play has made,
@@ -19,9 +20,6 @@ _MOST_MOVE, _MOST_UNLISTED_MOVE = 0.05, 0.01
 _MOST_UNVISITED, _MOST_UNEXPLORED = 0.5, 0.5
 # While few leaves are measured, the best is at least this many deviations above them.
 _LEAST_CEILING = 2.0
-# Few leaves say little about each other's noise, so there a move needs more plays: this
-# many over the number of leaves. With two, a one-in-twenty payoff then shows.
-_SETTLING_PLAYS, _MOST_SETTLING = 120, 60
 
 
 class UnexploredMove(NamedTuple):
@@ -47,6 +45,7 @@ class Unexplored:
 
     Attributes:
         reach: (P, N) how often chance and the others lead to each node.
+        enough: The plays that each likely move should have had.
     """
 
     def __init__(self, estimate: Estimate, behaviour: np.ndarray) -> None:
@@ -59,6 +58,7 @@ class Unexplored:
         self._untried = np.maximum(estimate.num_legal, tree.num_actions) - tried
         self._untried_reach = self._set_reach * (self._untried > 0)
         self._most = _MOST_MOVE if estimate.is_listed else _MOST_UNLISTED_MOVE
+        self.enough = enough_plays(estimate.plays[0], estimate.is_measured.sum())
         # A play leaves what is known at a stub, or by an outcome that none has shown.
         dirichlet = estimate.dirichlet
         shares = np.append(dirichlet.missing_mass, 0)[dirichlet.node_event]
@@ -90,15 +90,26 @@ class Unexplored:
         return int(self._untried @ (reach > 0)), float(reach.max(initial=0))
 
     def undersampled(self) -> np.ndarray:
-        """Returns (S + P,) the reach of likely moves that have had too few plays."""
-        return np.pad(self._unsettled(self._most / 2), (0, self._tree.num_players))
+        """Returns (S + P,) the reach of moves that have had too few plays.
 
-    def least_sampled(self) -> UnexploredMove | None:
-        """Returns the likely move with the fewest plays, if those are too few."""
-        moves = np.flatnonzero(self._unsettled(self._most))
-        if not len(moves):
-            return None
-        return self._move(moves[self._estimate.visits[moves].argmin()])
+        It is 0 for those that would not be likely if the behaviour changed a little.
+        """
+        tree, visits = self._tree, self._estimate.visits
+        reach = self._set_reach[tree.sequence_infoset]
+        reach = reach * ((reach >= self._most / 2) & (visits < self.enough))
+        return np.pad(reach, (0, tree.num_players))
+
+    def lacking_plays(self) -> np.ndarray:
+        """Returns (S,) how many more plays each of those moves should get."""
+        lacking = np.ceil(self.enough - self._estimate.visits)
+        return lacking * (self.undersampled()[: len(lacking)] > 0)
+
+    def least_played(self) -> UnexploredMove | None:
+        """Returns the likely move with the fewest plays, of those that have any."""
+        tree, visits = self._tree, self._estimate.visits
+        is_likely = self._set_reach[tree.sequence_infoset] >= self._most
+        moves = np.flatnonzero(is_likely & (visits > 0))
+        return self._move(moves[visits[moves].argmin()]) if len(moves) else None
 
     def blocking(self) -> UnexploredMove | None:
         """Returns a move that rules out an upper bound on the regret, if any."""
@@ -145,13 +156,6 @@ class Unexplored:
         player, plays = tree.sequence_player[sequence], self._estimate.visits[sequence]
         reach = self._set_reach[infoset]
         return UnexploredMove(int(player), reach, int(infoset), int(rank), int(plays))
-
-    def _unsettled(self, least: float) -> np.ndarray:
-        """Returns (S,) the reach of moves with too few plays, where it is `least`."""
-        estimate, reach = self._estimate, self._set_reach[self._tree.sequence_infoset]
-        leaves = np.count_nonzero(estimate.is_measured)
-        enough = min(_SETTLING_PLAYS / leaves, _MOST_SETTLING)
-        return reach * ((reach >= least) & (estimate.visits < enough))
 
     def _at_stubs(self, values: np.ndarray | float) -> np.ndarray:
         """Returns the rewards (S + P,) of these values (P, stubs)."""

@@ -10,9 +10,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....core.tree import Tree
+from ....core.tree import Tree, first_best
 from ..posterior.action_values import ActionValues, Errors
 from ..posterior.estimate import Estimate
+from ..posterior.unexplored import Unexplored
 
 # The weight of regret against what the other players might play instead.
 _SHIFT = 0.3
@@ -20,6 +21,9 @@ _SHIFT = 0.3
 _TURNS = 2
 # Nodes that together hold less than this share of all value are left out, for speed.
 _NEGLIGIBLE = 1e-6
+# The most that goes to likely moves with too few plays. More gives a bound sooner, and
+# leaves fewer plays to narrow it.
+_FORCED_SHARE = 0.6
 
 Pick = tuple[int, np.ndarray]
 """A strategy: its index, or -1 if it is made up, and its realization (S + P,)."""
@@ -40,6 +44,15 @@ def best_strategy(
     totals = (listed[player] @ rewards)[::-1]
     index = len(totals) - 1 - int(totals.argmax())
     return index, listed[player][index]
+
+
+def drawn_realization(
+    tree: Tree, behaviour: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Returns the realization (S + P,) of a pure profile drawn from a behaviour."""
+    race = behaviour / rng.standard_exponential(len(behaviour))
+    ranks = first_best(race, tree.offsets, tree.num_actions) - tree.offsets
+    return tree.realization(tree.pure(ranks) > 0)
 
 
 class InformationValue:
@@ -68,11 +81,48 @@ class InformationValue:
         is_leaf = tree.num_children[nodes] == 0
         self._is_unvisited = is_leaf & (estimate.plays[nodes] == 0)
         self._planned = np.zeros(len(nodes))
+        self._game, self._behaviour = estimate.game, behaviour
+        self._lacking = Unexplored(estimate, behaviour).lacking_plays()
 
     def take_best(
         self, plays: int, choose: Chooser, rng: np.random.Generator
     ) -> list[Pick]:
-        """Plans the profile whose `plays` have most value. Returns its strategies."""
+        """Plans a profile for some plays, and returns its strategies.
+
+        It is the one with most value, unless it makes moves that have too few plays.
+        """
+        is_forced = self._lacking.any() and rng.random() < _FORCED_SHARE
+        best = self._forced(plays, choose, rng) if is_forced else None
+        best = best or self._most_valuable(plays, choose, rng)
+        self.expect([own for _, own in best], plays)
+        return best
+
+    def _forced(
+        self, plays: int, choose: Chooser, rng: np.random.Generator
+    ) -> list[Pick] | None:
+        """Returns one player's best way to such moves, against a solution's draw."""
+        tree = self._tree
+        drawn = drawn_realization(tree, self._behaviour, rng)
+        hits = np.minimum(self._lacking, plays * self._reach(drawn))
+        hits *= (
+            1 + self._lacking / (self._lacking.max() + 1) + rng.random(len(hits)) / 9
+        )
+        totals = np.bincount(tree.sequence_player, hits, tree.num_players)
+        if not totals.any():
+            return None
+        player = int(rng.choice(tree.num_players, p=totals / totals.sum()))
+        rewards = np.pad(hits, (0, tree.num_players)) + 1e-9 * drawn
+        players = range(tree.num_players)
+        return [choose(p, rewards if p == player else 1.0 * drawn) for p in players]
+
+    def _reach(self, realization: np.ndarray) -> np.ndarray:
+        """Returns (S,) how often chance and the others lead to each move's state."""
+        reach = self._game.counterfactual_reach(realization)
+        return self._tree.set_totals(reach)[self._tree.sequence_infoset]
+
+    def _most_valuable(
+        self, plays: int, choose: Chooser, rng: np.random.Generator
+    ) -> list[Pick]:
         tree, expected = self._tree, plays * self._chance
         gains = self._risk(self._planned) - self._risk(self._planned + expected)
         gains = np.bincount(self._cells, gains)[self._cells]
@@ -86,9 +136,7 @@ class InformationValue:
             rewards = np.bincount(own, gains * passes.all(axis=0), size)
             choices[player] = choose(player, rewards + ties)
             passes[player] = choices[player][1][own]
-        best = [choices[p] for p in range(tree.num_players)]
-        self.expect([own for _, own in best], plays)
-        return best
+        return [choices[p] for p in range(tree.num_players)]
 
     def expect(self, realizations: Sequence[np.ndarray], plays: int) -> None:
         """Plans plays of a profile, given each player's realization (S + P,)."""
@@ -96,6 +144,12 @@ class InformationValue:
         reach = np.prod([own[sequences] for own, sequences in pairs], axis=0)
         expected = plays * self._chance * reach
         self._planned += np.bincount(self._cells, expected)[self._cells]
+        if self._lacking.any():
+            tree, each = self._tree, np.array(realizations, float)
+            owners = np.append(tree.sequence_player, np.arange(tree.num_players))
+            joint = each[owners, np.arange(len(owners))]
+            made = plays * self._reach(joint) * joint[: tree.num_sequences]
+            self._lacking = np.maximum(self._lacking - made, 0)
 
     def _risk(self, planned: np.ndarray) -> np.ndarray:
         """Returns the regret that each node is expected to cause after more plays."""

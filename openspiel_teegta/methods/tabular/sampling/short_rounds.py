@@ -13,13 +13,13 @@ import numpy as np
 from ....core.requests import Request
 from ....core.rules import Strategy
 from ....core.strategies import LegalTable, RandomStrategy
-from ....core.tree import Tree, first_best
+from ....core.tree import Tree
 from ...method import Situation
 from ..model.tree import TreeModel
 from ..oracles.planner import plans
 from ..solution import TabularSolution
 from .adaptive import even_shares, moves_made
-from .information import InformationValue, Pick, best_strategy
+from .information import InformationValue, Pick, best_strategy, drawn_realization
 
 # The share of plays that explore. More find distant moves sooner, and leave fewer to
 # tell the near ones apart.
@@ -129,15 +129,6 @@ def _trials(
         profiles.append([best_strategy(tree, played, p, pure) for p in players])
         profiles[-1][player] = index, played[player][index]
     return profiles
-
-
-def drawn_realization(
-    tree: Tree, behaviour: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Returns the realization (S + P,) of a pure profile drawn from a behaviour."""
-    race = behaviour / rng.standard_exponential(len(behaviour))
-    ranks = first_best(race, tree.offsets, tree.num_actions) - tree.offsets
-    return tree.realization(tree.pure(ranks) > 0)
 
 
 def _uses(shape: Sequence[int], requests: Sequence[Request]) -> list[np.ndarray]:
