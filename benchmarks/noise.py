@@ -15,13 +15,13 @@ _HELD_OUT, _RUNS = 9000, 100
 
 
 class Outcome(NamedTuple):
-    """A run's true regret, its upper bound, and what else is counted."""
+    """A run's true regret, its upper bound and more; or arrays for several runs."""
 
-    regret: float
-    high: float
-    covered: float
-    is_unseen: bool
-    is_stopped: bool
+    regret: Any
+    high: Any
+    covered: Any
+    is_unseen: Any
+    is_stopped: Any
 
 
 def outcome(source: str, noise: str, plays: int, seed: int, target: Any = 0) -> Outcome:
@@ -43,8 +43,8 @@ def outcome(source: str, noise: str, plays: int, seed: int, target: Any = 0) -> 
     return Outcome(regret, high + 1e-9, np.mean(covered), game.is_unseen, is_stopped)
 
 
-def outcomes(calls: Sequence[tuple[Any, ...]]) -> Any:
-    """Returns an `Outcome` of arrays."""
+def outcomes(calls: Sequence[tuple[Any, ...]]) -> Outcome:
+    """Makes runs on all cores."""
     return Outcome(*map(np.array, zip(*in_parallel(outcome, calls), strict=True)))
 
 

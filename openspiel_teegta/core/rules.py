@@ -116,6 +116,8 @@ class Structure(Rules, Protocol):
         name: The game's name, for titles.
         player_names: For files and reports.
         constant_sum: What the payoffs always add up to, if the game declares it.
+        checks_sum: Whether that is a user's claim, which the plays have to bear out.
+        sizes: Each player's number of members, if it may have several.
         num_nodes: The size of the whole tree, if it is listed; else 0.
         num_events: The most events in a play, if that is known.
         is_large: Whether the game is too large to list, and has no structure file.
@@ -129,6 +131,8 @@ class Structure(Rules, Protocol):
     name: str
     player_names: tuple[str, ...]
     constant_sum: float | None
+    checks_sum: bool = False
+    sizes: Sequence[int] = ()
     num_nodes: int = 0
     num_events: int | None = None
     is_large: bool = False

@@ -36,6 +36,14 @@ def _measured(values: np.ndarray) -> tuple[float, float, float]:
     return (gaps.sum(), real.min(), typical) if len(real) else (1.0, 1.0, typical)
 
 
+def projected(utilities: np.ndarray, total: float | None) -> np.ndarray:
+    """Returns the nearest utilities (..., P) that add up to `total`, if given."""
+    if total is None:
+        return utilities
+    excess = utilities.sum(axis=-1, keepdims=True) - total
+    return utilities - excess / utilities.shape[-1]
+
+
 def common_sum(payoffs: np.ndarray) -> float | None:
     """Returns what all rows (n, P) add up to, if they differ and have one sum."""
     sums, rounding = payoffs.sum(axis=1), 10 * ROUNDING * np.abs(payoffs).max()

@@ -17,8 +17,8 @@ from open_spiel.python.algorithms.outcome_sampling_mccfr import OutcomeSamplingS
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError, check_integer, check_non_negative
 from ..core.rules import Tables
+from ..core.scales import projected
 from ..global_seeds import seeded_globals
-from ..methods.tabular.posterior.estimate import projected
 from ..methods.tabular.truth import true_regret
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.true_game import compile_game

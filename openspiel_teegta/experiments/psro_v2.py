@@ -23,13 +23,13 @@ from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.game import tensor_game
 from ..core.rules import Strategy
+from ..core.scales import projected
 from ..core.seeds import starting_profile
 from ..core.strategies import TableStrategy, chances
 from ..execution.executor import Executor
 from ..global_seeds import seeded_globals
 from ..methods.oracle import Oracle, Question
 from ..methods.tabular.oracles.qlearning import QLearning
-from ..methods.tabular.posterior.estimate import projected
 from ..methods.tabular.truth import true_payoffs, true_regret
 from ..solvers.named import first_guess, solve_game
 from ..sources.openspiel.simulator import GameSimulator

@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.intervals import Interval
 from ..core.plays import Traces
 from ..core.rules import InformationState, Strategy, Structure
+from ..core.screening import Screening
 from ..core.strategies import Population
 from ..solvers.answer import Answer
 
@@ -25,6 +28,8 @@ class Model(abc.ABC):
         structure: The rules.
         population: The strategies that the model is about.
         plays: The number of plays that it has been given.
+        screening: Has checked their payoffs.
+        empty_moves: If they are all from logs, the moves that none of them has.
         takes_any_play: Whether plays count without their strategies being known.
         policy_note: What policy.json has to say if `states` are not all.
     """
@@ -34,6 +39,9 @@ class Model(abc.ABC):
     def __init__(self, structure: Structure) -> None:
         self.structure, self.plays = structure, 0
         self.population = Population(structure)
+        total = structure.constant_sum if structure.checks_sum else None
+        self.screening = Screening(structure.player_names, structure.sizes, total)
+        self.empty_moves: Sequence[str] = ()
 
     @property
     def strategies(self) -> list[list[Strategy]]:
@@ -60,10 +68,22 @@ class Model(abc.ABC):
 
     def warnings(self, unvisited: float) -> list[str]:
         """Returns what to warn of, given the solution's share of unvisited leaves."""
-        return [
+        guesses = (
             f"{unvisited:.0%} of the solution's plays end at unvisited leaves or "
             "profiles, whose payoffs are guesses. It needs more plays"
-        ] * (unvisited > _MOST_UNVISITED)
+        ) * (unvisited > _MOST_UNVISITED)
+        texts = self.screening.outlier(), self.lack(), guesses
+        return [text.removesuffix(".") for text in texts if text]
+
+    def lack(self) -> str:
+        """Returns why its plays bound no regret, whatever the solution, or else ""."""
+        if not self.empty_moves:
+            return ""
+        return (
+            f"No logged play has the move {self.empty_moves[0]!r}, so nothing is known "
+            "of it. Check its column. If the game never comes to it, give the step "
+            "required = false."
+        )
 
     def write_networks(self, folder: Path) -> dict[str, int]:
         """Stores any that are new, and returns counts for `read_networks`."""
@@ -71,6 +91,10 @@ class Model(abc.ABC):
 
     def read_networks(self, folder: Path, counts: Mapping[str, Any]) -> None:  # noqa: B027
         """Takes them in again, before any play."""
+
+    def _screen(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
+        self.screening.add(rows, payoffs)
+        self.screening.check_sums()
 
     def _no_tree(self, *_: Any, **__: Any) -> Any:
         raise InputError(

@@ -54,7 +54,7 @@ class Noise(NamedTuple):
 
     def at(self, *places: np.ndarray | int) -> Self:
         """Returns some of them."""
-        return self._make(each[places] for each in self)
+        return type(self)(*(each[places] for each in self))
 
     def of_means(self, plays: np.ndarray) -> Self:
         """Returns the errors of means of so many plays."""

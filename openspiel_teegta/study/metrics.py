@@ -60,6 +60,9 @@ def verdict_columns(method: Method[Any], state: State) -> Metrics:
                 "needs more plays, or a simulator whose plays are independent."
             )
         low = low if math.isfinite(high) else gain
+    if lack := method.model.lack():
+        high, note = math.inf, lack
+    note = f"{method.model.screening.outlier()} {note}".lstrip()
     note += failure_note(state.failures, state.tried)
     return dict(zip(VERDICT_COLUMNS, (low, finite(high), note), strict=True))
 

@@ -172,8 +172,21 @@ class Standing:
             for strategy in strategies:
                 method.model.add_strategy(player, strategy)
         if len(rows):
+            # The model numbers plays in its own order, and the user knows them by id.
+            screening, record = structure.spec.screening(), self._record
+            ids = np.array([0] * record.earlier_plays + sorted(record.told))
+            screening.add(rows, payoffs, _play_name, ids)
+            screening.check_sums()
             method.tell(as_traces(rows[order], payoffs[order], structure))
+            method.model.screening = screening
+            if not record.told:
+                filled = {step for play in record.plays() for step in play.observations}
+                method.model.empty_moves = structure.spec.empty_moves(filled)
         return method
+
+
+def _play_name(number: int) -> str:
+    return f"the play with id {number}" if number else "a play of an added log"
 
 
 def _look(plays: int) -> int:

@@ -84,7 +84,7 @@ class Stopping:
 
 def is_on_target(method: Method[Any], solution: Solution) -> bool:
     """Returns whether the upper bound on the regret is below any target."""
-    if not (target := method.settings.target_regret):
+    if not (target := method.settings.target_regret) or method.model.lack():
         return False
     restricted, true, is_settled = solution.regrets
     if method.is_restricted:

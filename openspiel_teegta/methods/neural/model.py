@@ -15,6 +15,7 @@ from ...core.errors import InputError
 from ...core.plays import NOTHING, Traces, joined, padded, stack_observations
 from ...core.reading import damage_in, read_arrays
 from ...core.rules import InformationState, Inputs, Strategy, Structure, Tables
+from ...core.scales import projected
 from ...core.strategies import Lottery, StrategyCache
 from ...core.turns import OPENING, Sights, Turns, code_of
 from ...core.writing import arrays_file, write_whole
@@ -25,7 +26,7 @@ from ..tabular.model.tree import StrategyMoves, TreeModel, no_moves
 from ..tabular.model.tree_estimate import TreeEstimate
 from ..tabular.model.trie import Trie
 from ..tabular.model.views import FullView
-from ..tabular.posterior.estimate import Estimate, projected
+from ..tabular.posterior.estimate import Estimate
 from .cut_tree import CutTree, Names
 from .files import policy_arrays, policy_from
 from .policy import LearnedPolicy

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..noise import Noise, Residuals, split_normal
 from .game import LeafValues, RoleGame
+from .pairs import PairGame
 
 _PLAYS_AT_ONCE = 20_000
 # An unvisited leaf's standard deviation, in its player's. Wider is safer and looser.
@@ -38,10 +39,54 @@ def draw_posterior(
     game: RoleGame, behaviour: np.ndarray, draws: int, rng: np.random.Generator
 ) -> PosteriorDraws:
     """Returns draws from the posterior, against a behaviour (S,)."""
-    profiles, estimate = game.profiles, game.values(behaviour[None])
+    estimate = game.values(behaviour[None])
     external, expected = game.expected_features(behaviour)
-    chances, modes = _profile_probabilities(game, behaviour)
     reach = np.maximum(expected[:, 0].real, 0)
+    if isinstance(game, PairGame):
+        matrix, noise, offsets, unplayed = game.errors(behaviour)
+        errors = offsets + _drawn(matrix, noise, 0 * reach, draws, rng)
+    else:
+        matrix, noise, variance, unplayed = _errors(game, behaviour, external, expected)
+        errors = _drawn(matrix, noise, variance, draws, rng)
+    drawn = game.values(behaviour[None], game.draw_chance(draws, rng))
+    shifts = np.broadcast_to(external, errors.shape).copy()
+    np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
+    value = drawn.value + errors * shifts
+    return PosteriorDraws(estimate, LeafValues(drawn.reach, value), unplayed * external)
+
+
+def _drawn(
+    matrix: sparse.csc_array,
+    noise: Noise,
+    variance: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Returns (B, L) draws of the leaves' errors.
+
+    Args:
+        matrix: (L, n) what each of some independent errors adds to each leaf.
+        noise: (L,) their sums as they are expected. The larger of the two counts.
+        variance: (L,) further variance.
+        draws: B.
+        rng: Draws them.
+    """
+    shown = (matrix**2).sum(axis=1)
+    total = np.maximum(noise.variance, shown) + variance
+    drawn = np.sqrt(total - shown)[:, None] * rng.standard_normal((len(total), draws))
+    for start in range(0, matrix.shape[1], _PLAYS_AT_ONCE):
+        part = matrix[:, start : start + _PLAYS_AT_ONCE]
+        drawn += part @ rng.standard_normal((part.shape[1], draws), np.float32)
+    normal = drawn.T / np.sqrt(np.where(total > 0, total, 1))
+    return split_normal(normal, noise._replace(variance=total).deviations())
+
+
+def _errors(
+    game: RoleGame, behaviour: np.ndarray, external: np.ndarray, expected: np.ndarray
+) -> tuple[sparse.csc_array, Noise, np.ndarray, np.ndarray]:
+    """Returns a regression's arguments for `_drawn`, and the unplayed reach (L,)."""
+    profiles, reach = game.profiles, np.maximum(expected[:, 0].real, 0)
+    chances, modes = _profile_probabilities(game, behaviour)
     unplayed = np.maximum(reach - np.bincount(profiles.leaf, chances, len(reach)), 0)
     shares, variance = np.zeros(len(profiles.leaf)), np.zeros(len(reach))
     for leaf in np.flatnonzero(reach * external).tolist():
@@ -51,12 +96,7 @@ def draw_posterior(
     misses += unplayed * np.minimum(unplayed, modes)
     effects = np.array([each.effect for each in game.payoffs.scales])[game.tree.player]
     variance += misses * effects * game.payoffs.units**2
-    errors = _errors(game, shares, variance, draws, rng)
-    drawn = game.values(behaviour[None], game.draw_chance(draws, rng))
-    shifts = np.broadcast_to(external, errors.shape).copy()
-    np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
-    value = drawn.value + errors * shifts
-    return PosteriorDraws(estimate, LeafValues(drawn.reach, value), unplayed * external)
+    return *_bootstrap(game, shares), variance, unplayed
 
 
 def _profile_probabilities(
@@ -101,14 +141,8 @@ def _prior_variance(
     return payoffs.units[leaf] ** 2 * (pull**2 / scales.prior[columns.kinds]).sum()
 
 
-def _errors(
-    game: RoleGame,
-    shares: np.ndarray,
-    variance: np.ndarray,
-    draws: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Returns (B, L) draws of the leaves' noise, with a further `variance` (L,)."""
+def _bootstrap(game: RoleGame, shares: np.ndarray) -> tuple[sparse.csc_array, Noise]:
+    """Returns (L, plays) each play's residuals in each value, and the noise (L,)."""
     profiles, payoffs, size = game.profiles, game.payoffs, len(game.tree)
     leaf, profile = profiles.leaf[profiles.profile], profiles.profile
     share = shares[profile] * profiles.weight / profiles.total[profile]
@@ -121,16 +155,8 @@ def _errors(
     of_play = _noise(game, freedom, leaf, roots * residuals)
     noise = of_play.at(leaf).summed(share / roots, leaf, size)
     terms = share * residuals * np.sqrt((profiles.visits + 1) / (freedom + 1))[leaf]
-    shown = np.bincount(leaf, terms**2, size)
-    total = np.maximum(noise.variance, shown) + variance
-    plays = len(profiles.paths)
-    by_play = sparse.csc_array((terms, (leaf, profiles.play)), (size, plays))
-    drawn = np.sqrt(total - shown)[:, None] * rng.standard_normal((size, draws))
-    for start in range(0, plays, _PLAYS_AT_ONCE):
-        part = by_play[:, start : start + _PLAYS_AT_ONCE]
-        drawn += part @ rng.standard_normal((part.shape[1], draws), np.float32)
-    normal = drawn.T / np.sqrt(np.where(total > 0, total, 1))
-    return split_normal(normal, noise._replace(variance=total).deviations())
+    shape = size, len(profiles.paths)
+    return sparse.csc_array((terms, (leaf, profiles.play)), shape), noise
 
 
 def _noise(

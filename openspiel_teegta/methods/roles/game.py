@@ -72,7 +72,10 @@ class RoleGame:
         tree, profiles, features, payoffs, signals: Its parts.
         sequences: The tree's.
         sizes: (P,) each player's number of members.
-        units: (P,) the standard deviation of its payoffs, or else 1.
+        spreads: (P,) the standard deviation of its payoffs.
+        units: (P,) the same, with 1 for 0.
+        keeps_means: Whether only a profile's own plays count as data on it.
+        total: What a play's payoffs add up to, if that is constant.
         tried: (S,) whether some play has made each move.
         is_met: (I,) the same for each state.
         allowed: (S,) the moves that were tried, and all at a state that is not met.
@@ -83,10 +86,10 @@ class RoleGame:
     def __init__(self, tree: RoleTree, plays: PlayRecord, uses_means: bool) -> None:
         self.tree, self.sequences = tree, tree.sequences
         self.profiles, self.features = CountProfiles(tree, plays), Features(tree)
-        self.payoffs = Payoffs(tree, self.profiles, self.features, uses_means)
+        self._fit(uses_means)
         self.signals = fit_signals(tree, self.profiles, self.features)
         self.sizes = np.array(tree.structure.sizes)
-        self.units = np.array([each.unit or 1 for each in self.payoffs.scales])
+        self.units = np.where(self.spreads > 0, self.spreads, 1)
         moves = tree.own_moves[self.profiles.visits > 0].ravel()
         self.tried = np.isin(np.arange(self.sequences.size), moves)
         self.is_met = self.sequences.sums(self.tried * 1) > 0
@@ -96,9 +99,14 @@ class RoleGame:
             [each[None] / each.sum() for each in self.counts],
             {event: each.coefficients[None] for event, each in self.signals.items()},
         )
-        self._centres = np.array([each.centre for each in self.payoffs.scales])
         self._weights = np.exp(self.features.logs)
         self._terms = [self._path_terms(path) for path in range(len(tree.paths))]
+
+    def _fit(self, uses_means: bool) -> None:
+        self.payoffs = Payoffs(self.tree, self.profiles, self.features, uses_means)
+        self.keeps_means, self.total = uses_means, self.tree.structure.constant_sum
+        self._centres = np.array([each.centre for each in self.payoffs.scales])
+        self.spreads = np.array([each.unit for each in self.payoffs.scales])
 
     def draw_chance(self, draws: int, rng: np.random.Generator) -> EventProbabilities:
         """Returns probabilities from their posterior."""

@@ -10,6 +10,7 @@ from ..noise import enough_plays, selection_bias
 from .assumptions import beyond_plays
 from .draws import draw_posterior
 from .model import RoleModel
+from .pairs import PairGame
 
 # More draws give steadier bounds, and take longer.
 _DRAWS = 400
@@ -48,6 +49,8 @@ class Inference:
     def payoffs(self) -> Interval:
         """(P,) a member's payoff, corrected for selection bias unless it is a mean."""
         sequences, posterior = self._game.sequences, self._posterior
+        if self._game.total is not None and len(self._game.sizes) == 1:
+            return Interval(*[self._game.total / self._game.sizes] * 3)
         roots = slice(sequences.size, None)
         centre = sequences.backed_up(posterior.estimate.value, self._behaviour[None])
         draws = sequences.backed_up(posterior.draws.value, self._drawn)
@@ -142,7 +145,7 @@ class Inference:
                 "plays of such moves."
             )
         unknown = self._unknown[: sequences.size] * self._has_choice
-        if unknown.max() >= (_UNPLAYED if self._model.uses_means else 0.5):
+        if unknown.max() >= (_UNPLAYED if game.keeps_means else 0.5):
             return (
                 f"With {self.move_name(int(unknown.argmax()))}, "
                 f"{min(unknown.max(), 1):.0%} of a member's plays would be of profiles "
@@ -170,7 +173,7 @@ class Inference:
     @functools.cached_property
     def undersampled(self) -> np.ndarray:
         """(S,) whether each is a likely move that has had too few plays."""
-        leaves = max(np.count_nonzero(self._game.profiles.visits), 1)
+        leaves = int(np.count_nonzero(self._game.profiles.visits)) or 1
         return self._is_likely & (
             self._visits < enough_plays(self._model.plays, leaves)
         )
@@ -207,6 +210,8 @@ class Inference:
     @functools.cached_property
     def _beyond(self) -> float:
         game, tree = self._game, self._game.tree
+        if isinstance(game, PairGame):
+            return 0.0
         shares = game.shares(self._behaviour[None])
         mixtures = np.vstack([game.mixture(p, shares) for p in range(len(tree.paths))])
         own = np.append(self._behaviour, 1)[tree.own_moves].prod(axis=1)
@@ -218,12 +223,12 @@ class Inference:
     def _unknown(self) -> np.ndarray:
         """(S + P,) the reach below each sequence for which there are no payoffs."""
         game, reach = self._game, self._posterior.unplayed
-        if not self._model.uses_means:
+        if not game.keeps_means:
             reach = self._posterior.estimate.reach[0] * (game.profiles.visits == 0)
         return game.sequences.backed_up(reach[None], self._behaviour[None])[0]
 
     @property
     def _is_unknowable(self) -> bool:
-        is_flat = not any(each.unit for each in self._game.payoffs.scales)
+        is_flat = not self._game.spreads.any()
         is_early = self._model.plays < _SETTLED_PLAYS
         return not self._model.knows_noise or (is_flat and is_early)

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.plays import Traces
+from ...core.scales import projected
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import SKIPPED
 from ..model import Model
@@ -14,6 +15,7 @@ from ..naming import Choice
 from ..settings import check_estimator
 from .game import RoleGame
 from .groups import PlayRecord
+from .pairs import PairGame, pair_sum
 from .tree import RoleTree
 
 
@@ -46,11 +48,13 @@ class RoleModel(Model):
         """Adds plays, whose observations are wide rows."""
         if made := [traces for traces in batches if len(traces)]:
             rows = np.concatenate([traces.observations for traces in made])
-            self.add(rows, np.concatenate([each.payoffs for each in made]), len(rows))
+            payoffs = np.concatenate([each.payoffs for each in made])
+            self._screen(rows, payoffs)
+            self.add(rows, payoffs, len(rows))
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""
-        self.record.add(rows, payoffs)
+        self.record.add(rows, projected(payoffs, self.structure.constant_sum))
         self.plays, self._game = self.plays + plays, None
 
     def game(self) -> RoleGame:
@@ -59,7 +63,11 @@ class RoleModel(Model):
             raise InputError("the model has no plays yet; call update first")
         if self._game is None:
             tree = RoleTree(self.structure, self.record)
-            self._game = RoleGame(tree, self.record, self.uses_means)
+            parts, total = (
+                (tree, self.record, self.uses_means),
+                pair_sum(tree, self.record),
+            )
+            self._game = RoleGame(*parts) if total is None else PairGame(*parts, total)
         return self._game
 
     def meet_states(self) -> None:

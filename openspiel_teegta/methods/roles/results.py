@@ -9,6 +9,7 @@ import numpy as np
 from ...core.intervals import finite
 from ...report.verdict import missed_payoff
 from ..method import Rows
+from .pairs import PairGame
 from .solution import RoleSolution
 from .table import PayoffTable
 
@@ -38,7 +39,7 @@ def regret_note(solution: RoleSolution) -> str:
     notes = [
         f"That is the sum over {members:,} members, or {high / members:.3g} for each."
     ]
-    if high > 2 * solution.answer.regret:
+    if high > 2 * solution.answer.regret and not solution.model.screening.outlier():
         notes.append(
             "Most of it is for noise, and for profiles with few plays or none. More "
             "plays near the solution would narrow it."
@@ -55,6 +56,11 @@ def regret_note(solution: RoleSolution) -> str:
         for at, step in enumerate(structure.spec.steps)
         if structure.follows_members(at) and structure.is_modelled(at)
     ]
+    if solution.game.total is not None and structure.constant_sum is None:
+        notes.append(
+            f"It takes the game for constant-sum, as all plays add up to "
+            f"{solution.game.total:g}."
+        )
     if not structure.knows_actions:
         notes.append("It takes the logged actions for the only legal ones.")
     return " ".join(notes)
@@ -178,6 +184,8 @@ def _deviations(
         own = (deviator == player) * 1
         drawn[:, span] = rng.multinomial(game.sizes[player] - own, behaviour[span])
         drawn[:, span] += rng.multinomial(own, exploring[span])
+    if isinstance(game, PairGame) and (is_new := drawn.max(axis=1) < 2).any():
+        drawn = drawn[is_new]  # The result of self-play is known.
     met, played = collections.Counter(map(tuple, drawn.tolist())), table.played()
     new = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
     weights = new or {profile: n / played[profile] for profile, n in met.items()}

@@ -16,6 +16,7 @@ from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
 from ...core.strategies import LegalTable, Lottery, RandomStrategy
 from .model import RoleModel
+from .pairs import PairGame
 from .solution import RoleSolution
 
 # Plays before the first solution. With fewer it aims the next ones sooner, and worse.
@@ -46,6 +47,22 @@ class RandomMixture:
         return self._known[state.key]
 
 
+@dataclasses.dataclass(frozen=True)
+class RandomRival:
+    """One of two random strategies that differ wherever they can."""
+
+    seed: int
+    member: int
+
+    def __call__(self, state: InformationState) -> int:
+        """Returns the action at a state."""
+        first = RandomStrategy(self.seed)(state)
+        others = tuple(action for action in state.actions if action != first)
+        if not (self.member and others):
+            return first
+        return RandomStrategy(self.seed + 1)(dataclasses.replace(state, actions=others))
+
+
 def doubling(model: RoleModel, plays: int) -> int:
     """Returns a round's share of the plays left: at most about those so far."""
     most = max(model.plays, _FIRST_ROUND)
@@ -66,6 +83,8 @@ def role_requests(
     for share in np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist():
         if solution and is_adaptive and rng.random() > _RANDOM_SHARE:
             profile = _near(solution, rng)
+        elif model.structure.sizes == [2] and model.structure.constant_sum is not None:
+            profile = tuple(map(RandomRival, [int(rng.integers(2**62))] * 2, (0, 1)))
         else:
             profile = (RandomMixture(int(rng.integers(2**62))),) * members
         yield Request(profile, share, indices=nowhere)
@@ -84,12 +103,32 @@ def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     promise = np.sqrt(best_probabilities) * (1.05 - behaviour) + lacks + 1e-12
     aimed, uniform = map(sequences.normalised, (promise, np.ones_like(promise)))
     exploring = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
+    if isinstance(game, PairGame):
+        return _rivals(solution, usual, exploring, rng)
     strategies = [_strategy(solution, each, rng) for each in (usual, exploring)]
     rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
     # A single player has nobody else to explore for it.
     least = 1.5 if solution.inference.undersampled.any() else 0.15
     rates = np.maximum(rate, np.minimum(least / game.sizes, 0.5)).repeat(game.sizes)
     return tuple(strategies[each] for each in (rng.random(members) < rates).tolist())
+
+
+def _rivals(
+    solution: RoleSolution,
+    usual: np.ndarray,
+    exploring: np.ndarray,
+    rng: np.random.Generator,
+) -> Profile:
+    """Returns two that start differently, as the result of self-play is known."""
+    sequences = solution.game.sequences
+    race = usual / rng.standard_exponential(len(usual))
+    drawn = 1.0 * (race == sequences.maxima(race)[sequences.state])
+    is_first = sequences.parent[sequences.state] >= sequences.size
+    rest = sequences.normalised(exploring * (1 - drawn * is_first) + 1e-300)
+    # Either may take the first seat, in case that matters.
+    return tuple(
+        _strategy(solution, each, rng) for each in rng.permutation([drawn, rest])
+    )
 
 
 def _strategy(

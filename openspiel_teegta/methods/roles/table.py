@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...sources.steps.structure import SKIPPED, spans
 from .game import RoleGame
+from .pairs import PairGame
 
 
 class PayoffTable:
@@ -65,6 +66,8 @@ class PayoffTable:
     def payoffs(self, profiles: np.ndarray, guesses: bool) -> np.ndarray:
         """Returns (n, S) each move's payoff. Unplayed ones are `guesses`, or NaN."""
         game, tree, seen = self._game, self._game.tree, self._game.profiles
+        if isinstance(game, PairGame):
+            return self._of_pairs(game, profiles, guesses)
         counts = sparse.csr_array(profiles @ self._histories)
         result, singles = np.full(profiles.shape, np.nan), profiles * self._is_single
         amounts = game.payoffs.trust * game.payoffs.residuals
@@ -82,6 +85,15 @@ class PayoffTable:
             result[rows, move] = (
                 design @ game.features.columns(history).real(own) + added
             )
+        return result
+
+    def _of_pairs(
+        self, game: PairGame, profiles: np.ndarray, guesses: bool
+    ) -> np.ndarray:
+        result, leaves = np.full(profiles.shape, np.nan), np.argsort(self._move)
+        rows, own = np.nonzero(profiles)
+        other = profiles[rows] @ np.arange(profiles.shape[1]) - own
+        result[rows, own] = game.payoff(leaves[own], leaves[other], guesses)
         return result
 
     def _of_plays(self, plays: np.ndarray | slice) -> np.ndarray:

@@ -238,6 +238,8 @@ class Tabular(Method[TabularSolution]):
         method = cls(rules, None, given.with_defaults(estimator="mean"))
         histories = list(map(rules.history, counted.rows))
         cast(TreeModel, method.model).add_totals(histories, counted.totals)
+        method.model.screening = counted.screening
+        method.model.empty_moves = counted.empty_moves
         return method
 
     def solve_logs(self, rng: np.random.Generator) -> TabularSolution:

@@ -16,7 +16,9 @@ _LONGEST_KEY = 200
 def regret_note(solution: TabularSolution) -> str:
     """Returns what limits the interval on the true regret, or rules one out."""
     if math.isfinite(solution.bounds.true.high):
-        note = " ".join([_narrowing(solution), *_caveats(solution)])
+        # Beside an outlier, more plays are not the first thing to advise.
+        advice = [] if solution.model.screening.outlier() else [_narrowing(solution)]
+        note = " ".join([*advice, *_caveats(solution)])
     else:
         note = _obstacle(solution)
     if not solution.model.structure.has_policies:

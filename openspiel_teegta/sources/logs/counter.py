@@ -9,6 +9,7 @@ import numpy as np
 from ...core import moments
 from ...core.errors import InputError
 from ...core.plays import distinct_rows
+from ...core.scales import projected
 from ..steps.names import continuous
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED
@@ -28,10 +29,10 @@ _LAST_ROWS = 6
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Count:
-    """A table's plays, how many incomplete ones were skipped, and any warnings."""
+    """A table's plays, what has read them, and any warnings."""
 
     totals: Totals
-    skipped: int
+    reader: PlayReader
     warnings: list[str]
 
 
@@ -71,6 +72,7 @@ class Counter:
                 waiting, cells = [self._merge_inner(LogRows.joined(waiting))], 0
         ends = self._merge_inner(LogRows.joined(waiting))
         self._merge(self._without_summaries(ends))
+        self.reader.screening.check_sums(is_log=True)
         if self._spec.log.play:
             self._warn_of_dropouts()
         self._check_continuous()
@@ -80,9 +82,7 @@ class Counter:
             for row in self._ids.tolist()
         )
         totals = dict(zip(keys, self._totals, strict=True))
-        return Count(
-            totals, self.reader.faults.count, self._warnings + self.reader.warnings()
-        )
+        return Count(totals, self.reader, self._warnings + self.reader.warnings())
 
     def _merge_inner(self, plays: LogRows) -> LogRows:
         """Merges plays, but for those of the first and last rows, which it returns."""
@@ -101,15 +101,20 @@ class Counter:
         check_size(size := len(self._ids))
         self._totals = moments.combined(
             moments.grouped(self._totals, inverse[:known], size),
-            moments.of_plays(plays.payoffs, inverse[known:], size),
+            moments.of_plays(self._projected(plays), inverse[known:], size),
         )
         lines = np.concatenate([self._lines, plays.lines])
         self._lines = np.full(size, lines.max())
         np.minimum.at(self._lines, inverse, lines)
 
+    def _projected(self, plays: LogRows) -> np.ndarray:
+        return projected(plays.payoffs, self._spec.constant_sum)
+
     def _without_summaries(self, ends: LogRows) -> LogRows:
         """Drops rows of totals from the merged plays, and returns the other `ends`."""
-        single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
+        single = moments.of_plays(
+            self._projected(ends), np.arange(len(ends)), len(ends)
+        )
         entries = DistinctPlays(
             np.concatenate([self._ids, ends.ids]),
             np.concatenate([self._totals, single]),
@@ -131,6 +136,10 @@ class Counter:
                     f"mean of other rows, {fate} in the structure",
                 )
         kept = ~sure[: len(self._ids)]
+        if sure.any():
+            rows = distinct_rows(entries.ids)[1]
+            is_new = ~np.isin(rows, rows[~sure])
+            self.reader.screening.forget(entries.ids[is_new], entries.lines[sure])
         for total in self._ids[~kept]:
             self.plays = [part[(part.ids != total).any(axis=1)] for part in self.plays]
         self._ids, self._totals = self._ids[kept], self._totals[kept]

@@ -121,7 +121,8 @@ def read_plays(
         counter = Counter(own, table, keep=True)
         parts = list(counter.reader) if own.counts else counter.plays
         doubts = counter.reader.warnings() if own.counts else counter.count().warnings
-        for doubt in doubts:
+        counter.reader.screening.check_sums(is_log=True)
+        for doubt in filter(None, [*doubts, counter.reader.screening.outlier()]):
             warnings.warn(doubt, stacklevel=2)
         plays = LogRows.joined(parts if own.counts else counter.plays)
         if (cells := cells + plays.ids.size + plays.payoffs.size) > MAX_CELLS:

@@ -22,6 +22,8 @@ class PlayReader:
     Attributes:
         vocabularies: Each step's values so far.
         faults: The incomplete plays so far.
+        screening: Has taken the others' payoffs.
+        filled: The steps that any of them has.
     """
 
     def __init__(self, spec: Spec, table: LogTable) -> None:
@@ -29,6 +31,7 @@ class PlayReader:
         self.faults = Incomplete(spec.log.skip_incomplete)
         self._reader = RowReader(spec, table.numbers, self.faults)
         self.vocabularies = self._reader.vocabularies
+        self.screening, self.filled = spec.screening(), set[str]()
 
     def __iter__(self) -> Iterator[LogRows]:
         table, spec, faults, is_empty = self._table, self._spec, self.faults, True
@@ -36,6 +39,7 @@ class PlayReader:
         plays = _grouped(rows, spec, faults, table.unit) if spec.log.play else rows
         for complete in filter(len, map(self._complete, plays)):
             is_empty = False
+            self._note(complete)
             yield complete
         if is_empty:
             but = f" but incomplete ones: {table.unit} {faults.first[1]}"
@@ -49,6 +53,15 @@ class PlayReader:
             f"{table.name}: {count:,} incomplete {were} skipped, the first at "
             f"{table.unit} {self.faults.first[1]}"
         ] * bool(count)
+
+    def _note(self, plays: LogRows) -> None:
+        place, spec = f"{self._table.name}, {self._table.unit}", self._spec
+        self.screening.add(
+            plays.ids, plays.payoffs, lambda n: f"{place} {n}", plays.lines
+        )
+        for span, step in zip(spans(spec.widths), spec.steps, strict=True):
+            if step.name not in self.filled and plays.ids[:, span].max() != SKIPPED:
+                self.filled.add(step.name)
 
     def _complete(self, plays: LogRows) -> LogRows:
         """Returns the plays that are complete, having reported the others."""

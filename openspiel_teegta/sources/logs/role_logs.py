@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.screening import Screening
 from ..steps.egta import Observed, game_spec, observed_profiles, read_json
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
@@ -17,7 +18,7 @@ from ..steps.structure import SKIPPED
 from .plays import PlayReader
 from .rows import LogRows
 from .sources import LogTable, read_plays_of
-from .tally import with_values
+from .tally import summed_up, with_values
 
 MAX_PAYOFFS = 50_000_000
 _AT_ONCE = 1_000_000
@@ -30,13 +31,15 @@ class WideRows(NamedTuple):
     Attributes:
         structure: The rules, with the values that the logs have shown.
         parts: Wide rows, their payoffs, and how many plays they stand for.
-        skipped: The number of incomplete plays that were left out.
+        skipped, screening, empty_moves: As in a `Tally`.
         knows_noise: Whether they show how payoffs vary. A table of means does not.
     """
 
     structure: RoleStructure
     parts: Iterator[tuple[np.ndarray, np.ndarray, int]]
-    skipped: int = 0
+    skipped: int
+    screening: Screening
+    empty_moves: Sequence[str]
     knows_noise: bool = True
 
 
@@ -52,6 +55,7 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
         for plays in reader:
             _check_size(payoffs := payoffs + plays.payoffs.size)
             parts.append(plays)
+        reader.screening.check_sums(is_log=True)
         return reader, parts
 
     tables = [
@@ -76,8 +80,8 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
                     plays.ids[:, span] = own[plays.ids[:, span]]
                 yield plays.ids, plays.payoffs, len(plays)
 
-    skipped = sum(reader.faults.count for reader, _ in tables)
-    return WideRows(structure, renumbered(), skipped)
+    readers = [reader for reader, _ in tables]
+    return WideRows(structure, renumbered(), *summed_up(readers, spec))
 
 
 def _of_games(games: Sequence[Any]) -> WideRows:
@@ -100,7 +104,8 @@ def _of_games(games: Sequence[Any]) -> WideRows:
         return np.vstack(rows), np.vstack(payoffs), sum(p.plays for p in batch)
 
     parts = map(stacked, _batches(profiles, members))
-    return WideRows(structure, parts, 0, any(_num_rows(p) > 1 for p in profiles))
+    knows_noise = any(_num_rows(profile) > 1 for profile in profiles)
+    return WideRows(structure, parts, 0, spec.screening(), (), knows_noise)
 
 
 def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:

@@ -12,10 +12,12 @@ import numpy as np
 
 from ...core import moments
 from ...core.errors import InputError
+from ...core.screening import Screening
 from ..steps.names import loose, natural
 from ..steps.spec import Spec, StepSpec
 from ..steps.structure import SKIPPED, PlayRow
 from .counter import Counter, Totals, check_size
+from .plays import PlayReader
 from .sources import read_plays_of
 
 MAX_TREE_CELLS = 20_000_000
@@ -30,18 +32,22 @@ class Tally:
         rows: The distinct plays, sorted.
         totals: Their totals, as in `moments`.
         skipped: The number of incomplete plays that were left out.
+        screening: Has checked the others' payoffs.
+        empty_moves: The moves that none of them has.
     """
 
     spec: Spec
     rows: list[PlayRow]
     totals: np.ndarray
     skipped: int
+    screening: Screening
+    empty_moves: list[str]
 
 
 def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     """Reads logs, or raises `InputError` with the file, the line and the column."""
     merged: Totals = {}
-    skipped, doubts = 0, list(_shared_payoffs(spec))
+    readers, doubts = list[PlayReader](), list(_shared_payoffs(spec))
     for number, log in enumerate(logs, 1):
         for count in read_plays_of(log, number, spec, lambda *t: Counter(*t).count()):
             for names, totals in count.totals.items():
@@ -49,7 +55,7 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
                     totals = moments.combined(merged[names][None], totals[None])[0]
                 merged[names] = totals
             check_size(len(merged))
-            skipped, doubts = skipped + count.skipped, doubts + count.warnings
+            readers, doubts = [*readers, count.reader], doubts + count.warnings
 
     listed, alike = with_values(spec, list(map(set, zip(*merged, strict=True))))
     for doubt in doubts + alike:
@@ -63,7 +69,19 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     }
     order = sorted(rows)
     _check_tree(order)
-    return Tally(listed, order, np.array([rows[row] for row in order]), skipped)
+    totals = np.array([rows[row] for row in order])
+    return Tally(listed, order, totals, *summed_up(readers, spec))
+
+
+def summed_up(
+    readers: Sequence[PlayReader], spec: Spec
+) -> tuple[int, Screening, list[str]]:
+    """Returns the last three fields of a `Tally`, given each table's reader."""
+    screening = spec.screening()
+    for reader in readers:
+        screening.merge(reader.screening)
+    filled = {step for reader in readers for step in reader.filled}
+    return sum(r.faults.count for r in readers), screening, spec.empty_moves(filled)
 
 
 def with_values(spec: Spec, shown: Sequence[set[str]]) -> tuple[Spec, list[str]]:

@@ -3,11 +3,12 @@
 import collections
 import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ...core.errors import InputError
 from ...core.events import EventsLike, parse_events
+from ...core.screening import Screening
 from .names import Vocabulary, bin_names, loose
 
 MAX_PLAYERS = 100
@@ -98,6 +99,7 @@ class Spec:
         unreported: The events that have been taken out of `steps`.
         log: How logs are laid out.
         counts: The players that are roles, each with its number of members.
+        constant_sum: What all members' payoffs add up to but for noise, if it says so.
     """
 
     name: str
@@ -107,6 +109,7 @@ class Spec:
     unreported: tuple[str, ...] = ()
     log: LogSpec = LogSpec()
     counts: tuple[tuple[str, int], ...] = ()
+    constant_sum: float | None = None
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Spec":
@@ -143,6 +146,15 @@ class Spec:
     def role_of(self, step: StepSpec) -> str | None:
         """Returns the role whose members each have their own value at a step."""
         return step.each or (step.player if step.player in dict(self.counts) else None)
+
+    def screening(self) -> Screening:
+        """Returns new checks for its plays' payoffs."""
+        return Screening(self.players, self.sizes, self.constant_sum)
+
+    def empty_moves(self, filled: Collection[str]) -> list[str]:
+        """Returns the moves that are not among these steps, and are not optional."""
+        moves = (s for s in self.steps if s.player and s.required is not False)
+        return [step.name for step in moves if step.name not in filled]
 
     def holders(self) -> list[str | None]:
         """Returns whose row of a log has each step, or None where any row may."""

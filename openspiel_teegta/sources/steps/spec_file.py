@@ -48,7 +48,7 @@ def read_spec(source: StructureLike) -> Spec:
 
 
 def _spec(file: SpecTable, name: str) -> Spec:
-    file.allow(["players", "counts", "steps", "payoffs", "log"])
+    file.allow(["players", "counts", "constant_sum", "steps", "payoffs", "log"])
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
     counts = _counts(file, players)
@@ -61,11 +61,21 @@ def _spec(file: SpecTable, name: str) -> Spec:
     payoffs = _payoffs(file, players, steps.values())
     log = _log(log_table := file.inner("log", "that describes the logs"), players)
     listed, sizes = tuple(steps.values()), tuple(counts.items())
-    spec = Spec(name, players, listed, payoffs, (), log, sizes)
+    spec = Spec(name, players, listed, payoffs, (), log, sizes, _constant_sum(file))
     _check_columns(spec, tables)
     if log.rounds and not any(ROUND in column for column in spec.columns):
         log_table.fail("rounds", f"needs a step or a payoff with {ROUND} in its column")
     return spec
+
+
+def _constant_sum(file: SpecTable) -> float | None:
+    if (total := file.content.get("constant_sum")) is None:
+        return None
+    is_real = isinstance(total, numbers.Real) and not isinstance(total, bool)
+    if not (is_real and abs(total) <= MAX_PAYOFF):
+        problem = f"must be the number that payoffs add up to, not {total!r:.60}"
+        file.fail("constant_sum", problem)
+    return float(total)
 
 
 def _counts(file: SpecTable, players: Sequence[str]) -> dict[str, int]:

@@ -75,11 +75,10 @@ class StepStructure(Structure):
         is_table: Whether its actions are just some strategies of a larger game.
     """
 
-    constant_sum: float | None = None
-    is_table = False
+    checks_sum, is_table = True, False
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
-        self.spec, self.name = spec, spec.name
+        self.spec, self.name, self.constant_sum = spec, spec.name, spec.constant_sum
         self.player_names, self.num_players = spec.players, len(spec.players)
         self.vocabularies = [step.vocabulary() for step in spec.steps]
         self.movers = [

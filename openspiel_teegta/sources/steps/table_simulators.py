@@ -1,6 +1,7 @@
 """Simulators of a game in which each member just picks one of some strategies."""
 
 import copy
+import dataclasses
 import itertools
 import json
 import time
@@ -31,7 +32,9 @@ class HeuristicSimulator(OutsideSimulator):
             for own in strategies
         ]
         roles = list(zip(rules.player_names, rules.sizes, names, strict=True))
-        super().__init__(Spec.of_table(rules.name, roles), inner._timeout)
+        spec = Spec.of_table(rules.name, roles)
+        spec = dataclasses.replace(spec, constant_sum=rules.constant_sum)
+        super().__init__(spec, inner._timeout)
         self._steps.is_table = True
         self._inner, self._strategies = inner, strategies
         self._players = [p for p, size in enumerate(rules.sizes) for _ in range(size)]

@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....core.scales import projected
 from ..posterior.chance import mixture_weights
-from ..posterior.estimate import Estimate, Learned, projected
+from ..posterior.estimate import Estimate, Learned
 from .events import pooled_posterior
 from .features import Paths
 from .regression import FOLDS, Prediction, Regression

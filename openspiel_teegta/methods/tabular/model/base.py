@@ -11,7 +11,7 @@ from ....core.behaviour import Behaviour
 from ....core.errors import InputError
 from ....core.formats import Labels, efg_text, in_ascii
 from ....core.intervals import CONFIDENCE, Interval, check_confidence, finite
-from ....core.plays import Traces
+from ....core.plays import Traces, stack_observations
 from ....core.rules import Profile, Strategy, Structure
 from ....core.strategies import FixedStrategy, RandomStrategy
 from ....core.tree import Tree
@@ -83,6 +83,8 @@ class TabularModel(Model):
         if not batches:
             return
         self._cached = self._plain = None
+        rows = stack_observations([traces.observations for traces in batches])
+        self._screen(rows, np.concatenate([traces.payoffs for traces in batches]))
         self._absorb(batches)
         self._note_plays(sum(map(len, batches)))
 

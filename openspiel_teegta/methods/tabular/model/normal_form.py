@@ -12,10 +12,11 @@ from ....core.formats import Labels, nfg_text
 from ....core.game import tensor_game
 from ....core.plays import Traces
 from ....core.rules import IMPLICIT, Strategy, Structure
+from ....core.scales import projected
 from ...naming import Choice
 from ..learned.features import Paths
 from ..posterior.chance import ChancePosterior
-from ..posterior.estimate import Estimate, projected
+from ..posterior.estimate import Estimate
 from .base import TabularModel, leaf_labels
 
 MAX_TENSOR_CELLS = 2_000_000

@@ -13,12 +13,12 @@ from ....core.events import EventsLike, resolve_events
 from ....core.formats import Labels
 from ....core.plays import NOTHING, Traces
 from ....core.rules import InformationState, Move, Profile, Strategy, Structure
-from ....core.scales import common_sum
+from ....core.scales import common_sum, projected
 from ....core.strategies import StrategyCache, amended, table_kind
 from ....sources.openspiel.enumerated import EnumeratedStructure
 from ...naming import Choice
 from ..learned.features import Paths
-from ..posterior.estimate import Estimate, projected
+from ..posterior.estimate import Estimate
 from .base import TabularModel, leaf_labels
 from .tree_estimate import Shape, TreeEstimate, estimate_tree
 from .trie import MAX_WHOLE_NODES, Horizon, Trie

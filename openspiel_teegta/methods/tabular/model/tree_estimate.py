@@ -14,10 +14,11 @@ import numpy as np
 from ....core import moments
 from ....core.game import ExtensiveGame
 from ....core.rules import CHANCE, IMPLICIT, Structure
+from ....core.scales import projected
 from ....core.tree import Tree, breadth_first, subtree
 from ..learned.features import Paths
 from ..posterior.chance import ChancePosterior
-from ..posterior.estimate import Estimate, projected
+from ..posterior.estimate import Estimate
 from .trie import Trie
 
 

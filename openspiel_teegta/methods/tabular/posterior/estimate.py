@@ -16,14 +16,6 @@ _MOST_PLAYS = 4
 _AIMING = 0.8
 
 
-def projected(utilities: np.ndarray, total: float | None) -> np.ndarray:
-    """Returns the nearest utilities (..., P) that add up to `total`, if given."""
-    if total is None:
-        return utilities
-    excess = utilities.sum(axis=-1, keepdims=True) - total
-    return utilities - excess / utilities.shape[-1]
-
-
 class Learned(NamedTuple):
     """What an estimate has besides its game if its numbers borrow from each other.
 
