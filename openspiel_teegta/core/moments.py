@@ -46,23 +46,21 @@ def of_plays(payoffs: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
 def grouped(totals: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     """Returns the totals of `size` groups of rows."""
     result = np.stack([np.bincount(groups, c, size) for c in totals.T], 1, dtype=float)
-    between = _between(totals, split(result).means[groups])
-    for column, values in enumerate(between.T, totals.shape[1] - between.shape[1]):
+    counts, means, squares, _ = split(totals)
+    gaps = means - split(result).means[groups]
+    between = counts[:, None] * np.square(gaps)
+    more = np.hstack([between, gaps * (between + 3 * squares)])
+    for column, values in enumerate(more.T, 1 + means.shape[1]):
         result[:, column] += np.bincount(groups, values, size)
     return result
 
 
 def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Returns the totals of two sets of plays, row by row."""
-    result = first + second
-    means = split(result).means
-    result[:, 1 + means.shape[1] :] += _between(first, means) + _between(second, means)
+    """Returns the totals of two sets of plays, row by row (Pebay's formulas)."""
+    one, other, result = split(first), split(second), first + second
+    m, n, gaps = first[:, :1], second[:, :1], other.means - one.means
+    both = np.maximum(m + n, 1)
+    between = m * n / both * np.square(gaps)
+    skew = (m - n) * between + 3 * (m * other.squares - n * one.squares)
+    result[:, 1 + gaps.shape[1] :] += np.hstack([between, gaps * (skew / both)])
     return result
-
-
-def _between(totals: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Returns (n, 2P) what squares and cubes gain if they are about other centres."""
-    counts, means, squares, _ = split(totals)
-    gaps = means - centres
-    more = counts[:, None] * gaps**2
-    return np.hstack([more, gaps * (more + 3 * squares)])

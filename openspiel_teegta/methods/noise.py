@@ -27,9 +27,11 @@ _MOST_PRIOR_FREEDOM, _LEAST_FREEDOM = 20, 2
 # The expansion has about 0.4 here. But a sample's skewness is far too low just where
 # its mean is, as it lacks the large payoffs. More is safer, and wider for normal noise.
 _TAIL = 1.5
-# See `Residuals.cautious`: the weight of unequal variances, the plays after which
-# nothing is added, and the most as a multiple of a leaf's own. More is safer and wider.
-_UNEQUAL, _FEW_PLAYS, _MOST_ADDED = 30, 40, 30
+# See `Residuals.cautious`: the weight of unequal variances, and the plays after which a
+# leaf's own variance stands. More is safer and wider.
+_UNEQUAL, _FEW_PLAYS = 30, 40
+# It raises a variance to at most these multiples of the spread and of itself.
+_MOST_SPREADS, _MOST_RAISE = 3, 30
 # Few leaves say little about each other's noise, so there a move needs more plays: this
 # many over the number of leaves. With two, a one-in-twenty payoff then shows.
 _SETTLING_PLAYS, _MOST_SETTLING = 120, 60
@@ -130,18 +132,17 @@ class Residuals:
         """
         noise, free = self.moderated, self.freedom
         unlike = free.any() / (np.count_nonzero(free >= 1) + 2)
-        added = unlike * (1 + _UNEQUAL * self._heterogeneity) * self.spread
-        added = added * np.maximum(1 - free / _FEW_PLAYS, 0) ** 2
-        added = np.minimum(
-            added, np.where(free < 1, added, _MOST_ADDED * noise.variance)
-        )
+        least = np.minimum(unlike * (1 + _UNEQUAL * self._heterogeneity), _MOST_SPREADS)
+        least = least * self.spread * np.maximum(1 - free / _FEW_PLAYS, 0) ** 2
+        most = np.where(free < 1, np.inf, _MOST_RAISE * noise.variance)
+        variance = np.maximum(noise.variance, np.minimum(least, most))
         # Of a single play's noise nothing is known, not even its order of magnitude.
-        guessed = _share(added, noise.variance + added) * (free < 1)
+        guessed = _share(variance - noise.variance, variance) * (free < 1)
         common = (1 - guessed) * noise.common + guessed
         is_steady = self._prior.variance <= np.square(ROUNDING * sizes)
-        least = unlike * self.spread * _PRIOR_PLAYS / (free + 1 + _PRIOR_PLAYS)
+        hidden = unlike * self.spread * _PRIOR_PLAYS / (free + 1 + _PRIOR_PLAYS)
         return Noise(
-            np.where(is_steady, least, noise.variance + added),
+            np.where(is_steady, hidden, variance),
             *(each * ~is_steady for each in (noise.own, common, noise.tail)),
         )
 

@@ -70,6 +70,12 @@ class Estimation:
             solution = self._solve(solution, Accuracy.ROUND, iteration, 0, 0)
         profiles = math.prod(model.population.shape) - math.prod(old)
         calls = self.budget.plays(iteration, state.plays, profiles, self.method.growth)
+        if self.method.settings.samples_per_iteration:
+            # Plays that an earlier process made for this iteration are a part of it.
+            left = sum(len(plays) for kind, plays in waiting if kind == "samples")
+            calls = max(
+                min(calls, self.method.settings.samples_per_iteration - left), 0
+            )
         if not (profiles or self.method.can_replay):
             calls = 0  # The oracle's episodes were all that was new.
         end = state.plays + calls

@@ -241,10 +241,12 @@ class _Run:
     def _plan(self, batches: BatchStore) -> None:
         """Names what decides the requests, if the model has use for those of others."""
         budget, estimation = self._psro.budget, self._psro.estimation
-        if budget.total and self._method.model.takes_any_play:
-            facts = budget.total, budget.iterations, budget.tries, estimation.lookahead
-            batches.plan = zlib.crc32(repr(facts).encode()) + 1
-            batches.takes_unplanned = not estimation.lookahead
+        is_adaptive = self._method.settings.borrows
+        if (budget.total or is_adaptive) and self._method.model.takes_any_play:
+            limits = budget.total and (budget.total, budget.iterations, budget.tries)
+            batches.plan = zlib.crc32(repr((limits, estimation.lookahead)).encode()) + 1
+            # Adaptive sampling asked for other plays when formats 1 and 2 were written.
+            batches.takes_unplanned = not (is_adaptive or estimation.lookahead)
 
     def _take_leftovers(self, batches: BatchStore) -> None:
         """Counts the plays that were made for other limits, and has them used."""

@@ -118,7 +118,8 @@ def test_a_stored_run_with_roles_ranks_its_moves_as_released(name, folder):
     result = teegta.load(folder)
     stored = table(folder / "equilibria.csv")[0]
     del stored["regret_high"]  # It comes from random draws.
-    assert_holds(result.equilibria[:1], [stored], 1e-3)
+    # The release's payoffs had a selection bias.
+    assert_holds(result.equilibria[:1], [stored], 2e-3)
     ranked = {(row["state"], str(row["strategy"])): row for row in result.ranking}
     for row in table(folder / "ranking.csv"):
         cells = {column: row[column] for column in ("probability", "payoff", "regret")}

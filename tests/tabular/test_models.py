@@ -152,7 +152,7 @@ def test_a_models_size_does_not_grow_with_its_plays(kind):
     model.update(simulator.sample(profile, 1000, 0))
     size = len(pickle.dumps(model))
     model.update(simulator.sample(profile, 50_000, 1))
-    assert len(pickle.dumps(model)) == size
+    assert len(pickle.dumps(model)) < size + 200  # Some plays' numbers are longer.
 
 
 @pytest.mark.parametrize("compiled", [True, False])

@@ -144,7 +144,7 @@ class RoleGame:
         """Returns the external reach (L,), and (L, D) the features' sums."""
         tree = self.tree
         external, shares = self._reach(behaviour[None], self.chance)
-        result = np.zeros(self.payoffs.coefficients.shape, complex)
+        result = np.zeros((len(tree), self._weights.shape[1]), complex)
         for path, blocks in enumerate(tree.blocks):
             moments = self._moments(path, self.mixture(path, shares))
             for block, own in zip(blocks, moments, strict=True):

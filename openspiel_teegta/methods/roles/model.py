@@ -49,8 +49,8 @@ class RoleModel(Model):
         if made := [traces for traces in batches if len(traces)]:
             rows = np.concatenate([traces.observations for traces in made])
             payoffs = np.concatenate([each.payoffs for each in made])
-            self._screen(rows, payoffs)
             self.add(rows, payoffs, len(rows))
+            self._screen(rows, payoffs)
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""

@@ -87,7 +87,7 @@ class PairGame(RoleGame):
     def payoff(self, own: np.ndarray, other: np.ndarray, guesses: bool) -> np.ndarray:
         """Returns those of some leaves against others, in a game with one path."""
         lead = self._leads[0][own, other]
-        is_known = guesses | (own == other) | (self._pair[own, other].toarray() > 0)
+        is_known = guesses | (own == other) | (self._pair(own, other) >= 0)
         return np.where(is_known, self.total / 2 + lead, np.nan)
 
     def errors(
@@ -103,13 +103,11 @@ class PairGame(RoleGame):
         own, other, weights = map(
             np.concatenate, zip(*self._met(behaviour), strict=True)
         )
-        pair = self._pair[own, other].toarray() - 1
+        pair = self._pair(own, other)
         signs = np.where(own < other, 1, -1)
         noise = self._noise.at(pair)
         noise = noise._replace(tail=noise.tail * signs)
-        columns = np.unique(
-            np.minimum(own, other) * size + np.maximum(own, other), return_inverse=True
-        )[1]
+        columns = np.unique(self._key(own, other), return_inverse=True)[1]
         entries = signs * weights * np.sqrt(noise.variance), (own, columns)
         matrix = sparse.csc_array(entries, (size, columns.max(initial=0) + 1))
         gaps = np.append(played.leads.means[:, 0] - self._shrunk, 0)[pair]
@@ -119,6 +117,15 @@ class PairGame(RoleGame):
             np.bincount(own, signs * weights * gaps, size),
             np.bincount(own, weights * (pair < 0), size),
         )
+
+    def _key(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.minimum(own, other) * len(self.tree) + np.maximum(own, other)
+
+    def _pair(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Returns the number of each pair of leaves among those played, or else -1."""
+        known, keys = self._key(*self._played[:2]), self._key(own, other)
+        places = np.searchsorted(known, keys)
+        return np.where(np.append(known, -1)[places] == keys, places, -1)
 
     def _met(self, behaviour: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Yields by path the pairs of different leaves, and how often each arises."""
@@ -132,11 +139,7 @@ class PairGame(RoleGame):
 
     def _fit(self, uses_means: bool) -> None:
         played = self._played = self._pairs_played()
-        leads, size = played.leads, len(self.tree)
-        ends = np.append(played.first, played.second)
-        numbers = np.tile(np.arange(1, len(leads.counts) + 1), 2)
-        others = np.append(played.second, played.first)
-        self._pair = sparse.csr_array((numbers, (ends, others)), (size, size))
+        leads = played.leads
         squares = leads.squares.sum() + leads.counts @ leads.means[:, 0] ** 2
         spread = np.array([squares / max(leads.counts.sum(), 1)])
         self._centres, self.spreads = np.array([self.total / 2]), np.sqrt(spread)

@@ -83,10 +83,10 @@ class TabularModel(Model):
         if not batches:
             return
         self._cached = self._plain = None
-        rows = stack_observations([traces.observations for traces in batches])
-        self._screen(rows, np.concatenate([traces.payoffs for traces in batches]))
         self._absorb(batches)
         self._note_plays(sum(map(len, batches)))
+        rows = stack_observations([traces.observations for traces in batches])
+        self._screen(rows, np.concatenate([traces.payoffs for traces in batches]))
 
     def estimate(self) -> Estimate:
         """Returns the model as it stands."""

@@ -10,8 +10,8 @@ from ....core.game import ExtensiveGame
 from ...noise import Noise, Residuals
 from .chance import ChancePosterior
 
-# The few leaves that most plays go to count for no more plays than this in a mean.
-_MOST_PLAYS = 4
+# For `errors`, a leaf's variance is drawn to the usual one as if by this many plays.
+_PRIOR_PLAYS = 4
 # Plays are aimed by the margins at this level. A higher one gives a skewed move more.
 _AIMING = 0.8
 
@@ -150,10 +150,17 @@ class Estimate:
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """(N, P) their variances for weighing means, and so not on the safe side."""
+        """(N, P) their variances for weighing means, and so not on the safe side.
+
+        A stored run's learned estimates depend on these, so they have to stay.
+        """
+        own, freedom = np.maximum(self.plays - 1, 0)[:, None], self._freedom.sum()
+        usual = self._usual_noise if freedom else self.unvisited_variance
+        variances = (self.squares + _PRIOR_PLAYS * usual) / (own + _PRIOR_PLAYS)
+        # The variance is itself an estimate, which Student's t allows for.
+        variances *= 1 + 2.5 / (own + min(freedom, 20) + 1)
         # Until leaves are played twice, noise cannot be told from their differences.
-        share = 1 if self._freedom.any() else 0.25
-        return self._of_means(self._by_node(self._residuals.moderated.variance)) * share
+        return self._of_means(variances) * (1 if freedom else 0.25)
 
     def _of_means(self, noise: np.ndarray) -> np.ndarray:
         of_means = noise / np.maximum(self.plays, 1)[:, None]
@@ -189,6 +196,8 @@ class Estimate:
     @property
     def _usual_noise(self) -> np.ndarray:
         """(P,) a typical leaf's variance."""
-        weights = np.minimum(self._freedom, _MOST_PLAYS)
-        total = (weights / np.maximum(self._freedom, 1)) @ self.squares[self._rows]
-        return total / max(weights.sum(), 1)
+        leaves = np.flatnonzero(self.is_measured & (self.plays > 1))
+        freedom = self.plays[leaves] - 1
+        # The few leaves that most plays go to must not speak for all of the others.
+        weights = np.minimum(freedom, _PRIOR_PLAYS)
+        return (weights / freedom) @ self.squares[leaves] / max(weights.sum(), 1)
