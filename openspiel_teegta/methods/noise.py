@@ -21,12 +21,15 @@ from ..core.scales import ROUNDING
 # The other leaves count for so many plays. More is steadier, and slower to believe that
 # a leaf is quiet. They fade once a payoff that comes in 1 play of 20 would have shown.
 _PRIOR_PLAYS, _FADING_PLAYS = 4, 60
+# For a leaf with so many times less variance they may fade sooner, down to these plays.
+_QUIET, _LEAST_FADING = 10, 8
 # However many leaves there are, one may differ from them. With fewer degrees of freedom
 # than the least, margins grow faster than their coverage.
-_MOST_PRIOR_FREEDOM, _LEAST_FREEDOM = 20, 2
-# The expansion has about 0.4 here. But a sample's skewness is far too low just where
-# its mean is, as it lacks the large payoffs. More is safer, and wider for normal noise.
-_TAIL = 1.5
+_MOST_PRIOR_FREEDOM, _LEAST_FREEDOM = 20, 1.4
+# The expansion has about 0.4 here. But a sample's skewness is too low just where its
+# mean is, as it lacks the large payoffs, and a small sample's by this share more. More
+# of either is safer, and wider for normal noise.
+_TAIL, _CENSORED = 1.3, 1.5
 # See `Residuals.cautious`: the weight of unequal variances, and the plays after which a
 # leaf's own variance stands. More is safer and wider.
 _UNEQUAL, _FEW_PLAYS = 30, 40
@@ -37,6 +40,9 @@ _MOST_SPREADS, _MOST_RAISE = 3, 30
 _SETTLING_PLAYS, _MOST_SETTLING = 120, 60
 # From this total on, that floor grows. Sooner finds more, and costs more plays.
 _GROWING_FROM = 100
+
+BIAS_AT_TIES = 2.0
+"""Among moves that are truly equal, selection bias is this multiple of its estimate."""
 
 
 class Noise(NamedTuple):
@@ -113,14 +119,15 @@ class Residuals:
     def moderated(self) -> Noise:
         """(L, P) the noise of one play."""
         free, prior = self.freedom, self._prior
-        weights = _PRIOR_PLAYS * np.exp(-free / _FADING_PLAYS)
+        weights = _PRIOR_PLAYS * fading(free) * self._plausibility
         borrowed = weights * prior.variance
         total = self.squares + borrowed
+        tail = _share(self._cumulants, total) + _share(borrowed, total) * prior.tail
         return Noise(
             total / (free + weights),
             _share(self.squares, total) / np.sqrt(np.maximum(free, 1)),
             _share(borrowed, total) * prior.common,
-            _share(self._cumulants, total) + _share(borrowed, total) * prior.tail,
+            tail * (1 + _CENSORED * fading(free)),
         )
 
     def cautious(self, sizes: np.ndarray) -> Noise:
@@ -132,7 +139,7 @@ class Residuals:
         """
         noise, free = self.moderated, self.freedom
         unlike = free.any() / (np.count_nonzero(free >= 1) + 2)
-        least = np.minimum(unlike * (1 + _UNEQUAL * self._heterogeneity), _MOST_SPREADS)
+        least = np.minimum(unlike * (1 + _UNEQUAL * self.heterogeneity), _MOST_SPREADS)
         least = least * self.spread * np.maximum(1 - free / _FEW_PLAYS, 0) ** 2
         most = np.where(free < 1, np.inf, _MOST_RAISE * noise.variance)
         variance = np.maximum(noise.variance, np.minimum(least, most))
@@ -145,6 +152,18 @@ class Residuals:
             np.where(is_steady, hidden, variance),
             *(each * ~is_steady for each in (noise.own, common, noise.tail)),
         )
+
+    @property
+    def _plausibility(self) -> np.ndarray:
+        """(L, P) how well the prior explains a leaf that varies, but far less.
+
+        It does if its noise is mostly that of rare payoffs, which come about once in
+        as many plays as the square of its skewness.
+        """
+        prior, own = self._prior, _share(self.squares, self.freedom)
+        quiet = np.maximum(1 - _QUIET * _share(own, prior.variance), 0) * (own > 0)
+        rarity = _share(prior.tail**2, prior.variance)
+        return np.exp(-self.freedom * quiet / (_LEAST_FADING + 3 * rarity))
 
     @cached_property
     def _cumulants(self) -> np.ndarray:
@@ -173,8 +192,8 @@ class Residuals:
             _share((weights * self._cumulants).sum(axis=0), total),
         )
 
-    @property
-    def _heterogeneity(self) -> np.ndarray:
+    @cached_property
+    def heterogeneity(self) -> np.ndarray:
         """(P,) the share of Bartlett's statistic that equal variances cannot give."""
         again = self.freedom[:, 0] >= 1
         free, squares = self.freedom[again], self.squares[again]
@@ -189,6 +208,11 @@ def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return part / np.where(whole > 0, whole, np.inf)
 
 
+def fading(plays: np.ndarray) -> np.ndarray:
+    """Returns a weight from 1 to 0 for what so many plays may not have shown."""
+    return np.exp(-plays / _FADING_PLAYS)
+
+
 def enough_plays(total: float, leaves: int) -> float:
     """Returns the plays that every likely move gets, however bad it looks.
 
@@ -198,12 +222,18 @@ def enough_plays(total: float, leaves: int) -> float:
     return growth * min(_SETTLING_PLAYS / leaves, _MOST_SETTLING)
 
 
-def selection_bias(chances: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+def selection_bias(
+    chances: np.ndarray, variances: np.ndarray, rivals: np.ndarray
+) -> np.ndarray:
     """Returns by how much moves are overrated for having been picked by their means.
 
-    Each has one of these `chances` of being the best, and an error with one of these
-    standard `deviations`. Its bias is the mean of that share of the largest errors.
+    It is the mean of a truncated normal (the inverse Mills ratio).
+
+    Args:
+        chances: Each one's of being the best at its state.
+        variances: Those of their errors.
+        rivals: The same for the other moves there, weighted by their chances.
     """
     chances = np.clip(chances, 0.05, 1)
     density = np.exp(-(special.ndtri(chances) ** 2) / 2) / math.sqrt(2 * math.pi)
-    return deviations * density / chances
+    return _share(variances, np.sqrt(variances + rivals)) * density / chances

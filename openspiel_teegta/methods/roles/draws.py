@@ -12,13 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..noise import Noise, Residuals, split_normal
+from ..noise import Noise, Residuals, fading, split_normal
 from .game import LeafValues, RoleGame
 from .pairs import PairGame
 
 _PLAYS_AT_ONCE = 20_000
 # An unvisited leaf's standard deviation, in its player's. Wider is safer and looser.
 _UNVISITED_WIDTH = 2.0
+# The share of a leaf's variance that each kind of feature may have, unknown to a few
+# plays. More is safer where the solution is far from the plays, and looser.
+_UNSHOWN = 0.3
 
 
 class PosteriorDraws(NamedTuple):
@@ -96,7 +99,11 @@ def _errors(
     misses += unplayed * np.minimum(unplayed, modes)
     effects = np.array([each.effect for each in game.payoffs.scales])[game.tree.player]
     variance += misses * effects * game.payoffs.units**2
-    return *_bootstrap(game, shares), variance, unplayed
+    matrix, noise, of_play = _bootstrap(game, shares)
+    # The regression draws a quiet leaf's scale to the others' for too long.
+    units, own = game.payoffs.units**2, game.payoffs.variances + of_play.variance
+    variance *= np.divide(own, units, out=np.ones(len(own)), where=own < units)
+    return matrix, noise, variance, unplayed
 
 
 def _profile_probabilities(
@@ -138,11 +145,17 @@ def _prior_variance(
     pull = payoffs.solved(leaf, asked)
     for part, design in payoffs.blocks(leaf):
         shares[part] += design @ pull * payoffs.weights[part] / scales.noise
-    return payoffs.units[leaf] ** 2 * (pull**2 / scales.prior[columns.kinds]).sum()
+    # Few plays may not show an effect of the others' moves, and the prior lacks it.
+    prior, sizes = scales.prior[columns.kinds], np.bincount(columns.kinds)
+    least = _UNSHOWN * fading(game.profiles.visits[leaf]) / sizes[columns.kinds]
+    widest = np.maximum(prior, least)
+    return payoffs.units[leaf] ** 2 * ((pull / prior) ** 2 @ widest)
 
 
-def _bootstrap(game: RoleGame, shares: np.ndarray) -> tuple[sparse.csc_array, Noise]:
-    """Returns (L, plays) each play's residuals in each value, and the noise (L,)."""
+def _bootstrap(
+    game: RoleGame, shares: np.ndarray
+) -> tuple[sparse.csc_array, Noise, Noise]:
+    """Returns the residuals (L, plays) in the values, their noise, and one play's."""
     profiles, payoffs, size = game.profiles, game.payoffs, len(game.tree)
     leaf, profile = profiles.leaf[profiles.profile], profiles.profile
     share = shares[profile] * profiles.weight / profiles.total[profile]
@@ -156,7 +169,7 @@ def _bootstrap(game: RoleGame, shares: np.ndarray) -> tuple[sparse.csc_array, No
     noise = of_play.at(leaf).summed(share / roots, leaf, size)
     terms = share * residuals * np.sqrt((profiles.visits + 1) / (freedom + 1))[leaf]
     shape = size, len(profiles.paths)
-    return sparse.csc_array((terms, (leaf, profiles.play)), shape), noise
+    return sparse.csc_array((terms, (leaf, profiles.play)), shape), noise, of_play
 
 
 def _noise(

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...core.intervals import CONFIDENCE, Interval, around
-from ..noise import enough_plays, selection_bias
+from ..noise import BIAS_AT_TIES, enough_plays, selection_bias
 from .assumptions import beyond_plays
 from .draws import draw_posterior
 from .model import RoleModel
@@ -14,8 +14,6 @@ from .pairs import PairGame
 
 # More draws give steadier bounds, and take longer.
 _DRAWS = 400
-# Among moves that are truly equal, selection bias is this multiple of its estimate.
-_BIAS_AT_TIES = 1.4
 # The regret has no upper bound while an untried move, or unplayed profiles, arise so
 # often, or plays are so few. Stricter limits give bounds later, which fail less often.
 _UNTRIED, _UNPLAYED = 0.01, 0.05
@@ -58,16 +56,18 @@ class Inference:
         plain = around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
         bias = self._selection_bias(draws[:, : sequences.size])
         estimate = plain.estimate - bias * (not self._model.uses_means)
-        return Interval(estimate, plain.low - _BIAS_AT_TIES * bias, plain.high)
+        return Interval(estimate, plain.low - BIAS_AT_TIES * bias, plain.high)
 
     def _selection_bias(self, draws: np.ndarray) -> np.ndarray:
         """Returns (P,) that of the moves that are played, whose values these are."""
         sequences, behaviour = self._game.sequences, self._behaviour
-        chances = sequences.sums(self.best_probabilities * (behaviour > _UNTRIED))
-        deviations = sequences.sums(draws * sequences.realization(behaviour)).std(
-            axis=0
-        )
-        biases = selection_bias(chances, deviations) * self._model.knows_noise
+        played, errors = sequences.realization(behaviour), draws.var(axis=0)
+        others = self.best_probabilities * (behaviour <= _UNTRIED)
+        rivals = sequences.sums(others * errors) * sequences.sums(played) ** 2
+        rivals = rivals / np.maximum(sequences.sums(others), 1e-9)
+        variances = sequences.sums(draws * played).var(axis=0)
+        biases = selection_bias(1 - sequences.sums(others), variances, rivals)
+        biases = biases * self._model.knows_noise
         return np.bincount(sequences.player, biases, len(self._game.sizes))
 
     @functools.cached_property

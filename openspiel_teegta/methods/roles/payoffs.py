@@ -64,6 +64,7 @@ class Payoffs:
     Attributes:
         scales: Each player's.
         units: (L,) the standard deviation of each leaf's payoffs.
+        variances: (L,) their variance by the leaf's own plays alone.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
         residuals: (C,) each profile's mean less the regression.
@@ -79,7 +80,7 @@ class Payoffs:
         self.coefficients = np.zeros((len(tree), features.logs.shape[1]), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
         self.weights = profiles.total.astype(float)
-        self._centres, self.units = np.zeros((2, len(tree)))
+        self._centres, self.units, self.variances = np.zeros((3, len(tree)))
         self._factors: dict[int, np.ndarray] = {}
         self.scales = list(map(self._fit, range(tree.structure.num_players)))
         if plain:
@@ -140,6 +141,7 @@ class Payoffs:
         usual = (squares.sum() + unit**2) / (visits.sum() - len(leaves) + 1)
         shrunk = (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
         self.units[leaves] = np.sqrt(shrunk)
+        self.variances[leaves] = squares / np.maximum(visits - 1, 1)
 
     def _noise_and_effect(self, own: np.ndarray) -> tuple[float, float]:
         """Returns two variances from the profiles that were played again."""

@@ -6,6 +6,7 @@ so that the model learns how payoffs change with it.
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from typing import cast
@@ -18,6 +19,7 @@ from ...core.strategies import LegalTable, Lottery, RandomStrategy
 from .model import RoleModel
 from .pairs import PairGame
 from .solution import RoleSolution
+from .table import PayoffTable
 
 # Plays before the first solution. With fewer it aims the next ones sooner, and worse.
 _FIRST_ROUND = 200
@@ -27,6 +29,8 @@ _RANDOM_SHARE = 0.08
 # The largest share of members who explore, and that of their moves that is uniform.
 # More covers more moves, and takes the plays further from the solution.
 _MOST_EXPLORERS, _UNIFORM_SHARE = 0.4, 0.15
+# A move that is this likely to be best may be the last solution's. Less costs plays.
+_PLAUSIBLE = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +84,10 @@ def role_requests(
     moves = solution.game.sequences.size + 1 if solution else 1
     count = min(plays, max(min(_MOST_PROFILES, _MOVES_A_ROUND // moves), 10))
     members, nowhere = sum(model.structure.sizes), (-1,) * model.structure.num_players
+    if solution and is_adaptive:
+        for profile in itertools.islice(_crowds(solution, rng), count // 8):
+            plays, count = plays - 1, count - 1
+            yield Request(profile, 1, indices=nowhere)
     for share in np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist():
         if solution and is_adaptive and rng.random() > _RANDOM_SHARE:
             profile = _near(solution, rng)
@@ -88,6 +96,27 @@ def role_requests(
         else:
             profile = (RandomMixture(int(rng.integers(2**62))),) * members
         yield Request(profile, share, indices=nowhere)
+
+
+def _crowds(solution: RoleSolution, rng: np.random.Generator) -> Iterator[Profile]:
+    """Yields for each move that may be best a profile in which all members make it.
+
+    That is if no play has had one, as a solution there would have no bound. Members who
+    see different things cannot all make one move, so this is for tables alone.
+    """
+    game, behaviour = solution.game, solution.answer.behaviour
+    if isinstance(game, PairGame) or not PayoffTable.suits(game):
+        return
+    tree, sequences = game.tree, game.sequences
+    is_full = (
+        game.profiles.by_leaf.max(axis=0).toarray().ravel() >= game.sizes[tree.player]
+    )
+    chances = solution.inference.best_probabilities.copy()
+    chances[tree.own_moves[is_full, 0]] = 0
+    for move in rng.permutation(np.flatnonzero(chances >= _PLAUSIBLE)):
+        is_own = sequences.state == sequences.state[move]
+        shares = np.where(is_own, np.arange(sequences.size) == move, behaviour)
+        yield (_strategy(solution, shares, rng),) * int(game.sizes.sum())
 
 
 def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
@@ -99,8 +128,8 @@ def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     noise = scale * rng.normal(size=len(behaviour))
     usual = sequences.normalised(behaviour * np.exp(noise))
     # Explorers favour what may be best and is not being played anyway.
-    lacks = ~game.tried | solution.inference.undersampled
-    promise = np.sqrt(best_probabilities) * (1.05 - behaviour) + lacks + 1e-12
+    promise = np.sqrt(best_probabilities) + solution.inference.undersampled
+    promise = promise * (1.05 - behaviour) + ~game.tried + 1e-12
     aimed, uniform = map(sequences.normalised, (promise, np.ones_like(promise)))
     exploring = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
     if isinstance(game, PairGame):

@@ -162,6 +162,11 @@ class Estimate:
         # Until leaves are played twice, noise cannot be told from their differences.
         return self._of_means(variances) * (1 if freedom else 0.25)
 
+    @property
+    def has_unequal_noise(self) -> bool:
+        """Whether some leaves are plainly noisier than others."""
+        return bool(self._residuals.heterogeneity.any())
+
     def _of_means(self, noise: np.ndarray) -> np.ndarray:
         of_means = noise / np.maximum(self.plays, 1)[:, None]
         return np.where(self.is_measured[:, None], of_means, self.prior_variance)

@@ -15,7 +15,7 @@ from scipy import special
 
 from ....core.intervals import CONFIDENCE, Interval, around, normal_quantile
 from ....core.rules import CHANCE
-from ...noise import selection_bias
+from ...noise import BIAS_AT_TIES, selection_bias
 from .action_values import Errors
 from .draws import Terms, draw_sums
 from .estimate import Estimate
@@ -106,8 +106,10 @@ def solution_payoffs(
     values = Errors(estimate, behaviour).action_values(realization)
     sets, played = tree.sequence_infoset, realization[: tree.num_sequences]
     chances = np.bincount(sets, values.chances * (behaviour > 0))
-    deviations = np.sqrt(np.bincount(sets, played**2 * values.variances))
-    biases = selection_bias(chances, deviations)
+    rivals = np.bincount(sets, values.chances * (behaviour == 0) * values.variances)
+    rivals = rivals * np.bincount(sets, played) ** 2 / np.maximum(1 - chances, 1e-9)
+    variances = np.bincount(sets, played**2 * values.variances)
+    biases = BIAS_AT_TIES * selection_bias(chances, variances, rivals)
     bias = np.bincount(tree.infoset_player, biases, tree.num_players)
     realizations = [realization] * tree.num_players
     return payoff_interval(

@@ -21,8 +21,9 @@ from .unexplored import Unexplored, UnexploredMove
 
 # A sum over many states is close to normal, so a large model needs few draws.
 _CELLS, _LEAST_DRAWS, _MOST_DRAWS = 60_000, 48, 300
-# No regret at all is not claimed while a likely move has fewer plays than this.
-_FEW_PLAYS = 10
+# See `_is_hasty`: a move's plays, all plays, and a bound in standard deviations of the
+# utilities. Higher limits withhold more bounds, of which fewer would have been wrong.
+_LEAST_PLAYS, _FEW_PLAYS, _FEW_IN_ALL, _SMALL_BOUND = 3, 15, 100, 0.25
 # See `_cautious_posterior`. More shrinkage narrows the bound, and risks its coverage.
 _LEAST_REACH = 0.1
 
@@ -77,7 +78,7 @@ def regret_intervals(
     upper = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
     least = unexplored.least_played()
     is_settled = not (is_bounded and least and least.plays < unexplored.enough)
-    is_hasty = not is_settled and least and least.plays < _FEW_PLAYS and not upper
+    is_hasty = not is_settled and least and _is_hasty(estimate, least.plays, upper)
     if is_hasty or (optimistic and not estimate.unvisited_variance.any()):
         is_bounded = False
     upper = upper if is_bounded else np.array(np.inf)
@@ -85,6 +86,17 @@ def regret_intervals(
     true = restricted._replace(high=upper)
     untried = unexplored.untried() if is_bounded else (0, 0.0)
     return RegretBounds(restricted, true, blocking, least, is_settled, untried)
+
+
+def _is_hasty(estimate: Estimate, plays: int, upper: np.ndarray) -> bool:
+    """Returns whether a bound rests too much on a likely move with so few plays.
+
+    A small one rules that move out. That is safe only where the plays have shown that
+    noise is the same everywhere.
+    """
+    is_small = upper < _SMALL_BOUND * np.sqrt(estimate.unvisited_variance).max()
+    may_differ = estimate.plays[0] < _FEW_IN_ALL or estimate.has_unequal_noise
+    return plays < _LEAST_PLAYS or bool(plays < _FEW_PLAYS and is_small and may_differ)
 
 
 def _cautious_posterior(estimate: Estimate, reach: np.ndarray) -> ChancePosterior:
