@@ -20,19 +20,21 @@ _HELD_OUT = 6000
 _compiled = functools.lru_cache(2)(compile_game)
 _RARE_JACKPOT = functools.partial(hard_cases.jackpot, chance=0.03)
 _SKEWED_GAME1 = Case("", GAME1, kind=SkewedSimulator)
+_DICE = Family("", "liars_dice(dice_sides=3)", 0)
 _TOTALS: list[tuple[str, Game, int, int]] = [
-    (KUHN.title, KUHN, 3000, 500),
-    (GAME1.title, GAME1, 3000, 500),
+    (KUHN.title, KUHN, 3000, 200),
+    (GAME1.title, GAME1, 3000, 300),
     (GAME2.title, GAME2, 10_000, 120),
-    (GAME3.title, GAME3, 30_000, 24),
+    (GAME3.title, GAME3, 30_000, 16),
     (LEDUC.title, LEDUC, 5000, 30),
-    (LEDUC.title, LEDUC, 30_000, 16),
-    ("Game 1, skewed noise", _SKEWED_GAME1, 3000, 500),
-    ("Open moves, skewed noise", hard_cases.skewed, 3000, 500),
-    ("Jackpot", hard_cases.jackpot, 1000, 100),
-    ("Jackpot", hard_cases.jackpot, 5000, 50),
-    ("Rare jackpot", _RARE_JACKPOT, 1000, 100),
-    ("Bargaining", hard_cases.bargaining, 20_000, 24),
+    (LEDUC.title, LEDUC, 30_000, 8),
+    ("Liar's dice, 3 sides", _DICE, 2000, 40),
+    ("Game 1, skewed noise", _SKEWED_GAME1, 3000, 200),
+    ("Open moves, skewed noise", hard_cases.skewed, 3000, 100),
+    ("Jackpot", hard_cases.jackpot, 1000, 30),
+    ("Jackpot", hard_cases.jackpot, 5000, 20),
+    ("Rare jackpot", _RARE_JACKPOT, 1000, 30),
+    ("Bargaining", hard_cases.bargaining, 20_000, 8),
 ]
 _TARGETS: list[tuple[str, Game, float, int]] = [
     ("Bargaining", hard_cases.bargaining, 0.1, 30),

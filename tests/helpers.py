@@ -8,6 +8,7 @@ import pyspiel
 from hypothesis import strategies as st
 from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import expected_game_score
+from scipy import stats
 
 import openspiel_teegta as teegta
 from openspiel_teegta.sources.openspiel.lazy import Cursor
@@ -135,6 +136,17 @@ def value(game, policy):
 
 def pure_value(game, profile):
     return value(game, PurePolicy(game, profile))
+
+
+def most_misses(runs):
+    """Returns the number that a true coverage of 85% exceeds 9 times in 10."""
+    return int(stats.binom.ppf(0.1, runs, 0.15)) - 1
+
+
+def assert_covers(held):
+    """Checks independent 95% intervals. With fewer, too many right ones would fail."""
+    assert len(held) >= 100
+    assert len(held) - np.count_nonzero(held) <= most_misses(len(held))
 
 
 def assert_mean_is(samples, expected, sigmas=4.5):

@@ -12,10 +12,12 @@ from .plays import distinct_rows
 # Up to so many payoffs at either end are outliers if their gap to the others is this
 # multiple of those others' range. A lower one also names more that are just skewed.
 _MOST_OUTLIERS, _GAP, _LEAST_PLAYS = 5, 10, 8
-# Sums are wrong if they are so many standard errors off, by so many plays. Runs are
-# tested again and again, and a false alarm would end one. Logs need fewer plays.
-_CRITICAL_T, _SURE_PLAYS, _SURE_ROWS = 8, 10, 3
-# Payoffs may have been rounded, by this share of their range.
+# Sums are wrong if they are so many standard errors off, in so many plays of a history.
+_CRITICAL_T, _LEAST_GROUP = 8, 10
+# The plays in all that it takes if sums vary, and if they do not. A rare payoff must
+# have had time to show. A false alarm would end a run, and costs a log nothing.
+_SURE_PLAYS, _SURE_ROWS = (60, 10), (20, 3)
+# Payoffs may have been rounded: to their last decimal, or by this share of their range.
 _ROUNDED = 0.02
 # A log's sums have no noise if this share of them are right.
 _EXACT = 0.97
@@ -48,7 +50,8 @@ class Screening:
         total: float | None = None,
     ) -> None:
         self._players, self._total, self._plays = players, total, 0
-        self._starts = np.cumsum([0, *(sizes or [1] * len(players))])[:-1]
+        *self._starts, self._members = np.cumsum([0, *(sizes or [1] * len(players))])
+        self._decimals = 0
         # For each player the highest payoffs, and the same of the negated ones.
         self._highest: list[list[_Marked]] = [[] for _ in range(2 * len(players))]
         self._sums: dict[bytes, tuple[np.ndarray, _Marked]] = {}
@@ -70,7 +73,7 @@ class Screening:
 
         ends = [payoffs, -payoffs]
         if payoffs.shape[1] > len(self._starts):
-            ends = [np.maximum.reduceat(each, self._starts, axis=1) for each in ends]
+            ends = [np.fmax.reduceat(each, self._starts, axis=1) for each in ends]
         for kept, values in zip(self._highest, np.hstack(ends).T, strict=True):
             least = kept[-1].value if len(kept) > 2 * _MOST_OUTLIERS else -np.inf
             higher = np.flatnonzero(values > least)
@@ -82,6 +85,10 @@ class Screening:
             kept += (marked(at, values[at]) for at in best[: 2 * _MOST_OUTLIERS + 1])
             _trim(kept)
         if self._total is not None and len(rows):
+            while self._decimals < 9 and not np.allclose(
+                payoffs, payoffs.round(self._decimals), 1e-12, 0
+            ):
+                self._decimals += 1
             self._add_sums(rows, payoffs.sum(axis=1) - self._total, marked)
 
     def merge(self, other: "Screening") -> None:
@@ -110,7 +117,7 @@ class Screening:
                     f"The payoff {sign * kept[0].value + 0:g} of {player!r} "
                     f"({kept[0].place}){others} is far from the next, "
                     f"{sign * kept[count].value + 0:.3g}. It was kept, and may decide "
-                    "the solution. Check whether it is an error."
+                    "the solution. Check whether it is an error or a rare payoff."
                 )
         return ""
 
@@ -141,13 +148,14 @@ class Screening:
         totals = np.array(parts)
         whole = moments.grouped(totals, np.zeros(len(totals), int), 1)
         counts, means, squares, _ = moments.split(np.vstack([whole, totals]))
-        means, squares, least = means[:, 0], squares[:, 0], _SURE_PLAYS
-        freedom = (counts[1:] - 1).sum()
-        usual = squares[1:].sum() / max(freedom, 1)
+        means, squares = means[:, 0], squares[:, 0]
+        usual = squares[1:].sum() / max((counts[1:] - 1).sum(), 1)
         variances = np.maximum(squares / np.maximum(counts - 1, 1), usual)
-        is_exact = usual**0.5 <= self._tolerance
-        is_tested = (counts >= least) | ((counts > 1) & is_exact & (freedom >= least))
-        is_tested[0] |= is_log and counts[0] >= _SURE_ROWS and not squares[0] > 1e-20
+        if_varied, if_steady = _SURE_ROWS if is_log else _SURE_PLAYS
+        least = 2 if usual**0.5 <= self._tolerance else _LEAST_GROUP
+        is_tested = (counts >= least) & (counts[0] >= if_varied)
+        is_steady = variances[0] ** 0.5 < _ROUNDED * self._range
+        is_tested[0] |= is_steady and counts[0] >= if_steady
         margins = self._tolerance + _CRITICAL_T * np.sqrt(variances / counts)
         for at in np.flatnonzero(is_tested & (np.abs(means) > margins)):
             like = f" in plays like {examples[at - 1].place}" if at else ""
@@ -161,9 +169,16 @@ class Screening:
         return None
 
     @property
+    def _range(self) -> float:
+        """The widest of a player's payoffs, without outliers."""
+        ends = np.array([kept[len(kept) // 3].value for kept in self._highest])
+        return ends.reshape(2, -1).sum(axis=0).max()
+
+    @property
     def _tolerance(self) -> float:
-        highest, lowest = np.split(np.array([k[0].value for k in self._highest]), 2)
-        return _ROUNDED * (highest + lowest).max() + 1e-9 * np.abs(highest).max()
+        size = max(abs(kept[0].value) for kept in self._highest)
+        digits = self._members * 10.0**-self._decimals / 2 if self._decimals else 0
+        return max(_ROUNDED * self._range, digits) + 1e-9 * size
 
     def _add_sums(
         self,

@@ -29,7 +29,7 @@ class Model(abc.ABC):
         population: The strategies that the model is about.
         plays: The number of plays that it has been given.
         screening: Has checked their payoffs.
-        empty_moves: If they are all from logs, the moves that none of them has.
+        empty_moves: If some are from logs, the moves that none of them has.
         takes_any_play: Whether plays count without their strategies being known.
         policy_note: What policy.json has to say if `states` are not all.
     """

@@ -179,7 +179,7 @@ class Standing:
             screening.check_sums()
             method.tell(as_traces(rows[order], payoffs[order], structure))
             method.model.screening = screening
-            if not record.told:
+            if record.added:
                 filled = {step for play in record.plays() for step in play.observations}
                 method.model.empty_moves = structure.spec.empty_moves(filled)
         return method

@@ -12,6 +12,7 @@ import pytest
 import openspiel_teegta as teegta
 from benchmarks.role_games import Auction, Congestion, Rush, uniform_regret
 from openspiel_teegta.cli.main import main
+from tests import helpers
 from tests.roles import crowd
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -66,13 +67,19 @@ def test_a_hundred_members_need_no_more_plays_than_twenty():
     "make", [lambda s: Congestion(s, 8, shock=2), lambda s: Rush(s, 8, 0.05)]
 )
 def test_intervals_hold_with_a_shared_shock_and_with_a_signal(make):
-    runs, held = 25, np.zeros(2)
-    for seed in range(runs):
-        result = run(game := make(seed), 400, iterations=2, seed=seed)
+    held, how = [], {"samples_per_iteration": 150, "iterations": 1}
+    for seed in range(100):
+        result = run(game := make(seed), None, seed=seed, **how)
         (payoff, regret), last = game.judge(result.policy), result.metrics[-1]
-        held[0] += last["payoff_0_low"] <= payoff <= last["payoff_0_high"]
-        held[1] += 8 * regret <= last["regret_high"] + 1e-12
-    assert (held >= 0.95 * runs - 3 * (runs * 0.95 * 0.05) ** 0.5).all()
+        if last["regret_high"] is None:
+            held.append([True, True, False])
+            continue
+        is_paid = last["payoff_0_low"] <= payoff <= last["payoff_0_high"]
+        held.append([is_paid, 8 * regret <= last["regret_high"] + 1e-12, True])
+    payoffs, regrets, is_given = np.transpose(held)
+    helpers.assert_covers(payoffs)
+    helpers.assert_covers(regrets)
+    assert is_given.mean() >= 0.8
 
 
 def test_a_payoffs_interval_allows_for_the_luckiest_of_many_moves_being_picked():

@@ -53,7 +53,7 @@ def test_game_2_as_a_function_does_about_as_well_as_the_pyspiel_game():
         ]
     )
     helpers.assert_mean_is(regrets[:, 0] - regrets[:, 1], 0, sigmas=3)
-    assert regrets[:, 0].mean() < 2
+    assert np.median(regrets[:, 0]) < 1  # The first profile has about 8.
 
 
 def test_a_program_gives_the_very_result_of_the_function_that_it_wraps():
@@ -151,7 +151,7 @@ def test_the_lower_bounds_interval_covers_the_gain_and_all_plays_are_counted():
         ).metrics[0]
         ends.append([row["regret_lower_bound_low"], row["regret_lower_bound_high"]])
     low, high = np.transpose(ends)
-    assert np.mean((low <= 1) & (high >= 1)) > 0.95 - 2.5 * np.sqrt(0.95 * 0.05 / 150)
+    helpers.assert_covers((low <= 1) & (high >= 1))
     # It allows for the choice of who switches, which costs about one standard error.
     assert low.mean() > 1 - 3.5 * np.sqrt(2 * 0.3**2 / 20)
     assert row["regret"] is None

@@ -51,7 +51,7 @@ def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model, samplin
 )
 def test_regret_falls(name, settings):
     regrets = column(teegta.run_psro(name, **{"iterations": 15} | settings), "regret")
-    assert np.mean(regrets[len(regrets) // 2 :]) < 0.7 * regrets[0]
+    assert regrets[-1] < 0.2 * regrets[0]
 
 
 @pytest.mark.slow
@@ -63,8 +63,8 @@ def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "most"), [(1, 0.05), (2, 0.2)])
-def test_mean_final_regret_on_the_papers_games(number, most):
+@pytest.mark.parametrize(("number", "usual"), [(1, 0.018), (2, 0.057)])
+def test_mean_final_regret_on_the_papers_games(number, usual):
     regrets = [
         teegta.run_psro(
             helpers.compiled(f"python_teegta_game{number}(seed={instance})"),
@@ -74,7 +74,9 @@ def test_mean_final_regret_on_the_papers_games(number, most):
         for instance in range(5)
         for seed in range(3)
     ]
-    assert np.mean(regrets) <= most
+    # The benchmark's means, with three of these runs' standard errors.
+    assert np.mean(regrets) <= usual + 3 * np.std(regrets, ddof=1) / len(regrets) ** 0.5
+    assert np.median(regrets) <= usual
 
 
 def test_every_play_is_counted_under_both_budgets():

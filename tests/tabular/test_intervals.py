@@ -1,4 +1,5 @@
 import csv
+import itertools
 
 import numpy as np
 import pytest
@@ -13,10 +14,6 @@ from tests import helpers
 
 COIN = {"players": ["p"], "steps": [{"name": "coin", "outcomes": ["h", "t"]}]}
 CHOICE = {"players": ["p"], "steps": [{"name": "x", "player": "p"}]}
-
-
-def assert_covers(share, trials):
-    assert share >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials)
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(-50, 50)), min_size=2))
@@ -80,22 +77,22 @@ def test_a_hole_and_a_move_off_the_model_widen_an_interval():
     assert width(defect, cooperate) > 50 * width(defect, defect)
 
 
-@pytest.mark.parametrize("estimator", ["mean", "learned"])
-def test_a_fits_payoff_allows_for_the_luckiest_of_many_equal_moves(estimator):
+@pytest.mark.slow
+def test_a_fits_payoff_allows_for_the_luckiest_of_many_equal_moves():
     steps = [
-        {"name": "type", "outcomes": range(10)},
+        {"name": "type", "outcomes": range(4)},
         {"name": "x", "player": "p", "sees": ["type"], "actions": range(10)},
     ]
     rng, held = np.random.default_rng(0), []
-    for _ in range(12):
+    for estimator in ["mean", "learned"] * 50:
         rows = [
-            {"type": n // 10 % 10, "x": n % 10, "p_payoff": rng.normal()}
-            for n in range(1000)
+            {"type": n // 10 % 4, "x": n % 10, "p_payoff": rng.normal()}
+            for n in range(400)
         ]
         fit = teegta.fit(rows, {"players": ["p"], "steps": steps}, estimator=estimator)
         last = fit.metrics[0]
         held.append(last["payoff_0_low"] < 0 < last["payoff_0_high"])
-    assert_covers(np.mean(held), 12)
+    helpers.assert_covers(held)
 
 
 @pytest.mark.slow
@@ -115,23 +112,26 @@ def test_the_regret_interval_allows_for_the_solution_being_the_luckiest():
             row["restricted_regret_low"] <= regret <= row["restricted_regret_high"]
         )
     assert np.mean(wrong) > 0.5
-    assert_covers(np.mean(held), 150)
+    helpers.assert_covers(held)
+
+
+def holds(rows):
+    truth, _, low, high = np.transpose(rows)
+    return (low - 1e-9 <= truth) & (truth <= high + 1e-9)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", benchmark.CASES, ids=lambda case: case.title)
-def test_intervals_cover_the_truth_at_the_end_of_adaptive_runs(case):
-    runs = [benchmark.one_run(case, "tree", "adaptive", seed) for seed in range(40)]
+def test_intervals_cover_the_truth_at_the_end_of_adaptive_runs():
+    cases = itertools.product(benchmark.CASES, range(30))
+    runs = [benchmark.one_run(case, "tree", "adaptive", seed) for case, seed in cases]
     for name in runs[0]:
-        assert_covers(
-            benchmark.covered(np.concatenate([run[name] for run in runs])), 40
-        )
+        helpers.assert_covers(holds([run[name][0] for run in runs]))
 
 
 def test_the_trees_intervals_are_no_wider_than_needed_and_narrower_than_the_matrixs():
     runs = [benchmark.same_plays_rows(benchmark.CASES[0], seed) for seed in range(100)]
     tree, matrix = map(np.concatenate, zip(*runs, strict=True))
-    assert_covers(benchmark.covered(tree), 100)
+    helpers.assert_covers(holds(tree))
     assert benchmark.excess(tree) < 1.5
     assert np.mean(tree[:, 3] - tree[:, 2]) < 0.8 * np.mean(matrix[:, 3] - matrix[:, 2])
 

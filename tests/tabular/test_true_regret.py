@@ -28,22 +28,16 @@ def log(**payoffs):
     return [{"x": x, "a_payoff": u} for x, each in payoffs.items() for u in each]
 
 
-def most_misses(runs):
-    """Returns what 95% intervals exceed only at three standard errors."""
-    return 0.05 * runs + 3 * (0.05 * 0.95 * runs) ** 0.5
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(("game", "plays"), [(KUHN, 1500), (hard_cases.skewed, 800)])
-def test_the_upper_bound_holds_and_is_of_the_regrets_size(game, plays):
-    runs = [
-        sureness.planned(game, s, total_samples=plays, iterations=5) for s in range(30)
-    ]
+@pytest.mark.parametrize("game", [KUHN, hard_cases.skewed])
+def test_the_upper_bound_holds_and_is_of_the_regrets_size(game):
+    how = {"total_samples": 1500, "iterations": 2}
+    runs = [sureness.planned(game, seed, **how) for seed in range(100)]
     regrets, tops = np.array([[x, r.metrics[-1]["regret_high"]] for r, x in runs]).T
-    assert np.count_nonzero(regrets > tops + 1e-9) <= most_misses(30)
-    # With open moves, regret comes from a near-tie in one run of ten, so thirty runs
-    # do not measure it. There the bound is held to a tenth of the noise's deviation.
-    assert tops.mean() < (8 * regrets.mean() if game is KUHN else 0.1)
+    helpers.assert_covers(regrets <= tops + 1e-9)
+    # With open moves any calibrated bound has a ratio of 5.4; see docs/benchmarks.md.
+    print("RATIO", tops.mean() / regrets.mean())
+    assert tops.mean() < (5 if game is KUHN else 12) * regrets.mean()
 
 
 @pytest.mark.slow
@@ -54,8 +48,8 @@ def test_with_every_move_tried_it_closes_in_on_nash_conv(game):
     result = teegta.run_psro(simulator, total_samples=1500, iterations=8)
     row, nash_conv = result.metrics[-1], exploitability.nash_conv(game, result.policy)
     high = np.inf if row["regret_high"] is None else row["regret_high"]
-    # Twice the upper bound is several standard errors further out.
-    assert row["regret_low"] / 2 - 1e-9 <= nash_conv <= 2 * high + 0.02
+    # The bound is 1.645 standard errors out, and twice that fails 1 time in 2,000.
+    assert row["regret_low"] - 1e-9 <= nash_conv <= 2 * high + 1e-9
     assert (row["restricted_regret_high"] or 0) <= high
 
 
@@ -192,7 +186,7 @@ def test_a_target_waits_for_a_lottery_to_show_its_prize():
     how = {"structure": CHOICE, "total_samples": 600, "target_regret": 0.2}
     runs = [teegta.run_psro(simulate, seed=seed, **how) for seed in range(12)]
     stopped = [run for run in runs if run.stop_reason == "target_regret"]
-    assert len(stopped) > 6
+    assert len(stopped) >= 11
     assert all(run.policy("x", {})["m"] == 1 for run in stopped)
 
 
@@ -209,17 +203,16 @@ def test_small_noise_beside_a_huge_stake_is_not_taken_for_none():
 @pytest.mark.parametrize("fair", [0, 30])
 def test_a_nearly_fair_coin_is_covered(fair):
     runs = [sureness.coin_is_covered(0.514, fair, seed) for seed in range(120)]
-    assert (120 - np.sum(runs, axis=0) <= most_misses(120)).all()
+    for held in np.transpose(runs):
+        helpers.assert_covers(held)
 
 
 @pytest.mark.slow
 def test_nor_is_it_taken_for_fair_when_a_choice_hangs_on_it():
-    game, misses = hard_cases.coins(0.53, 30, safe=5.05), 0
-    for seed in range(40):
-        how = {"oracle": "planner", "total_samples": 1000, "iterations": 2}
-        row = teegta.run_psro(game, seed=seed, **how).metrics[-1]
-        misses += row["regret"] > row["regret_high"] + 1e-9
-    assert misses <= most_misses(40)
+    game = compile_game(hard_cases.coins(0.53, 30, safe=5.05))
+    how = {"oracle": "planner", "total_samples": 1000, "iterations": 1}
+    rows = [teegta.run_psro(game, seed=seed, **how).metrics[-1] for seed in range(100)]
+    helpers.assert_covers([r["regret"] <= r["regret_high"] + 1e-9 for r in rows])
 
 
 def test_the_summary_and_the_report_lead_with_the_verdict(tmp_path, capsys):
@@ -252,5 +245,5 @@ def test_a_bet_on_one_face_of_a_slightly_loaded_die_is_covered():
             lines.append(f't "" {len(lines)} "" {{ {payoff} }}')
     game = compile_game(pyspiel.load_efg_game("\n".join(lines) + "\n"))
     how = {"oracle": "planner", "total_samples": plays, "iterations": 1}
-    rows = [teegta.run_psro(game, seed=seed, **how).metrics[-1] for seed in range(80)]
-    assert sum(r["regret"] > r["regret_high"] + 1e-9 for r in rows) <= most_misses(80)
+    rows = [teegta.run_psro(game, seed=seed, **how).metrics[-1] for seed in range(100)]
+    helpers.assert_covers([r["regret"] <= r["regret_high"] + 1e-9 for r in rows])

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core import moments
+from ...core.plays import distinct_rows
 from ...core.scales import common_sum
 from ..noise import Noise, Residuals
 from .game import EventProbabilities, LeafValues, RoleGame
@@ -20,9 +21,8 @@ from .tree import RoleTree
 
 # The matrices of a larger game would not fit, so it is left to the regression.
 _MOST_PAIRS = 4_000_000
-# A sum that is not declared has to be borne out by so many plays, and by different
-# results of one pair or else by so many pairs. Fewer could have one sum by design.
-_LEAST_PLAYS, _LEAST_PAIRS = 10, 6
+# See `_is_league`. With fewer, plays could have one sum by design, as hawk and dove do.
+_LEAST_PLAYS, _LEAST_PAIRS = 10, 3
 
 
 def pair_sum(tree: RoleTree, plays: PlayRecord) -> float | None:
@@ -39,9 +39,23 @@ def pair_sum(tree: RoleTree, plays: PlayRecord) -> float | None:
     order = np.lexsort((groups.history, groups.play))
     order = order.repeat(groups.size[order])
     payoffs, pairs = (x[order].reshape(-1, 2) for x in (groups.payoff, groups.history))
-    results = len(np.unique(np.column_stack([pairs, payoffs]), axis=0))
-    is_telling = results > min(len(np.unique(pairs, axis=0)), _LEAST_PAIRS - 1)
-    return common_sum(payoffs) if is_telling else None
+    return common_sum(payoffs) if _is_league(pairs, payoffs) else None
+
+
+def _is_league(pairs: np.ndarray, payoffs: np.ndarray) -> bool:
+    """Returns whether plays (n, 2) with one sum would have it in self-play too.
+
+    Several pairs have met. Either side has won in one of them, or else there are twice
+    as many, whose results are only wins, ties and losses.
+    """
+    met, pair = distinct_rows(pairs)
+    count, leads = (
+        int((met[:, 0] != met[:, 1]).sum()),
+        payoffs[:, 0] - payoffs[:, 1],
+    )
+    if np.intersect1d(pair[leads > 0], pair[leads < 0]).size:
+        return count >= _LEAST_PAIRS
+    return count >= 2 * _LEAST_PAIRS and len(np.unique(payoffs)) <= 3
 
 
 class _Played(NamedTuple):
@@ -193,7 +207,7 @@ def _rated(
     spread: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns ratings (size,), and how far to trust each pair's own mean."""
-    if not (spread and len(means)):
+    if spread < 1e-250 or not len(means):
         return np.zeros(size), np.ones(len(means))
     rows = np.tile(np.arange(len(means)), 2)
     signs = np.repeat([1.0, -1.0], len(means))

@@ -58,7 +58,9 @@ class Counter:
         self.plays: list[LogRows] = []
         self.reader = PlayReader(spec, table)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
-        self._totals = moments.no_totals(0, len(spec.players))
+        # With a constant sum, the payoffs are followed by a copy that has it.
+        self._copies = 1 if spec.constant_sum is None else 2
+        self._totals = moments.no_totals(0, self._copies * len(spec.players))
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
         self._warnings: list[str] = []
 
@@ -81,7 +83,7 @@ class Counter:
             tuple(n[i] for n, i in zip(names, row, strict=True))
             for row in self._ids.tolist()
         )
-        totals = dict(zip(keys, self._totals, strict=True))
+        totals = dict(zip(keys, self._copy(self._totals, -1), strict=True))
         return Count(totals, self.reader, self._warnings + self.reader.warnings())
 
     def _merge_inner(self, plays: LogRows) -> LogRows:
@@ -101,23 +103,31 @@ class Counter:
         check_size(size := len(self._ids))
         self._totals = moments.combined(
             moments.grouped(self._totals, inverse[:known], size),
-            moments.of_plays(self._projected(plays), inverse[known:], size),
+            moments.of_plays(self._payoffs(plays), inverse[known:], size),
         )
         lines = np.concatenate([self._lines, plays.lines])
         self._lines = np.full(size, lines.max())
         np.minimum.at(self._lines, inverse, lines)
 
-    def _projected(self, plays: LogRows) -> np.ndarray:
-        return projected(plays.payoffs, self._spec.constant_sum)
+    def _payoffs(self, plays: LogRows) -> np.ndarray:
+        if self._copies == 1:
+            return plays.payoffs
+        return np.hstack(
+            [plays.payoffs, projected(plays.payoffs, self._spec.constant_sum)]
+        )
+
+    def _copy(self, totals: np.ndarray, number: int) -> np.ndarray:
+        own = totals[:, 1:].reshape(
+            len(totals), 3, self._copies, len(self._spec.players)
+        )
+        return np.hstack([totals[:, :1], *own[:, :, number].swapaxes(0, 1)])
 
     def _without_summaries(self, ends: LogRows) -> LogRows:
         """Drops rows of totals from the merged plays, and returns the other `ends`."""
-        single = moments.of_plays(
-            self._projected(ends), np.arange(len(ends)), len(ends)
-        )
+        single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
         entries = DistinctPlays(
             np.concatenate([self._ids, ends.ids]),
-            np.concatenate([self._totals, single]),
+            np.concatenate([self._copy(self._totals, 0), single]),
             np.concatenate([self._lines, ends.lines]),
             np.unique(ends.lines).tolist(),
         )

@@ -55,7 +55,8 @@ class PlayReader:
         ] * bool(count)
 
     def _note(self, plays: LogRows) -> None:
-        place, spec = f"{self._table.name}, {self._table.unit}", self._spec
+        table, spec = self._table, self._spec
+        place = f"{table.name}, {'the play from ' * bool(spec.log.play)}{table.unit}"
         self.screening.add(
             plays.ids, plays.payoffs, lambda n: f"{place} {n}", plays.lines
         )

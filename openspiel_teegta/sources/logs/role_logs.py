@@ -1,6 +1,7 @@
 """Reads plays with roles from logs, or from games in EGTAOnline's JSON."""
 
 import dataclasses
+import itertools
 import math
 import os
 import warnings
@@ -99,13 +100,19 @@ def _of_games(games: Sequence[Any]) -> WideRows:
     rng, members = np.random.default_rng(0), sum(spec.sizes)
     _check_size(members * sum(map(_num_rows, profiles)))
 
+    knows_noise = any(_num_rows(profile) > 1 for profile in profiles)
+    screening, numbers = spec.screening(), itertools.count(1)
+
     def stacked(batch: Sequence[Observed]) -> tuple[np.ndarray, np.ndarray, int]:
-        rows, payoffs = zip(*(_as_plays(p, structure, rng) for p in batch), strict=True)
-        return np.vstack(rows), np.vstack(payoffs), sum(p.plays for p in batch)
+        each = [_as_plays(profile, structure, rng) for profile in batch]
+        rows, payoffs = map(np.vstack, zip(*each, strict=True))
+        lines = np.repeat([next(numbers) for _ in each], [len(own) for own, _ in each])
+        if knows_noise:
+            screening.add(rows, payoffs, "profile {:,}".format, lines)
+        return rows, payoffs, sum(profile.plays for profile in batch)
 
     parts = map(stacked, _batches(profiles, members))
-    knows_noise = any(_num_rows(profile) > 1 for profile in profiles)
-    return WideRows(structure, parts, 0, spec.screening(), (), knows_noise)
+    return WideRows(structure, parts, 0, screening, (), knows_noise)
 
 
 def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:
