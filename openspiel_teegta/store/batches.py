@@ -55,20 +55,15 @@ class BatchStore:
                     parts[start] = plays
         return parts, failures
 
-    def leftovers(self, after: int) -> Iterator[tuple[str, Plays]]:
-        """Yields the files past an iteration that no request will find, with names."""
-        for match in self._files():
-            if int(match[2]) > after and not self._is_planned(match):
-                yield match[0], self._read(match)[1]
+    def leftovers(self, after: int) -> Iterator[tuple[str, Any, Plays]]:
+        """Yields the name, key and plays of later files that no request will find."""
+        for match in self._later(after):
+            if not self._is_planned(match):
+                yield match[0], *self._read(match)
 
     def after(self, iteration: int) -> Iterator[tuple[str, Plays]]:
         """Yields all plays past an iteration, each part with its batch's name."""
-        files = self._files()
-        whole = {match[1] for match in files if match[0] == f"{match[1]}.npz"}
-        for match in files:
-            # Formats 1 and 2 left an unfinished batch beside the finished one.
-            if int(match[2]) > iteration and not (match[6] and match[1] in whole):
-                yield match[1], self._read(match)[1]
+        return ((match[1], self._read(match)[1]) for match in self._later(iteration))
 
     def put(self, batch: Batch, start: int, plays: Plays) -> None:
         """Stores a part."""
@@ -91,6 +86,12 @@ class BatchStore:
     def _is_planned(self, match: re.Match[str]) -> bool:
         own = self._suffix(match[1])
         return not own or (own == match[3] if match[3] else self.takes_unplanned)
+
+    def _later(self, iteration: int) -> list[re.Match[str]]:
+        files = [match for match in self._files() if int(match[2]) > iteration]
+        whole = {match[1] for match in files if match[0] == f"{match[1]}.npz"}
+        # Formats 1 and 2 left an unfinished batch beside the finished one.
+        return [match for match in files if not (match[6] and match[1] in whole)]
 
     def _files(self) -> list[re.Match[str]]:
         names = sorted(path.name for path in self._folder.glob("*.npz"))

@@ -3,11 +3,13 @@
 import collections
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..core.plays import Part, Plays
+from ..core.plays import Part, Plays, Traces
 from ..core.requests import Batch, Request
+from ..core.rules import Strategy
 from ..core.seeds import Stream, seeds
 
 # A model is told about this many plays at once, so memory does not grow with a budget.
@@ -39,6 +41,15 @@ def by_request(batches: Sequence[Batch], plays: Sequence[Plays]) -> Part:
         pieces = made.split(profiles, counts)
         part += zip([each.indices for each in requests], pieces, strict=True)
     return part
+
+
+def by_key(key: Any, plays: Traces, strategies: Sequence[Sequence[Strategy]]) -> Part:
+    """Returns the same for the first plays of a stored batch, of which none failed."""
+    cells = [tuple(cell) for *cell, _ in key]
+    ends = np.minimum(np.cumsum([count for *_, count in key]), len(plays))
+    profiles = [tuple(strategies[p][i] for p, i in enumerate(cell)) for cell in cells]
+    pieces = plays.split(profiles, np.diff(ends, prepend=0).tolist())
+    return list(zip(cells, pieces, strict=True))
 
 
 def lost_requests(batches: Sequence[Batch], plays: Sequence[Plays]) -> list[Request]:

@@ -16,7 +16,7 @@ from ..core.simulator import SimulatorError
 from ..methods.method import Accuracy, Method, Situation
 from ..methods.model import Solution
 from ..store.state import State
-from .batching import by_request, in_parts, lost_requests
+from .batching import by_key, by_request, in_parts, lost_requests
 from .budget import Budget
 
 Recorder = Callable[[int, str, Part], None]
@@ -41,7 +41,8 @@ class Estimation:
         lookahead: How many plays may be pending in short rounds, or 0 for long ones.
         record: Is handed the plays.
         salt: Gives the next iteration other seeds than those of its `waiting` plays.
-        waiting: Plays from elsewhere for the next iteration, each with its kind.
+        waiting: Plays from elsewhere for the next iteration, each with its kind,
+            and with its batch's key if the model needs their profiles.
     """
 
     method: Method[Any]
@@ -51,7 +52,7 @@ class Estimation:
     lookahead: int = 0
     record: Recorder | None = None
     salt: int = 0
-    waiting: list[tuple[str, Traces]] = dataclasses.field(default_factory=list)
+    waiting: list[tuple[str, Traces, Any]] = dataclasses.field(default_factory=list)
 
     def iterate(
         self, state: State, new: Sequence[Sequence[Strategy]]
@@ -64,15 +65,18 @@ class Estimation:
             for player, each in enumerate(new or [[s[-1]] for s in model.strategies])
         )
         known, waiting, self.waiting = model.plays, self.waiting, []
-        for kind, plays in waiting:
-            self._tell(iteration, kind, [((-1,) * len(old), plays)])
+        for kind, plays, key in waiting:
+            whole: Part = [((-1,) * len(old), plays)]
+            self._tell(
+                iteration, kind, by_key(key, plays, model.strategies) if key else whole
+            )
         if model.plays > known:
             solution = self._solve(solution, Accuracy.ROUND, iteration, 0, 0)
         profiles = math.prod(model.population.shape) - math.prod(old)
         calls = self.budget.plays(iteration, state.plays, profiles, self.method.growth)
         if self.method.settings.samples_per_iteration:
             # Plays that an earlier process made for this iteration are a part of it.
-            left = sum(len(plays) for kind, plays in waiting if kind == "samples")
+            left = sum(len(plays) for kind, plays, _ in waiting if kind == "samples")
             calls = max(
                 min(calls, self.method.settings.samples_per_iteration - left), 0
             )

@@ -90,7 +90,7 @@ class Psro:
         state = self.state
         if self._oracle and responses.episodes:
             kind = "episodes" if self._oracle.feeds_model else "unused"
-            self.estimation.waiting.append((kind, responses.episodes))
+            self.estimation.waiting.append((kind, responses.episodes, None))
         solution = yield from self.estimation.iterate(state, new)
         if state.solution:
             state.fallback = self.method.fallback(state.solution, state.fallback)

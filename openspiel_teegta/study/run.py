@@ -146,7 +146,7 @@ class _Run:
             if self._checkpoint:
                 self._checkpoint.batches.put(_EARLIER, 0, self._earlier)
             plays = adopted(self._earlier, self._source.structure)
-            self._psro.estimation.waiting.insert(0, ("earlier", plays))
+            self._psro.estimation.waiting.insert(0, ("earlier", plays, None))
             self._psro.state.earlier_plays = len(plays)
 
     def finish(self, started: float, tell: Callable[[Metrics], object] | None) -> None:
@@ -241,23 +241,25 @@ class _Run:
     def _plan(self, batches: BatchStore) -> None:
         """Names what decides the requests, if the model has use for those of others."""
         budget, estimation = self._psro.budget, self._psro.estimation
+        # Adaptive sampling asked for other plays when formats 1 and 2 were written.
         is_adaptive = self._method.settings.borrows
-        if (budget.total or is_adaptive) and self._method.model.takes_any_play:
-            limits = budget.total and (budget.total, budget.iterations, budget.tries)
-            batches.plan = zlib.crc32(repr((limits, estimation.lookahead)).encode()) + 1
-            # Adaptive sampling asked for other plays when formats 1 and 2 were written.
-            batches.takes_unplanned = not (is_adaptive or estimation.lookahead)
+        batches.plan = int(is_adaptive)
+        batches.takes_unplanned = not (is_adaptive or estimation.lookahead)
+        if budget.total and self._method.model.takes_any_play:
+            facts = budget.total, budget.iterations, budget.tries, estimation.lookahead
+            batches.plan = zlib.crc32(repr(facts).encode()) + 2
 
     def _take_leftovers(self, batches: BatchStore) -> None:
         """Counts the plays that were made for other limits, and has them used."""
         psro, state = self._psro, self._psro.state
-        for name, part in (
+        for name, key, part in (
             () if state.stop_reason else batches.leftovers(state.iteration)
         ):
             psro.estimation.salt = zlib.crc32(name.encode(), psro.estimation.salt)
             psro.note(plays := adopted(part, self._source.structure))
             psro.state.samples += len(plays)
-            psro.estimation.waiting.append(("samples", plays))
+            key = None if self._method.model.takes_any_play else key
+            psro.estimation.waiting.append(("samples", plays, key))
 
     def _restore(self, checkpoint: Checkpoint, folder: OutputFolder) -> None:
         psro = self._psro

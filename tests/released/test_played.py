@@ -180,6 +180,15 @@ def test_a_killed_run_makes_none_of_its_stored_plays_again(name, folder, simulat
     assert teegta.load(folder, simulator).metrics == result.metrics
 
 
+@pytest.mark.parametrize("name", ["2/killed_table"])
+def test_nor_does_one_whose_model_needs_each_plays_profile(folder):
+    before, stored = user_2.CALLS["plays"], len(teegta.Study(folder).plays())
+    result = teegta.run_psro(out=folder, resume=True)
+    assert user_2.CALLS["plays"] - before == counted(result.metrics[-1]) - stored
+    assert result.model.plays == result.metrics[-1]["samples"] == 3 * 200
+    assert teegta.load(folder).metrics == result.metrics
+
+
 @pytest.mark.parametrize("name", FITS)
 def test_the_log_of_a_stored_fit_gives_its_policy_again(name):
     log = HERE / "logs" / f"{Path(name).name}.csv"
