@@ -12,6 +12,7 @@ from .plays import distinct_rows
 # Up to so many payoffs at either end are outliers if their gap to the others is this
 # multiple of those others' range. A lower one also names more that are just skewed.
 _MOST_OUTLIERS, _GAP, _LEAST_PLAYS = 5, 10, 8
+_KEPT = 2 * _MOST_OUTLIERS + 1  # Some may turn out to be rows of totals.
 # Sums are wrong if they are so many standard errors off, in so many plays of a history.
 _CRITICAL_T, _LEAST_GROUP = 8, 10
 # The plays in all that it takes if sums vary, and if they do not. A rare payoff must
@@ -75,14 +76,13 @@ class Screening:
         if payoffs.shape[1] > len(self._starts):
             ends = [np.fmax.reduceat(each, self._starts, axis=1) for each in ends]
         for kept, values in zip(self._highest, np.hstack(ends).T, strict=True):
-            least = kept[-1].value if len(kept) > 2 * _MOST_OUTLIERS else -np.inf
+            least = kept[-1].value if len(kept) == _KEPT else -np.inf
             higher = np.flatnonzero(values > least)
-            if len(higher) > 100:
-                higher = higher[
-                    values[higher] >= np.partition(values[higher], -99)[-99]
-                ]
+            if len(higher) > _KEPT:
+                least = np.partition(values[higher], -_KEPT)[-_KEPT]
+                higher = higher[values[higher] >= least]
             best = higher[np.argsort(-values[higher], kind="stable")]
-            kept += (marked(at, values[at]) for at in best[: 2 * _MOST_OUTLIERS + 1])
+            kept += (marked(at, values[at]) for at in best[:_KEPT])
             _trim(kept)
         if self._total is not None and len(rows):
             while self._decimals < 9 and not np.allclose(
@@ -205,5 +205,4 @@ def _key(row: np.ndarray) -> bytes:
 
 
 def _trim(kept: list[_Marked]) -> None:
-    """Keeps twice as many as are needed, as some may turn out to be no plays."""
-    kept[:] = sorted(kept, key=lambda each: -each.value)[: 2 * _MOST_OUTLIERS + 1]
+    kept[:] = sorted(kept, key=lambda each: -each.value)[:_KEPT]

@@ -160,8 +160,9 @@ class Residuals:
         It does if its noise is mostly that of rare payoffs, which come about once in
         as many plays as the square of its skewness.
         """
-        prior, own = self._prior, _share(self.squares, self.freedom)
-        quiet = np.maximum(1 - _QUIET * _share(own, prior.variance), 0) * (own > 0)
+        prior = self._prior
+        ratio = _share(_share(self.squares, self.freedom), prior.variance)
+        quiet = np.maximum(1 - _QUIET * ratio, 0) * (ratio > ROUNDING)
         rarity = _share(prior.tail**2, prior.variance)
         return np.exp(-self.freedom * quiet / (_LEAST_FADING + 3 * rarity))
 
