@@ -21,7 +21,6 @@ from .model.base import TabularModel
 from .model.normal_form import MAX_TENSOR_CELLS
 from .posterior.draws import expected_regrets
 from .posterior.estimate import Estimate
-from .posterior.unexplored import Unexplored
 from .solution import TabularSolution
 
 # More steps bring the average nearer to a rest point, and each reads the whole tensor.
@@ -67,38 +66,13 @@ def solve_model(
         answer = named.solve_game(table, solver, named.first_guess(table), rng)
         weights = np.split(answer.behaviour, table.tree.offsets[1:])
         return _from_weights(model, weights, answer.method, answer.converged)
-    elif solver == "auto" and accuracy and _is_large(game, accuracy):
+    elif solver == "auto" and accuracy and _is_large(model, accuracy):
         answer = _solve_roughly(model.estimate(), accuracy, start, rng)
     elif solver == "lcp" and model.is_table:
         answer = first_equilibrium(game, named.LCP_ON_TABLES, start, rng)
     else:
         answer = named.solve_game(game, solver, start, rng)
-        if solver == "auto" and accuracy and model.has_untried_moves:
-            answer = _bounded(answer, model.estimate(), accuracy, start, rng)
     return TabularSolution(model, answer, model.estimate())
-
-
-def _bounded(
-    exact: Answer,
-    estimate: Estimate,
-    accuracy: Accuracy,
-    start: np.ndarray,
-    rng: np.random.Generator,
-) -> Answer:
-    """Prefers a rough answer near the start, if only its regret has an upper bound.
-
-    A linear program picks any vertex of the equilibria, also one that leads to moves
-    that no play has tried. The plays have gone where the start leads.
-    """
-
-    def is_blocked(behaviour: np.ndarray) -> bool:
-        return Unexplored(estimate, behaviour).blocking() is not None
-
-    is_large = _is_large(estimate.game, Accuracy.ITERATION)
-    if not (is_large and is_blocked(exact.behaviour)) or is_blocked(start):
-        return exact
-    rough = _solve_roughly(estimate, accuracy, start, rng)
-    return exact if is_blocked(rough.behaviour) else rough
 
 
 def _table(model: TabularModel) -> ExtensiveGame:
@@ -143,11 +117,15 @@ def _from_weights(
     return TabularSolution(model, answer, model.estimate(), weights)
 
 
-def _is_large(game: ExtensiveGame, accuracy: Accuracy) -> bool:
+def _is_large(model: TabularModel, accuracy: Accuracy) -> bool:
     """Returns whether a game is large enough to be worth solving roughly."""
+    game = model.estimate().game
     if game.tree.num_players > 2 and accuracy is not Accuracy.LAST:
         return True  # The logit path takes longer than CFR at any size.
+    # A linear program picks any vertex, also one that leads to the planner's untried
+    # moves. CFR stays near the last solution, where the plays have gone.
     is_lp = accuracy is Accuracy.LAST and game.is_strictly_competitive
+    is_lp = is_lp and not model.has_untried_moves
     return sequence_form.size(game.tree) > (_LAST_LP_SIZE if is_lp else _EXACT_SIZE)
 
 
