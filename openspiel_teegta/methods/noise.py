@@ -214,13 +214,24 @@ def fading(plays: np.ndarray) -> np.ndarray:
     return np.exp(-plays / _FADING_PLAYS)
 
 
-def enough_plays(total: float, leaves: int) -> float:
-    """Returns the plays that every likely move gets, however bad it looks.
+class Floor(NamedTuple):
+    """The plays of every likely move, however bad it looks.
 
-    It grows as the root of the total (forced exploration), so none is dropped for good.
+    Attributes:
+        wanted: What sampling aims at. It grows as the root of the total (forced
+            exploration), so that no move is dropped for good.
+        needed: What a run may stop on. It lags, as sampling cannot keep quite up.
     """
-    growth = max(total / _GROWING_FROM, 1) ** 0.5
-    return growth * min(_SETTLING_PLAYS / leaves, _MOST_SETTLING)
+
+    wanted: float
+    needed: float
+
+    @classmethod
+    def of(cls, total: float, leaves: int) -> Self:
+        """Returns that after `total` plays, which have visited so many leaves."""
+        growth = math.sqrt(total / _GROWING_FROM)
+        first = min(_SETTLING_PLAYS / max(leaves, 1), _MOST_SETTLING)
+        return cls(first * max(growth, 1), first * max(growth / 2, 1))
 
 
 def selection_bias(

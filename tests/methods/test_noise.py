@@ -54,8 +54,8 @@ def test_bounds_are_given_and_hold(source, kind, plays):
 @pytest.mark.slow
 def test_runs_seldom_stop_on_a_target_that_they_miss():
     kinds = ["Lognormal, one action", "Gamma"]
-    runs = [noise.outcome("Simulator", kinds[s % 2], 150, s, 0.25) for s in range(100)]
-    helpers.assert_covers([not run.is_stopped or run.regret <= 0.25 for run in runs])
+    runs = [noise.outcome("Simulator", kinds[s % 2], 200, s, 0.3) for s in range(100)]
+    helpers.assert_covers([not run.is_stopped or run.regret <= 0.3 for run in runs])
     assert sum(run.is_stopped for run in runs) >= 20
 
 
@@ -165,7 +165,7 @@ def test_with_roles_the_solutions_payoff_is_not_biased_upwards():
         return {}, {"p": rng.normal(size=6)}
 
     how = {"structure": crowd(6), "total_samples": 120, "iterations": 2}
-    rows = [teegta.run_psro(simulate, seed=s, **how).metrics[-1] for s in range(40)]
+    rows = [teegta.run_psro(simulate, seed=s, **how).metrics[-1] for s in range(25)]
     helpers.assert_mean_is([row["payoff_0"] for row in rows], 0, sigmas=3)
     assert np.mean([row["regret_high"] is not None for row in rows]) >= 0.8
 

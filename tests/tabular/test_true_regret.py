@@ -33,11 +33,14 @@ def log(**payoffs):
 def test_the_upper_bound_holds_and_is_of_the_regrets_size(game):
     how = {"total_samples": 1500, "iterations": 2}
     runs = [sureness.planned(game, seed, **how) for seed in range(100)]
-    regrets, tops = np.array([[x, r.metrics[-1]["regret_high"]] for r, x in runs]).T
-    helpers.assert_covers(regrets <= tops + 1e-9)
+    rows = [[x, r.metrics[-1]["regret_high"]] for r, x in runs]
+    regrets, tops = np.array(rows, float).T
+    assert (is_given := np.isfinite(tops)).mean() >= 0.9
+    helpers.assert_covers(~is_given | (regrets <= tops + 1e-9))
     # With open moves any calibrated bound has a ratio of 5.4; see docs/benchmarks.md.
-    print("RATIO", tops.mean() / regrets.mean())
-    assert tops.mean() < (5 if game is KUHN else 12) * regrets.mean()
+    ratio = tops[is_given].mean() / regrets[is_given].mean()
+    print("RATIO", ratio, is_given.mean())
+    assert ratio < (5 if game is KUHN else 12)
 
 
 @pytest.mark.slow

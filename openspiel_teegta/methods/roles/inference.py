@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...core.intervals import CONFIDENCE, Interval, around
-from ..noise import BIAS_AT_TIES, enough_plays, selection_bias
+from ..noise import BIAS_AT_TIES, Floor, selection_bias
 from .assumptions import beyond_plays
 from .draws import draw_posterior
 from .model import RoleModel
@@ -34,6 +34,8 @@ class Inference:
         self._means, self._reach = means[0], reach[0]
         state = self._game.sequences.state
         self._has_choice = np.bincount(state)[state] > 1
+        leaves = int(np.count_nonzero(self._game.profiles.visits))
+        self._floor = Floor.of(model.plays, leaves)
         self._drawn = np.broadcast_to(behaviour, (_DRAWS, len(behaviour)))
 
     @property
@@ -173,10 +175,12 @@ class Inference:
     @functools.cached_property
     def undersampled(self) -> np.ndarray:
         """(S,) whether each is a likely move that has had too few plays."""
-        leaves = int(np.count_nonzero(self._game.profiles.visits)) or 1
-        return self._is_likely & (
-            self._visits < enough_plays(self._model.plays, leaves)
-        )
+        return self._is_likely & (self._visits < self._floor.wanted)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether all likely moves have had enough plays to stop on."""
+        return not (self._is_likely & (self._visits < self._floor.needed)).any()
 
     @property
     def least_played(self) -> tuple[int, str]:

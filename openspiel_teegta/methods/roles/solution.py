@@ -48,7 +48,7 @@ class RoleSolution(Solution):
         regret = self.inference.regret
         is_table = self.model.structure.is_table
         true = regret._replace(high=regret.high + np.inf) if is_table else regret
-        return Regrets(regret, true, not self.inference.undersampled.any())
+        return Regrets(regret, true, self.inference.is_settled)
 
     def payoffs(self) -> Interval:
         """Returns a member's payoff (P,) in each role, with the intervals."""

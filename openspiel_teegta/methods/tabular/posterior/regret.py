@@ -77,7 +77,7 @@ def regret_intervals(
     low = np.maximum(np.minimum(low, 2 * regret - high), 0)
     upper = around(np.array(regret), beyond, 2 * CONFIDENCE - 1, is_unknown).high
     least = unexplored.least_played()
-    is_settled = not (is_bounded and least and least.plays < unexplored.enough)
+    is_settled = not (is_bounded and least and least.plays < unexplored.floor.needed)
     is_hasty = not is_settled and least and _is_hasty(estimate, least.plays, upper)
     if is_hasty or (optimistic and not estimate.unvisited_variance.any()):
         is_bounded = False

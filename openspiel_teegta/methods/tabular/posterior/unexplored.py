@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...noise import enough_plays
+from ...noise import Floor
 from .estimate import Estimate
 
 # The most probability with which a player may get to one move that no play has made,
@@ -45,7 +45,7 @@ class Unexplored:
 
     Attributes:
         reach: (P, N) how often chance and the others lead to each node.
-        enough: The plays that each likely move should have had.
+        floor: That on each likely move's plays.
     """
 
     def __init__(self, estimate: Estimate, behaviour: np.ndarray) -> None:
@@ -58,7 +58,7 @@ class Unexplored:
         self._untried = np.maximum(estimate.num_legal, tree.num_actions) - tried
         self._untried_reach = self._set_reach * (self._untried > 0)
         self._most = _MOST_MOVE if estimate.is_listed else _MOST_UNLISTED_MOVE
-        self.enough = enough_plays(estimate.plays[0], estimate.is_measured.sum())
+        self.floor = Floor.of(estimate.plays[0], estimate.is_measured.sum())
         # A play leaves what is known at a stub, or by an outcome that none has shown.
         dirichlet = estimate.dirichlet
         shares = np.append(dirichlet.missing_mass, 0)[dirichlet.node_event]
@@ -96,12 +96,12 @@ class Unexplored:
         """
         tree, visits = self._tree, self._estimate.visits
         reach = self._set_reach[tree.sequence_infoset]
-        reach = reach * ((reach >= self._most / 2) & (visits < self.enough))
+        reach = reach * ((reach >= self._most / 2) & (visits < self.floor.wanted))
         return np.pad(reach, (0, tree.num_players))
 
     def lacking_plays(self) -> np.ndarray:
         """Returns (S,) how many more plays each of those moves should get."""
-        lacking = np.ceil(self.enough - self._estimate.visits)
+        lacking = np.ceil(self.floor.wanted - self._estimate.visits)
         return lacking * (self.undersampled()[: len(lacking)] > 0)
 
     def least_played(self) -> UnexploredMove | None:
