@@ -30,6 +30,8 @@ _MOST_PRIOR_FREEDOM, _LEAST_FREEDOM = 20, 1.4
 # mean is, as it lacks the large payoffs, and a small sample's by this share more. More
 # of either is safer, and wider for normal noise.
 _TAIL, _CENSORED = 1.3, 1.5
+# A mean that is more skewed rests on one large payoff, and this covers a Poisson count.
+_MOST_SKEW = 0.6
 # See `Residuals.cautious`: the weight of unequal variances, and the plays after which a
 # leaf's own variance stands. More is safer and wider.
 _UNEQUAL, _FEW_PLAYS = 30, 40
@@ -89,8 +91,7 @@ class Noise(NamedTuple):
         # Satterthwaite's degrees of freedom, and Wallace's formula for t's quantile.
         freedom = 1 / np.clip(self.own**2 + self.common**2, 1e-9, 1 / _LEAST_FREEDOM)
         exponent = (z * (8 * freedom + 3) / (8 * freedom + 1)) ** 2 / freedom
-        # No sample's mean has a skewness over 1, so more comes only from the prior.
-        tails = np.clip([-self.tail, self.tail], 0, scale)
+        tails = np.clip([-self.tail, self.tail], 0, _MOST_SKEW * scale)
         return scale * np.sqrt(freedom * np.expm1(exponent)) / z + _TAIL * z * tails
 
 
@@ -122,7 +123,10 @@ class Residuals:
         weights = _PRIOR_PLAYS * fading(free) * self._plausibility
         borrowed = weights * prior.variance
         total = self.squares + borrowed
-        tail = _share(self._cumulants, total) + _share(borrowed, total) * prior.tail
+        # Skew matters as the variance falls with the mean. A borrowed variance does not,
+        # so the prior's skew counts only as far as that prior is itself in doubt.
+        tail = _share(borrowed, total) * prior.tail * prior.common**2
+        tail += _share(self._cumulants, total)
         return Noise(
             total / (free + weights),
             _share(self.squares, total) / np.sqrt(np.maximum(free, 1)),

@@ -100,12 +100,12 @@ def test_real_observations_go_to_networks_which_generalise():
         ("pettingzoo.classic.rps_v2:parallel_env", "learning"),
         ("classic/tictactoe-v3", "learning"),
         ("classic/connect_four-v3", "learning"),
-        ("classic/leduc_holdem-v4", "lp"),
+        ("classic/leduc_holdem-v4", "dcfr"),
         ("mpe2.simple_speaker_listener_v4:parallel_env", "learning"),
     ],
 )
 def test_environments_that_we_did_not_write_run_from_one_command(env, method, tmp_path):
-    total = 500 if method == "lp" else 40
+    total = 500 if method == "dcfr" else 40
     flags = [f"--env={env}", f"--total_samples={total}", "--iterations=1"]
     assert main(["run", *flags, f"--out={tmp_path}"]) == 0
     assert teegta.load(tmp_path).metrics[-1]["solved_by"] == method

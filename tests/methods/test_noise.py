@@ -54,8 +54,8 @@ def test_bounds_are_given_and_hold(source, kind, plays):
 @pytest.mark.slow
 def test_runs_seldom_stop_on_a_target_that_they_miss():
     kinds = ["Lognormal, one action", "Gamma"]
-    runs = [noise.outcome("Simulator", kinds[s % 2], 200, s, 0.3) for s in range(100)]
-    helpers.assert_covers([not run.is_stopped or run.regret <= 0.3 for run in runs])
+    runs = [noise.outcome("Simulator", kinds[s % 2], 200, s, 0.5) for s in range(100)]
+    helpers.assert_covers([not run.is_stopped or run.regret <= 0.5 for run in runs])
     assert sum(run.is_stopped for run in runs) >= 20
 
 

@@ -63,14 +63,14 @@ def test_a_hundred_members_need_no_more_plays_than_twenty():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "make", [lambda s: Congestion(s, 8, shock=2), lambda s: Rush(s, 8, 0.05)]
 )
 def test_intervals_hold_with_a_shared_shock_and_with_a_signal(make):
     held, how = [], {"samples_per_iteration": 70, "iterations": 1}
     for seed in range(100):
-        result = run(game := make(seed), None, seed=seed, **how)
+        with warnings.catch_warnings(action="ignore"):
+            result = run(game := make(seed), None, seed=seed, **how)
         (payoff, regret), last = game.judge(result.policy), result.metrics[-1]
         if last["regret_high"] is None:
             held.append([True, True, False])

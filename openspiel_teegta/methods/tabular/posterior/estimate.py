@@ -13,7 +13,7 @@ from .chance import ChancePosterior
 # For `errors`, a leaf's variance is drawn to the usual one as if by this many plays.
 _PRIOR_PLAYS = 4
 # Plays are aimed by the margins at this level. A higher one gives a skewed move more.
-_AIMING = 0.8
+_AIMING = 0.9
 
 
 class Learned(NamedTuple):
