@@ -32,6 +32,8 @@ _MOST_PRIOR_FREEDOM, _LEAST_FREEDOM = 20, 1.4
 _TAIL, _CENSORED = 1.3, 1.5
 # A mean that is more skewed rests on one large payoff, and this covers a Poisson count.
 _MOST_SKEW = 0.6
+# So few leaves cannot show that noise is not skewed. More is safer, and costs plays.
+_FEW_LEAVES = 12
 # See `Residuals.cautious`: the weight of unequal variances, and the plays after which a
 # leaf's own variance stands. More is safer and wider.
 _UNEQUAL, _FEW_PLAYS = 30, 40
@@ -123,7 +125,7 @@ class Residuals:
         weights = _PRIOR_PLAYS * fading(free) * self._plausibility
         borrowed = weights * prior.variance
         total = self.squares + borrowed
-        # Skew matters as the variance falls with the mean. A borrowed variance does not,
+        # Skew matters as the variance falls with the mean. A borrowed one does not,
         # so the prior's skew counts only as far as that prior is itself in doubt.
         tail = _share(borrowed, total) * prior.tail * prior.common**2
         tail += _share(self._cumulants, total)
@@ -131,7 +133,7 @@ class Residuals:
             total / (free + weights),
             _share(self.squares, total) / np.sqrt(np.maximum(free, 1)),
             _share(borrowed, total) * prior.common,
-            tail * (1 + _CENSORED * fading(free)),
+            tail * (1 + _CENSORED * fading(free)) * self._skew_weight,
         )
 
     def cautious(self, sizes: np.ndarray) -> Noise:
@@ -156,6 +158,20 @@ class Residuals:
             np.where(is_steady, hidden, variance),
             *(each * ~is_steady for each in (noise.own, common, noise.tail)),
         )
+
+    @property
+    def _skew_weight(self) -> np.ndarray:
+        """(P,) 1, or less if many leaves show equal variances and no skew together.
+
+        Each one's skewness is then a matter of chance, and would only misdirect plays.
+        """
+        free = self.freedom
+        usual = self.squares.sum(axis=0) / max(free.sum(), 1)
+        skewness = _share(_share(self.cubes.sum(axis=0), usual), np.sqrt(usual))
+        by_chance = 6 * (free * np.maximum(free - 1, 0) / (free + 1)).sum()
+        beyond = _share(np.maximum(skewness**2 - 4 * by_chance, 0), skewness**2)
+        few = _FEW_LEAVES / max(int((free >= 1).sum()), 1)
+        return np.minimum(few + beyond + self.heterogeneity, 1)
 
     @property
     def _plausibility(self) -> np.ndarray:
