@@ -93,20 +93,18 @@ def test_half_the_plays_do_as_well_as_uniform_sampling():
 
 @pytest.mark.parametrize("oracle", ["exact", "qlearning"])
 def test_a_target_is_met_in_the_true_game_and_a_tighter_one_takes_more_plays(oracle):
-    loose, tight = (
-        teegta.run_psro(
-            "kuhn_poker",
-            oracle=oracle,
-            target_regret=target,
-            samples_per_iteration=1000,
-        )
-        for target in (0.2, 0.02)
-    )
-    for result, target in ((loose, 0.2), (tight, 0.02)):
-        assert result.stop_reason == "target_regret"
-        assert result.metrics[-1]["restricted_regret_high"] < target
-        assert result.metrics[-1]["regret"] < target
-    assert all_plays(tight.metrics[-1]) > all_plays(loose.metrics[-1])
+    def last_rows(target):
+        how = {"oracle": oracle, "target_regret": target, "samples_per_iteration": 1000}
+        runs = [teegta.run_psro("kuhn_poker", seed=seed, **how) for seed in range(5)]
+        rows = [run.metrics[-1] for run in runs]
+        assert {run.stop_reason for run in runs} == {"target_regret"}
+        assert all(row["restricted_regret_high"] < target for row in rows)
+        # A 95% bound may miss in one run.
+        assert sum(row["regret"] < target for row in rows) >= 4
+        return rows
+
+    loose, tight = (sum(map(all_plays, last_rows(target))) for target in (0.2, 0.02))
+    assert tight > loose
 
 
 def test_a_target_out_of_reach_ends_at_the_limit():
