@@ -34,7 +34,7 @@ _TOTALS: list[tuple[str, Game, int, int]] = [
     ("Jackpot", hard_cases.jackpot, 1000, 30),
     ("Jackpot", hard_cases.jackpot, 5000, 20),
     ("Rare jackpot", _RARE_JACKPOT, 1000, 30),
-    ("Bargaining", hard_cases.bargaining, 20_000, 8),
+    ("Bargaining", hard_cases.bargaining, 20_000, 24),
 ]
 _TARGETS: list[tuple[str, Game, float, int]] = [
     ("Bargaining", hard_cases.bargaining, 0.1, 30),
