@@ -4,6 +4,7 @@ from absl import app, flags
 
 from . import (
     accuracy,
+    bundled,
     environments,
     equilibria,
     few_plays,
@@ -67,6 +68,7 @@ _BENCHMARKS = {
         environments.env_switching,
         environments.env_training,
         environments.env_overhead,
+        bundled.bundled,
         roles.role_auction,
         roles.role_congestion,
         roles.role_intervals,

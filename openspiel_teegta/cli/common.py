@@ -17,6 +17,7 @@ from ..sources.modules import load_module
 from ..sources.openspiel.game_files import is_game_file
 from ..sources.openspiel.games import load_game
 from ..sources.openspiel.recipes import quietly
+from ..store.folder import FIRST_PLAYS
 
 
 def checked_game(text: str | None, imports: Sequence[str]) -> str | None:
@@ -61,7 +62,7 @@ def resumable(command: str, folder: Path) -> Iterator[None]:
     try:
         yield
     except (SimulatorError, OSError, KeyboardInterrupt) as error:
-        if (folder / SETTINGS).exists():
+        if (folder / SETTINGS).exists() or (folder / FIRST_PLAYS).exists():
             error.add_note(
                 "What was finished is kept; to go on: "
                 f"teegta {command} --resume --out={shlex.quote(str(folder))}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..core.declaration import Declaration
 from ..core.errors import InputError
-from ..core.writing import write_whole
+from ..core.writing import bad_path, write_whole
 from ..sources.logs.draft import draft
 from ..sources.logs.guess import guess
 
@@ -26,10 +26,8 @@ def main(log: str, out: str | None = None, overwrite: bool = False) -> None:
         raise InputError(f"--out has to name a new file, not {path}")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another --out, or set --overwrite")
-    try:
+    with bad_path(f"cannot write {path}"):
         write_whole(path, text)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
     print(
         f"Wrote {path}. A log does not show who knew what, so check each line that is "
         f"marked GUESS. Then:\n  teegta fit {shlex.quote(log)} "

@@ -2,15 +2,18 @@
 
 import contextlib
 import csv
+import errno
 import gzip
 import io
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from .errors import InputError
 
 FORMAT_VERSION = 3
 _SLICE = 1 << 22
@@ -34,6 +37,17 @@ def write_whole(path: Path, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def bad_path(problem: str) -> Iterator[None]:
+    """Turns an `OSError` into an `InputError`, unless the disk is full or failing."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise
+        raise InputError(f"{problem}: {error.strerror or error}") from error
 
 
 def plain(value: Any) -> Any:

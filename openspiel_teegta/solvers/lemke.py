@@ -36,6 +36,7 @@ def lemke(
     if pivots < n:
         return
     # QuantEcon takes seconds to import, and many runs never get here.
+    from .. import compiling  # noqa: F401, I001
     from quantecon.optimize import lcp_lemke
     from quantecon.optimize.linprog_simplex import PivOptions
 

@@ -47,6 +47,27 @@ class UserPlays:
     )
 
 
+@dataclasses.dataclass(eq=False)
+class FirstCalls:
+    """The calls of a `survey` as plain values, which outlast an interruption.
+
+    Attributes:
+        made: One for each call so far.
+        facts: What they have shown besides.
+        store: Is called whenever they have changed.
+    """
+
+    made: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    facts: dict[str, Any] = dataclasses.field(default_factory=dict)
+    store: Callable[["FirstCalls"], None] | None = None
+
+    def keep(self, made: list[dict[str, Any]]) -> None:
+        """Replaces the calls."""
+        self.made = made
+        if self.store:
+            self.store(self)
+
+
 class Source(abc.ABC):
     """One kind of thing to play. Making one checks its keywords, and makes no play.
 
@@ -65,6 +86,7 @@ class Source(abc.ABC):
         has_costly_plays: Whether a user's simulator or environment makes them.
         concurrency: How many plays may be in flight.
         has_earlier: Whether the run has a `warm_start`.
+        is_resumed: Whether the run has been started before.
         first_plays: How many `survey` made, or None while that is still to do.
         first_failures: Its other calls.
     """
@@ -78,7 +100,7 @@ class Source(abc.ABC):
     events: Events = None
     simulator: Simulator
     num_players: int
-    has_roles = has_policies = False
+    has_roles = has_policies = is_resumed = False
     has_costly_plays, concurrency, has_earlier = True, 1, False
     first_plays: int | None = 0
     first_failures: Sequence[Failure] = ()
@@ -125,7 +147,9 @@ class Source(abc.ABC):
         """With roles or policies, leaves just the choice of a strategy for a play."""
         raise NotImplementedError
 
-    def survey(self, limits: Limits, seed: int, check: Callable[[int], Any]) -> None:
+    def survey(
+        self, limits: Limits, seed: int, check: Callable[[int], Any], calls: FirstCalls
+    ) -> None:
         """Makes the first plays, once their number has passed a `check`."""
         raise NotImplementedError
 

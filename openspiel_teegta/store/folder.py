@@ -5,7 +5,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ from typing import Any
 from ..core.declaration import declarations
 from ..core.errors import InputError
 from ..core.reading import SETTINGS, StoredFileError, damage_in, read_versioned_json
-from ..core.writing import versioned_json, write_whole
+from ..core.writing import bad_path, versioned_json, write_whole
 from ..methods.pick import METHODS, older_method
 from ..methods.settings import Settings
 from .checkpoint import LIMITS
 from .locking import LOCK, locked
 
+FIRST_PLAYS = "first_plays.json.gz"
 _PACKAGES = (
     "openspiel_teegta",
     "open_spiel",
@@ -57,6 +58,7 @@ class OutputFolder(contextlib.ExitStack):
     Attributes:
         path: The folder.
         stored: The content of its settings.json if a job is resumed, or else empty.
+        resumes: Whether that was asked for.
     """
 
     def __init__(
@@ -66,7 +68,7 @@ class OutputFolder(contextlib.ExitStack):
         self.path, self._job, self._overwrite = path, job, overwrite
         self.stored: dict[str, Any] = {}
         self._settings: Mapping[str, Any] = {}
-        self._is_locked = False
+        self._is_locked, self.resumes = False, resume
         if overwrite and resume:
             raise InputError("give overwrite or resume, not both")
         if path.exists() and not path.is_dir():
@@ -89,9 +91,7 @@ class OutputFolder(contextlib.ExitStack):
             **more,
             "versions": _versions(),
         }
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock(create=True)
+        with self._made():
             if not self.stored:
                 self._check_free()
                 for path in self._own_files():
@@ -100,11 +100,16 @@ class OutputFolder(contextlib.ExitStack):
             for name in _CONTENTS[self._job].split():
                 if name.endswith("/"):
                     (self.path / name).mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"cannot use the output folder {self.path}: {error}"
-            ) from error
+            (self.path / FIRST_PLAYS).unlink(missing_ok=True)
         self._settings = settings
+
+    def write_early(self, name: str, content: bytes | None) -> None:
+        """Writes a file before the `claim`, or for None removes it."""
+        with self._made():
+            if content is None:
+                (self.path / name).unlink(missing_ok=True)
+            else:
+                self.write(name, content)
 
     def agree(
         self, given: Mapping[str, Any], free: Collection[str] = ()
@@ -135,6 +140,13 @@ class OutputFolder(contextlib.ExitStack):
     def write(self, name: str, content: str | bytes) -> None:
         """Writes one file, whole or not at all."""
         write_whole(self.path / name, content)
+
+    @contextlib.contextmanager
+    def _made(self) -> Iterator[None]:
+        with bad_path(f"cannot use the output folder {self.path}"):
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock(create=True)
+            yield
 
     def _lock(self, create: bool) -> None:
         if not self._is_locked and (create or (self.path / LOCK).exists()):

@@ -25,7 +25,6 @@ from ..report.verdict import is_restricted, verdict
 from ..solvers.answer import FALLBACK
 from ..sources.logs.tables import parquet_file
 from ..sources.openspiel.true_game import TrueGame
-from ..sources.pick import KINDS
 from ..sources.steps.structure import StepStructure
 from ..store.batches import BatchStore
 from ..store.checkpoint import Checkpoint, RunSoFar
@@ -84,9 +83,6 @@ def run_psro(
         raise TypeError(f"run_psro() got an unexpected keyword argument {unknown[0]!r}")
     with guarded(), contextlib.ExitStack() as stack:
         folder = open_folder(stack, out, "run", overwrite, resume)
-        is_named = any(given.get(name) is not None for name in KINDS)
-        if folder and resume and not (folder.stored or is_named):
-            raise InputError(f"{folder.path} holds no run to resume")
         setup = set_up(given, folder, stack)
         run = _Run(setup, folder, given.get("warm_start"))
         processes = stack.enter_context(Workers(workers, scheduler))

@@ -19,10 +19,11 @@ from ..core.writing import plain
 from ..methods.method import Method
 from ..methods.pick import pick_method
 from ..methods.settings import DEFAULT_ITERATIONS, Settings
-from ..sources.base import Source
+from ..sources.base import FirstCalls, Source
 from ..sources.pick import KEYWORDS, KINDS, pick_source, stored_source
 from ..sources.user_code import UserCode, from_home
 from ..store.checkpoint import FREE, LIMITS, last_iteration
+from ..store.first_plays import first_calls, unfinished_start
 from ..store.folder import OutputFolder
 from .budget import Budget
 
@@ -51,17 +52,34 @@ def set_up(
     given = {name: value for name, value in keywords.items() if value is not None}
     if folder and folder.stored:
         return _resumed(given, folder, stack)
-    setup = new_setup(given, {}, stack)
     if not folder:
-        return setup
-    source, path = setup.source, folder.path
-    origin = {
-        "home": os.path.relpath(os.getcwd(), path.resolve()),
-        "objects": [
-            k for k in (*source.code, *_CODE) if source.is_object(given.get(k))
-        ],
-    }
+        return new_setup(given, {}, stack)
+    path, is_named = folder.path, any(name in given for name in KINDS)
+    earlier = unfinished_start(path) if folder.resumes else {}
+    if folder.resumes and not (earlier or is_named):
+        raise InputError(f"{path} holds no run to resume")
+    if earlier:
+        _check_objects(earlier["objects"], given, path)
+        given = earlier["keywords"] | given
+    start = None if is_named or not earlier else path / earlier["home"]
+    folder.path = path.resolve() if start else path  # It is written to from there.
+    with from_home(start, earlier.get("keywords", {}).values()):
+        setup = new_setup(given, {}, stack, first_calls(folder, given, earlier))
+        home = os.path.relpath(os.getcwd(), folder.path.resolve())
+    source = setup.source
+    objects = [k for k in (*source.code, *_CODE) if source.is_object(given.get(k))]
+    origin = {"home": home, "objects": objects}
     return setup._replace(origin=origin | source.origin(path))
+
+
+def _check_objects(
+    objects: Iterable[str], given: Mapping[str, Any], path: Path
+) -> None:
+    if missing := [name for name in objects if name not in given]:
+        raise InputError(
+            f"the run in {path} was given its {missing[0]} as a Python object; resume "
+            "it from Python, and pass that again"
+        )
 
 
 def _resumed(
@@ -73,11 +91,7 @@ def _resumed(
         objects, home = list(origin["objects"]), path / origin["home"]
         kind = stored_source(origin)
         values = before | {name: before[name] for name in LIMITS}
-    if missing := [name for name in objects if name not in given]:
-        raise InputError(
-            f"the run in {path} was given its {missing[0]} as a Python object; resume "
-            "it from Python, and pass that again"
-        )
+    _check_objects(objects, given, path)
     free = (*FREE, "events", *kind.spelt_freely, *objects)
     folder.agree({name: _text(value) for name, value in given.items()}, free)
     values |= {**kind.again(stored, given, path), **given}
@@ -104,7 +118,10 @@ def _iterations(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path)
 
 
 def new_setup(
-    values: Mapping[str, Any], origin: Mapping[str, Any], stack: contextlib.ExitStack
+    values: Mapping[str, Any],
+    origin: Mapping[str, Any],
+    stack: contextlib.ExitStack,
+    calls: FirstCalls | None = None,
 ) -> Setup:
     """Builds a run from all of its keywords. Its own `origin` is left empty."""
     given = {name: values.get(name) for name in declarations(*DECLARED)}
@@ -116,7 +133,7 @@ def new_setup(
         )
     limits = Limits.of(given)
     source = kind(given, code, origin, stack)
-    source.concurrency = limits.concurrency
+    source.concurrency, source.is_resumed = limits.concurrency, bool(origin)
     settings = settings.with_defaults(**source.defaults())
     if source.first_plays is None:
         # Setting up once for nothing refuses bad settings before any play.
@@ -127,6 +144,7 @@ def new_setup(
             dataclasses.replace(limits, total=trial.total_samples),
             trial.seed or 0,
             check,
+            calls or FirstCalls(),
         )
     chosen, reason = pick_method(source, settings)
     settings = chosen.completed(source, settings)

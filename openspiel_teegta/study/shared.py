@@ -9,7 +9,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.reading import SETTINGS, read_versioned_json
-from ..core.writing import as_stored, packed_json, versioned_json, write_whole
+from ..core.writing import as_stored, bad_path, packed_json, versioned_json, write_whole
 from ..sources.logs.named import read_plays
 from ..sources.steps.answers import changed_strategy
 from ..sources.steps.changes import check_change
@@ -147,10 +147,8 @@ class SharedState:
         self, path: Path, given: Mapping[str, Any], logs: Any, entries: list[Entry]
     ) -> None:
         """Stores new or changed settings, with any warm start."""
-        try:
+        with bad_path(f"cannot use the folder {path}"):
             path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot use the folder {path}: {error}") from error
         with self._journal.turn(), OutputFolder(path, "study", False, True) as folder:
             setup = self.setup
             if folder.stored:  # If it was new, another process has been quicker.

@@ -138,7 +138,7 @@ def study_setup(
                 home, text = stored["origin"]["home"], stored["origin"]["code"]
     with contextlib.ExitStack() as stack:
         source, method, _, described, _ = new_setup(
-            values | {"simulator": _elsewhere}, {}, stack
+            values | {"simulator": _elsewhere}, stored.get("origin", {}), stack
         )
     origin = source.origin(Path()) | {"home": home, "code": text}
     names = [

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...core.rules import Inputs
+from ...sources.openspiel.tensors import Tensors
 from .critic import Layout
 from .network import Network
 from .policy import LearnedPolicy, Memory, PolicyTable, Response
@@ -17,6 +18,8 @@ from .policy import LearnedPolicy, Memory, PolicyTable, Response
 def policy_arrays(policy: LearnedPolicy) -> dict[str, np.ndarray]:
     """Returns a policy's newest response."""
     arrays = {"responses": np.array(len(policy.responses))}
+    if isinstance(policy.tensors, Tensors) and policy.tensors.is_older:
+        arrays["older_tensors"] = np.array(True)
     if policy.memory:
         last = policy.responses[-1]
         arrays |= {
@@ -36,6 +39,9 @@ def policy_from(
     arrays: Mapping[str, np.ndarray], tensors: Inputs, earlier: Sequence[Response]
 ) -> LearnedPolicy:
     """Returns the policy that ends with a stored response."""
+    is_older = "older_tensors" in arrays or arrays["format_version"] <= 2
+    if isinstance(tensors, Tensors) and is_older and not tensors.is_older:
+        tensors = Tensors(tensors.game, is_older=True)
     if not (count := int(arrays["responses"])):
         return LearnedPolicy(tensors)
     actor, critic = (

@@ -134,6 +134,7 @@ class FittedModel(TreeModel):
             earlier = self.policy().responses if index else ()
             with damage_in(path := folder / f"{index:04d}.npz"):
                 policy = policy_from(read_arrays(path), self.tensors, earlier)
+            self.tensors = policy.tensors
             for player in range(self.structure.num_players):
                 self.add_strategy(player, policy)
 

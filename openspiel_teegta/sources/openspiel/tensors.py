@@ -26,13 +26,18 @@ class Tensors(Inputs):
     In a game that has neither, it counts the words of the information state string,
     by their place and by the word before, in a fixed number of buckets.
 
+    An observer in Python may put new arrays into its `dict`, and leave its `tensor`
+    behind. OpenSpiel reads the first. Networks of format 2 have learnt from the second,
+    and so their reader `is_older`.
+
     Attributes:
         game: The game, in turn-based form.
         is_hashed: Whether the game has no tensor.
         key: Returns a player's information state string.
     """
 
-    def __init__(self, game: pyspiel.Game) -> None:
+    def __init__(self, game: pyspiel.Game, is_older: bool = False) -> None:
+        self.is_older = is_older
         self.game, self.key, kind = game, key_reader(game), game.get_type()
         self.players, self.actions = game.num_players(), game.num_distinct_actions()
         self.is_constant_sum = constant_sum(game) is not None
@@ -47,9 +52,15 @@ class Tensors(Inputs):
                 self._observer = observation.make_observation(game)
         self.is_hashed = getattr(self._observer, "tensor", None) is None
         self.size = HASHED_SIZE if self.is_hashed else self._observer.tensor.size
+        is_python = hasattr(game, "make_py_observer") and not self.is_hashed
+        self._reads_dict = (
+            is_python and not is_older and bool(getattr(self._observer, "dict", None))
+        )
+        if self._reads_dict:
+            self.size = sum(map(np.size, self._observer.dict.values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tensors, (Portable(self.game),)
+        return Tensors, (Portable(self.game), self.is_older)
 
     def state_after(self, history: Iterable[int]) -> pyspiel.State:
         """Returns the game's state after some steps."""
@@ -63,6 +74,8 @@ class Tensors(Inputs):
         if self.is_hashed:
             return hashed_words(self.key(state, player))
         self._observer.set_from(state, player)
+        if self._reads_dict:
+            return np.concatenate([*self._observer.dict.values()], None).astype("f4")
         return self._observer.tensor
 
 

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -12,7 +12,8 @@ from ...core.errors import InputError, raised
 from ...core.rules import CHANCE, InformationState, Move
 from ...core.strategies import action_rank
 from ...core.turns import OPENING, TensorPolicy
-from .actions import Legal, mask_in
+from .actions import Legal
+from .masks import mask_in
 from .observations import text_of
 from .recall import Answers, Recall, Turn, sight_of, waiting_sight
 from .structure import START, EnvEvent, EnvStructure, Last, event_id
@@ -243,7 +244,7 @@ class SwitchingAgent(Agent):
 
     def _checked(self, value: Any, legal: Legal) -> int:
         actions = self._structure.spec.actions_of(self._player)
-        number = None if isinstance(value, Mapping) else actions.number(value)
+        number = actions.number(value)
         if number is None or number not in legal:
             raise InputError(
                 f"{self.title} picked the illegal action {value!r:.60} at its turn "

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ..openspiel.tensors import HASHED_SIZE, hashed_words
-from .actions import MASK, grid_of, is_a, parts_of
+from .actions import grid_of, is_a, parts_of
+from .masks import MASK
 
 Form = tuple[Any, ...]
 """An observation space as plain values: a kind, the vector's length, and details."""

@@ -11,7 +11,7 @@ from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import player_of
 from ...core.turns import TensorPolicy
-from .actions import Legal, mask_in
+from .actions import Legal
 from .agents import (
     Agent,
     NetworkAgent,
@@ -21,6 +21,7 @@ from .agents import (
     label_text,
 )
 from .code import EnvCode
+from .masks import mask_in
 from .recall import Recall, sight_of, waiting_sight
 from .structure import START, EnvEvent, EnvStructure, Last
 
@@ -71,8 +72,7 @@ class EnvPolicy:
             problem = "has an unknown action, or ends without a move"
             raise InputError(f"the history {problem}")
         probabilities = self._probabilities(player, history[::2], offers, moves)
-        values = actions.values(offers[-1])
-        keys = [tuple(v.ravel().tolist()) for v in values] if actions.shape else values
+        keys = map(actions.entries if actions.shape else actions.value, offers[-1])
         return dict(zip(keys, probabilities, strict=True))
 
     def agent(self, player: Any, rng: np.random.Generator) -> Agent:

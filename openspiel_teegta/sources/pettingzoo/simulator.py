@@ -57,12 +57,13 @@ class EnvSimulator(SeededSimulator):
     ) -> None:
         super().__init__(structure, timeout)
         self._code, self._trains = code, trains
-        self._stepper = stepper or Stepper(code.environment())
+        self._stepper = stepper or Stepper(code.environment)
         if self._stepper.spec.agents != structure.spec.agents:
             raise InputError(
                 f"the environment changed its agents: it had {structure.spec.agents}, "
                 f"and a worker's has {self._stepper.spec.agents}"
             )
+        self._stepper.spec = structure.spec
         self._generators = [np.random.default_rng(0) for _ in structure.player_names]
         self._repertoire = code.repertoire(structure.spec, self._stepper.agents)
 

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from ...core.behaviour import Behaviour
 from ...core.declaration import setting
-from ...core.errors import InputError
+from ...core.errors import InputError, listed
 from ...core.events import Events, parse_events
 from ...core.limits import Limits
 from ...core.plays import Failure
@@ -20,13 +20,15 @@ from ...core.rules import Structure
 from ...core.seeds import Stream, generator, starting_profile
 from ...core.simulator import Simulator
 from ...core.writing import as_stored
-from ..base import Policies, Source, UserPlays
+from ..base import FirstCalls, Policies, Source, UserPlays
 from ..failures import check_timeout
 from ..user_code import UserCode, from_home
 from .agents import Record
 from .code import EnvCode, reference_to
 from .first_plays import FirstPlays
+from .masks import READINGS
 from .policy import EnvPolicy
+from .rewards import ACCOUNTS
 from .simulator import EnvSimulator
 from .spec import EnvSpec
 from .stepping import Act, Stepper
@@ -56,6 +58,16 @@ class _Keywords(UserPlays):
         "that returns a label, upon which the agent may switch policies, or None.",
         "Or the function itself.",
     )
+    masks: str | None = setting(
+        READINGS,
+        "Settles an environment's action mask that could mean two things: the masks of "
+        "an action's parts end to end, or a joint one with a number for each action.",
+    )
+    rewards: str | None = setting(
+        ACCOUNTS,
+        "Settles an AEC environment's payoffs where it contradicts itself: the sum of "
+        "env.rewards after each step, or of what last() returns.",
+    )
 
 
 class EnvSource(Source):
@@ -82,12 +94,19 @@ class EnvSource(Source):
         self._code = EnvCode(
             given["env"], given["policies"], given["signal"], os.getcwd()
         )
-        self._stepper = stepper = Stepper(self._code.environment())
+        for name, choices in ("masks", READINGS), ("rewards", ACCOUNTS):
+            if given[name] not in (*choices, None):
+                wanted = listed(choices, "or")
+                raise InputError(f"{name} must be {wanted}, not {given[name]!r:.60}")
+        self._stepper = stepper = Stepper(self._code.environment, given["masks"] or "")
         stack.callback(stepper.close)
         policies = self._code.names(stepper.agents)
         self.num_players, self.has_policies = len(stepper.agents), bool(policies)
         self._spec = dataclasses.replace(
-            stepper.spec, policies=policies, has_signal=self._code.has_signal
+            stepper.spec,
+            policies=policies,
+            has_signal=self._code.has_signal,
+            rewards=given["rewards"],
         )
         if origin:
             self._spec = _as_before(self._spec, EnvSpec.restored(origin["env"]))
@@ -123,14 +142,16 @@ class EnvSource(Source):
         """Has each agent keep to its first policy, whatever the signal says."""
         self._spec = dataclasses.replace(self._spec, has_signal=False)
 
-    def survey(self, limits: Limits, seed: int, check: Callable[[int], Any]) -> None:
+    def survey(
+        self, limits: Limits, seed: int, check: Callable[[int], Any], calls: FirstCalls
+    ) -> None:
         """Checks the seeding, and notes the environment's traits."""
         rng = generator(seed, Stream.FIRST_PLAYS)
 
-        def afford(failed: int) -> None:
-            check(first.planned(self.has_policies) + failed)
+        def afford(more: int) -> None:
+            check(first.planned(self.has_policies) + more)
 
-        first = FirstPlays(self._stepper, self._timeout, limits, rng, afford)
+        first = FirstPlays(self._stepper, self._timeout, limits, rng, afford, calls)
         afford(0)
 
         def acting(seed: int) -> Act:
@@ -140,7 +161,8 @@ class EnvSource(Source):
         traits = (
             first.with_policies(acting) if self.has_policies else first.with_actions()
         )
-        self._spec = dataclasses.replace(self._spec, traits=traits)
+        self._stepper.on_mask = None
+        self._spec = dataclasses.replace(self._stepper.spec, traits=traits)
         self.first_plays, self.first_failures = traits.plays, first.failures
 
     def policy(self, profile: Sequence[Behaviour]) -> EnvPolicy:
@@ -202,6 +224,9 @@ class EnvSource(Source):
 
 
 def _as_before(spec: EnvSpec, known: EnvSpec) -> EnvSpec:
+    # Format 2 did not list the actions of tuples and dicts, nor keep their dtypes.
+    pairs = zip(spec.actions, known.actions, strict=False)
+    spec = dataclasses.replace(spec, actions=tuple(old and new for new, old in pairs))
     for field, words in (
         ("agents", "agents"),
         ("actions", "action spaces"),
@@ -213,4 +238,8 @@ def _as_before(spec: EnvSpec, known: EnvSpec) -> EnvSpec:
                 f"cannot resume: the run was made with other {words}, namely "
                 f"{getattr(known, field)!r:.200}"
             )
-    return known
+    actions = tuple(
+        old and new and dataclasses.replace(old, layout=new.layout)
+        for new, old in zip(spec.actions, known.actions, strict=True)
+    )
+    return dataclasses.replace(known, actions=actions)

@@ -1,7 +1,7 @@
 """What a run knows about an environment without having it at hand."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...core.errors import InputError
@@ -49,6 +49,8 @@ class EnvSpec:
         policies: The names of the user's, if there are any.
         has_signal: Whether agents may switch between those.
         traits: See there.
+        rewards: Which of an AEC environment's `ACCOUNTS` holds, if the user has said.
+        is_fresh: Whether each play needs a new environment, for its seed to repeat it.
     """
 
     name: str
@@ -59,6 +61,8 @@ class EnvSpec:
     policies: tuple[tuple[str, ...], ...] = ()
     has_signal: bool = False
     traits: Traits = Traits()
+    rewards: str | None = None
+    is_fresh: bool = False
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "EnvSpec":
@@ -67,6 +71,14 @@ class EnvSpec:
         actions = tuple(each and Actions(**each) for each in fields["actions"])
         traits = Traits(**fields["traits"])
         return cls(**fields | {"actions": actions, "traits": traits})
+
+    def with_logits(self, players: Collection[int]) -> "EnvSpec":
+        """Returns the same, where only these agents' masks are added to logits."""
+        actions = tuple(
+            each and dataclasses.replace(each, logits=player in players)
+            for player, each in enumerate(self.actions)
+        )
+        return dataclasses.replace(self, actions=actions)
 
     def actions_of(self, player: int) -> Actions:
         """Returns an agent's actions, or raises `InputError` if they are not listed."""

@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import InputError, check_payoff, raised
 from ..steps.spec import MAX_PLAYERS
-from .actions import Actions, Legal, is_within, mask_in
+from .actions import Actions, Legal, is_within
+from .masks import mask_in
 from .observations import form_of, text_of
+from .rewards import StepRewards, reward_of
 from .spec import EnvSpec
 
 MAX_STEPS = 100_000
@@ -22,14 +22,21 @@ Act = Callable[[int, Any, Legal | None, str], Any]
 class Stepper:
     """Drives one environment, which is reset for each play.
 
+    Args:
+        make: Returns a new environment.
+        masks: As for `Actions`.
+
     Attributes:
         agents: Each one's id.
         is_parallel: Whether they move at once.
-        spec: What the environment says about itself.
+        spec: What the environment says about itself, and later what a run has found.
+        on_mask: Is shown each player's mask before it is read.
     """
 
-    def __init__(self, env: Any) -> None:
-        self._env, self.is_parallel = env, not hasattr(env, "agent_iter")
+    def __init__(self, make: Callable[[], Any], masks: str = "") -> None:
+        self._make, self._env = make, (env := make())
+        self.is_parallel, self._has_warned = not hasattr(env, "agent_iter"), False
+        self.on_mask: Callable[[int, Any], None] | None = None
         if not all(hasattr(env, name) for name in ("reset", "step", "possible_agents")):
             raise InputError(
                 "env must return a PettingZoo AEC or Parallel environment that lists "
@@ -49,7 +56,7 @@ class Stepper:
         title = getattr(env, "metadata", {}).get("name")
         name = str(title or type(getattr(env, "unwrapped", env)).__name__)
         ids = tuple(each if type(each) is int else str(each) for each in self.agents)
-        actions = tuple(map(Actions.of, self._spaces))
+        actions = tuple(Actions.of(space, masks) for space in self._spaces)
         forms = tuple(map(form_of, self.observation_spaces()))
         self.spec = EnvSpec(name, names, ids, actions, forms)
 
@@ -66,6 +73,9 @@ class Stepper:
         what the other agents can see at that moment.
         """
         totals = [0.0] * len(self.agents)
+        if self.spec.is_fresh:
+            self.close()
+            self._env = self._make()
         started = self._env.reset(seed=seed)
         if list(self._env.possible_agents) != self.agents:
             raise InputError(
@@ -89,16 +99,18 @@ class Stepper:
             self._env.close()
 
     def _in_turn(self, act: Act, peeks: bool, totals: list[float]) -> None:
-        env, unpaid = self._env, set()
+        env, unpaid, steps = self._env, set(), StepRewards(self._env)
+        steps.note()
         for step, agent in enumerate(env.agent_iter()):
             if step >= MAX_STEPS:
                 raise _endless()
             player = self._player(agent)
             observation, reward, terminated, truncated, info = env.last()
-            totals[player] += _number(reward)
+            totals[player] += reward_of(reward)
             if terminated or truncated:
                 unpaid.discard(agent)
                 env.step(None)
+                steps.note(agent, is_finished=True)
                 continue
             aside = ""
             if not step:
@@ -107,10 +119,28 @@ class Stepper:
             unpaid.add(agent)
             legal = self._legal(player, observation, info)
             env.step(act(player, observation, legal, aside))
+            steps.note(agent)
         # An environment may drop its agents without the last turn that pays them.
         for agent in unpaid:
             owed = getattr(env, "_cumulative_rewards", {}).get(agent, 0)
-            totals[self._player(agent)] += _number(owed)
+            totals[self._player(agent)] += reward_of(owed)
+        if self.spec.rewards != "last":
+            self._settle(steps, totals)
+
+    def _settle(self, steps: StepRewards, totals: list[float]) -> None:
+        """Replaces the sums of `last()` where the steps' rewards contradict them."""
+        agents = steps.contradicted(dict(zip(self.agents, totals, strict=True)))
+        if agents and not (self.spec.rewards or self._has_warned):
+            agent, self._has_warned = agents[0], True
+            warnings.warn(
+                f"the environment's last() disagrees with its rewards: in one play it "
+                f"gave {agent!r} {totals[self._player(agent)]:g} in all, and "
+                f"env.rewards gave {steps.totals[agent]:g}. The payoffs go by "
+                "env.rewards. Confirm that with rewards=step, or choose rewards=last",
+                stacklevel=1,
+            )
+        if agents or self.spec.rewards:
+            totals[:] = [steps.totals[agent] for agent in self.agents]
 
     def _at_once(
         self, started: Any, act: Act, peeks: bool, totals: list[float]
@@ -128,7 +158,7 @@ class Stepper:
                 actions[agent], aside = act(player, observation, legal, aside), ""
             observations, rewards, *ends, infos = _fields(env.step(actions), 5, "step")
             for agent, reward in rewards.items():
-                totals[self._player(agent)] += _number(reward)
+                totals[self._player(agent)] += reward_of(reward)
             gone.update(agent for end in ends for agent in end if end[agent])
             # An agent that the environment has dropped may come back.
             gone.intersection_update(env.agents)
@@ -144,8 +174,12 @@ class Stepper:
         return self._players[agent]
 
     def _legal(self, player: int, observation: Any, info: Any) -> Legal | None:
-        actions = self.spec.actions[player]
-        return actions.allowed_by(mask_in(observation, info)) if actions else None
+        if self.spec.actions[player] is None:
+            return None
+        mask = mask_in(observation, info)
+        if self.on_mask:
+            self.on_mask(player, mask)
+        return self.spec.actions_of(player).allowed_by(mask)
 
     def _aside(
         self, mover: Any, agents: Iterable[Any], observe: Callable[[Any], Any]
@@ -160,12 +194,6 @@ def _fields(result: Any, count: int, method: str) -> list[Any]:
         problem = f"must return {count} dicts, not {result!r:.100}"
         raise InputError(f"a Parallel environment's {method} {problem}")
     return [each or {} for each in result]
-
-
-def _number(reward: Any) -> float:
-    is_array = isinstance(reward, np.ndarray | np.generic) and reward.size == 1
-    reward = reward.item() if is_array else reward
-    return float(reward) if type(reward) in (int, bool) else check_payoff(reward)
 
 
 def _endless() -> InputError:
