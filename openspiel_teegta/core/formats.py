@@ -51,6 +51,7 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
     first = [*tree.first_child.tolist(), len(tree)]
     utilities = game.utilities.tolist()
     counts: collections.Counter[int] = collections.Counter()
+    taken: set[tuple[int, str]] = set()
     infoset_lines: dict[int, str] = {}
     lines = [f"EFG 2 R {_header(labels.title, labels.players)}", '""', ""]
     stack = [0]
@@ -72,6 +73,9 @@ def efg_text(game: ExtensiveGame, labels: Labels | None = None) -> str:
             line = f'c "" {number} "" {{ {" ".join(map(" ".join, pairs))} }} 0'
         else:
             name = _quoted(labels.infosets[infoset[node]])
+            while name != '""' and (mover, name) in taken:
+                name = f'{name[:-1]} #{number}"'
+            taken.add((mover, name))
             actions = " ".join(_distinct(labels.edges[start:end]))
             line = f'p "" {mover + 1} {number} {name} {{ {actions} }} 0'
             infoset_lines[infoset[node]] = line
@@ -99,7 +103,11 @@ def _spelt(character: re.Match[str]) -> str:
 
 
 def _header(title: str, players: Sequence[str]) -> str:
-    return f"{_quoted(title)} {{ {' '.join(_distinct(players))} }}"
+    # Gambit keeps that name for its own chance player.
+    names = _distinct(
+        [f"{p} (player)" if p.strip() == "Chance" else p for p in players]
+    )
+    return f"{_quoted(title)} {{ {' '.join(names)} }}"
 
 
 def _quoted(text: str) -> str:

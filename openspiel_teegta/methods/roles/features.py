@@ -8,6 +8,7 @@ something. With these any function of the counts can be built.
 
 import enum
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from scipy import sparse
 
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC, SKIPPED
+from .sequences import adder
 from .tree import RoleTree
 
 _NOBODY = -30.0
@@ -70,13 +72,41 @@ class Columns(NamedTuple):
         return result
 
 
-class Features:
-    """A tree's features.
+class Comparison(NamedTuple):
+    """Features of how many members moved lower than oneself, alike, or higher.
 
     Attributes:
-        logs: (X, D) the logarithm of each feature's weight for each history.
-        last_step: (D,) the last step that each depends on.
-        common: Those that do not compare others with oneself.
+        player: Whose members they are.
+        places: (X,) the rank of each history's move at the step, or -1 for none.
+        logs: (4, F) the logarithms of the weights for those three, and 0 for no move.
+        span: The features' numbers.
+    """
+
+    player: int
+    places: np.ndarray
+    logs: np.ndarray
+    span: slice
+
+    def means(self, histories: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Returns (B, K, M, F) the mean weights by rank, given shares (B, M, X)."""
+        count, places = self.places.max() + 1, self.places[histories]
+        flat = (
+            adder(places % (count + 1), count + 1) @ shares.reshape(-1, len(places)).T
+        )
+        same, idle = np.split(flat.reshape(-1, *shares.shape[:2]), [count])
+        upto = same.cumsum(axis=0)
+        parts = np.broadcast_arrays(upto - same, same, upto[-1] - upto, idle)
+        return np.stack(parts, axis=-1).swapaxes(0, 1) @ np.exp(self.logs)
+
+
+class Features:
+    """A tree's D features. The first C are the same for a member of any history.
+
+    Attributes:
+        logs: (X, C) the logarithm of each of those features' weight for each history.
+        last_step: (C,) the last step that each depends on.
+        comparisons: The others, for each move of a role.
+        size: D.
     """
 
     def __init__(self, tree: RoleTree) -> None:
@@ -84,60 +114,67 @@ class Features:
         self._logs: list[np.ndarray] = []
         self._kinds: list[Kind] = []
         self._steps: list[int] = []
-        self.common: list[int] = []
-        self._add(self.common, -1, Kind.CONSTANT, np.zeros(len(tree.histories)))
-        self._own: dict[tuple[int, int], list[int]] = {}
+        self._add(-1, Kind.CONSTANT, np.zeros(len(tree.histories)))
         steps = [step for step, owner in enumerate(structure.owners) if owner != PUBLIC]
-        for step in steps:
-            self._add_step(step)
+        places = {step: self._add_step(step) for step in steps}
         self._add_random(steps)
-        self.logs = np.array(self._logs, complex).T
-        self.last_step, self._kind_of = np.array(self._steps), np.array(self._kinds)
-        self._is_fourier = np.abs(self.logs.imag).max(axis=0) > 0
-        self._columns: dict[int, Columns] = {}
+        self.logs = np.array(self._logs, complex).T.copy()
+        self.last_step = np.array(self._steps)
+        self.comparisons: list[Comparison] = []
+        for step, place in places.items():
+            is_move = structure.movers[step] != CHANCE and place.max() >= 0
+            if is_move and structure.sizes[structure.owners[step]] > 1:
+                self._compare(structure.owners[step], place)
+        self.size, self._kind_of = len(self._kinds), np.array(self._kinds)
+        every = (self.logs, *(each.logs for each in self.comparisons))
+        self._is_fourier = np.hstack([logs.imag.any(axis=0) for logs in every])
+        self._columns: dict[tuple[bool, ...], Columns] = {}
 
     def columns(self, history: int) -> Columns:
         """Returns the features for the payoffs of a member who took a history."""
-        if history not in self._columns:
-            pairs = enumerate(self._tree.histories[history].tolist())
-            own = (feature for pair in pairs for feature in self._own.get(pair, ()))
-            features = np.array([*self.common, *own])
+        key = tuple(each.places[history] >= 0 for each in self.comparisons)
+        if key not in self._columns:
+            own = itertools.compress((each.span for each in self.comparisons), key)
+            features = np.r_[: self.logs.shape[1], *own]
             fourier = np.flatnonzero(self._is_fourier[features])
             kinds = self._kind_of[np.append(features, features[fourier])]
-            self._columns[history] = Columns(features, fourier, kinds)
-        return self._columns[history]
+            self._columns[key] = Columns(features, fourier, kinds)
+        return self._columns[key]
 
     def design(self, history: int, counts: sparse.csr_array) -> np.ndarray:
         """Returns (n, K) a history's columns, given all members' counts (n, X)."""
-        columns = self.columns(history)
-        logs = self.logs[:, columns.features]
-        sizes = np.ones((counts.shape[0], len(columns.features)), np.float32)
-        if len(fading := np.flatnonzero(logs.real.any(axis=0))):
-            own = logs.real[:, fading]
-            exponents = np.maximum(counts @ own - own[history], -60)
-            sizes[:, fading] = np.exp(exponents.astype(np.float32))
-        own = logs.imag[:, columns.fourier]
-        angles = (counts @ own - own[history]).astype(np.float32)
+        columns, common = self.columns(history), self.logs.view(float)
+        sums = [(counts @ common - common[history]).view(complex)]
+        for each in self.comparisons:
+            if (place := each.places[history]) >= 0:
+                sides = np.where(each.places < 0, 3, np.sign(each.places - place) + 1)
+                sums.append((counts @ np.eye(4)[sides] - [0, 1, 0, 0]) @ each.logs)
+        logs = np.hstack(sums).astype(np.complex64)
+        sizes, angles = (
+            np.exp(np.maximum(logs.real, -60)),
+            logs.imag[:, columns.fourier],
+        )
         sizes[:, columns.fourier] = np.cos(angles)
         return np.concatenate([sizes, np.sin(angles)], axis=1, dtype=float)
 
-    def _add(self, users: list[int], step: int, kind: Kind, *logs: np.ndarray) -> None:
-        users += range(len(self._logs), len(self._logs) + len(logs))
+    def _add(self, step: int, kind: Kind, *logs: np.ndarray) -> None:
         self._logs += logs
         self._kinds += [kind] * len(logs)
         self._steps += [step] * len(logs)
 
-    def _add_step(self, step: int) -> None:
+    def _add_step(self, step: int) -> np.ndarray:
+        """Adds a step's features, and returns the rank of each history's value."""
         tree, structure = self._tree, self._tree.structure
         size = structure.sizes[structure.owners[step]]
         column, is_move = tree.histories[:, step], structure.movers[step] != CHANCE
         shown = set(column.tolist()) - {SKIPPED}
-        if not (values := sorted(shown, key=tree.ranks[step].__getitem__)):
-            return
+        values = sorted(shown, key=tree.ranks[step].__getitem__)
         place = np.full(len(column), -1)
+        if not values:
+            return place
         for rank, value in enumerate(values):
             place[column == value] = rank
-        add = functools.partial(self._add, self.common, step)
+        add = functools.partial(self._add, step)
         # Many values are taken in runs of neighbours.
         runs = np.where(place < 0, -1, place * min(_MOST_VALUES / len(values), 1) // 1)
         for run in np.unique(runs[runs >= 0]):
@@ -154,26 +191,29 @@ class Features:
             level = self._levels(step, values)[place] * (place >= 0)
             fourier = _fourier(level, size, len(values) - 1)[: 2 * _LOW_FREQUENCIES]
             add(Kind.MEAN, 1j * level / size, *fourier)
-        for rank, value in enumerate(values if is_move and size > 1 else ()):
-            self._own[step, value] = self._compare(step, size, place, rank)
+        return place
 
-    def _compare(self, step: int, size: int, place: np.ndarray, rank: int) -> list[int]:
-        """Adds features of how many moved as a member did, or higher, or lower."""
-        own: list[int] = []
-        add = functools.partial(self._add, own, step)
-        same, above = (place == rank) * 1.0, (place > rank) * 1.0
-        below, fourier = (place >= 0) - same - above, _fourier(same, size - 1)
+    def _compare(self, player: int, places: np.ndarray) -> None:
+        size, start = self._tree.structure.sizes[player], len(self._kinds)
+        (below, same, above, _), own = np.eye(4), list[np.ndarray]()
+
+        def add(kind: Kind, *logs: np.ndarray) -> None:
+            own.extend(logs)
+            self._kinds += [kind] * len(logs)
+
         # Together these give a tie's share, 1 / (1 + n).
         ties = [log * same for log in (_NOBODY, math.log(0.5), math.log(0.85), 0)]
+        fourier = _fourier(same, size - 1)
         add(Kind.SAME, 1j * same / size, *ties[:3])
         add(Kind.SAME_LOW_FOURIER, *fourier[:_LOW_FREQUENCIES])
         add(Kind.SAME_HIGH_FOURIER, *fourier[_LOW_FREQUENCIES:])
-        if place.max() > 1:
+        if places.max() > 1:
             add(Kind.HIGHEST, *(t + _NOBODY * above for t in ties))
             add(Kind.LOWEST, *(t + _NOBODY * below for t in ties))
             ranks = _fourier(above + same / 2, size - 1)
             add(Kind.RANK, *ranks[: 2 * _LOW_FREQUENCIES])
-        return own
+        logs, span = np.array(own, complex).T, slice(start, len(self._kinds))
+        self.comparisons.append(Comparison(player, places, logs, span))
 
     def _levels(self, step: int, values: list[int]) -> np.ndarray:
         """Returns values from 0 to 1: by their size if they are listed numbers."""
@@ -197,10 +237,10 @@ class Features:
                     rng.normal(size=len(place))[place[tree.histories[:, step]]]
                     for step, place in zip(moves, places, strict=True)
                 )
-                self._add(self.common, moves[-1], kind, 1j * angles * scale)
+                self._add(moves[-1], kind, 1j * angles * scale)
         if len(steps) > len({structure.owners[s] for s in steps}):
             for angles in 2 * rng.normal(size=(_RANDOM, len(sizes))) / sizes:
-                self._add(self.common, steps[-1], Kind.JOINT, 1j * angles)
+                self._add(steps[-1], Kind.JOINT, 1j * angles)
 
 
 def _fourier(shares: np.ndarray, size: int, levels: int = 1) -> list[np.ndarray]:

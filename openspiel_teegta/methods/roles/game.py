@@ -65,6 +65,18 @@ class Multinomial(NamedTuple):
         return np.exp(logs.T + self.offsets) * self.chances
 
 
+class _Moments(NamedTuple):
+    """The means of a player's features times a path's terms, over the other members.
+
+    Attributes:
+        common: (B, C, M).
+        compared: Some further features, each with (B, l, M, F) for the player's leaves.
+    """
+
+    common: np.ndarray
+    compared: list[tuple[slice, np.ndarray]]
+
+
 class RoleGame:
     """A model at one moment.
 
@@ -123,15 +135,22 @@ class RoleGame:
         reach, value = np.zeros((2, *external.shape))
         for path, blocks in enumerate(tree.blocks):
             mixture, width = self.mixture(path, shares), self._terms[path].shape[1]
-            step = max(_NUMBERS_AT_ONCE // (self._weights.shape[1] * width), 1)
+            leaves, common = tree.leaves_on(path), self._weights.shape[1]
+            numbers = common + (leaves.stop - leaves.start) * (
+                self.features.size - common + 1
+            )
+            step = max(_NUMBERS_AT_ONCE // (numbers * width), 1)
             public = np.broadcast_to(chance.public[path], (len(external), width))
             for start in range(0, len(external), step):
                 rows = slice(start, start + step)
                 moments = self._moments(path, mixture[rows])
-                for block, own in zip(blocks, moments, strict=True):
+                for block, (own, compared) in zip(blocks, moments, strict=True):
                     terms = self._terms[path][tree.history[block]] * public[rows, None]
                     reach[rows, block] = (terms @ own[:, 0, :, None])[..., 0].real
-                    means = _mixed(self.payoffs.coefficients[block], own)
+                    coefficients = self.payoffs.coefficients[block]
+                    means = _mixed(coefficients[:, :common], own)
+                    for span, each in compared:
+                        means += np.einsum("blmf,lf->blm", each, coefficients[:, span])
                     value[rows, block] = (means * terms).sum(axis=2).real
             if path in self._effects:
                 multinomial, effects = self._effects[path]
@@ -144,12 +163,16 @@ class RoleGame:
         """Returns the external reach (L,), and (L, D) the features' sums."""
         tree = self.tree
         external, shares = self._reach(behaviour[None], self.chance)
-        result = np.zeros((len(tree), self._weights.shape[1]), complex)
+        result = np.zeros((len(tree), self.features.size), complex)
         for path, blocks in enumerate(tree.blocks):
             moments = self._moments(path, self.mixture(path, shares))
-            for block, own in zip(blocks, moments, strict=True):
-                terms = self._terms[path][tree.history[block]]
-                result[block] = (terms * self.chance.public[path]) @ own[0].T
+            for block, (own, compared) in zip(blocks, moments, strict=True):
+                terms = (
+                    self._terms[path][tree.history[block]] * self.chance.public[path]
+                )
+                result[block, : own.shape[1]] = terms @ own[0].T
+                for span, each in compared:
+                    result[block, span] = np.einsum("lmf,lm->lf", each[0], terms)
         return external[0], result
 
     def shares(self, behaviour: np.ndarray) -> np.ndarray:
@@ -233,20 +256,35 @@ class RoleGame:
         shares = private * np.where(tree.is_role, own, 1)
         return private * padded[:, tree.other_moves].prod(axis=2), shares
 
-    def _moments(self, path: int, mixture: np.ndarray) -> list[np.ndarray]:
-        """Returns for each player (B, D, M): the mean of features times terms."""
-        tree, means = self.tree, []
+    def _moments(self, path: int, mixture: np.ndarray) -> list[_Moments]:
+        tree, means, shares = self.tree, [], []
         for block in tree.blocks[path]:
             histories = tree.history[block]
             weighted = mixture[:, None, histories] * self._terms[path][histories].T
             flat = weighted.reshape(-1, len(histories)) @ self._weights[histories]
             means.append(flat.reshape(*weighted.shape[:2], -1).transpose(0, 2, 1))
+            shares.append(weighted)
         rest = list(map(_power, means, (self.sizes - 1).tolist()))
         whole = list(map(np.multiply, rest, means)) if len(rest) > 1 else []
-        return [
-            functools.reduce(np.multiply, whole[:player] + whole[player + 1 :], own)
-            for player, own in enumerate(rest)
-        ]
+        found = []
+        for player, block in enumerate(tree.blocks[path]):
+            others, histories = (
+                whole[:player] + whole[player + 1 :],
+                tree.history[block],
+            )
+            found.append(
+                _Moments(functools.reduce(np.multiply, others, rest[player]), [])
+            )
+            for each in self.features.comparisons:
+                if each.player == player:
+                    own = each.means(histories, shares[player])
+                    own = _power(own, int(self.sizes[player]) - 1)
+                    for other in others:  # The first feature is the constant.
+                        own *= other[:, :1, :, None]
+                    found[-1].compared.append(
+                        (each.span, own[:, each.places[histories]])
+                    )
+        return found
 
     def _path_terms(self, path: int) -> np.ndarray:
         """Returns (X, M) the weights of the terms of a path's probability."""

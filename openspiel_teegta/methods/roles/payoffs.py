@@ -77,7 +77,7 @@ class Payoffs:
         self, tree: RoleTree, profiles: CountProfiles, features: Features, plain: bool
     ) -> None:
         self._tree, self._profiles, self._features = tree, profiles, features
-        self.coefficients = np.zeros((len(tree), features.logs.shape[1]), np.complex128)
+        self.coefficients = np.zeros((len(tree), features.size), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
         self.weights = profiles.total.astype(float)
         self._centres, self.units, self.variances = np.zeros((3, len(tree)))

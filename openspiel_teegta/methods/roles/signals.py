@@ -89,7 +89,7 @@ def _terms(
     outcomes: np.ndarray,
 ) -> np.ndarray:
     """Returns (X, m) the features that an event depends on, the weightiest first."""
-    earlier = [f for f in features.common[1:] if features.last_step[f] < event.step]
+    earlier = np.flatnonzero(features.last_step < event.step)[1:].tolist()
     if len(event.outcomes) < 2 or not earlier or len(outcomes) < _LEAST_PLAYS:
         return np.zeros((len(tree.histories), 0), complex)
     some = slice(None, None, math.ceil(len(outcomes) / _MOST_PLAYS))

@@ -20,21 +20,28 @@ class StrategicForm:
     Attributes:
         strategies: Each player's, by name.
         payoffs: For each profile in the file's order, each player's, as float64.
+        unnamed: The players whose strategies the file only counts. Stored checksums
+            have those named from 0, and the game names them from 1, as Gambit does.
     """
 
     strategies: tuple[tuple[str, ...], ...]
     payoffs: bytes
+    unnamed: tuple[int, ...] = dataclasses.field(default=(), repr=False, compare=False)
 
     def game(self) -> pyspiel.Game:
         """Returns the game as OpenSpiel's parser would, but with the names."""
         shape = list(map(len, self.strategies))
         # The first player's strategy changes fastest.
         tables = np.frombuffer(self.payoffs).reshape(*shape[::-1], len(shape)).T
+        names = [
+            [str(int(name) + 1) for name in own] if player in self.unnamed else own
+            for player, own in enumerate(self.strategies)
+        ]
         if len(shape) == 2:
-            parts = *self.strategies, *tables.tolist()
+            parts = *names, *tables.tolist()
             return pyspiel.create_matrix_game("matrix_nfg", "", *parts)
         flat = tables.reshape(len(shape), -1).tolist()
-        return pyspiel.create_tensor_game("tensor_nfg", "", self.strategies, flat)
+        return pyspiel.create_tensor_game("tensor_nfg", "", names, flat)
 
     def plain(self) -> str:
         """Returns the game in the one form that OpenSpiel's parser reads."""
@@ -48,7 +55,7 @@ def read_nfg(text: str) -> StrategicForm:
     """Returns a file's game, or raises `InputError` with the line and the cause."""
     tokens = Tokens(text)
     players = tokens.header("NFG", "1")
-    strategies = _strategies(tokens, players)
+    strategies, unnamed = _strategies(tokens, players)
     tokens.optional_label()
     profiles = math.prod(map(len, strategies))
     if tokens.current == "{":
@@ -59,10 +66,12 @@ def read_nfg(text: str) -> StrategicForm:
         payoffs = np.fromiter(iter(tokens.number, None), float, profiles * players)
     if tokens.current:
         raise tokens.fault(f"has more than the game's {profiles:,} profiles need")
-    return StrategicForm(strategies, payoffs.tobytes())
+    return StrategicForm(strategies, payoffs.tobytes(), unnamed)
 
 
-def _strategies(tokens: Tokens, players: int) -> tuple[tuple[str, ...], ...]:
+def _strategies(
+    tokens: Tokens, players: int
+) -> tuple[tuple[tuple[str, ...], ...], tuple[int, ...]]:
     def one_players() -> list[str] | int:
         if tokens.current == "{":
             return tokens.listed(tokens.label, "the strategies")
@@ -79,7 +88,8 @@ def _strategies(tokens: Tokens, players: int) -> tuple[tuple[str, ...], ...]:
             f"{_MAX_PLAYERS} players and {MAX_PAYOFFS:,} payoffs"
         )
     names = (map(str, range(each)) if isinstance(each, int) else each for each in given)
-    return tuple(map(tuple, names))
+    unnamed = (player for player, each in enumerate(given) if isinstance(each, int))
+    return tuple(map(tuple, names)), tuple(unnamed)
 
 
 def _outcome(tokens: Tokens, players: int) -> list[float]:

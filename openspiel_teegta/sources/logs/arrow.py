@@ -1,6 +1,8 @@
 """Parquet files, and tables in memory that speak Arrow."""
 
 import contextlib
+import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, BinaryIO
 
@@ -51,36 +53,61 @@ def stream_chunks(table: Any, wanted: Wanted) -> Iterator[Chunk]:
 
 def cells_of(array: Any, is_number: bool) -> ColumnData:
     """Returns the cells of an Arrow array."""
-    import pyarrow
+    from pyarrow import compute, types
 
-    types, kind = pyarrow.types, array.type
+    kind = array.type
     if is_number and (types.is_floating(kind) or types.is_integer(kind)):
-        # A single-precision 0.7 is 0.7 as text, and less than that when widened.
-        numbers = array.cast("string") if types.is_float32(kind) else array
-        if kind != pyarrow.float64():
-            numbers = numbers.cast("f8", safe=False)
+        numbers = _plain(array).cast("f8", safe=False)
         numbers = numbers.fill_null(np.nan) if array.null_count else numbers
         return np.from_dlpack(numbers)
+    if kind.num_fields and hasattr(kind, "value_type"):
+        cells = iter(_plain(array.flatten()).to_pylist())
+        sizes = compute.list_value_length(array).to_pylist()
+        return [None if n is None else [*itertools.islice(cells, n)] for n in sizes]
     if kind.num_fields or (is_number and types.is_string(kind)):
         return array.to_pylist()
     if types.is_null(kind):
         return [None] * len(array)
     if not types.is_dictionary(kind):
-        array = array.dictionary_encode()
-    values, codes = array.dictionary, array.indices
+        array = _plain(array).dictionary_encode()
+    values, codes = _plain(array.dictionary), array.indices
     if len(values) > len(codes):
         # A row group's dictionary comes with each of its batches.
         codes = codes.dictionary_encode()
         values, codes = values.take(codes.dictionary), codes.indices
     if types.is_integer(values.type) and not array.null_count:
         return Coded(np.from_dlpack(values), np.from_dlpack(codes))
-    # Widening a single-precision 0.1 would change its name.
-    is_single = types.is_float32(values.type)
-    listed = list(np.from_dlpack(values)) if is_single else values.to_pylist()
+    listed = values.to_pylist()
     if array.null_count:
         codes = codes.cast("i8").fill_null(len(listed))
         listed.append(None)
     return Coded(listed, np.from_dlpack(codes))
+
+
+def _plain(array: Any) -> Any:
+    """Returns values in a type that Arrow's kernels and Python both take as it is."""
+    import pyarrow
+
+    types, kind = pyarrow.types, array.type
+    if types.is_float32(kind):
+        # A single-precision 0.7 is 0.7 as text, and less than that when widened.
+        return array.cast("string").cast("f8")
+    if types.is_float16(kind):
+        halves = array.to_numpy(zero_copy_only=False).astype(str).astype(float)
+        return pyarrow.array(halves, from_pandas=True)
+    if types.is_dictionary(kind):
+        return _plain(array.dictionary).take(array.indices)
+    if str(kind) in ("string_view", "binary", "large_binary", "binary_view"):
+        with contextlib.suppress(pyarrow.ArrowInvalid):
+            return array.cast("large_string")
+    if getattr(kind, "unit", "") == "ns":  # Python has no such times without pandas.
+        coarse = pyarrow.type_for_alias(re.sub(r"\[.*", "[us]", str(kind)))
+        try:
+            zone = getattr(kind, "tz", None)
+            return array.cast(pyarrow.timestamp("us", zone) if zone else coarse)
+        except pyarrow.ArrowInvalid:
+            return array.cast("string")
+    return array
 
 
 def _chunks(

@@ -92,8 +92,9 @@ def _chunk(rows: Sequence[Mapping[Key, Any]], lines: Sequence[int]) -> Chunk:
 
 def _cells(column: Any) -> list[Any]:
     # Widening a single-precision 0.1 would change its name.
-    if column.dtype == np.float32:
-        return list(column.to_numpy())
+    if str(column.dtype).lower() in ("float32", "float16", "float[pyarrow]"):
+        kind = np.float16 if column.dtype == np.float16 else np.float32
+        return list(column.to_numpy(kind, na_value=np.nan))
     return column.astype(object).where(column.notna(), None).tolist()
 
 

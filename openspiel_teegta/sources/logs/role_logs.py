@@ -12,7 +12,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.screening import Screening
-from ..steps.egta import Observed, game_spec, observed_profiles, read_json
+from ..steps.egta import Observed, game_spec, observed_profiles, pooled, read_json
+from ..steps.names import name_of
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED
@@ -92,9 +93,9 @@ def _of_games(games: Sequence[Any]) -> WideRows:
     ]
     spec = _joined([(name, game_spec(content, name)) for name, content in named])
     structure = RoleStructure(spec)
-    profiles = [
-        p for name, content in named for p in observed_profiles(content, spec, name)
-    ]
+    profiles = pooled(
+        [p for name, content in named for p in observed_profiles(content, spec, name)]
+    )
     if not profiles:
         raise InputError(f"{named[0][0]}: the game has no payoffs yet")
     rng, members = np.random.default_rng(0), sum(spec.sizes)
@@ -132,7 +133,10 @@ def _joined(specs: Sequence[tuple[str, Spec]]) -> Spec:
             if s.name == step.name
             for v in s.values
         )
-        steps.append(dataclasses.replace(step, values=tuple(dict.fromkeys(every))))
+        spelt: dict[str, str] = {}
+        for value in every:
+            spelt.setdefault(name_of(value), value)
+        steps.append(dataclasses.replace(step, values=tuple(spelt.values())))
     return dataclasses.replace(first, steps=tuple(steps))
 
 

@@ -7,11 +7,12 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, BinaryIO
 
 from ...core.errors import InputError
-from .chunk import BATCH_ROWS, Chunk, LogError, is_blank
+from ..steps.names import name_of
+from .chunk import BATCH_ROWS, Chunk, Key, LogError, is_blank
 from .records import is_ztree, record_chunks, subject_records
 from .wanted import TITLE_LINES, Wanted, spelt
 
@@ -21,20 +22,35 @@ _MOST_TEXT = 100_000_000  # The table of all texts is held in memory,
 _MOST_AT_ONCE = 8_000_000  # and so is a row, or a part that has no rows.
 _UNREAD = re.compile(r"xl/(calcChain\.xml|(pivot\w+|media|embeddings|drawings)/.*)")
 _ITEM = re.compile(rb"<(?:\w{1,9}:)?(?:row|si)[ >/]")
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,9}):([A-Z]{1,3})(\d{1,9})"')
-_NO_RESULT = re.compile(
-    rb'<c r="([A-Z]{1,3})(\d{1,9})"(?![^<>]*t="str")[^<>]*><f[^<>]*>(?:[^<]*</f>)?'
-    rb"(?:<v ?/>|<v></v>)?</c>"
+_MERGED = re.compile(
+    rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,9}):([A-Z]{1,3})(\d{1,9})["']"""
 )
+_PREFIX = re.compile(rb"(</?)\w{1,20}:")
+_FORMULA = re.compile(rb"<c\b([^<>]*)>\s*<f\b[^<>]*>(?:[^<]*</f>)?\s*(?:<v>([^<]*))?")
+_PLACE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d{1,9})""")
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _SheetRow = tuple[int, Sequence[Any]]
 
 
 @dataclasses.dataclass
 class _Flaws:
-    """Cells that look empty and are not: for each column, the last row of such."""
+    """Cells that are not what they seem. Dicts have each column's last such row.
+
+    Attributes:
+        merged: With the cell above.
+        formulas: That have no result.
+        zeros: Formulas whose result is 0, which some programs store for any.
+        calculated: The columns in which a formula has another result.
+        across: By row, the first and last column of cells that are merged within it.
+        is_uncalculated: Whether the part asks for all formulas to be calculated.
+    """
 
     merged: dict[int, int] = dataclasses.field(default_factory=dict)
     formulas: dict[int, int] = dataclasses.field(default_factory=dict)
+    zeros: dict[int, int] = dataclasses.field(default_factory=dict)
+    calculated: set[int] = dataclasses.field(default_factory=set)
+    across: dict[int, dict[int, int]] = dataclasses.field(default_factory=dict)
+    is_uncalculated: bool = False
 
 
 def sheets(file: BinaryIO, wanted: Wanted) -> Iterator[tuple[str, Iterator[Chunk]]]:
@@ -51,6 +67,9 @@ def sheets(file: BinaryIO, wanted: Wanted) -> Iterator[tuple[str, Iterator[Chunk
         chosen = _choose(book.worksheets, wanted)
     for sheet in chosen:
         found = flaws.get(sheet._worksheet_path, _Flaws())
+        if any(each.is_uncalculated for each in flaws.values()):
+            unsure = found.zeros.keys() - found.calculated
+            found.formulas |= {place: found.zeros[place] for place in unsure}
         yield sheet.title, _chunks(sheet, wanted, found)
 
 
@@ -91,10 +110,52 @@ def _chunks(sheet: Any, wanted: Wanted, flaws: _Flaws) -> Iterator[Chunk]:
                 problem = "its formula has no result; open the workbook and save it"
                 raise LogError(line, problem, spelt(key))
         every = _rows(sheet, width=len(header))
+        rows: Iterator[_SheetRow]
         rows = ((line, row) for line, row in every if line > start and row != header)
+        if max(flaws.across, default=0) > start:
+            again = (
+                row for line, row in _rows(sheet, width=len(header)) if line > start
+            )
+            rows = _unmerged(rows, again, flaws, places)
         size = min(BATCH_ROWS, 1_000_000 // len(header))
         while part := list(itertools.islice(rows, size)):
             yield Chunk.of_rows(part, places)
+
+
+def _unmerged(
+    rows: Iterable[_SheetRow],
+    again: Iterable[Sequence[Any]],
+    flaws: _Flaws,
+    places: Mapping[Key, int],
+) -> Iterator[_SheetRow]:
+    """Gives a cell that is merged across columns to each column that may have it.
+
+    That is one which has the value elsewhere, or which has numbers if it is a number.
+    Any other, such as "out" across two moves or a label "Total", is left empty.
+    """
+
+    def kind(cell: Any) -> Any:
+        return 0 if type(cell) in (int, float) else name_of(cell)
+
+    names = {place: spelt(key) for key, place in places.items()}
+    known = {(at, kind(row[at])) for row in again for at in names}
+    warned = set[tuple[int, bool]]()
+    for line, row in rows:
+        cells = list(row)
+        for first, last in flaws.across.get(line, {}).items():
+            for at in (at for at in names if first < at <= last):
+                is_taken = (at, kind(row[first])) in known
+                cells[at] = row[first] if is_taken else None
+                if (at, is_taken) not in warned and not is_blank(row[first]):
+                    warned.add((at, is_taken))
+                    warnings.warn(
+                        f"row {line}, column {names[at]!r}: the cell is merged with "
+                        "the one to its left, and is read as "
+                        f"{repr(cells[at]) if is_taken else 'empty'}. If that is "
+                        "wrong, give each column its own",
+                        stacklevel=1,
+                    )
+        yield line, cells
 
 
 def _rows(
@@ -140,13 +201,32 @@ def _scan(part: IO[bytes]) -> _Flaws:
         if b"<!DOCTYPE" in text:
             problem = "the workbook declares a document type, as no real one does"
             raise InputError(problem)
+        flaws.is_uncalculated |= b"fullCalc" in text and bool(
+            _UNCALCULATED.search(text)
+        )
         for left, top, right, bottom in _MERGED.findall(text):
             first, last = _place(left), _place(right)
+            if top == bottom:
+                flaws.across.setdefault(int(top), {})[first] = last
             for place in range(first, min(last + 1, first + 100) * (top != bottom)):
                 flaws.merged[place] = max(int(bottom), flaws.merged.get(place, 0))
-        for letters, line in _NO_RESULT.findall(text) if b"<f" in text else ():
-            flaws.formulas[_place(letters)] = int(line)
+        text = _PREFIX.sub(rb"\1", text) if b":f" in text else text
+        # A cell that the block cuts short comes again with the next.
+        whole = text[: text.rfind(b"</c>")] if b"<f" in text else b""
+        for attributes, result in _FORMULA.findall(whole):
+            _note_formula(flaws, attributes, result)
     return flaws
+
+
+def _note_formula(flaws: _Flaws, attributes: bytes, result: bytes) -> None:
+    if found := _PLACE.search(attributes):
+        place, line = _place(found[1]), int(found[2])
+        if result == b"0":
+            flaws.zeros[place] = line
+        elif result or b"str" in attributes:
+            flaws.calculated.add(place)
+        else:
+            flaws.formulas[place] = line
 
 
 def _place(letters: bytes) -> int:

@@ -12,11 +12,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...core.errors import InputError, check_integer, check_payoff
 from ...text import MAX_BYTES, decoded
 from .names import MAX_VALUES, name_of
 from .spec import MAX_MEMBERS, MAX_PLAYERS, Spec
 
+_FEW_MEANS = 5
 _KINDS = ("game", "samplegame", "empty", "emptygame")
 _MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError)
 _GAME_KEY = re.compile(rb'"(roles|strategies|profiles|symmetry_groups)"\s*:\s*[\[{]')
@@ -109,9 +112,63 @@ def game_spec(content: Any, name: str) -> Spec:
     return Spec.of_table(Path(name).name, roles)
 
 
+def game_configuration(source: Any) -> dict[str, Any]:
+    """Returns what a game's file says that its simulator is to be given."""
+    if not is_game_json(source):
+        return {}
+    with _shaped("the game's configuration"):
+        return dict(read_json(source).get("configuration") or {})
+
+
+def pooled(profiles: Sequence[Observed]) -> list[Observed]:
+    """Returns one summary in place of a profile's entries, if any is of many plays.
+
+    Each counts by its plays. Where it has no variance, the others' stands in.
+    """
+    alike: dict[frozenset[Any], list[Observed]] = {}
+    for each in profiles:
+        alike.setdefault(frozenset(map(_members, each.groups)), []).append(each)
+    found = []
+    for own in alike.values():
+        if len(own) == 1 or all(p.plays == len(p.groups[0].payoffs) for p in own):
+            found += own
+            continue
+        ordered = [sorted(each.groups, key=_members) for each in own]
+        plays = [each.plays for each in own]
+        groups = [_pooled(same, plays) for same in zip(*ordered, strict=True)]
+        found.append(Observed(groups, sum(plays)))
+    return found
+
+
+def _members(group: Group) -> tuple[str, str, int]:
+    return group.role, name_of(group.strategy), group.count
+
+
+def _pooled(groups: Sequence[Group], plays: Sequence[int]) -> Group:
+    parts = [
+        (count / len(group.payoffs), payoff, group.spread)
+        for group, count in zip(groups, plays, strict=True)
+        for payoff in group.payoffs
+        if not math.isnan(payoff)
+    ]
+    if not parts:
+        return groups[0]
+    counts, means, spreads = np.array(parts).T
+    mean = np.average(means, weights=counts)
+    freedom = (counts - 1) * ~np.isnan(spreads)
+    squares = freedom @ np.nan_to_num(spreads) ** 2 + counts @ (means - mean) ** 2
+    spread = math.sqrt(squares / max(freedom.sum() + len(parts) - 1, 1))
+    # A few means alone say too little of how they vary.
+    is_known = freedom.any() or len(parts) > _FEW_MEANS
+    spread *= math.sqrt(sum(plays) / counts.sum()) if is_known else math.nan
+    return dataclasses.replace(groups[0], payoffs=[float(mean)], spread=spread)
+
+
 def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]:
     """Yields a game's profiles that have payoffs, having checked them."""
-    known = {(step.name, value) for step in spec.steps for value in step.values}
+    known = {
+        (step.name, name_of(value)) for step in spec.steps for value in step.values
+    }
     with _shaped(name):
         profiles = list(content.get("profiles") or ())
     for number, profile in enumerate(profiles, 1):
@@ -120,7 +177,7 @@ def observed_profiles(content: Any, spec: Spec, name: str) -> Iterator[Observed]
             groups = [group for group in found.groups if group.count]
             for group in groups:
                 check_integer(f"the count of {group.strategy!r}", group.count, 1)
-                if (group.role, group.strategy) not in known:
+                if (group.role, name_of(group.strategy)) not in known:
                     problem = f"is no role with the strategy {group.strategy!r}"
                     raise InputError(f"{group.role!r} {problem}")
             if len({(g.role, g.strategy) for g in groups}) < len(groups):
@@ -150,7 +207,7 @@ def simulated_groups(
                 key = player["role"], player["strategy"]
                 found.setdefault(key, []).append(player["payoff"])
         elif all(isinstance(own, Mapping) for own in message.values()):
-            found = {(r, s): [message[r][s]] * n for (r, s), n in asked.items()}
+            found = {(r, s): _shared(message[r][s], n) for (r, s), n in asked.items()}
         else:
             for group in _observed(message).groups:
                 mean = math.fsum(group.payoffs) / len(group.payoffs)
@@ -160,6 +217,13 @@ def simulated_groups(
             f"it was asked for the counts {asked!r:.300}, and gave {counts!r:.300}"
         )
     return found
+
+
+def _shared(given: Any, members: int) -> list[Any]:
+    """Returns each member's payoff, from theirs, their mean, or several to average."""
+    if not isinstance(given, list):
+        return [given] * members
+    return given if len(given) == members else [math.fsum(given) / len(given)] * members
 
 
 def _unpacked(path: str | os.PathLike[str], most: int) -> bytes:

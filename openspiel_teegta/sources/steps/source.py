@@ -19,7 +19,7 @@ from ..base import OWN_NOISE, Policies, Source, UserPlays
 from ..failures import check_timeout
 from ..user_code import UserCode, fixed_strategies
 from .command import CommandSimulator
-from .egta import read_json
+from .egta import game_configuration, read_json
 from .policy import StepPolicy
 from .roles import structure_of
 from .simulator import CallableSimulator, OutsideSimulator
@@ -53,7 +53,8 @@ class _Keywords(UserPlays):
     )
     configuration: Any = setting(
         str,
-        "For the egta protocol: a JSON file that the program gets with each play.",
+        "For the egta protocol: a JSON file that the program gets with each play. It "
+        "adds to the game's own configuration, and overrides it.",
         "Or its content as a dict.",
     )
     warm_start: Any = setting(
@@ -85,6 +86,12 @@ class SimulatorSource(Source):
         file, more = given["structure"], given["configuration"]
         self._reported = parse_events(given["events"])
         self._configuration = None if more is None else read_json(more)
+        # A run of format 2 goes on without its game's, as it began.
+        self._own_configuration = origin.get("configuration", {})
+        if given["protocol"] == "egta" and not origin:
+            self._own_configuration = game_configuration(file)
+        if self._own_configuration and isinstance(self._configuration, dict | None):
+            self._configuration = self._own_configuration | (self._configuration or {})
         self._spec = file if isinstance(file, Spec) else read_spec(file)
         spec, command = self._spec.reporting(self._reported), given["simulator_command"]
         rest = spec, check_timeout(given["timeout"])
@@ -123,7 +130,9 @@ class SimulatorSource(Source):
         specs = {"rules": self._spec}
         if isinstance(self.simulator, HeuristicSimulator):
             specs["table"] = self.structure.spec
-        return {key: as_stored(dataclasses.asdict(spec)) for key, spec in specs.items()}
+        stored = {key: dataclasses.asdict(spec) for key, spec in specs.items()}
+        more = {"configuration": self._own_configuration}
+        return as_stored(stored | (more if self._own_configuration else {}))
 
     @classmethod
     def is_in(cls, origin: Mapping[str, Any]) -> bool:

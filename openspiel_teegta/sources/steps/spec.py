@@ -143,6 +143,14 @@ class Spec:
             dict(self.counts).get(self.role_of(step) or "", 1) for step in self.steps
         ]
 
+    @property
+    def has_table_form(self) -> bool:
+        """Whether it is like those `of_table`."""
+        steps = [(step.name, step.player) for step in self.steps]
+        return steps == [(name, name) for name in self.players] and (
+            len(self.counts) == len(self.players)
+        )
+
     def role_of(self, step: StepSpec) -> str | None:
         """Returns the role whose members each have their own value at a step."""
         return step.each or (step.player if step.player in dict(self.counts) else None)

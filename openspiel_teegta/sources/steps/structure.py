@@ -92,6 +92,7 @@ class StepStructure(Structure):
             spec.players.index(role) if (role := spec.role_of(step)) else PUBLIC
             for step in spec.steps
         ]
+        self._has_table_form = spec.has_table_form
         self._roles = {spec.players.index(role) for role, _ in spec.counts}
         self._listed = [len(step.values) for step in (declared or spec).steps]
         self.knows_actions = all(
@@ -188,9 +189,11 @@ class StepStructure(Structure):
         )
 
     def action_key(self, state: InformationState, action: int) -> str:
-        """Returns the action's name."""
+        """Returns the action's name. Other tools match a table's by their spelling."""
         assert isinstance(state, StepState)
-        return self.vocabularies[state.step].names[action]
+        known = self.vocabularies[state.step]
+        is_spelt = self._has_table_form and isinstance(known.values[action], str)
+        return (known.values if is_spelt else known.names)[action]
 
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Compares tables by content, and other strategies by identity."""

@@ -70,10 +70,7 @@ class EgtaSimulator(CommandSimulator):
         folder: str,
         configuration: Mapping[str, Any],
     ) -> None:
-        steps = [(step.name, step.player) for step in spec.steps]
-        if len(spec.counts) < len(spec.players) or steps != [
-            (p, p) for p in spec.players
-        ]:
+        if not spec.has_table_form:
             raise InputError(
                 "the egta protocol needs a game's JSON as its structure, or else roles "
                 "that each have one step, named as the role"
