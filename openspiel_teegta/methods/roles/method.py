@@ -25,6 +25,7 @@ from .older import OlderRoleTree
 from .report import RoleSections
 from .sampling import doubling, role_requests
 from .solution import RoleSolution, solve_roles
+from .tree import check_listed_size
 
 _ITERATIONS, _SAMPLES_PER_ITERATION = 20, 1000
 # With roles these settings have no other value.
@@ -77,6 +78,8 @@ class Roles(Method[RoleSolution]):
         """Fixed strategies become the moves of a game with one step."""
         if given.strategies is not None:
             source.restrict(given.strategies)
+        elif not source.is_resumed:
+            check_listed_size(cast(RoleStructure, source.structure))
         if given.total_samples is None:
             given = given.with_defaults(samples_per_iteration=_SAMPLES_PER_ITERATION)
         if given.has_few_plays(source):

@@ -2,6 +2,8 @@
 
 import collections
 import dataclasses
+import re
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -155,11 +157,7 @@ class RoleTree:
             for branch in branches:
                 grown += self._children(owner, step, branch)
                 if len(grown) > most:
-                    raise InputError(
-                        f"{self.structure.name} is too large: with roles the limits "
-                        f"are {MAX_PATHS:,} public histories, and {MAX_LEAVES:,} with "
-                        "a member's own steps; use fewer steps or coarser values"
-                    )
+                    raise InputError(_too_large(self.structure, "is"))
             branches = grown
         return branches
 
@@ -212,6 +210,47 @@ class RoleTree:
         for step, value in zip(self._own[owner], values, strict=True):
             row[step] = value
         return tuple(row)
+
+
+def check_listed_size(structure: RoleStructure) -> None:
+    """Refuses a structure whose listed values put it past the limits, or warns of it.
+
+    Plays may skip steps, and only they show which. So for a refusal a step counts if
+    it is `required`, or is one of several rounds, where one value may end the play.
+    """
+    steps = structure.spec.steps
+    kinds = [(re.sub(r"\d+", "", s.name), s.player, s.each, s.values) for s in steps]
+
+    def is_past(widths: Sequence[int]) -> bool:
+        sizes = dict.fromkeys([PUBLIC, *range(structure.num_players)], 1)
+        for owner, width, step in zip(structure.owners, widths, steps, strict=True):
+            sizes[owner] *= max(width, 1) if step.required is not False else 1
+        paths = sizes.pop(PUBLIC)
+        return paths > MAX_PATHS or paths * sum(sizes.values()) > MAX_LEAVES
+
+    listed = [len(s.values) * structure.is_modelled(n) for n, s in enumerate(steps)]
+    least = [
+        width if step.required else (width - 1) * (kinds.count(kind) > 1)
+        for width, step, kind in zip(listed, steps, kinds, strict=True)
+    ]
+    cure = "give those steps required = false"
+    if is_past(least):
+        raise InputError(
+            f"{_too_large(structure, 'is')}. If most plays skip some, {cure}"
+        )
+    if is_past(listed):
+        problem = (
+            f"That shows after the first plays, unless those skip steps; if so, {cure}"
+        )
+        warnings.warn(f"{_too_large(structure, 'may be')}. {problem}", stacklevel=5)
+
+
+def _too_large(structure: RoleStructure, verb: str) -> str:
+    return (
+        f"{structure.name} {verb} too large: with roles the limits are {MAX_PATHS:,} "
+        f"public histories, and {MAX_LEAVES:,} with a member's own steps; use fewer "
+        "steps or coarser values"
+    )
 
 
 def _ranks(structure: RoleStructure, step: int) -> np.ndarray:

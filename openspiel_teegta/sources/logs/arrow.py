@@ -122,13 +122,12 @@ def _chunks(
             _check_lengths(batch[name], name, lines[0])
             cells = cells_of(batch[name], wanted.is_number(key))
             columns[key] = Column(name, cells, lines)
-        kept = None
+        chunk = Chunk({key: column.cells for key, column in columns.items()}, lines)
         if is_all and all(batch[name].null_count for name in names.values()):
             blanks = [column.blanks() for column in columns.values()]
-            kept = np.flatnonzero(~np.all(blanks, axis=0))
-            lines = lines[kept]
-        if len(lines):
-            yield Chunk({key: c.at(kept).cells for key, c in columns.items()}, lines)
+            chunk = chunk.at(np.flatnonzero(~np.all(blanks, axis=0)))
+        if len(chunk.lines):
+            yield chunk
 
 
 def _wanted_fields(schema: Any, wanted: Wanted) -> dict[Key, str]:

@@ -1,14 +1,13 @@
 """What every kind of log is turned into."""
 
-import contextlib
 import dataclasses
-import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.errors import InputError
+from .lists import entries_of
 
 MAX_LINE = 1_000_000
 BATCH_ROWS = 5000
@@ -53,6 +52,13 @@ class Chunk:
         """Returns the chunk of rows that each come with their line."""
         columns = {key: [row[at] for _, row in rows] for key, at in places.items()}
         return cls(columns, np.array([line for line, _ in rows]), delimiter)
+
+    def at(self, rows: np.ndarray) -> "Chunk":
+        """Returns some of its rows."""
+        own = {
+            k: Column("", c, self.lines).at(rows).cells for k, c in self.columns.items()
+        }
+        return Chunk(own, self.lines[rows], self.delimiter)
 
 
 class LogError(InputError):
@@ -115,20 +121,26 @@ class Column:
         values, codes = self.coded()
         cells: list[Any] = []
         for line, cell in zip(self.lines, map(values.__getitem__, codes), strict=True):
-            if isinstance(cell, str) and cell.lstrip().startswith("["):
-                with contextlib.suppress(ValueError, RecursionError):
-                    cell = json.loads(cell if '"' in cell else cell.replace("'", '"'))
-            is_list = isinstance(cell, list | tuple | np.ndarray)
-            if not (len(cell) == size if is_list else is_blank(cell)):
-                given = f"a list of {len(cell)}" if is_list else f"{cell!s:.40}"
+            entries = [None] * size if is_blank(cell) else entries_of(cell)
+            if len(entries) != size:
+                given = (
+                    f"a list of {len(entries)}"
+                    if len(entries) != 1
+                    else f"{cell!s:.40}"
+                )
                 problem = (
                     f"it has {given}, and needs a list for the {size} members of "
-                    f"{role!r}, with any names in quotes. If each member has a row, "
-                    "say so with 'play' under [log]"
+                    f"{role!r}. If each member has a row, say so with 'play' under "
+                    "[log]; if each has a column, list those in the structure"
                 )
                 raise LogError(line, problem, self.name)
-            cells.extend(cell if is_list else [None] * size)
+            cells.extend(entries)
         return Column(self.name, cells, self.lines.repeat(size))
+
+    def first(self, count: int) -> list[Any]:
+        """Returns so many cells from the start."""
+        values, codes = self.at(np.arange(min(count, len(self.lines)))).coded()
+        return [values[code] for code in codes.tolist()]
 
     def blanks(self) -> np.ndarray:
         """Returns which cells are empty."""

@@ -12,19 +12,18 @@ from ...core.plays import distinct_rows
 from ...core.scales import projected
 from ..steps.names import continuous
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED
+from ..steps.structure import SKIPPED, spans
 from .plays import PlayReader
 from .rows import LogRows
 from .sources import LogTable
-from .summaries import DistinctPlays, find_summaries
+from .summaries import IS_SUMMARY, LAST_ROWS, DistinctPlays, find_summaries
 
 Totals = dict[tuple[str, ...], np.ndarray]
 """For each distinct play, by the names of its values: its totals, as in `moments`."""
 
 MAX_DISTINCT_PLAYS = 200_000
 _CELLS_AT_ONCE = 800_000
-# Final rows that may be totals. More find longer footers, and suspect more real plays.
-_LAST_ROWS = 6
+MAX_PAYOFFS = 50_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,6 +42,20 @@ def check_size(distinct: int) -> None:
             f"there are more than {MAX_DISTINCT_PLAYS:,} different plays, too large a "
             "tree; use fewer steps or coarser values"
         )
+
+
+def check_payoffs(count: int) -> None:
+    """Raises `InputError` if plays with roles have too many payoffs."""
+    if count > MAX_PAYOFFS:
+        raise InputError(
+            f"with roles, the plays times the members may be {MAX_PAYOFFS:,} at most"
+        )
+
+
+def _ends(lines: np.ndarray) -> list[int]:
+    """Returns the first line and the last few."""
+    recent = np.unique(lines[lines > lines.max() - 1000])[-LAST_ROWS:]
+    return np.union1d(recent, lines.min()).tolist()
 
 
 class Counter:
@@ -86,11 +99,34 @@ class Counter:
         totals = dict(zip(keys, self._copy(self._totals, -1), strict=True))
         return Count(totals, self.reader, self._warnings + self.reader.warnings())
 
+    def with_roles(self, held: int = 0) -> tuple[LogRows, list[str]]:
+        """Returns all plays with any warnings, beside so many payoffs of other logs."""
+        parts = []
+        for plays in self.reader:
+            check_payoffs(held := held + plays.payoffs.size)
+            parts.append(plays)
+        plays, spec = LogRows.joined(parts), self._spec
+        # A role goes by its mean payoff, and by its members' rarest value.
+        ids = np.zeros((len(plays), len(spec.steps)), np.int16)
+        for step, span in enumerate(spans(spec.widths)):
+            own = plays.ids[:, span] + 1
+            rarest = np.bincount(own.ravel())[own].argmin(axis=1)
+            ids[:, step] = own[np.arange(len(own)), rarest] - 1
+        means = np.column_stack(
+            [plays.payoffs[:, s].mean(1) for s in spans(spec.sizes)]
+        )
+        single = moments.of_plays(means, np.arange(len(plays)), len(plays))
+        sure = self._summaries(
+            DistinctPlays(ids, single, plays.lines, _ends(plays.lines))
+        )
+        self.reader.screening.forget(plays.ids[sure], plays.lines[sure])
+        self.reader.screening.check_sums(is_log=True)
+        plays = plays[~sure] if sure.any() else plays
+        return plays, self._warnings + self.reader.warnings()
+
     def _merge_inner(self, plays: LogRows) -> LogRows:
         """Merges plays, but for those of the first and last rows, which it returns."""
-        lines = plays.lines
-        recent = np.unique(lines[lines > lines.max() - 1000])[-_LAST_ROWS:]
-        is_end = (lines == lines.min()) | (lines >= recent[0])
+        is_end = np.isin(plays.lines, _ends(plays.lines))
         self._merge(plays[~is_end])
         return plays[is_end]
 
@@ -131,6 +167,20 @@ class Counter:
             np.concatenate([self._lines, ends.lines]),
             np.unique(ends.lines).tolist(),
         )
+        sure = self._summaries(entries)
+        kept = ~sure[: len(self._ids)]
+        if sure.any():
+            rows = distinct_rows(entries.ids)[1]
+            is_new = ~np.isin(rows, rows[~sure])
+            self.reader.screening.forget(entries.ids[is_new], entries.lines[sure])
+        for total in self._ids[~kept]:
+            self.plays = [part[(part.ids != total).any(axis=1)] for part in self.plays]
+        self._ids, self._totals = self._ids[kept], self._totals[kept]
+        self._lines = self._lines[kept]
+        return ends[~sure[len(kept) :]]
+
+    def _summaries(self, entries: DistinctPlays) -> np.ndarray:
+        """Returns which are surely totals or means, and warns of any that may be."""
         sure, likely = find_summaries(entries, self.reader.vocabularies)
         for found, fate in (
             (sure, "so it was left out. If it is a play, list its step's values"),
@@ -142,19 +192,10 @@ class Counter:
             if found.any():
                 self._warn(
                     np.unique(entries.lines[found]).tolist(),
-                    f"{self._named(entries.ids[found][0])} looks like a total or a "
-                    f"mean of other rows, {fate} in the structure",
+                    f"{self._named(entries.ids[found][0])} {IS_SUMMARY}, {fate} in the "
+                    "structure",
                 )
-        kept = ~sure[: len(self._ids)]
-        if sure.any():
-            rows = distinct_rows(entries.ids)[1]
-            is_new = ~np.isin(rows, rows[~sure])
-            self.reader.screening.forget(entries.ids[is_new], entries.lines[sure])
-        for total in self._ids[~kept]:
-            self.plays = [part[(part.ids != total).any(axis=1)] for part in self.plays]
-        self._ids, self._totals = self._ids[kept], self._totals[kept]
-        self._lines = self._lines[kept]
-        return ends[~sure[len(kept) :]]
+        return sure
 
     def _warn_of_dropouts(self) -> None:
         """Warns of an empty move after a history at which other plays have one."""

@@ -119,12 +119,12 @@ def read_plays(
     def read(own: Spec, table: LogTable) -> list[NamedPlay]:
         nonlocal cells
         counter = Counter(own, table, keep=True)
-        parts = list(counter.reader) if own.counts else counter.plays
-        doubts = counter.reader.warnings() if own.counts else counter.count().warnings
-        counter.reader.screening.check_sums(is_log=True)
+        if own.counts:
+            plays, doubts = counter.with_roles()
+        else:
+            doubts, plays = counter.count().warnings, LogRows.joined(counter.plays)
         for doubt in filter(None, [*doubts, counter.reader.screening.outlier()]):
             warnings.warn(doubt, stacklevel=2)
-        plays = LogRows.joined(parts if own.counts else counter.plays)
         if (cells := cells + plays.ids.size + plays.payoffs.size) > MAX_CELLS:
             raise InputError(
                 f"earlier plays may have {MAX_CELLS:,} values and payoffs at most; "

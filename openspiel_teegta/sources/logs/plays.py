@@ -9,6 +9,8 @@ from ...core.errors import InputError
 from ..steps.spec import Spec
 from ..steps.structure import SKIPPED, spans
 from .chunk import LogError
+from .moves import by_play, play_chunks
+from .payoffs import as_payoffs
 from .rows import Incomplete, LogRows, RowReader
 from .sources import LogTable
 
@@ -30,15 +32,23 @@ class PlayReader:
         self._spec, self._table = spec, table
         self.faults = Incomplete(spec.log.skip_incomplete)
         self._reader = RowReader(spec, table.numbers, self.faults)
+        self._chunks, self._is_grouped = table.chunks, bool(spec.log.play)
+        if spec.log.row_per_move:
+            self._chunks = play_chunks(spec, table, first := self._reader)
+            self._reader = RowReader(by_play(spec), table.numbers, self.faults)
+            self._reader.notes, self._is_grouped = first.notes, False
         self.vocabularies = self._reader.vocabularies
         self.screening, self.filled = spec.screening(), set[str]()
 
     def __iter__(self) -> Iterator[LogRows]:
         table, spec, faults, is_empty = self._table, self._spec, self.faults, True
-        rows = (part for chunk in table.chunks for part in self._reader.read(chunk))
-        plays = _grouped(rows, spec, faults, table.unit) if spec.log.play else rows
+        rows = (part for chunk in self._chunks for part in self._reader.read(chunk))
+        plays = _grouped(rows, spec, faults, table.unit) if self._is_grouped else rows
         for complete in filter(len, map(self._complete, plays)):
             is_empty = False
+            if spec.log.higher_wins:
+                leads = np.sign(complete.payoffs - complete.payoffs[:, ::-1])
+                complete.payoffs[:] = as_payoffs((1 + leads) / 2, spec.constant_sum)
             self._note(complete)
             yield complete
         if is_empty:
@@ -46,10 +56,13 @@ class PlayReader:
             raise InputError(f"the log has no plays{but if faults.count else ''}")
 
     def warnings(self) -> list[str]:
-        """Returns a warning about the plays that were skipped, if any were."""
+        """Returns those about plays that were skipped, and about what was assumed."""
         table, count = self._table, self.faults.count
         were = "play was" if count == 1 else "plays were"
+        notes = self._reader.notes
         return [
+            f"{table.name}, {table.unit} {line}: {note}" for line, note in notes
+        ] + [
             f"{table.name}: {count:,} incomplete {were} skipped, the first at "
             f"{table.unit} {self.faults.first[1]}"
         ] * bool(count)

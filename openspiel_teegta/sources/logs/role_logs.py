@@ -16,13 +16,13 @@ from ..steps.egta import Observed, game_spec, observed_profiles, pooled, read_js
 from ..steps.names import name_of
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED
+from ..steps.structure import SKIPPED, spans
+from .counter import Counter, check_payoffs
 from .plays import PlayReader
 from .rows import LogRows
 from .sources import LogTable, read_plays_of
 from .tally import summed_up, with_values
 
-MAX_PAYOFFS = 50_000_000
 _AT_ONCE = 1_000_000
 _STAND_INS = 20
 
@@ -51,38 +51,38 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
         return _of_games(logs)
     payoffs = 0
 
-    def read(own: Spec, source: LogTable) -> tuple[PlayReader, list[LogRows]]:
+    def read(own: Spec, source: LogTable) -> tuple[PlayReader, LogRows, list[str]]:
         nonlocal payoffs
-        reader, parts = PlayReader(own, source), []
-        for plays in reader:
-            _check_size(payoffs := payoffs + plays.payoffs.size)
-            parts.append(plays)
-        reader.screening.check_sums(is_log=True)
-        return reader, parts
+        plays, doubts = (counter := Counter(own, source)).with_roles(payoffs)
+        payoffs += plays.payoffs.size
+        return counter.reader, plays, doubts
 
     tables = [
         t for n, log in enumerate(logs, 1) for t in read_plays_of(log, n, spec, read)
     ]
-    shown = [
-        {name for reader, _ in tables for name in reader.vocabularies[step].names}
-        for step in range(len(spec.steps))
-    ]
+    shown = [set[str]() for _ in spec.steps]
+    for reader, plays, _ in tables:
+        for step, span in enumerate(spans(spec.widths)):
+            names = [*reader.vocabularies[step].names, ""]
+            shown[step].update(names[at] for at in np.unique(plays.ids[:, span]))
     listed, doubts = with_values(spec, shown)
-    for doubt in [*(d for reader, _ in tables for d in reader.warnings()), *doubts]:
+    for doubt in [*(d for *_, own in tables for d in own), *doubts]:
         warnings.warn(doubt, stacklevel=4)
-    structure = RoleStructure(listed, spec)
+    structure, readers = RoleStructure(listed, spec), [table[0] for table in tables]
 
     def renumbered() -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
-        for reader, parts in tables:
-            pairs = zip(structure.vocabularies, reader.vocabularies, strict=True)
-            ids = [np.array([*map(a.id_of, b.names), SKIPPED]) for a, b in pairs]
-            while parts:
-                plays = parts.pop(0)
-                for span, own in zip(structure.columns, ids, strict=True):
-                    plays.ids[:, span] = own[plays.ids[:, span]]
-                yield plays.ids, plays.payoffs, len(plays)
+        while tables:
+            reader, plays, _ = tables.pop(0)
+            for step, span in enumerate(structure.columns):
+                known = {n: i for i, n in enumerate(structure.vocabularies[step].names)}
+                names = [*reader.vocabularies[step].names, ""]
+                ids = np.array([known.get(name, SKIPPED) for name in names])
+                plays.ids[:, span] = ids[plays.ids[:, span]]
+            size = max(_AT_ONCE // plays.payoffs.shape[1], 1)
+            for start in range(0, len(plays), size):
+                rows = plays.ids[start : start + size]
+                yield rows, plays.payoffs[start : start + size], len(rows)
 
-    readers = [reader for reader, _ in tables]
     return WideRows(structure, renumbered(), *summed_up(readers, spec))
 
 
@@ -99,7 +99,7 @@ def _of_games(games: Sequence[Any]) -> WideRows:
     if not profiles:
         raise InputError(f"{named[0][0]}: the game has no payoffs yet")
     rng, members = np.random.default_rng(0), sum(spec.sizes)
-    _check_size(members * sum(map(_num_rows, profiles)))
+    check_payoffs(members * sum(map(_num_rows, profiles)))
 
     knows_noise = any(_num_rows(profile) > 1 for profile in profiles)
     screening, numbers = spec.screening(), itertools.count(1)
@@ -181,10 +181,3 @@ def _batches(profiles: Sequence[Observed], members: int) -> Iterator[list[Observ
             batch, size = [], 0
     if batch:
         yield batch
-
-
-def _check_size(payoffs: int) -> None:
-    if payoffs > MAX_PAYOFFS:
-        raise InputError(
-            f"with roles, the plays times the members may be {MAX_PAYOFFS:,} at most"
-        )

@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ..steps.names import loose, name_of
+from ..steps.names import has_running_numbers, loose, name_of, unnumbered
 from ..steps.spec import ROUND, Spec
 from ..steps.structure import SKIPPED
 from .chunk import NO_ROUND, Chunk, Coded, Column, LogError, is_blank
+from .lists import entries_of
 from .numbers import NUMERIC, NumberReader
+from .payoffs import PayoffReader
+from .summaries import IS_SUMMARY, LAST_ROWS, is_summary_word
 from .wanted import rounds_in, spelt, unsigned
 
-NOBODY = -1
+NOBODY, LOST = -1, -2
+"""The seats of an event's row, and of one that belongs to no play."""
+_CHANCE = ("chance", "nature")
 _DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+\s*")
-_MAX_SPELLINGS = 100_000
+_MAX_SPELLINGS, _NAMES_SEEN = 100_000, 1000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -87,7 +92,7 @@ class Incomplete:
             self.count += len(lines)
 
 
-class _Round:
+class ChunkView:
     """A chunk's columns for one round, without the rows that have nothing in it."""
 
     def __init__(self, chunk: Chunk, number: int) -> None:
@@ -100,9 +105,11 @@ class _Round:
             self.lines = chunk.lines[self._rows]
 
     def has(self, name: str) -> bool:
+        """Returns whether it has a column."""
         return self._key(name) in self._chunk.columns
 
     def column(self, name: str) -> Column:
+        """Returns a column, which is empty if it has none."""
         chunk, key = self._chunk, self._key(name)
         if (cells := chunk.columns.get(key)) is None:
             cells = Coded([None], np.zeros(len(chunk.lines), np.intp))
@@ -117,6 +124,7 @@ class RowReader:
 
     Attributes:
         vocabularies: Each step's values so far.
+        notes: Warnings, each with its line.
     """
 
     def __init__(self, spec: Spec, numbers: NumberReader, faults: Incomplete) -> None:
@@ -128,46 +136,55 @@ class RowReader:
         pairs = spec.log.players or [(name_of(name), name) for name in spec.players]
         self._seats = {value: seat_of(name) for value, name in pairs}
         self._order = np.arange(len(spec.players)).repeat(spec.sizes).tolist()
+        self._lists = spec.list_columns()
+        self.notes: list[tuple[int, str]] = []
+        self._numbered = [step.numbered for step in spec.steps]
+        self._payoffs = PayoffReader(spec, numbers)
         self._taken: dict[int, int] = {}  # For each unfinished play, its rows so far.
 
     def read(self, chunk: Chunk) -> Iterator[LogRows]:
         """Yields the rows of each round."""
-        spec = self._spec
-        numbers = {*spec.payoffs, *map(unsigned, spec.payoffs)}
-        numbers |= {step.log_column for step in spec.steps if step.bins}
+        spec, chunk = self._spec, self.without_totals(chunk)
+        names = {*spec.payoffs, *(s.log_column for s in spec.steps if s.bins)}
+        numbers = {
+            c for name in names - self._lists.keys() for c in spec.log.columns_of(name)
+        }
+        numbers |= set(map(unsigned, numbers))
         cells = (each for key, each in chunk.columns.items() if key[0] in numbers)
         self._numbers.learn(cells, chunk.delimiter)
         for number in rounds_in(chunk.columns):
-            view = _Round(chunk, number)
+            view = ChunkView(chunk, number)
             yield self._parts(view) if spec.log.play else self._plays(view)
 
-    def _plays(self, view: _Round) -> LogRows:
-        spec, size = self._spec, len(view.lines)
-        ids, payoffs = [np.zeros((size, 0), np.int16)], []
-        for i, (step, width) in enumerate(zip(spec.steps, spec.widths, strict=True)):
-            own = self._ids(view, i, None, spec.role_of(step))
-            ids.append(own.reshape(size, width))
-        for name, role, n in zip(spec.payoffs, spec.players, spec.sizes, strict=True):
-            payoffs.append(self._payoffs(view, name, None, role).reshape(size, n))
-        values = np.hstack(ids, dtype=np.int16)
-        return LogRows.whole(values, np.hstack(payoffs), view.lines)
+    def without_totals(self, chunk: Chunk) -> Chunk:
+        """Drops last rows that say just "total", and could not be read as plays."""
+        spec, size = self._spec, len(chunk.lines)
+        if not (spec.counts or spec.log.play):
+            return chunk
+        view = ChunkView(chunk.at(np.arange(size)[-LAST_ROWS:]), NO_ROUND)
+        names = {c for s in spec.steps for c in spec.log.columns_of(s.log_column)}
+        texts = {n: view.column(n).first(LAST_ROWS) for n in {*names, *spec.log.play}}
+        lists = [
+            view.column(n).first(LAST_ROWS) for n in spec.payoffs if n in self._lists
+        ]
+        is_kept = np.ones(size, bool)
+        for back, line in enumerate(view.lines[::-1].tolist(), 1):
+            filled = [
+                name for name, cells in texts.items() if not is_blank(cells[-back])
+            ]
+            word = str(texts[filled[0]][-back]) if len(filled) == 1 else ""
+            if not is_summary_word(word) or len(entries_of(word)) > 1:
+                continue
+            is_whole = lists and all(len(entries_of(c[-back])) > 1 for c in lists)
+            if filled[0] in self._lists or not is_whole:
+                is_kept[-back] = False
+                self.notes.append(
+                    (line, f"{word[:60]!r} {IS_SUMMARY}, so it was left out")
+                )
+        return chunk if is_kept.all() else chunk.at(np.flatnonzero(is_kept))
 
-    def _parts(self, view: _Round) -> LogRows:
-        plays, seats = self._places(view)
-        own = [np.flatnonzero(seats == p) for p in range(len(self._spec.players))]
-        seated = np.flatnonzero(seats != NOBODY)
-        ids = np.full((len(seats), len(self._spec.steps)), SKIPPED, np.int16)
-        for step, holder in enumerate(self._holders):
-            rows = seated if holder is None else own[holder]
-            ids[rows, step] = self._ids(view, step, rows)
-        payoffs = np.zeros((len(seats), 1))
-        for rows, name in zip(own, self._spec.payoffs, strict=True):
-            payoffs[rows, 0] = self._payoffs(view, name, rows)
-        parts = LogRows(ids, payoffs, view.lines, plays, seats)
-        return parts if len(seated) == len(seats) else parts[seats != NOBODY]
-
-    def _places(self, view: _Round) -> tuple[np.ndarray, np.ndarray]:
-        """Returns each row's play, and its player or `NOBODY`."""
+    def places(self, view: ChunkView) -> tuple[np.ndarray, np.ndarray]:
+        """Returns each row's play, and its player, `NOBODY` or `LOST`."""
         log, size = self._spec.log, len(view.lines)
         plays = np.full(size, view.number + 2, np.uint64)
         is_lost = np.zeros(size, bool)
@@ -176,17 +193,53 @@ class RowReader:
             blank = (hashes == 0) & ~is_lost
             self._faults.add(view.lines[blank], "the play is not named", column.name)
             plays, is_lost = _mixed(_mixed(plays) ^ hashes), is_lost | blank
-        seats, rows = np.full(size, NOBODY, np.int16), np.flatnonzero(~is_lost)
-        if len(self._spec.players) == 1 and not log.players:
+        seats, rows = np.full(size, LOST, np.int16), np.flatnonzero(~is_lost)
+        is_alone = len(self._spec.players) == 1 and not log.players
+        if not log.player if log.row_per_move else is_alone:
             seats[rows] = 0
         elif log.player is None:
             seats[rows] = list(map(self._next_seat, plays[rows].tolist()))
         else:
             column = view.column(log.player).at(rows)
             seats[rows] = found = column.converted(self._seat, np.int16)
-            lines = column.lines[found == NOBODY]
+            lines = column.lines[(found == NOBODY) & (not log.row_per_move)]
             self._faults.add(lines, "the player is not named", column.name)
         return plays, seats
+
+    def _plays(self, view: ChunkView) -> LogRows:
+        spec, size = self._spec, len(view.lines)
+        ids, payoffs = [np.zeros((size, 0), np.int16)], []
+        for i, (step, width) in enumerate(zip(spec.steps, spec.widths, strict=True)):
+            names = spec.log.columns_of(step.log_column)
+            columns = [self._unpacked(view.column(name), name) for name in names]
+            own = [self._ids(column, i, view.has_commas) for column in columns]
+            ids.append(np.column_stack(own).reshape(size, width))
+        values = np.hstack(ids, dtype=np.int16)
+        # A row without any step is incomplete, whatever its payoffs are.
+        rows = np.flatnonzero(values.max(axis=1) != SKIPPED) if spec.counts else None
+        for name in (c for each in spec.payoffs for c in spec.log.columns_of(each)):
+            width = self._lists.get(name, ("", 1))[1]
+            payoffs.append(paid := np.zeros((size, width)))
+            paid[... if rows is None else rows] = self._paid(view, name, rows).reshape(
+                -1, width
+            )
+        whole = self._payoffs.completed(np.hstack(payoffs))
+        return LogRows.whole(values, whole, view.lines)
+
+    def _parts(self, view: ChunkView) -> LogRows:
+        plays, seats = self.places(view)
+        own = [np.flatnonzero(seats == p) for p in range(len(self._spec.players))]
+        seated = np.flatnonzero(seats >= 0)
+        ids = np.full((len(seats), len(self._spec.steps)), SKIPPED, np.int16)
+        for step, holder in enumerate(self._holders):
+            rows = seated if holder is None else own[holder]
+            column = view.column(self._spec.steps[step].log_column).at(rows)
+            ids[rows, step] = self._ids(column, step, view.has_commas)
+        payoffs = np.zeros((len(seats), 1))
+        for rows, name in zip(own, self._spec.payoffs, strict=True):
+            payoffs[rows, 0] = self._paid(view, name, rows)
+        parts = LogRows(ids, payoffs, view.lines, plays, seats)
+        return parts if len(seated) == len(seats) else parts[seats >= 0]
 
     def _next_seat(self, play: int) -> int:
         seat = self._taken.pop(play, 0)
@@ -195,9 +248,11 @@ class RowReader:
         return self._order[seat]
 
     def _seat(self, cell: Any) -> int:
-        if not (name := name_of(cell)):
-            return NOBODY
+        name = name_of(cell)
         alike = [seat for key, seat in self._seats.items() if loose(key) == loose(name)]
+        is_chance = self._spec.log.row_per_move and loose(name) in _CHANCE and not alike
+        if is_chance or not name:
+            return NOBODY
         if name not in self._seats and len(alike) != 1:
             raise InputError(
                 f"{name[:60]!r} is not one of {list(self._seats)[:20]}; 'players' "
@@ -205,19 +260,20 @@ class RowReader:
             )
         return self._seats[name] if name in self._seats else alike[0]
 
-    def _listed(self, column: Column, player: str | None) -> Column:
-        """Returns a role's column with a cell for each member, from a list a play."""
-        size = dict(self._spec.counts).get(player or "")
-        return column if size is None else column.unpacked(size, str(player))
+    def _unpacked(self, column: Column, name: str) -> Column:
+        """Returns a column of lists with a cell for each entry, or else as it is."""
+        role, size = self._lists.get(name, ("", 0))
+        return column.unpacked(size, role) if role else column
 
-    def _ids(
-        self, view: _Round, step: int, rows: np.ndarray | None, role: str | None = None
-    ) -> np.ndarray:
+    def _ids(self, column: Column, step: int, has_commas: bool) -> np.ndarray:
         described, known = self._spec.steps[step], self._spellings[step]
-        column = self._listed(view.column(described.log_column).at(rows), role)
+        vocabulary = self.vocabularies[step]
         if isinstance(cells := column.cells, np.ndarray):
             bins = np.searchsorted(described.bins, cells, side="right")
             return np.where(np.isnan(cells), SKIPPED, bins)
+
+        if self._numbered[step] is None and not vocabulary.is_listed:
+            self._look_for_numbers(column, step)
 
         def convert(cell: Any) -> int:
             # Only text is remembered, because True and 1 would be one key.
@@ -226,9 +282,11 @@ class RowReader:
             value = cell
             if is_text and described.bins and NUMERIC.fullmatch(cell.strip()):
                 value = self._numbers.number(cell)
-            elif is_text and view.has_commas and _DECIMAL_COMMA.fullmatch(cell):
+            elif is_text and has_commas and _DECIMAL_COMMA.fullmatch(cell):
                 value = cell.replace(",", ".")
-            found = self.vocabularies[step].id_of(value)
+            elif is_text and self._numbered[step]:
+                value = unnumbered(cell.strip())
+            found = vocabulary.id_of(value)
             found = SKIPPED if found is None else found
             if is_text and len(known) < _MAX_SPELLINGS:
                 known[cell] = found
@@ -236,16 +294,26 @@ class RowReader:
 
         return column.converted(convert, np.int16)
 
-    def _payoffs(
-        self, view: _Round, name: str, rows: np.ndarray | None, role: str | None = None
-    ) -> np.ndarray:
+    def _look_for_numbers(self, column: Column, step: int) -> None:
+        cells = [c for c in column.first(_NAMES_SEEN) if not is_blank(c)]
+        names = [cell.strip() if isinstance(cell, str) else "0" for cell in cells]
+        self._numbered[step] = has_running_numbers(names) if names else None
+        if self._numbered[step]:
+            problem = (
+                f"names such as {names[0][:60]!r} end in a running number, which was "
+                "dropped. Give the step numbered = true to confirm that, or else false"
+            )
+            self.notes.append((int(column.lines[0]), problem))
+
+    def _paid(self, view: ChunkView, name: str, rows: np.ndarray | None) -> np.ndarray:
         is_negated = unsigned(name) != name and not view.has(name)
         column = view.column(unsigned(name) if is_negated else name).at(rows)
-        values = self._numbers.payoffs(column := self._listed(column, role))
+        column = self._unpacked(column, name)
+        sides = [view.column(each).at(rows) for each in self._payoffs.sides]
+        values = self._payoffs.read(column, sides)
         if (lacks := np.isnan(values)).any():
             first = column.at(lacks.argmax(keepdims=True))
-            cells, codes = first.coded()
-            cell = "empty" if is_blank(cells[codes[0]]) else str(cells[codes[0]])
+            cell = "empty" if is_blank(cell := first.first(1)[0]) else str(cell)
             problem = f"the payoff is {cell.strip().lower()}"
             self._faults.check(first.lines[0], problem, column.name)
         return 0.0 - values if is_negated else values

@@ -88,7 +88,8 @@ def read_answers(log: Any, spec: Spec) -> list[Answer] | None:
     payoffs are all empty has no answer yet, and a move without a column is as planned.
     """
     own, lacking = _own_columns(spec), list[InputError]()
-    layouts = [spec] * all(ROUND not in column for column in spec.columns)
+    is_plain = not (spec.log.members or spec.log.row_per_move)
+    layouts = [spec] * (is_plain and all(ROUND not in name for name in spec.columns))
     layouts += [_layout(spec), spec.plain()]
     more = [own[name] for name in ("failed", "member", "seed")]
     # A layout whose moves are all there comes before any that takes some as planned.

@@ -26,6 +26,9 @@ _WORD = re.compile(
     r"|average|avg|mittelwert|durchschnitt|moyenne|m[eé]dia|promedio|gemiddelde"
     r"|среднее)\b|[合総總总小][計计]|平均|합계|총계|평균|รวม"
 )
+IS_SUMMARY = "looks like a total or a mean of other rows"
+# Final rows that may be totals. More find longer footers, and suspect more real plays.
+LAST_ROWS = 6
 _MOST_GROUPS = 20  # Candidate subtotals. Each more costs a pass over the plays.
 
 
@@ -111,7 +114,7 @@ class _SummaryDetector:
         self._counts = entries.totals[:, 0]
         self._has_word = np.zeros(len(entries.ids), bool)
         for step in self._free:
-            words = np.array([*map(_is_word, vocabularies[step].names), False])
+            words = np.array([*map(is_summary_word, vocabularies[step].names), False])
             ids = self._ids[:, step]
             uses = np.bincount(ids % len(words), self._counts, len(words))
             # A value as common as "average" among "low" and "high" is just a value.
@@ -184,5 +187,6 @@ class _SummaryDetector:
         return (groups == group for group in np.flatnonzero(near)[:_MOST_GROUPS])
 
 
-def _is_word(name: str) -> bool:
+def is_summary_word(name: str) -> bool:
+    """Returns whether a name has a word for a total or a mean."""
     return bool(_WORD.search(unicodedata.normalize("NFKC", name[:200]).casefold()))

@@ -99,7 +99,7 @@ def _shared_payoffs(spec: Spec) -> Iterator[str]:
     owners: dict[str, str] = {}
     for player, column in zip(spec.players, spec.payoffs, strict=True):
         other = owners.setdefault(loose(column), player)
-        if other != player and not spec.log.play:
+        if other != player and not (spec.log.play or spec.log.results):
             yield (
                 f"{spec.name}: {other!r} and {player!r} both get the payoff "
                 f"{column!r}. If one's gain is the other's loss, put a minus before "

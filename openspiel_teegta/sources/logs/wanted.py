@@ -39,19 +39,21 @@ class Wanted:
     ) -> None:
         self._optional = optional
         self._names: list[str] = []
-        self._payoffs: Sequence[str] = spec.payoffs if spec else ()
+        self._payoffs: Sequence[str] = ()
         self._numbers: set[str] = set()
         self._rounds: Sequence[int] = spec.log.rounds if spec else ()
         self.sheets: Sequence[str] = spec.log.sheets if spec else ()
         self.has_lists = bool(spec and spec.counts and not spec.log.play)
         if spec:
-            texts = [*spec.log.play, *filter(None, [spec.log.player]), *more]
-            columns = [step.log_column for step in spec.steps]
-            self._names = list(dict.fromkeys([*columns, *spec.payoffs, *texts]))
-            texts += [s.log_column for s in spec.steps if s.rename or not s.bins]
-            numbers = [*columns, *spec.payoffs, *map(unsigned, spec.payoffs)]
-            taken = set(map(loose, texts))
-            self._numbers = {name for name in numbers if loose(name) not in taken}
+            log, steps = spec.log, spec.steps
+            texts = [*log.play, *filter(None, [log.player, log.turn]), *more]
+            columns = [c for step in steps for c in log.columns_of(step.log_column)]
+            self._payoffs = [c for name in spec.payoffs for c in log.columns_of(name)]
+            self._names = list(dict.fromkeys([*columns, *self._payoffs, *texts]))
+            texts += [s.log_column for s in steps if s.rename or not s.bins]
+            payoffs = [*self._payoffs, *map(unsigned, self._payoffs)]
+            taken = set(map(loose, texts + payoffs * bool(log.results)))
+            self._numbers = {n for n in columns + payoffs if loose(n) not in taken}
 
     def is_number(self, key: Key) -> bool:
         """Returns whether a column is needed as numbers alone."""

@@ -48,6 +48,30 @@ def loose(name: str) -> str:
     return "-" * name.startswith("-") + "_".join(filter(None, words))
 
 
+def words_of(name: str) -> list[str]:
+    """Returns a column's words in lower case: those of homeTeam2 are home, team, 2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|\.", "_", name)
+    return list(filter(None, loose(spaced).lstrip("-").split("_")))
+
+
+def unnumbered(name: str) -> str:
+    """Returns a name without the number at its end, such as Holder for Holder@3."""
+    return (
+        re.sub(r"(?<=[^\s\d@#_:-])[\s@#_:-]*\d+$", "", name)
+        if not is_number(name)
+        else name
+    )
+
+
+def has_running_numbers(names: Sequence[str]) -> bool:
+    """Returns whether a column's names end in an @ or a # and a number of their own."""
+    found = [re.fullmatch(r"(.+?) ?[@#](\d+)", name) for name in names if name]
+    if not all(found):
+        return False
+    kinds, numbers = (len({each[part] for each in found if each}) for part in (1, 2))
+    return 2 <= kinds <= numbers / 2 and numbers >= 0.9 * len(found)
+
+
 def natural(name: str) -> tuple[float, list[str], str]:
     """Sorts numbers by size and before other names, and x2 before x10."""
     parts = [part.zfill(30) for part in re.split(r"(\d+)", name)]

@@ -36,6 +36,7 @@ class StepSpec:
         each: The role for each of whose members the event is drawn, if there is one.
         player_by: The earlier step whose value decides who moves, if that varies.
         players: The mover for each of that step's values.
+        numbered: Whether a log's names end in a running number, if the file says so.
     """
 
     name: str
@@ -50,6 +51,7 @@ class StepSpec:
     each: str | None = None
     player_by: str | None = None
     players: tuple[str, ...] = ()
+    numbered: bool | None = None
 
     @property
     def log_column(self) -> str:
@@ -77,6 +79,12 @@ class LogSpec:
         skip_incomplete: Whether to count such plays, instead of stopping at them.
         rounds: Those that `ROUND` stands for, if not all.
         sheets: Those of a workbook that are read, if not the one that fits.
+        row_per_move: Whether a play has a row for each move, not for each player.
+        turn: The column that orders those rows. Without one, the log does.
+        combine: "sum" or "last", if they have different payoffs.
+        results: Words in a payoff's column, each with its payoff, or None for none.
+        higher_wins: Whether two payoffs count only as a win, a tie or a loss.
+        members: Names of steps' or payoffs' columns that stand for one for each member.
     """
 
     play: tuple[str, ...] = ()
@@ -85,6 +93,16 @@ class LogSpec:
     skip_incomplete: bool = False
     rounds: tuple[int, ...] = ()
     sheets: tuple[str, ...] = ()
+    row_per_move: bool = False
+    turn: str | None = None
+    combine: str | None = None
+    results: tuple[tuple[str, float | None], ...] = ()
+    higher_wins: bool = False
+    members: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    def columns_of(self, name: str) -> tuple[str, ...]:
+        """Returns the columns that a name stands for."""
+        return dict(self.members).get(name, (name,))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -151,6 +169,23 @@ class Spec:
             len(self.counts) == len(self.players)
         )
 
+    @property
+    def has_one_result(self) -> bool:
+        """Whether two members have a column each, and one for the first's payoff."""
+        is_split = len(self.log.columns_of(self.payoffs[0])) > 1
+        return self.sizes == [2] and bool(self.log.members) and not is_split
+
+    def list_columns(self) -> dict[str, tuple[str, int]]:
+        """Returns a log's columns whose cells are lists, with their role and size."""
+        owners = [*map(self.role_of, self.steps), *self.players]
+        split = {*dict(self.log.members), *self.payoffs[: self.has_one_result]}
+        return {
+            name: (role, size)
+            for name, owner in zip(self.columns, owners, strict=True)
+            for role, size in self.counts
+            if role == owner and name not in split and not self.log.play
+        }
+
     def role_of(self, step: StepSpec) -> str | None:
         """Returns the role whose members each have their own value at a step."""
         return step.each or (step.player if step.player in dict(self.counts) else None)
@@ -195,7 +230,9 @@ class Spec:
         if not _are_plain([*own, *payoffs]):
             payoffs = column_names([f"{name}_payoff" for name in self.players], own)
         steps = tuple(
-            dataclasses.replace(step, column=column, row=None, required=False)
+            dataclasses.replace(
+                step, column=column, row=None, required=False, numbered=False
+            )
             for step, column in zip(self.steps, own, strict=True)
         )
         return dataclasses.replace(self, steps=steps, payoffs=payoffs, log=LogSpec())

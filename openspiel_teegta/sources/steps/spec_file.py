@@ -14,16 +14,16 @@ from typing import Any
 from ...core.errors import MAX_PAYOFF, InputError
 from ...text import read_text
 from .egta import game_spec, is_game_json, read_json
+from .layout import read_layout, with_columns
 from .names import MAX_VALUES, bin_names, is_number, loose
-from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, LogSpec, Spec, StepSpec
+from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, Spec, StepSpec
 from .table import SpecTable, hint
 
 MAX_STEPS = 500
 _MAX_BYTES = 5_000_000
-_MAX_ROUNDS = 100_000
 _STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins"]
 _VARYING_STEP_KEYS = ["repeat", "player_by", "players"]
-_LOGGED_STEP_KEYS = ["rename", "column", "row", "required"]
+_LOGGED_STEP_KEYS = ["rename", "column", "row", "required", "numbered"]
 
 StructureLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -52,20 +52,19 @@ def _spec(file: SpecTable, name: str) -> Spec:
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
     counts = _counts(file, players)
-    tables = _written_out(file.several("steps", MAX_STEPS), MAX_STEPS)
+    log = read_layout(
+        log_table := file.inner("log", "that describes the logs"), players
+    )
+    tables = _written_out(file.several("steps", MAX_STEPS), MAX_STEPS, log.row_per_move)
     everything = [table.content.get("name") for table in tables]
     steps: dict[str, StepSpec] = {}
     for table in tables:
         step = _step(table, players, counts, steps, everything)
         steps[step.name] = step
     payoffs = _payoffs(file, players, steps.values())
-    log = _log(log_table := file.inner("log", "that describes the logs"), players)
     listed, sizes = tuple(steps.values()), tuple(counts.items())
     spec = Spec(name, players, listed, payoffs, (), log, sizes, _constant_sum(file))
-    _check_columns(spec, tables)
-    if log.rounds and not any(ROUND in column for column in spec.columns):
-        log_table.fail("rounds", f"needs a step or a payoff with {ROUND} in its column")
-    return spec
+    return with_columns(spec, file, log_table, tables)
 
 
 def _constant_sum(file: SpecTable) -> float | None:
@@ -117,9 +116,21 @@ def _step(
     bins = _bins(table, key, names)
     sees = (*sees, by) if by and by not in sees else sees
     values = tuple(table.content.get(key, ())) or bin_names(bins)
-    rename, column = _renames(table, names), table.optional_name("column")
+    rename = _renames(table, names)
+    column = None if table.is_list("column") else table.optional_name("column")
     logged = rename, column, table.optional_name("row", players), table.flag("required")
-    return StepSpec(name, player, sees, values, bins, *logged, each, by, movers)
+    return StepSpec(
+        name,
+        player,
+        sees,
+        values,
+        bins,
+        *logged,
+        each,
+        by,
+        movers,
+        table.flag("numbered"),
+    )
 
 
 def _movers(
@@ -218,7 +229,10 @@ def _payoffs(
 ) -> tuple[str, ...]:
     table = file.inner("payoffs", "with a column for each player")
     table.allow(players)
-    columns = tuple(table.name(player, f"{player}_payoff") for player in players)
+    columns = tuple(
+        f"{p}_payoff" if table.is_list(p) else table.name(p, f"{p}_payoff")
+        for p in players
+    )
     taken = {loose(step.name) for step in steps if step.column is None}
     for player, column in zip(players, columns, strict=True):
         if loose(column) in taken:
@@ -227,49 +241,14 @@ def _payoffs(
     return columns
 
 
-def _log(table: SpecTable, players: Sequence[str]) -> LogSpec:
-    table.allow([field.name for field in dataclasses.fields(LogSpec)])
-    is_one = isinstance(table.content.get("play"), str)
-    play = (table.name("play"),) if is_one else table.names("play", MAX_STEPS)
-    player = table.optional_name("player")
-    seats = table.pairs("players", 'from values to players, such as { 1 = "buyer" }')
-    if player and not play:
-        table.fail("player", "needs 'play', the columns that tell the plays apart")
-    if seats and not player:
-        table.fail("players", "needs 'player', the column that has these values")
-    names = dict(zip(map(loose, players), players, strict=True))
-    for _, name in seats:
-        if loose(name) not in names:
-            table.fail("players", f"names {name!r}, not one of {list(players)}")
-    rounds = table.listed("rounds", _MAX_ROUNDS, "numbers")
-    if not all(type(each) is int and each >= 0 for each in rounds):
-        table.fail("rounds", "must be a list of whole numbers, such as [3, 4, 5]")
-    seats = tuple((value, names[loose(name)]) for value, name in seats)
-    skips = bool(table.flag("skip_incomplete"))
-    sheets = table.names("sheets", MAX_STEPS)
-    return LogSpec(play, player, seats, skips, tuple(sorted(set(rounds))), sheets)
-
-
-def _check_columns(spec: Spec, tables: Sequence[SpecTable]) -> None:
-    """Refuses two steps that would be read from one cell."""
-    readers: dict[str, list[str | None]] = {}
-    for step, holder, table in zip(spec.steps, spec.holders(), tables, strict=True):
-        if step.row and not spec.log.play:
-            table.fail("row", "needs a [log] with 'play', for a row for each player")
-        earlier = readers.setdefault(loose(step.log_column), [])
-        if earlier and (holder is None or holder in earlier or None in earlier):
-            cure = "say with 'row' whose row has each"
-            if not spec.log.play:
-                cure = "if each player has a row, say so in a [log] with 'play'"
-            table.fail("column", f"is {step.log_column!r} for two steps; {cure}")
-        earlier.append(holder)
-
-
-def _written_out(tables: Sequence[SpecTable], most: int) -> list[SpecTable]:
+def _written_out(
+    tables: Sequence[SpecTable], most: int, shares_columns: bool
+) -> list[SpecTable]:
     """Returns a table for each step of a play, of which there may be so many.
 
     Neighbours with the same `repeat` are a round. Step `offer` becomes `offer_1`,
     `offer_2` and so on, and its plain name stands for all of those that come earlier.
+    Columns are numbered likewise, unless all rounds share them.
     """
     result: list[SpecTable] = []
     made: dict[str, list[str]] = {}
@@ -280,6 +259,8 @@ def _written_out(tables: Sequence[SpecTable], most: int) -> list[SpecTable]:
         made |= {table.name("name"): [] for table in block if count}
         for number, table in itertools.product(range(1, (count or 1) + 1), block):
             content = _numbered(table, number) if count else dict(table.content)
+            if count and shares_columns:
+                content["column"] = table.content.get("column", table.name("name"))
             content = _resolved(content, made, most)
             result.append(dataclasses.replace(table, content=content))
             if count:
@@ -308,8 +289,11 @@ def _numbered(table: SpecTable, number: int) -> dict[str, Any]:
 
     content = {key: value for key, value in table.content.items() if key != "repeat"}
     for key in {"name", "column"} & set(content):
-        text = table.name(key)
-        content[key] = filled(text if ROUND in text else f"{text}_{ROUND}")
+        texts = (
+            table.names(key, MAX_MEMBERS) if table.is_list(key) else [table.name(key)]
+        )
+        names = [filled(text if ROUND in text else f"{text}_{ROUND}") for text in texts]
+        content[key] = names if table.is_list(key) else names[0]
     if isinstance(turns := content.get("player"), list | tuple):
         if not turns:
             table.fail("player", "must name at least one player")

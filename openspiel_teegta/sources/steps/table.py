@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from ...core.errors import InputError
 from .names import name_of
 
+UNANSWERED = "?"
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SpecTable:
@@ -71,6 +73,10 @@ class SpecTable:
             self.fail(key, f"repeats {max(names, key=names.count)!r}")
         return names
 
+    def is_list(self, key: str) -> bool:
+        """Returns whether a key has a list."""
+        return isinstance(self.content.get(key), list | tuple)
+
     def listed(self, key: str, most: int, kind: str) -> tuple[Any, ...]:
         """Returns a list, which may have been left out."""
         values = self.content.get(key, ())
@@ -116,6 +122,8 @@ class SpecTable:
             self.fail(key, "is missing")
         if not isinstance(value, str) or not value.strip():
             self.fail(key, f"needs a name, not {value!r:.60}")
+        if value == UNANSWERED and self.lines and self._find(r"# QUESTION", 0):
+            self.fail(key, "still has the draft's question mark; put in the answer")
         return value.strip()
 
     def _spelt(self, key: str, value: Any) -> str:
