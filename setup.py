@@ -46,6 +46,7 @@ setup(
             "pytest",
             "pytest-xdist",
             "ruff",
+            "xlsxwriter",
         ],
         "dqn": ["dm-tree>=0.1.8", "torch>=2.4"],
         "pettingzoo": ["pettingzoo[classic]>=1.28"],

@@ -27,9 +27,9 @@ def _forgiving(cache: Any) -> Iterator[None]:
             cache.flush()
 
 
-def _opened(cache: Any, function: Any, opened: Any = caching.Cache.__init__) -> None:
+def _opened(cache: Any, py_func: Any, opened: Any = caching.Cache.__init__) -> None:
     try:
-        opened(cache, function)
+        opened(cache, py_func)
     except RuntimeError:  # No folder takes the cache.
         cache._cache_path, cache.flush = None, cache.disable
         cache.disable()

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -89,7 +90,8 @@ def rendered(figure: "Figure", kind: str) -> bytes:
 
     stamps = {"pdf": ["CreationDate"], "svg": ["Date", "Creator", "Type", "Format"]}
     content, metadata = io.BytesIO(), dict.fromkeys(stamps.get(kind, []))
-    with matplotlib.rc_context({"svg.hashsalt": "teegta"}):
+    with matplotlib.rc_context({"svg.hashsalt": "teegta"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Tables have the names.
         figure.savefig(content, format=kind, dpi=130, metadata=metadata)
     return content.getvalue()
 

@@ -7,6 +7,7 @@ import pyspiel
 import pytest
 from hypothesis import given
 
+import openspiel_teegta as teegta
 from openspiel_teegta.core import formats
 from openspiel_teegta.sources.openspiel.true_game import compile_game
 from tests import helpers
@@ -63,3 +64,16 @@ def test_openspiel_reads_the_nfg_cell_for_cell(shape):
         state = game.new_initial_state()
         state.apply_actions(list(cell))
         assert state.returns() == pytest.approx(payoffs[cell])
+
+
+def test_labels_are_such_as_gambit_takes():
+    steps = [
+        {"name": "m", "player": "Chance"},
+        {"name": "n", "player": "b", "sees": ["m"]},
+    ]
+    rows = [
+        {"m": m, "n": n, "Chance_payoff": 0, "b_payoff": 0} for m in "/\\" for n in "xy"
+    ]
+    text = teegta.fit(rows, {"players": ["Chance", "b"], "steps": steps}).model.as_efg()
+    labels = re.findall(r'^p "" 2 \d+ ("[^"]*")', text, re.MULTILINE)
+    assert len(set(labels)) == 2 and '"Chance"' not in text

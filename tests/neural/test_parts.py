@@ -9,6 +9,7 @@ from openspiel_teegta.methods.lower_bound import summed_gain
 from openspiel_teegta.methods.neural.kernels import retrace
 from openspiel_teegta.methods.neural.network import Adam, Network
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
+from openspiel_teegta.sources.openspiel.games import load_game
 from openspiel_teegta.sources.openspiel.tensors import Tensors, answer_at
 from tests import helpers
 
@@ -119,3 +120,16 @@ def test_the_lower_bound_is_never_negative_and_its_interval_holds(means):
 def test_a_few_equal_gains_give_no_certainty():
     gain, low, high = summed_gain(np.full((3, 2), 1.0), np.ones(2))
     assert low == 0 < gain == 2 < high
+
+
+def test_the_networks_get_the_tensor_of_an_observer_that_replaces_its_arrays():
+    game, rng = (
+        load_game("python_liars_poker(hand_length=2,num_digits=3)"),
+        np.random.default_rng(0),
+    )
+    tensors, state = Tensors(game), game.new_initial_state()
+    while not state.is_terminal():
+        if not state.is_chance_node():
+            read = tensors.read(state, state.current_player())
+            assert read.tolist() == state.information_state_tensor()
+        state.apply_action(rng.choice(state.legal_actions()))

@@ -336,3 +336,23 @@ def test_a_solution_beyond_the_logged_counts_gets_no_interval():
         result.metrics[0]["regret_high"] is result.metrics[0]["payoff_0_high"] is None
     )
     assert "more or fewer members" in result.verdict
+
+
+def test_rounds_past_the_limit_are_refused_before_any_play_unless_plays_may_end():
+    def leaving(strategies, rng):
+        calls.append(1)
+        for member in strategies["r"]:
+            next(n for n in range(1, 17) if member(f"stay_{n}", {}) == 0 or n == 16)
+        return {}, {"r": rng.normal(size=2)}
+
+    def structure(actions):
+        step = {"name": "stay", "player": "r", "actions": actions, "repeat": 16}
+        return {"players": ["r"], "counts": {"r": 2}, "steps": [step]}
+
+    calls, how = [], {"total_samples": 30, "iterations": 0, "sampling": "uniform"}
+    with pytest.raises(teegta.InputError, match=r"is too large.*required = false"):
+        teegta.run_psro(leaving, structure=structure([0, 1, 2, 3]), **how)
+    assert not calls
+    with pytest.warns(UserWarning, match="may be too large"):
+        teegta.run_psro(leaving, structure=structure([0, 1]), **how)
+    assert len(calls) == 30

@@ -281,3 +281,11 @@ def test_a_plain_file_keeps_openspiels_states_and_action_ids(saved):
         assert described(load_game(saved(text))) == described(
             pyspiel.load_efg_game(text)
         )
+
+
+def test_unnamed_strategies_are_numbered_from_1(tmp_path):
+    (path := tmp_path / "c.nfg").write_text(
+        'NFG 1 R "t" { "1" "2" } { 2 2 }\n' + "0 " * 8
+    )
+    state = load_game(str(path)).new_initial_state()
+    assert [state.action_to_string(a) for a in state.legal_actions()] == ["1", "2"]

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.writing import csv_text
 from ..method import Rows
 from . import results
+from .league import League
 from .solution import RoleSolution
 from .table import PayoffTable, compositions
 
@@ -38,6 +39,7 @@ def export(solution: RoleSolution, write: Callable[[str, str], Any]) -> dict[str
             "doubts": solution.model.contradictions(),
             "num_states": len(solution.game.sequences.states),
             "states": _states(solution, ranking),
+            "league": league.record() if (league := League.of(solution)) else None,
         },
     }
 

@@ -5,6 +5,7 @@ member's whole history instead of one action.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,10 @@ class RoleGame:
         allowed: (S,) the moves that were tried, and all at a state that is not met.
         counts: How often each private outcome has come up.
         chance: The estimated probabilities of events.
+        payoff_range: The least and the most that a play can pay, as far as is known.
     """
+
+    payoff_range = -math.inf, math.inf
 
     def __init__(self, tree: RoleTree, plays: PlayRecord, uses_means: bool) -> None:
         self.tree, self.sequences = tree, tree.sequences
@@ -119,6 +123,10 @@ class RoleGame:
         self.keeps_means, self.total = uses_means, self.tree.structure.constant_sum
         self._centres = np.array([each.centre for each in self.payoffs.scales])
         self.spreads = np.array([each.unit for each in self.payoffs.scales])
+
+    def unique_equilibrium(self) -> np.ndarray | None:
+        """Returns an equilibrium (S,) that stands for all, if the game has one."""
+        return None
 
     def draw_chance(self, draws: int, rng: np.random.Generator) -> EventProbabilities:
         """Returns probabilities from their posterior."""

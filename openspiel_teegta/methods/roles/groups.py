@@ -35,10 +35,12 @@ class PlayRecord:
         paths: The number of each path that has occurred.
         histories: That of each player with a history of its own.
         size: The number of rows. One of a summary may stand for several plays.
+        has_seats: Whether the order of a play's members is the one that they had.
     """
 
     def __init__(self, structure: RoleStructure) -> None:
-        self._structure, self.size = structure, 0
+        self._structure, self.size, self.has_seats = structure, 0, True
+        self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
         self.paths: dict[Values, int] = {}
         self.histories: dict[tuple[int, Values], int] = {}
         self._paths: list[np.ndarray] = []
@@ -61,6 +63,8 @@ class PlayRecord:
             keys = np.arange(count).repeat(size) * len(distinct) + history
             keys, group, sizes = np.unique(keys, False, True, True)
             paid = payoffs[:, structure.seats[player]]
+            if structure.sizes == [2]:
+                self._pairs.append((ids[history].reshape(paid.shape), paid.copy()))
             means = np.bincount(group, paid.ravel()) / sizes
             plays, which = np.divmod(keys, len(distinct))
             plays = (self.size + plays).astype(np.int32)
@@ -85,6 +89,12 @@ class PlayRecord:
         self._paths = [np.concatenate(self._paths)]
         self._groups = [Groups(*map(np.concatenate, zip(*self._groups, strict=True)))]
         return self._paths[0], self._groups[0]
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns for one role of two each play's histories and payoffs, as (n, 2)."""
+        histories, payoffs = map(np.concatenate, zip(*self._pairs, strict=True))
+        self._pairs = [(histories, payoffs)]
+        return histories, payoffs
 
     def odd_member(self, played_alike: bool) -> tuple[int, int] | None:
         """Returns a role and a member whose payoffs set it apart, if there is one.

@@ -69,7 +69,9 @@ class Inference:
         rivals = rivals / np.maximum(sequences.sums(others), 1e-9)
         variances = sequences.sums(draws * played).var(axis=0)
         biases = selection_bias(1 - sequences.sums(others), variances, rivals)
-        biases = biases * self._model.knows_noise
+        profiles = self._game.profiles
+        is_steady = profiles.size.max() > 1 and not profiles.squares.any()
+        biases = biases * (self._model.knows_noise and not is_steady)
         return np.bincount(sequences.player, biases, len(self._game.sizes))
 
     @functools.cached_property
@@ -87,20 +89,26 @@ class Inference:
         return Interval(centre, np.array(low), np.array(high))
 
     @functools.cached_property
-    def moves(self) -> tuple[np.ndarray, Interval]:
+    def moves(self) -> tuple[Interval, Interval]:
         """(S,) each move's payoff, and how much less that is than the behaviour's."""
         sequences = self._game.sequences
+        is_known = self._game.tried & (self._reach[sequences.state] > 1e-6)
+        slack = np.where(is_known & ~self._is_unknowable, 0, np.inf)
 
         def losses(means: np.ndarray) -> np.ndarray:
             return sequences.sums(means * self._behaviour)[..., sequences.state] - means
 
+        def interval(centre: np.ndarray, drawn: np.ndarray) -> Interval:
+            _, low, high = around(centre, drawn.T, CONFIDENCE, False)
+            return Interval(
+                np.where(is_known, centre, np.nan), low - slack, high + slack
+            )
+
         draws = self._game.action_values(self._behaviour, self._posterior.draws)[0]
-        loss, drawn = losses(self._means), losses(draws).T
-        centre, low, high = around(loss, drawn, CONFIDENCE, False)
-        is_known = self._game.tried & (self._reach[sequences.state] > 1e-6)
-        slack = np.where(is_known & ~self._is_unknowable, 0, np.inf)
-        blank = np.where(is_known, 0, np.nan)
-        return self._means + blank, Interval(centre + blank, low - slack, high + slack)
+        payoffs = (
+            x.clip(*self._game.payoff_range) for x in interval(self._means, draws)
+        )
+        return Interval(*payoffs), interval(losses(self._means), losses(draws))
 
     @functools.cached_property
     def best_probabilities(self) -> np.ndarray:

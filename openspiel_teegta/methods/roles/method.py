@@ -139,6 +139,7 @@ class Roles(Method[RoleSolution]):
         method = cls(rows.structure, None, given)
         model, logs.skipped = method.model, rows.skipped
         model.played_alike, model.knows_noise = False, rows.knows_noise
+        model.record.has_seats = logs.spec is not None
         model.screening, model.empty_moves = rows.screening, rows.empty_moves
         for part in rows.parts:
             model.add(*part)

@@ -99,7 +99,8 @@ class RoleModel(Model):
     def contradictions(self) -> list[str]:
         """Returns how the plays contradict the structure's roles, if they do."""
         structure, found = self.structure, []
-        if odd := self.record.odd_member(self.played_alike):
+        odd, game = self.record.odd_member(self.played_alike), self.game()
+        if odd and not (isinstance(game, PairGame) and game.seat):
             found.append(
                 f"the members of {structure.player_names[odd[0]]!r} are not "
                 f"interchangeable: the payoffs of member {odd[1]}, counted from 0, "

@@ -2,11 +2,13 @@
 
 A history gets half of the sum against itself, and a play of two others informs both.
 A pair's mean is shrunk to the difference of two least-squares ratings, as far as the
-pairs bear those out (empirical Bayes). Intervals go by each pair's own plays.
+pairs bear those out (empirical Bayes). Intervals go by each pair's own plays. Any
+advantage of the first seat is taken out.
 """
 
+import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +16,11 @@ from scipy import sparse
 from ...core import moments
 from ...core.plays import distinct_rows
 from ...core.scales import common_sum
+from ...solvers.entropy import max_entropy
 from ..noise import Noise, Residuals
 from .game import EventProbabilities, LeafValues, RoleGame
 from .groups import PlayRecord
+from .ratings import Ratings, Seat, are_seated, seat_of
 from .tree import RoleTree
 
 # The matrices of a larger game would not fit, so it is left to the regression.
@@ -36,9 +40,11 @@ def pair_sum(tree: RoleTree, plays: PlayRecord) -> float | None:
         return None
     if structure.constant_sum is not None or plays.size < _LEAST_PLAYS:
         return structure.constant_sum
-    order = np.lexsort((groups.history, groups.play))
-    order = order.repeat(groups.size[order])
-    payoffs, pairs = (x[order].reshape(-1, 2) for x in (groups.payoff, groups.history))
+    order = plays.pairs()[0].argsort(axis=1)
+    pairs, payoffs = (np.take_along_axis(each, order, 1) for each in plays.pairs())
+    # The members of a play against oneself are one group, as elsewhere.
+    is_alike = pairs[:, :1] == pairs[:, 1:]
+    payoffs = np.where(is_alike, payoffs.mean(axis=1, keepdims=True), payoffs)
     return common_sum(payoffs) if _is_league(pairs, payoffs) else None
 
 
@@ -59,11 +65,16 @@ def _is_league(pairs: np.ndarray, payoffs: np.ndarray) -> bool:
 
 
 class _Played(NamedTuple):
-    """The Q pairs that have met: each one's two leaves, and the first's leads."""
+    """The Q pairs that have met: each one's two leaves, and the first's leads.
+
+    The `counts` and `sums` by seat are as for `seat_of`, or None if there are no seats.
+    """
 
     first: np.ndarray
     second: np.ndarray
     leads: moments.Moments
+    counts: np.ndarray | None
+    sums: np.ndarray
 
 
 class PairGame(RoleGame):
@@ -71,6 +82,7 @@ class PairGame(RoleGame):
 
     Attributes:
         total: The constant sum.
+        seat: The first seat's advantage, if the plays can show one.
     """
 
     keeps_means = True
@@ -79,8 +91,39 @@ class PairGame(RoleGame):
     def __init__(
         self, tree: RoleTree, plays: PlayRecord, uses_means: bool, total: float
     ) -> None:
-        self.total = total
+        self.total, self._played = total, _pairs_played(tree, plays)
+        self._stake = _stake(plays.pairs()[1], total)
+        if self._stake:
+            self.payoff_range = total / 2 - self._stake, total / 2 + self._stake
         super().__init__(tree, plays, uses_means)
+
+    @functools.cached_property
+    def tables(self) -> list[np.ndarray]:
+        """Each state's leads (k, k), if every member makes just one move."""
+        sequences, moves = self.sequences, self.tree.own_moves
+        if moves.shape[1] != 1 or moves.min() < 0:
+            return []
+        ranks, sizes = np.arange(sequences.size), np.bincount(sequences.state)
+        ranks -= sequences.starts[sequences.state]
+        pure = 1.0 * (ranks == np.arange(sizes.max())[:, None] % sizes[sequences.state])
+        means = self.action_values(pure, self.values(pure))[0]
+        own = (means[:size, sequences.span(at)] for at, size in enumerate(sizes))
+        return [(table.T - table) / 2 for table in own]
+
+    def unique_equilibrium(self) -> np.ndarray | None:
+        """Returns the one of maximum entropy, if it has `tables`."""
+        behaviour = np.zeros(self.sequences.size)
+        for state, table in enumerate(self.tables):
+            is_allowed = self.allowed[span := self.sequences.span(state)]
+            if (shares := max_entropy(table[is_allowed][:, is_allowed])) is None:
+                return None
+            behaviour[span][is_allowed] = shares
+        return behaviour if self.tables else None
+
+    def meetings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Returns the last moves of the pairs that have met, and their plays."""
+        moves, played = self.tree.own_moves.max(axis=1), self._played
+        return moves[played.first], moves[played.second], played.leads.counts
 
     def values(
         self, behaviour: np.ndarray, chance: EventProbabilities | None = None
@@ -113,7 +156,7 @@ class PairGame(RoleGame):
         leaf, their sums (L,), how far the own means' values are from the estimates
         (L,), and the reach of pairs that have not met (L,).
         """
-        size, played = len(self.tree), self._played
+        size = len(self.tree)
         own, other, weights = map(
             np.concatenate, zip(*self._met(behaviour), strict=True)
         )
@@ -121,16 +164,44 @@ class PairGame(RoleGame):
         signs = np.where(own < other, 1, -1)
         noise = self._noise.at(pair)
         noise = noise._replace(tail=noise.tail * signs)
+        means = np.append(self._means, 0)[pair]
+        if self._stake:
+            means, variance = self._adjusted_wald(pair, weights)
+            noise = Noise(variance, *np.zeros((3, len(pair))))
         columns = np.unique(self._key(own, other), return_inverse=True)[1]
         entries = signs * weights * np.sqrt(noise.variance), (own, columns)
         matrix = sparse.csc_array(entries, (size, columns.max(initial=0) + 1))
-        gaps = np.append(played.leads.means[:, 0] - self._shrunk, 0)[pair]
+        if self.seat:
+            common = signs * weights * np.append(self.seat.common, 0)[pair]
+            column = sparse.csc_array(np.bincount(own, common, size)[:, None])
+            matrix = sparse.hstack([matrix, column], "csc")
+        gaps = (means - np.append(self._shrunk, 0)[pair]) * (pair >= 0)
         return (
             matrix,
             noise.summed(weights, own, size),
             np.bincount(own, signs * weights * gaps, size),
             np.bincount(own, weights * (pair < 0), size),
         )
+
+    def _adjusted_wald(
+        self, pair: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the means and variances of pairs, where a play is won, tied or lost.
+
+        As in Agresti and Coull's interval, two wins and two losses are added. The pairs
+        of one weighted sum share those (Price and Bonett, 2004).
+        """
+        counts, means, squares, _ = (np.append(x, 0)[pair] for x in self._played.leads)
+        added, seats = (
+            4 * weights,
+            np.append(self.seat.own if self.seat else 0 * self._means, 0),
+        )
+        moment = (squares + counts * means**2 + added * self._stake**2) / (
+            counts + added
+        )
+        kept = counts / (counts + added)
+        variance = (moment - (kept * means) ** 2) / np.maximum(counts + added, 1)
+        return kept * np.append(self._means, 0)[pair], variance + seats[pair]
 
     def _key(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.minimum(own, other) * len(self.tree) + np.maximum(own, other)
@@ -152,8 +223,7 @@ class PairGame(RoleGame):
             yield own + block.start, other + block.start, weights[own, other]
 
     def _fit(self, uses_means: bool) -> None:
-        played = self._played = self._pairs_played()
-        leads = played.leads
+        leads = self._played.leads
         squares = leads.squares.sum() + leads.counts @ leads.means[:, 0] ** 2
         spread = np.array([squares / max(leads.counts.sum(), 1)])
         self._centres, self.spreads = np.array([self.total / 2]), np.sqrt(spread)
@@ -161,66 +231,69 @@ class PairGame(RoleGame):
         residuals = Residuals(freedom, leads.squares, leads.cubes, spread)
         noise = residuals.cautious(abs(self._centres) + self.spreads)
         noise = noise.of_means(leads.counts[:, None])
+        self._means, self.seat = leads.means[:, 0], cast(Seat | None, None)
+        variances, scale = residuals.moderated.variance[:, 0], max(spread[0], 1e-250)
+        rated = self._rated(variances, scale)
+        if (counts := self._played.counts) is not None:
+            usual = np.average(variances, weights=leads.counts)
+            self.seat = seat_of(counts, self._played.sums, usual, rated, scale)
+        if self.seat:
+            self._means = self._means - self.seat.parts
+            noise = noise._replace(variance=noise.variance + self.seat.own[:, None])
+            rated = self._rated(variances, scale)
         # Last comes a pair that has not met, which may be like any single play.
-        unmet = (4 * spread[0], 0, 0, 0)
-        self._noise = Noise(*map(np.append, noise, unmet))
-        errors = residuals.moderated.variance[:, 0] / leads.counts
-        self._shrunk = leads.means[:, 0].copy()
-        self._leads = []
-        for (block,) in self.tree.blocks:
-            at = np.flatnonzero(
-                (block.start <= played.first) & (played.first < block.stop)
-            )
-            first, second = (
-                played.first[at] - block.start,
-                played.second[at] - block.start,
-            )
-            data = first, second, leads.means[at, 0], errors[at], float(spread[0])
-            ratings, trust = _rated(block.stop - block.start, *data)
-            matrix = ratings[:, None] - ratings
-            gaps = matrix[first, second] - self._shrunk[at]
-            self._shrunk[at] += (1 - trust) * gaps * (not uses_means)
-            matrix[first, second], matrix[second, first] = np.outer(
-                [1, -1], self._shrunk[at]
+        self._noise = Noise(*map(np.append, noise, (4 * spread[0], 0, 0, 0)))
+        self._shrunk, self._leads = self._means.copy(), []
+        for (block,), (at, ratings) in zip(self.tree.blocks, rated, strict=True):
+            shares = (1 - ratings.trust) * (not uses_means)
+            self._shrunk[at] -= shares * ratings.residuals(self._means[at])
+            matrix = np.subtract.outer(*[ratings.of(self._means[at])] * 2)
+            first, second = (own[at] - block.start for own in self._played[:2])
+            matrix[first, second], matrix[second, first] = (
+                self._shrunk[at],
+                -self._shrunk[at],
             )
             self._leads.append(matrix)
 
-    def _pairs_played(self) -> _Played:
-        profiles, size = self.profiles, len(self.tree)
-        leaf = profiles.leaf[profiles.profile]
-        order = np.lexsort((leaf, profiles.play))
-        # A play with one group is one against itself, and has nothing to tell.
-        order = order[np.bincount(profiles.play)[profiles.play[order]] == 2]
-        (first, second), payoffs = leaf[order].reshape(-1, 2).T, profiles.payoff[order]
-        pairs, place = np.unique(first * size + second, return_inverse=True)
-        leads = (payoffs[::2] - payoffs[1::2])[:, None] / 2
-        totals = moments.of_plays(leads, place, len(pairs))
-        return _Played(*np.divmod(pairs, size), moments.split(totals))
+    def _rated(
+        self, noise: np.ndarray, spread: float
+    ) -> list[tuple[np.ndarray, Ratings]]:
+        """Returns each path's pairs, with their ratings."""
+        played, found = self._played, []
+        pairs, errors = np.column_stack(played[:2]), noise / played.leads.counts
+        for (block,) in self.tree.blocks:
+            at = np.arange(*played.first.searchsorted([block.start, block.stop]))
+            data = pairs[at] - block.start, self._means[at], errors[at], spread
+            found.append((at, Ratings(block.stop - block.start, *data)))
+        return found
 
 
-def _rated(
-    size: int,
-    first: np.ndarray,
-    second: np.ndarray,
-    means: np.ndarray,
-    errors: np.ndarray,
-    spread: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns ratings (size,), and how far to trust each pair's own mean."""
-    if spread < 1e-250 or not len(means):
-        return np.zeros(size), np.ones(len(means))
-    rows = np.tile(np.arange(len(means)), 2)
-    signs = np.repeat([1.0, -1.0], len(means))
-    design = sparse.csr_array(
-        (signs, (rows, np.append(first, second))), (len(means), size)
+def _stake(payoffs: np.ndarray, total: float) -> float:
+    """Returns the lead of a win if plays (n, 2) are just won, tied or lost, or else 0.
+
+    A loss has to be 0, or -1 of a sum of 0. Other payoffs may have rare larger ones.
+    """
+    stake = abs(total) / 2 or 1.0
+    return stake * bool(np.isin(np.abs(payoffs @ [0.5, -0.5]), (0, stake)).all())
+
+
+def _pairs_played(tree: RoleTree, plays: PlayRecord) -> _Played:
+    histories, payoffs = plays.pairs()
+    paths = tree.played_paths[plays.arrays()[0]][:, None]
+    leaves = tree.leaves_of(paths, tree.played_histories[histories])
+    leads, is_pair = payoffs @ [0.5, -0.5], leaves[:, 0] != leaves[:, 1]
+    keys = np.sort(leaves[is_pair]) @ [len(tree), 1]
+    pairs, place = np.unique(keys, return_inverse=True)
+    is_turned = leaves[:, 0] > leaves[:, 1]
+    own = np.where(is_turned, -leads, leads)[is_pair, None]
+    cells = np.full(len(leads), 2 * len(pairs))
+    cells[is_pair] = 2 * place + is_turned[is_pair]
+    counts, sums = (
+        np.bincount(cells, each, 2 * len(pairs) + 2).reshape(-1, 2)
+        for each in (None, leads)
     )
-    cyclic = spread
-    for _ in range(2):
-        weighted = design.T * (1 / (cyclic + errors))
-        precision = (weighted @ design).toarray() + np.eye(size) / (4 * spread)
-        ratings = np.linalg.solve(precision, weighted @ means)
-        # The variance that ratings leave, with one imagined pair that they miss wholly.
-        freedom = max(len(means) - len(np.union1d(first, second)) + 1, 0)
-        misfit = np.square(means - design @ ratings).sum() - errors.mean() * freedom
-        cyclic = (max(misfit, 0) + spread) / (freedom + 1)
-    return ratings, cyclic / (cyclic + errors)
+    has_seats = plays.has_seats and are_seated(histories, leads)
+    totals = moments.split(moments.of_plays(own, place, len(pairs)))
+    return _Played(
+        *np.divmod(pairs, len(tree)), totals, counts if has_seats else None, sums
+    )

@@ -11,8 +11,9 @@ from ...report import plots
 from ...report.numbers import bounds_text, chip, figure_text, share
 from ...report.plots import Row
 from ...report.sections import Content, Sections
+from .solver import MAX_ENTROPY
 
-_RANKED_STATES, _PRINTED_MOVES = 6, 12
+_RANKED_STATES, _PRINTED_MOVES, _LABELLED = 6, 12, 10
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
@@ -26,7 +27,10 @@ class RoleSections(Sections):
     ) -> str:
         """Leaves the growth out, as this model holds every move from the start."""
         parts = _ranking(record), _dynamics(record["roles"]), _equilibria(record)
-        return "\n".join([*_solution(record, last), *parts])
+        league = record["roles"].get("league")
+        return "\n".join(
+            [*(_league(league) if league else ()), *_solution(record, last), *parts]
+        )
 
     def lines(self, result: Any) -> dict[str, str]:
         """Adds the equilibrium's moves."""
@@ -36,7 +40,58 @@ class RoleSections(Sections):
             moves[_PRINTED_MOVES:] = [f"and {rest:,} more in policy.json"]
         found = f"{more} more in equilibria.csv" if more else "no other was found"
         moves.append(f"welfare {first['welfare']:.6g}; {found}")
-        return super().lines(result) | {"Equilibrium": "\n".join(moves)}
+        lines = super().lines(result) | {"Equilibrium": "\n".join(moves)}
+        if result.metrics[-1]["solved_by"] == MAX_ENTROPY:
+            lines["Equilibrium"] = "\n".join([*moves[:-1], "of maximum entropy"])
+            lines["Scores against it"] = _scores(result.ranking)
+        return lines
+
+
+def _scores(ranking: Sequence[Row]) -> str:
+    own = [row for row in ranking if row["state"] == ranking[0]["state"]]
+    lines = [
+        f"{row['strategy']}: {figure_text(row['payoff'])} (95% interval "
+        f"{figure_text(row['payoff_low'])} to {figure_text(row['payoff_high'])})"
+        for row in own[:_PRINTED_MOVES]
+    ]
+    rest = len(ranking) - len(lines)
+    return "\n".join(lines + [f"and {rest:,} more in ranking.csv"] * bool(rest))
+
+
+def _league(league: Content) -> list[str]:
+    pairs = "".join(
+        f"<tr><td>{html.escape(one)}</td><td>{html.escape(other)}</td>"
+        f"<td>{share(part)}</td></tr>"
+        for part, one, other in league["next"][:_PRINTED_MOVES]
+    )
+    return [
+        f"<h2>Who is best</h2><p>{html.escape(league['best'])}</p>",
+        '<p class="note">The estimated payoff of each row against each column, at '
+        f"{html.escape(league['state'])}, for the {len(league['agents'])} best. Grey "
+        f"pairs have not met. {html.escape(league['seat'])}</p>",
+        plots.image(_pairwise(league), "Pairwise results"),
+        "<h3>The pairs to play next</h3><table><tr><th>Agent</th><th>Against</th>"
+        f"<th>Share of the plays</th></tr>{pairs}</table>",
+    ]
+
+
+def _pairwise(league: Content) -> Any:
+    scores, even = np.array(league["scores"], float), league["even"]
+    size, most = len(scores), np.nan_to_num(np.abs(scores - even)).max() or 1
+    figure, (axes,) = plots.panels(1, 1)
+    figure.set_size_inches(4.2 + size / 5.5, 2.6 + size / 5.5)
+    image = axes.imshow(scores, "RdBu", vmin=even - most, vmax=even + most)
+    names = [f"{name[:24]}  {n}" for n, name in enumerate(league["agents"], 1)]
+    axes.set_yticks(range(size), names, parse_math=False, fontsize=8)
+    axes.set_xticks(range(size), map(str, range(1, size + 1)), fontsize=8)
+    axes.set_facecolor("#d9dee3")
+    axes.grid(False)
+    figure.colorbar(image, shrink=0.8)
+    for row, column in np.argwhere(np.isfinite(scores) & (size <= _LABELLED)):
+        is_dark = abs((score := scores[row, column]) - even) > 0.6 * most
+        style: Content = {"ha": "center", "va": "center", "fontsize": 7}
+        axes.text(column, row, f"{score:.2g}", color="w" if is_dark else "k", **style)
+    return figure
 
 
 def _solution(record: Content, last: Row) -> list[str]:
@@ -65,6 +120,10 @@ def _solution(record: Content, last: Row) -> list[str]:
 def _heat_map(states: Sequence[Content]) -> str:
     """Returns a step's policy, as a table of states against actions."""
     actions = list(dict.fromkeys(a for state in states for a in state["actions"]))
+    if len(actions) > 2 * _PRINTED_MOVES:
+        shares = (zip(s["actions"], s["equilibria"][0], strict=True) for s in states)
+        played = {action for own in shares for action, p in own if p}
+        actions = [action for action in actions if action in played]
     rows = []
     for state in states:
         policy = dict(zip(state["actions"], state["equilibria"][0], strict=True))
@@ -92,7 +151,8 @@ def _ranking(record: Content) -> str:
     for state in record["roles"]["states"]:
         rows = "".join(
             f"<tr><td>{html.escape(row['strategy'])}</td>"
-            f"<td>{share(row['probability'])}</td><td>{figure_text(row['payoff'])}</td>"
+            f"<td>{share(row['probability'])}</td><td>{figure_text(row['payoff'])}"
+            f"{_ends(row)}</td>"
             f"<td>{figure_text(row['regret'])}</td><td>{figure_text(row['regret_low'])}"
             f" to {figure_text(row['regret_high'])}</td>"
             f"<td>{_mass(row['alpha_rank'])}</td></tr>"
@@ -163,6 +223,12 @@ def _equilibria(record: Content) -> str:
 
 def _title(state: Content) -> str:
     return f"{state['step']}: {state['facts']}" if state["facts"] else state["step"]
+
+
+def _ends(row: Content) -> str:
+    if row.get("payoff_high") is None:
+        return ""
+    return f" <small>{bounds_text(row, 'payoff')}</small>"
 
 
 def _mass(value: float | None) -> str:

@@ -9,13 +9,13 @@ import numpy as np
 from ...core.intervals import finite
 from ...report.verdict import missed_payoff
 from ..method import Rows
-from .pairs import PairGame
+from .league import League
 from .solution import RoleSolution
 from .table import PayoffTable
 
 RANKING_COLUMNS = (
     *("player", "state", "strategy", "probability", "payoff"),
-    *("regret", "regret_low", "regret_high", "alpha_rank"),
+    *("regret", "regret_low", "regret_high", "alpha_rank", "payoff_low", "payoff_high"),
 )
 NEXT_COLUMNS = ("profile", "share", "player", "state", "action", "members")
 _MOST_PAIRS = 10_000
@@ -25,7 +25,13 @@ _DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
 
 
 def regret_note(solution: RoleSolution) -> str:
-    """Returns what limits the interval on the true regret, or rules one out."""
+    """Returns what limits the bound on the true regret, and who leads any league."""
+    league = League.of(solution)
+    parts = [_limits(solution), *([league.best(), league.seat()] if league else [])]
+    return " ".join(filter(None, parts))
+
+
+def _limits(solution: RoleSolution) -> str:
     found, structure = solution.inference, solution.model.structure
     if structure.is_table:
         return "Only the given strategies were played. " + (
@@ -99,9 +105,11 @@ def ranking(solution: RoleSolution) -> Rows:
     likeliest = np.argsort(-solution.inference.state_probabilities, kind="stable")
     pairs = np.bincount(sequences.state)[likeliest] ** 2
     ranked = likeliest[pairs.cumsum() <= _MOST_PAIRS]
-    figures = np.array([solution.answer.behaviour, payoffs, *regrets, payoffs * np.nan])
+    masses = np.full(sequences.size, np.nan)
     for index in ranked:
-        figures[-1, sequences.span(index)] = _alpha_rank(solution, index)
+        masses[sequences.span(index)] = _alpha_rank(solution, index)
+    shares = solution.answer.behaviour
+    figures = np.array([shares, payoffs.estimate, *regrets, masses, *payoffs[1:]])
     losses = np.round(regrets.estimate / solution.game.units.max(), 6)
     return [
         dict(zip(RANKING_COLUMNS, (*moves[s], *map(finite, figures.T[s])), strict=True))
@@ -158,7 +166,13 @@ def next_profiles(solution: RoleSolution, rng: np.random.Generator) -> Rows:
     promise = np.sqrt(solution.inference.best_probabilities) + 0.2 + ~game.tried
     exploring = sequences.normalised(promise)
     sizes = game.sizes[sequences.player[sequences.state]]
-    if PayoffTable.suits(game):
+    if league := League.of(solution):
+        places = np.arange(sequences.size)
+        profiles: list[tuple[float, Any]] = [
+            (share, (1 * np.isin(places, pair)).tolist())
+            for share, *pair in league.next_pairs()
+        ]
+    elif PayoffTable.suits(game):
         profiles = _deviations(solution, exploring, rng)
     else:
         rate = np.maximum(np.minimum(1 / sizes, 0.3), 0.1)
@@ -184,8 +198,6 @@ def _deviations(
         own = (deviator == player) * 1
         drawn[:, span] = rng.multinomial(game.sizes[player] - own, behaviour[span])
         drawn[:, span] += rng.multinomial(own, exploring[span])
-    if isinstance(game, PairGame) and (is_new := drawn.max(axis=1) < 2).any():
-        drawn = drawn[is_new]  # The result of self-play is known.
     met, played = collections.Counter(map(tuple, drawn.tolist())), table.played()
     new = {profile: n * 1.0 for profile, n in met.items() if profile not in played}
     weights = new or {profile: n / played[profile] for profile, n in met.items()}

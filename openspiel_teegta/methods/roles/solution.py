@@ -14,7 +14,7 @@ from ..naming import as_played, by_name
 from .game import RoleGame
 from .inference import Inference
 from .model import RoleModel
-from .solver import SymmetricSolver
+from .solver import MAX_ENTROPY, SymmetricSolver
 
 MAX_EQUILIBRIA = 20
 # After so many plays a run moves to the surest equilibrium. Later plays then test it.
@@ -71,6 +71,8 @@ class RoleSolution(Solution):
     @cached_property
     def others(self) -> list["RoleSolution"]:
         """The other equilibria that several starts lead to."""
+        if self.answer.method == MAX_ENTROPY:
+            return []  # They are interchangeable, and all use only what this one does.
         solver = SymmetricSolver(self.game)
         found = solver.several(np.random.default_rng(self.model.plays))
         own = solver.moves_made(self.answer.behaviour)

@@ -19,6 +19,8 @@ from .game import RoleGame
 TOLERANCE = 1e-7
 """The regret that counts as none, for a member, in units of its payoffs' spread."""
 
+MAX_ENTROPY = "max_entropy"
+
 # More steps and starts find more equilibria, and take longer.
 _STEPS, _NEWTON_STEPS, _PATH_STEPS = 150, 25, 600
 # Newton's method takes an evaluation for each move. These bound its work by size.
@@ -94,6 +96,8 @@ class SymmetricSolver:
     def _attempts(
         self, guess: np.ndarray, rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, str]]:
+        if (unique := self._game.unique_equilibrium()) is not None:
+            yield unique, MAX_ENTROPY
         guess = self._sequences.normalised((guess + _NEGLIGIBLE) * self._game.allowed)
         yield self._polished(guess, _NEWTON_STEPS // 4), "newton"
         learnt = self._learnt((0.9 * guess + 0.1 * self.uniform)[None], _STEPS)[0]

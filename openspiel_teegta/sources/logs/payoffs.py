@@ -54,6 +54,10 @@ class PayoffReader:
         scores = self._by_name(column, sides) if kind == "names" else None
         return column.converted(self._cell(kind), float) if scores is None else scores
 
+    def kind(self, column: str) -> str | None:
+        """Returns whether a column has "numbers", "words" or agents' "names"."""
+        return self._kinds.get(column)
+
     def completed(self, payoffs: np.ndarray) -> np.ndarray:
         """Returns both sides' payoffs, where one column has said who has won."""
         spec, kinds = self._spec, set(self._kinds.values()) - {"numbers"}

@@ -184,7 +184,7 @@ class _Grouper:
         if not self._spec.counts:
             return rows.seats
         keys = play * len(self._spans) + rows.seats
-        order, ranks = np.argsort(keys, kind="stable"), np.empty(len(keys), np.intp)
+        order, ranks = np.lexsort((rows.ranks, keys)), np.empty(len(keys), np.intp)
         ranks[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
         starts, ends = np.array([(each.start, each.stop) for each in self._spans]).T
         return np.minimum(starts[rows.seats] + ranks, ends[rows.seats] - 1)

@@ -36,6 +36,7 @@ class LogRows:
         lines: (n,) where each starts.
         plays: (n,) for parts alone, a hash of what identifies the play.
         seats: (n,) for parts alone, the player.
+        ranks: (n,) for parts alone, what orders a role's members before their rows do.
     """
 
     ids: np.ndarray
@@ -43,6 +44,7 @@ class LogRows:
     lines: np.ndarray
     plays: np.ndarray
     seats: np.ndarray
+    ranks: np.ndarray
 
     @classmethod
     def whole(
@@ -50,7 +52,7 @@ class LogRows:
     ) -> "LogRows":
         """Returns whole plays."""
         nothing = np.zeros(len(lines), np.int8)
-        return cls(ids, payoffs, lines, nothing, nothing)
+        return cls(ids, payoffs, lines, nothing, nothing, nothing)
 
     @classmethod
     def joined(cls, parts: Sequence["LogRows"]) -> "LogRows":
@@ -238,7 +240,14 @@ class RowReader:
         payoffs = np.zeros((len(seats), 1))
         for rows, name in zip(own, self._spec.payoffs, strict=True):
             payoffs[rows, 0] = self._paid(view, name, rows)
-        parts = LogRows(ids, payoffs, view.lines, plays, seats)
+        ranks, log = np.zeros(len(seats), np.int16), self._spec.log
+        if self._spec.counts and log.player and log.players:
+            order = {loose(value): n for n, (value, _) in enumerate(log.players)}
+            column = view.column(log.player)
+            ranks = column.converted(
+                lambda c: order.get(loose(name_of(c)), 0), np.int16
+            )
+        parts = LogRows(ids, payoffs, view.lines, plays, seats, ranks)
         return parts if len(seated) == len(seats) else parts[seats >= 0]
 
     def _next_seat(self, play: int) -> int:

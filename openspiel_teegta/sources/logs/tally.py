@@ -58,7 +58,7 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
             readers, doubts = [*readers, count.reader], doubts + count.warnings
 
     listed, alike = with_values(spec, list(map(set, zip(*merged, strict=True))))
-    for doubt in doubts + alike:
+    for doubt in [*doubts, *alike, *_league(listed, merged)]:
         warnings.warn(doubt, stacklevel=4)
     ids = [{n: i for i, n in enumerate(s.vocabulary().names)} for s in listed.steps]
     rows = {
@@ -106,6 +106,21 @@ def _shared_payoffs(spec: Spec) -> Iterator[str]:
                 "it; if each has a row, say so with 'play' under [log]"
             )
             return
+
+
+def _league(spec: Spec, plays: Iterable[tuple[str, ...]]) -> Iterator[str]:
+    """Yields a doubt for two players who draw on the same names, and never on one."""
+    if [step.player for step in spec.steps] == list(spec.players[:2]) and len(
+        spec.players
+    ) == 2:
+        one, other = (set(step.values) for step in spec.steps)
+        is_fought = loose(spec.payoffs[1]) == loose(f"-{spec.payoffs[0]}")
+        if is_fought and len(one & other) > 2 and all(a != b for a, b in plays):
+            yield (
+                f"{spec.name}: this looks like a league, in which nobody meets itself. "
+                "As two players it has no payoffs for that, and its solution misleads. "
+                "Make it one role of two members, as teegta init does"
+            )
 
 
 def _look_alikes(step: StepSpec, names: Iterable[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Drafts a structure file from a log, for `teegta init`."""
