@@ -280,7 +280,8 @@ CROSSING = """import json, sys
 for request in map(json.loads, sys.stdin):
     toll, counts = float(request["configuration"]["toll"]), request["assignment"]["r"]
     paid = {"ferry": 4, "bridge": 10 - counts.get("bridge", 0) - toll}
-    print(json.dumps({"r": {way: [paid[way]] * n for way, n in counts.items()}}), flush=True)
+    lists = {way: [paid[way]] * n for way, n in counts.items()}
+    print(json.dumps({"r": lists}), flush=True)
 """
 
 

@@ -69,8 +69,7 @@ class Inference:
         rivals = rivals / np.maximum(sequences.sums(others), 1e-9)
         variances = sequences.sums(draws * played).var(axis=0)
         biases = selection_bias(1 - sequences.sums(others), variances, rivals)
-        profiles = self._game.profiles
-        is_steady = profiles.size.max() > 1 and not profiles.squares.any()
+        is_steady = self._game.profiles.are_steady
         biases = biases * (self._model.knows_noise and not is_steady)
         return np.bincount(sequences.player, biases, len(self._game.sizes))
 

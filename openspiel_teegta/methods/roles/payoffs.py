@@ -59,7 +59,7 @@ class _Sums(NamedTuple):
 
 
 class Payoffs:
-    """Is fitted on creation. If `plain`, a played profile keeps its own mean.
+    """Is fitted on creation. If `plain` or without noise, profiles keep their means.
 
     Attributes:
         scales: Each player's.
@@ -83,7 +83,7 @@ class Payoffs:
         self._centres, self.units, self.variances = np.zeros((3, len(tree)))
         self._factors: dict[int, np.ndarray] = {}
         self.scales = list(map(self._fit, range(tree.structure.num_players)))
-        if plain:
+        if plain or profiles.are_steady:
             self.trust[:] = 1
             for scales in self.scales:
                 scales.effect = scales.effect or scales.noise / self.weights.mean()

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ...core.scales import ROUNDING
 from .groups import PlayRecord
 from .tree import RoleTree
 
@@ -52,6 +53,12 @@ class CountProfiles:
         self.squares = np.bincount(self.profile, self.weight * deviations)
         self.visits = np.bincount(leaf, minlength=len(tree))
         self._starts = np.searchsorted(self.leaf, np.arange(len(tree) + 1))
+
+    @property
+    def are_steady(self) -> bool:
+        """Whether profiles were played again, and always paid the same."""
+        is_alike = self.squares <= self.total * np.square(ROUNDING * self.mean)
+        return bool((self.size - 1).sum() > 1 and is_alike.all())
 
     def at(self, leaf: int) -> slice:
         """Returns a leaf's profiles."""

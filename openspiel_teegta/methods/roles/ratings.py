@@ -70,7 +70,7 @@ class Seat(NamedTuple):
     """The advantage of the first seat, and its part in each of Q pairs' mean leads.
 
     Attributes:
-        advantage: What it adds to the first member's payoff.
+        advantage: What it has added to the first member's payoff, on average.
         error: The standard error of that.
         parts: (Q,) what it has added to each mean.
         own: (Q,) the variance of that, by the pair's own plays.
@@ -133,7 +133,12 @@ def seat_of(
         precision = kept @ precisions + between[0] + 1 / (_SEAT_PRIOR**2 * spread)
         advantage = float(kept * precisions @ contrasts + between[1]) / precision
     error, kept = precision**-0.5, kept[:-1]
-    parts = balance * (kept * advantage + (1 - kept) * contrasts[:-1])
+    pairs = kept * advantage + (1 - kept) * contrasts[:-1]
+    shares = counts[:-1].sum(axis=1) / counts[:-1].sum()
+    usual = (
+        shares @ pairs,
+        np.sqrt(own * kept @ shares**2 + (error * shares @ kept) ** 2),
+    )
     return Seat(
-        advantage, error, parts, balance**2 * own * kept, balance * kept * error
+        *usual, balance * pairs, balance**2 * own * kept, balance * kept * error
     )

@@ -57,7 +57,7 @@ def words_of(name: str) -> list[str]:
 def unnumbered(name: str) -> str:
     """Returns a name without the number at its end, such as Holder for Holder@3."""
     return (
-        re.sub(r"(?<=[^\s\d@#_:-])[\s@#_:-]*\d+$", "", name)
+        re.sub(r"(?<=[^\s@#_:-])[\s@#_:-]+\d+$|(?<=[^\W\d])\d+$", "", name)
         if not is_number(name)
         else name
     )

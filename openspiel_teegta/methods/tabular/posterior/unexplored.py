@@ -104,6 +104,17 @@ class Unexplored:
         lacking = np.ceil(self.floor.wanted - self._estimate.visits)
         return lacking * (self.undersampled()[: len(lacking)] > 0)
 
+    def backlog(self) -> float:
+        """Returns about how many plays of the game would make up for all those."""
+        tree = self._tree
+        reach = np.maximum(self._set_reach[tree.sequence_infoset], self._most / 2)
+        needs = np.pad(self.lacking_plays() / reach, (0, tree.num_players))
+        # A state's moves need plays of their own, and different states share theirs.
+        for layer in reversed(tree.layers):
+            own = np.add.reduceat(needs[layer.sequences], layer.starts)
+            np.maximum.at(needs, layer.parents, own)
+        return float(needs[tree.num_sequences :].sum())
+
     def least_played(self) -> UnexploredMove | None:
         """Returns the likely move with the fewest plays, of those that have any."""
         tree, visits = self._tree, self._estimate.visits

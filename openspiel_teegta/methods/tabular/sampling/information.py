@@ -24,6 +24,9 @@ _NEGLIGIBLE = 1e-6
 # The most that goes to likely moves with too few plays. More gives a bound sooner, and
 # leaves fewer plays to narrow it.
 _FORCED_SHARE = 0.6
+# Nothing does while those moves would take more than this share of the plays so far,
+# and so many besides. No bound is in sight then, and they go to lower the regret.
+_MOST_BACKLOG, _SMALL_BACKLOG = 0.5, 1000
 
 Pick = tuple[int, np.ndarray]
 """A strategy: its index, or -1 if it is made up, and its realization (S + P,)."""
@@ -82,7 +85,9 @@ class InformationValue:
         self._is_unvisited = is_leaf & (estimate.plays[nodes] == 0)
         self._planned = np.zeros(len(nodes))
         self._game, self._behaviour = estimate.game, behaviour
-        self._lacking = Unexplored(estimate, behaviour).lacking_plays()
+        unexplored = Unexplored(estimate, behaviour)
+        most = _MOST_BACKLOG * estimate.plays[0] + _SMALL_BACKLOG
+        self._lacking = unexplored.lacking_plays() * (unexplored.backlog() <= most)
 
     def take_best(
         self, plays: int, choose: Chooser, rng: np.random.Generator
