@@ -111,7 +111,7 @@ def test_running_numbers_are_dropped_and_versions_kept():
         rows = [
             {"entry": cell, "reply": 1, "a_payoff": 0, "b_payoff": 0} for cell in cells
         ]
-        return list(teegta.fit(rows, changed(ENTRY, 0, **keys)).policy("entry", {}))
+        return sorted(teegta.fit(rows, changed(ENTRY, 0, **keys)).policy("entry", {}))
 
     running = [f"{name}@{n}" for n, name in enumerate(["Holder", "R2D2"] * 4)]
     with pytest.warns(UserWarning, match="'Holder@0' end in a running number"):

@@ -70,7 +70,8 @@ class League:
         """Returns shares of the next plays, each with two moves.
 
         Every score is against the equilibrium. So a pair is worth its agents' weight in
-        that and their chance of being best, over the plays that it has had.
+        that and their chance of being best, over the plays that it has had. Pairs that
+        the bound on the regret lacks come before all others.
         """
         first, second, plays = self._game.meetings()
         hopes = np.sqrt(self._found.best_probabilities) + _ANYONE + ~self._game.tried
@@ -81,6 +82,11 @@ class League:
             met, at = np.zeros(needs.shape), (span.start <= first) & (first < span.stop)
             np.add.at(met, (first[at] - span.start, second[at] - span.start), plays[at])
             worth = np.triu(chance * (needs + needs.T) / (met + met.T + 0.5), 1)
+            is_played = self._shares[span] > 0
+            lacking = (
+                worth * (met + met.T == 0) * np.logical_or.outer(is_played, is_played)
+            )
+            worth = lacking if lacking.any() else worth
             best = np.argsort(-worth, None, "stable")[:_ADVISED]
             for one, other in zip(*np.unravel_index(best, worth.shape), strict=True):
                 pairs.append((worth[one, other], span.start + one, span.start + other))

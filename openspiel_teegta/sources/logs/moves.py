@@ -67,7 +67,7 @@ class _Rows:
             0,
             set[str](),
         )
-        for chunk in map(reader.without_totals, table.chunks):
+        for chunk in table.chunks:
             if (size := size + len(chunk.lines)) > MAX_ROWS:
                 raise InputError(
                     f"with a row for each move, the limit is {MAX_ROWS:,} rows"

@@ -34,9 +34,9 @@ class PlayReader:
         self._reader = RowReader(spec, table.numbers, self.faults)
         self._chunks, self._is_grouped = table.chunks, bool(spec.log.play)
         if spec.log.row_per_move:
-            self._chunks = play_chunks(spec, table, first := self._reader)
+            self._chunks = play_chunks(spec, table, self._reader)
             self._reader = RowReader(by_play(spec), table.numbers, self.faults)
-            self._reader.notes, self._is_grouped = first.notes, False
+            self._is_grouped = False
         self.vocabularies = self._reader.vocabularies
         self.screening, self.filled = spec.screening(), set[str]()
 

@@ -146,7 +146,7 @@ class RowReader:
 
     def read(self, chunk: Chunk) -> Iterator[LogRows]:
         """Yields the rows of each round."""
-        spec, chunk = self._spec, self.without_totals(chunk)
+        spec, chunk = self._spec, self._without_totals(chunk)
         names = {*spec.payoffs, *(s.log_column for s in spec.steps if s.bins)}
         numbers = {
             c for name in names - self._lists.keys() for c in spec.log.columns_of(name)
@@ -158,10 +158,10 @@ class RowReader:
             view = ChunkView(chunk, number)
             yield self._parts(view) if spec.log.play else self._plays(view)
 
-    def without_totals(self, chunk: Chunk) -> Chunk:
-        """Drops last rows that say just "total", and could not be read as plays."""
+    def _without_totals(self, chunk: Chunk) -> Chunk:
+        """Drops last rows that say just "total", and are no plays of the roles."""
         spec, size = self._spec, len(chunk.lines)
-        if not (spec.counts or spec.log.play):
+        if not spec.counts:
             return chunk
         view = ChunkView(chunk.at(np.arange(size)[-LAST_ROWS:]), NO_ROUND)
         names = {c for s in spec.steps for c in spec.log.columns_of(s.log_column)}
