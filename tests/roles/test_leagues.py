@@ -1,7 +1,6 @@
 """Tables of who met whom and who won."""
 
 import json
-import re
 import tomllib
 from pathlib import Path
 
@@ -233,7 +232,7 @@ def test_the_report_and_the_summary_say_who_is_best_and_whom_to_pair(tmp_path, c
     page, printed = (tmp_path / "out/report.html").read_text(), capsys.readouterr().out
     assert 'alt="Pairwise results"' in page and "<ash" not in page
     assert "<td>&lt;ash $^$&gt;</td><td>" in page.partition("play next")[2]
-    assert re.search(r"birch: 0\.(3|29).*\n(.*\n)*.*<ash \$\^\$> against", printed)
+    assert "birch: 0.3" in printed and "birch against <ash $^$>" in printed
 
 
 @pytest.mark.slow

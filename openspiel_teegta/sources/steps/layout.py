@@ -115,7 +115,7 @@ def _shares_cells(spec: Spec, tables: Sequence[SpecTable]) -> bool:
         if earlier and (holder is None or holder in earlier or None in earlier):
             cure = "say with 'row' whose row has each, or set row_per_move under [log]"
             if not spec.log.play:
-                cure = "if each player has a row, or each move, say so in a [log] with 'play'"
+                cure = "if each player has a row, or each move, give [log] a 'play'"
             table.fail("column", f"is {step.log_column!r} for two steps; {cure}")
         earlier.append(holder)
     return False
