@@ -99,6 +99,26 @@ def test_shimmys_wrapper_pays_what_openspiel_does(name):
         assert paid == env.game_state.returns()
 
 
+@pytest.mark.parametrize("script", ["own", "both"])
+def test_rewards_that_are_just_not_cleared_do_not_count_again(script):
+    class Lazy(Savings):
+        def step(self, action):
+            if self.terminations[mover := self.agent_selection]:
+                return self._was_dead_step(action)
+            self.moves[mover].append(action)
+            self._cumulative_rewards[mover] = 0
+            for agent in [mover] if script == "own" else self.agents:
+                self.rewards[agent] = 1 + action
+                self._cumulative_rewards[agent] += 1 + action
+            self.terminations = dict.fromkeys(
+                self.agents, len(self.moves["south"]) == 2
+            )
+            self.agent_selection = "south" if mover == "north" else "north"
+
+    with warnings.catch_warnings(action="error"):
+        assert Stepper(Lazy).play(0, lambda *_: 1) == [4 if script == "own" else 8] * 2
+
+
 class Dials(toys.Toy):
     """The entries (a, b) of an action pay 10 a + 2 - b."""
 

@@ -1,7 +1,9 @@
 """Tables of who met whom and who won."""
 
+import itertools
 import json
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +51,15 @@ LOGS = {
     "Black,White,Result": worded("0\u20131", "½\u2013½", "1\u20130"),
     "white_id,black_id,winner": worded("white", "draw", "black"),
     "HomeTeam,AwayTeam,FTR": worded("H", "D", "A"),
-    "player,opponent,result": worded("Win", "Draw", "Loss"),
+    "left,right,result": worded("W", "D", "L"),
+    "home,away,away_win": worded(0, 0.5, 1),
+    "R_fighter,B_fighter,Winner": worded("Red", "Draw", "Blue"),
+    "player1_bot,player2_bot,winner": worded("player1", "tie", "player2"),
+    "home,away,result": worded(1, "X", 2),
+    "a,b,loser": lambda a, b, s: worded(b.upper(), "tie", a)(a, b, s),
+    "a,b,server,ht_goals_a,ht_goals_b,goals_a,goals_b": lambda a, b, s: worded(
+        *(f"{b},0,1,{x}" for x in ("3,1", "2,2", "0,1"))
+    )(a, b, s),
     "p1,p2,winner": worded(1, 0, 2),
     "agent1,agent2,score": worded(1, 0.5, 0),
     "first,second,outcome": worded(1, "1/2", 0),
@@ -79,7 +89,7 @@ def test_a_table_with_the_winner_first_shows_no_advantage_of_a_seat(tmp_path):
         *drafted("\n".join(["winner,loser", *lines]), tmp_path), estimator="mean"
     )
     assert scores(result) == pytest.approx({"ash": 0.5, "birch": 0.25, "cedar": 0.2})
-    assert "never change enough" in result.verdict
+    assert "seat" not in result.verdict
 
 
 def test_a_winner_of_0_or_1_is_asked_about(tmp_path, capsys):
@@ -88,6 +98,39 @@ def test_a_winner_of_0_or_1_is_asked_about(tmp_path, capsys):
     assert "Which column says who has won" in capsys.readouterr().out
     with pytest.raises(teegta.InputError, match=r"line \d+: 'agent' still has"):
         teegta.fit(log, structure)
+
+
+def test_agents_may_go_by_numbers_and_a_code_is_no_payoff():
+    ids = {"ash": 1, "birch": 0, "cedar": 2}
+    log = [
+        {"model_a": ids[a], "model_b": ids[b], "winner": ids[a if s else b]}
+        for a, b, s in results()
+        if s != 0.5
+    ]
+    assert scores(teegta.fit(log, STRUCTURE, estimator="mean"))["2"] == pytest.approx(
+        0.2
+    )
+    with pytest.raises(teegta.InputError, match=r"payoff 2 is not from 0 to.*results"):
+        teegta.fit([row | {"winner": 2 * row["winner"]} for row in rows()], STRUCTURE)
+
+
+def test_one_win_does_not_put_a_newcomer_first():
+    log = League(5, 0).matches(2000)
+    best = teegta.fit(log, STRUCTURE).ranking[0]["strategy"]
+    more = [{"model_a": "new", "model_b": best, "winner": "model_a"}]
+    with warnings.catch_warnings(action="ignore"):
+        assert teegta.fit(log + more, STRUCTURE).policy("agent", {})[best] > 0.5
+
+
+def test_self_play_shows_an_advantage_where_the_seats_never_change():
+    pairs = itertools.combinations_with_replacement("abc", 2)
+    log = [
+        {"model_a": a, "model_b": b, "winner": 1 * (n < 130)}
+        for a, b in pairs
+        for n in range(200)
+    ]
+    found = scores(teegta.fit(log, STRUCTURE))
+    assert list(found.values()) == pytest.approx([0.5] * 3, abs=0.01)
 
 
 def test_unfinished_matches_and_totals_are_left_out_and_odd_words_refused():
@@ -174,7 +217,8 @@ def test_a_cycle_whose_pairs_are_sorted_is_no_advantage():
         for (a, b), x in cycle.items()
         for n in range(100)
     ]
-    policy = teegta.fit(log, STRUCTURE, estimator="mean").policy("agent", {})
+    with pytest.warns(UserWarning, match="no pair has changed seats"):
+        policy = teegta.fit(log, STRUCTURE, estimator="mean").policy("agent", {})
     assert list(policy.values()) == pytest.approx([1 / 3] * 3)
 
 

@@ -353,6 +353,8 @@ def test_rounds_past_the_limit_are_refused_before_any_play_unless_plays_may_end(
     with pytest.raises(teegta.InputError, match=r"is too large.*required = false"):
         teegta.run_psro(leaving, structure=structure([0, 1, 2, 3]), **how)
     assert not calls
-    with pytest.warns(UserWarning, match="may be too large"):
+    with pytest.warns(
+        UserWarning, match="may be too large|no telling|unvisited"
+    ) as seen:
         teegta.run_psro(leaving, structure=structure([0, 1]), **how)
-    assert len(calls) == 30
+    assert len(calls) == 30 and "may be too large" in str(seen[0].message)

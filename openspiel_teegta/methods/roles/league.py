@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.errors import listed
 from ...core.intervals import CONFIDENCE, normal_quantile
+from .model import CONFOUNDED
 from .pairs import PairGame
 from .solution import RoleSolution
 
@@ -22,6 +23,7 @@ class League:
         self._solution, self._game = solution, game
         self._shares, self._found = solution.answer.behaviour, solution.inference
         structure = solution.model.structure
+        self._is_confounded = CONFOUNDED in solution.model.contradictions()
         self._names = [
             structure.action_key(state, action)
             for state in game.sequences.states
@@ -46,19 +48,17 @@ class League:
         if len(played) > 1:
             found = f"Nobody beats all. The equilibrium mixes {self._some(played)}."
         else:
-            found = f"{self._some(played)} {'leads' if rivals else 'is best'}."
+            verb = "leads" if rivals or self._is_confounded else "is best"
+            found = f"{self._some(played)} {verb}."
         if rivals:
             return f"{found} The plays do not yet rule out {self._some(rivals)}."
         sure = " All others do worse against it, with 95% confidence."
-        return found + sure * (len(order) > len(played))
+        return found + sure * (len(order) > len(played) and not self._is_confounded)
 
     def seat(self) -> str:
         """Returns what was done about an advantage of the first seat, if anything."""
         if not (seat := self._game.seat):
-            is_asked = self._solution.model.structure.spec.log.members
-            return "The seats never change enough to show an advantage." * bool(
-                is_asked
-            )
+            return f"{CONFOUNDED[0].upper()}{CONFOUNDED[1:]}." * self._is_confounded
         margin = normal_quantile(CONFIDENCE) * seat.error
         return (
             f"The first seat adds {seat.advantage:.3g} to a payoff (95% interval "
@@ -127,7 +127,7 @@ class League:
     def _ranked(self, state: int) -> np.ndarray:
         span = self._game.sequences.span(state)
         losses = self._found.moves[1].estimate[span] / self._game.units[0]
-        return span.start + np.lexsort((-self._shares[span], losses.round(6)))
+        return span.start + np.lexsort((-self._shares[span], losses.round(6).clip(0)))
 
     def _some(self, moves: Any) -> str:
         names = [

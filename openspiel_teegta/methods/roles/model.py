@@ -18,6 +18,11 @@ from .groups import PlayRecord
 from .pairs import PairGame, pair_sum
 from .tree import RoleTree
 
+CONFOUNDED = (
+    "no pair has changed seats, so the plays cannot tell an agent's strength from an "
+    "advantage of its seat. The scores and the bound assume that there is none"
+)
+
 
 class RoleModel(Model):
     """Pools over a role's members, and generalises over their counts.
@@ -107,6 +112,9 @@ class RoleModel(Model):
                 "differ from the others', or the members are sorted by payoff. The "
                 "solution takes each member's seat for a random one"
             )
-        if violation := self.game().violation:
+        has_seats = structure.spec.log.members or structure.spec.log.players
+        if isinstance(game, PairGame) and game.is_confounded and has_seats:
+            found.append(CONFOUNDED)
+        if violation := game.violation:
             found.append(violation)
         return found

@@ -20,13 +20,16 @@ from ...solvers.entropy import max_entropy
 from ..noise import Noise, Residuals
 from .game import EventProbabilities, LeafValues, RoleGame
 from .groups import PlayRecord
-from .ratings import Ratings, Seat, are_seated, seat_of
+from .ratings import Ratings, Seat, are_turned, seat_of
 from .tree import RoleTree
 
 # The matrices of a larger game would not fit, so it is left to the regression.
 _MOST_PAIRS = 4_000_000
 # See `_is_league`. With fewer, plays could have one sum by design, as hawk and dove do.
 _LEAST_PLAYS, _LEAST_PAIRS = 10, 3
+# With fewer plays, and that many times fewer than another, an agent stays out of the
+# equilibrium. A lucky first win would else make it the measure of all others.
+_NEWCOMER = 5
 
 
 def pair_sum(tree: RoleTree, plays: PlayRecord) -> float | None:
@@ -75,6 +78,7 @@ class _Played(NamedTuple):
     leads: moments.Moments
     counts: np.ndarray | None
     sums: np.ndarray
+    are_turned: bool
 
 
 class PairGame(RoleGame):
@@ -83,6 +87,7 @@ class PairGame(RoleGame):
     Attributes:
         total: The constant sum.
         seat: The first seat's advantage, if the plays can show one.
+        is_confounded: Whether they cannot, as the agents have kept their seats.
     """
 
     keeps_means = True
@@ -96,6 +101,10 @@ class PairGame(RoleGame):
         if self._stake:
             self.payoff_range = total / 2 - self._stake, total / 2 + self._stake
         super().__init__(tree, plays, uses_means)
+        if tree.own_moves.shape[1] == 1 and tree.own_moves.min() >= 0:
+            visits = np.bincount(tree.own_moves[:, 0], self.profiles.visits)
+            most = self.sequences.maxima(visits)[self.sequences.state]
+            self.allowed &= visits >= np.minimum(_NEWCOMER, most / _NEWCOMER)
 
     @functools.cached_property
     def tables(self) -> list[np.ndarray]:
@@ -236,7 +245,9 @@ class PairGame(RoleGame):
         rated = self._rated(variances, scale)
         if (counts := self._played.counts) is not None:
             usual = np.average(variances, weights=leads.counts)
-            self.seat = seat_of(counts, self._played.sums, usual, rated, scale)
+            cycles = rated if self._played.are_turned else []
+            self.seat = seat_of(counts, self._played.sums, usual, cycles, scale)
+        self.is_confounded = counts is not None and self.seat is None
         if self.seat:
             self._means = self._means - self.seat.parts
             noise = noise._replace(variance=noise.variance + self.seat.own[:, None])
@@ -292,8 +303,15 @@ def _pairs_played(tree: RoleTree, plays: PlayRecord) -> _Played:
         np.bincount(cells, each, 2 * len(pairs) + 2).reshape(-1, 2)
         for each in (None, leads)
     )
-    has_seats = plays.has_seats and are_seated(histories, leads)
+    # Where the first side never loses, or never wins, the sides are sorted by result.
+    has_seats = (
+        plays.has_seats and (leads > 0).any() and (leads < 0).any() and len(pairs)
+    )
     totals = moments.split(moments.of_plays(own, place, len(pairs)))
     return _Played(
-        *np.divmod(pairs, len(tree)), totals, counts if has_seats else None, sums
+        *np.divmod(pairs, len(tree)),
+        totals,
+        counts if has_seats else None,
+        sums,
+        are_turned(histories),
     )

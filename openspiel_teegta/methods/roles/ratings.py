@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 # The prior deviation of the advantage, in that of a result. Less takes less out.
-_SEAT_PRIOR = 0.5
+_SEAT_PRIOR = 0.8
 # A pair's own advantage deviates by this share of the usual one, as that is smaller
 # where the match is lopsided. More goes further by each pair's own seats.
 _OWN_SEAT = 0.5
@@ -46,11 +46,14 @@ class Ratings:
         )
         self._design = design = sparse.csr_array(entries, (count, size))
         self.cycles = max(count - len(np.unique(pairs)) + 1, 0)
-        cyclic = spread
-        for _ in range(2):
+        cyclic, prior = spread, spread
+        for _ in range(3):
             self.weights = 1 / (cyclic + errors)
             precision = (design.T * self.weights @ design).toarray()
-            self._factor = linalg.cho_factor(precision + np.eye(size) / (4 * spread))
+            self._factor = linalg.cho_factor(precision + np.eye(size) / prior)
+            # MacKay's update of the ratings' variance, with half an imagined agent.
+            known = np.trace(linalg.cho_solve(self._factor, precision))
+            prior = (np.square(self.of(means)).sum() + spread / 2) / (known + 0.5)
             # The variance that ratings leave, with one imagined pair that they miss.
             misfit = np.square(self.residuals(means)).sum()
             misfit -= errors.sum() / max(count, 1) * self.cycles
@@ -84,13 +87,11 @@ class Seat(NamedTuple):
     common: np.ndarray
 
 
-def are_seated(sides: np.ndarray, leads: np.ndarray) -> bool:
-    """Returns whether plays' sides (n, 2) are sorted neither by name nor by result."""
-    sides = sides[sides[:, 0] != sides[:, 1]]
-    if not ((leads > 0).any() and (leads < 0).any() and len(sides)):
-        return False
-    graph = sparse.coo_array((np.ones(len(sides)), sides.T), (sides.max() + 1,) * 2)
-    return csgraph.connected_components(graph, connection="strong")[0] <= sides.max()
+def are_turned(sides: np.ndarray) -> bool:
+    """Returns whether plays' sides (n, 2) are not just in some order of the agents."""
+    size = sides.max() + 1
+    graph = sparse.coo_array((np.ones(len(sides)), sides.T), (size, size))
+    return csgraph.connected_components(graph, connection="strong")[0] < size
 
 
 def seat_of(

@@ -110,7 +110,7 @@ def ranking(solution: RoleSolution) -> Rows:
         masses[sequences.span(index)] = _alpha_rank(solution, index)
     shares = solution.answer.behaviour
     figures = np.array([shares, payoffs.estimate, *regrets, masses, *payoffs[1:]])
-    losses = np.round(regrets.estimate / solution.game.units.max(), 6)
+    losses = np.round(regrets.estimate / solution.game.units.max(), 6).clip(0)
     return [
         dict(zip(RANKING_COLUMNS, (*moves[s], *map(finite, figures.T[s])), strict=True))
         for s in np.lexsort((-figures[0], losses, sequences.state))
@@ -154,7 +154,8 @@ def _alpha_rank(solution: RoleSolution, state: int) -> np.ndarray:
 
 def untried(solution: RoleSolution) -> Rows:
     """Returns the rows of untried.csv: the moves that no play made at its states."""
-    rows = zip(moves_of(solution), solution.game.allowed, strict=True)
+    game = solution.game
+    rows = zip(moves_of(solution), game.tried | game.allowed, strict=True)
     names = ("player", "state", "action", "after")
     return [dict(zip(names, (*move, ""), strict=True)) for move, ok in rows if not ok]
 

@@ -57,7 +57,7 @@ SETTING = Words(
 )
 _LABEL = Words(
     "id idx index subject participant name code label time timestamp tstamp date note "
-    "comment table seed unnamed: year month week day season minute duration second ms "
+    "comment table seed unnamed: year month week day season minute duration seconds ms "
     "rt latency elapsed age gender sex elo rating rank url uuid number no num version"
 )
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*|\d\d?:\d\d.*")
@@ -93,7 +93,8 @@ def is_label(column: str, cells: Sequence[str]) -> bool:
         return all(map(_DATE.fullmatch, filled))
     if (numbers % 1).any() or len(set(filled)) < 2:
         return False
-    is_counter = len(set(filled)) >= 8 and np.diff(numbers).min() >= 0
+    is_many = len(set(filled)) > min(MOST_VALUES, max(len(filled) - 1, 7))
+    is_counter = is_many and np.diff(numbers).min() >= 0
     is_id = len(set(filled)) == len(filled) >= 8 and numbers.min() > 1e5
     return bool(
         is_counter or is_id or (numbers.min() >= 1850 and numbers.max() <= 2100)

@@ -14,12 +14,14 @@ from ..steps.names import MAX_VALUES, loose, words_of
 from ..steps.spec import ROUND, LogSpec, Spec, StepSpec
 from ..steps.table import UNANSWERED
 from . import columns as kinds
-from .matches import ROLE, SIDES, guess_matches
+from .matches import SIDES, guess_matches
 from .outline import Guess, step_for
 from .sample import LogSample, read_sample
 from .turns import guess_turns
+from .winners import GOALS, ROLE, SPORT
 
 _MOST_STEPS, _MOST_SEATS = 30, 12
+_DEFENDER = kinds.Words("keeper goalkeeper goalie gk defender defen[cs]e")
 _Steps = dict[StepSpec, list[str]]
 """Each step with its cells."""
 
@@ -79,6 +81,8 @@ def _guess(sample: LogSample) -> Guess:
     elif len(payoffs) == 1 and len(moves) > 1:
         players = _movers(moves)
         payoffs = [payoffs[0], UNANSWERED if question else f"-{payoffs[0]}"]
+        is_seconds = players[1] in words_of(payoffs[0]) or _DEFENDER(players[0])
+        payoffs = payoffs[::-1] if is_seconds else payoffs
     else:
         players = owners or ["player"]
     steps = _steps(sample, columns, players, layout, seats)
@@ -168,7 +172,7 @@ def _play_columns(sample: LogSample, payoffs: Sequence[str]) -> list[str]:
     return [
         name
         for name, cells in sample.items()
-        if kinds.PLAY(name) and name not in payoffs
+        if kinds.PLAY(name) and name not in payoffs and not name.endswith("s")
         if not (kinds.MOVE(name) or kinds.RESULT(name) or kinds.PAYOFF(name))
         if sum(map(bool, cells)) > len(cells) / 2
         if not re.search(r"id_in_(group|session)|^session\.(?!code)", name)
@@ -321,7 +325,9 @@ def _as_role(
     is_told = len(values[found[-1].name]) > 2 or any(len(set(m)) == 1 for m in moves)
     total = common_sum(whole) if size == 2 and is_told and len(whole) else None
     pairs = tuple((value, ROLE) for value, _ in spec.log.players)
-    log = dataclasses.replace(spec.log, players=pairs)
+    is_scored = GOALS(spec.payoffs[0]) and SPORT(own[0]) and (size, total) == (2, None)
+    log = dataclasses.replace(spec.log, players=pairs, higher_wins=is_scored)
+    total = 1.0 if is_scored else total
     return Guess(
         Spec(
             "", (ROLE,), tuple(found), spec.payoffs[:1], (), log, ((ROLE, size),), total

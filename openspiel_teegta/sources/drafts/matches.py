@@ -1,34 +1,42 @@
 """Recognises a table of matches: two columns with the same names, and a result."""
 
+import collections
 import dataclasses
 import itertools
+import operator
+import warnings
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from ...core.errors import InputError, listed
-from ...core.scales import common_sum
-from ..logs.chunk import Column
-from ..logs.numbers import NumberReader
-from ..logs.payoffs import PayoffReader
 from ..steps.names import MAX_VALUES, has_running_numbers, unnumbered, words_of
-from ..steps.spec import LogSpec, Spec
+from ..steps.spec import LogSpec
 from ..steps.table import UNANSWERED
 from . import columns as kinds
 from .outline import Guess, step_for
 from .sample import LogSample
+from .winners import ROLE, Winners, league_spec
 
-ROLE = "agent"
 SIDES = [
     pair.split("/")
     for pair in (
-        *("a/b", "1/2", "0/1", "x/y", "one/two", "first/second", "left/right"),
+        *(
+            "a/b",
+            "1/2",
+            "0/1",
+            "x/y",
+            "x/o",
+            "r/b",
+            "one/two",
+            "first/second",
+            "left/right",
+        ),
         *("white/black", "red/blue", "home/away", "home/visitor", "winner/loser"),
         *("player/opponent", "/opponent", "/opp"),
     )
 ]
-_GOALS = kinds.Words("goal winner win won run set")
-_SPORT = kinds.Words("team home away visitor white")
 _NUMBERED = ("id", "team", "agent", "model", "bot")
 _MOST_COLUMNS = 40
 # An event multiplies the pairs. It is drafted if this share of them then have plays.
@@ -36,39 +44,52 @@ _DENSE = 0.9
 _Pair = tuple[str, str]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Result:
-    """A way to read who has won: its columns, its payoffs (n, 2), and its keys."""
-
-    columns: tuple[str, ...]
-    payoffs: np.ndarray
-    total: float | None = 1.0
-    log: LogSpec = dataclasses.field(default_factory=LogSpec)
-
-
 def guess_matches(sample: LogSample) -> Guess | None:
     """Returns one role of two members, if the log has a column for each."""
     twins = list(_twins(list(sample)))
     for sides in _sides(sample, twins):
-        is_twin, cells = sides in twins, [_names(sample[side]) for side in sides]
-        results = list(_results(sample, sides, twins if is_twin else None))
-        names = set(itertools.chain(*cells))
-        may_ask = is_twin and len(names) > 2 and not any(map(kinds.PAYOFF, sample))
-        if not (results or may_ask):
+        cells = [_names(sample[side]) for side in sides]
+        winners, names = Winners(sample, sides, twins), set(itertools.chain(*cells))
+        found, is_shared = next(iter(winners.likely), None), kinds.overlap(*cells)
+        if not (found and winners.is_sure):
+            is_paid = any(map(kinds.PAYOFF, sample)) and not found
+            is_asked = len(names) > 2 or any(map(kinds.RESULT, sample))
+            if not (sides in twins and is_shared and is_asked) or is_paid:
+                continue
+        elif not kinds.are_symmetric(list(zip(*cells, strict=True)), found.payoffs) or (
+            not is_shared and (len(found.columns) > 1 or kinds.MOVE(sides[0]))
+        ):
             continue
-        moves = list(zip(*cells, strict=True))
-        if results and not kinds.are_symmetric(moves, results[0].payoffs):
-            continue
-        used = {*sides, *(results[0].columns if results else ())}
-        if any(kinds.MOVE(c) for c in sample if c not in used) and kinds.MOVE(sides[0]):
+        others = (
+            c for c in sample if c not in {*sides, *(found.columns if found else ())}
+        )
+        if kinds.MOVE(sides[0]) and any(map(kinds.MOVE, others)):
             continue  # A game with further moves.
-        if len(names) > MAX_VALUES:
-            raise InputError(
-                f"{listed(sides)} have more than {MAX_VALUES:,} names, which is the "
-                "limit for a league; keep the matches of those who play most"
-            )
-        return _guess(sample, sides, results)
+        _check(sample, sides, names)
+        return _guess(sample, sides, winners)
     return None
+
+
+def _check(sample: LogSample, sides: _Pair, names: set[str]) -> None:
+    if len(names) > MAX_VALUES:
+        raise InputError(
+            f"{listed(sides)} have more than {MAX_VALUES:,} names, which is the limit "
+            "for a league; keep the matches of those who play most"
+        )
+    for column in sample if "winner" in words_of(sides[0]) else ():
+        if set(words_of(column)) - {"is"} in ({"draw"}, {"tie"}):
+            raise InputError(
+                f"{column!r} marks ties, which {listed(sides)} alone would take for "
+                "wins; add a column with the first side's score, of 1 or 0.5"
+            )
+    pairs = collections.Counter(zip(*map(sample.__getitem__, sides), strict=True))
+    is_mirrored = all(pairs[other, one] == n for (one, other), n in pairs.items())
+    if is_mirrored and sides[1].lower().startswith("opp"):
+        warnings.warn(
+            "every pair is there as often from either side. If each match has two "
+            "rows, delete one of them, or the intervals will be too narrow",
+            stacklevel=1,
+        )
 
 
 def _twins(columns: Sequence[str]) -> Iterator[_Pair]:
@@ -77,7 +98,11 @@ def _twins(columns: Sequence[str]) -> Iterator[_Pair]:
     for first, second in SIDES:
         stems = [
             {
-                tuple(w for w in own if w not in (side, "player")): column
+                tuple(
+                    w
+                    for w in own
+                    if w not in (side, "player", *_NUMBERED * (not first))
+                ): column
                 for column, own in words.items()
                 if side in own or not side
             }
@@ -101,7 +126,7 @@ def _sides(sample: LogSample, twins: Sequence[_Pair]) -> list[_Pair]:
         pair
         for pair in dict.fromkeys([*named, *others])
         if all(sum(map(bool, sample[c])) > 0.9 * len(sample[c]) for c in pair)
-        if kinds.overlap(*(_names(sample[column]) for column in pair))
+        if pair in named or kinds.overlap(*(_names(sample[column]) for column in pair))
     ]
 
 
@@ -109,98 +134,28 @@ def _names(cells: list[str]) -> list[str]:
     return list(map(unnumbered, cells)) if has_running_numbers(cells) else cells
 
 
-def _results(
-    sample: LogSample, sides: _Pair, twins: Sequence[_Pair] | None
-) -> Iterator[_Result]:
-    """Yields the likeliest ways to read the result. More than one is a doubt."""
-    is_sorted = "winner" in words_of(sides[0])
-    singles = sides[:1] if is_sorted else [c for c in sample if c not in sides]
-    singles = [c for c in singles if twins is not None or kinds.RESULT(c)]
-    worded = [r for c in singles if (r := _worded(sample, sides, c, twins is None))]
-    if worded or twins is None:
-        yield from [each for each in worded if kinds.RESULT(each.columns[0])] or worded
-        return
-    numeric = [c for c in singles if kinds.numbers_of(sample[c])]
-    numeric = [c for c in numeric if kinds.PAYOFF(c) or kinds.RESULT(c)]
-    pairs = [pair for pair in twins if set(pair) <= set(numeric)]
-    for pair in [pair for pair in pairs if kinds.PAYOFF(pair[0])][:1] or pairs[:1]:
-        payoffs = np.column_stack([kinds.floats(sample[column]) for column in pair])
-        total = common_sum(payoffs[np.isfinite(payoffs).all(axis=1)])
-        if total is None and (_GOALS(pair[0]) or _SPORT(sides[0])):
-            leads = np.sign(payoffs - payoffs[:, ::-1])
-            yield _Result(pair, (1 + leads) / 2, log=LogSpec(higher_wins=True))
-        else:
-            yield _Result(pair, payoffs, total)
-    for column in () if pairs else numeric:
-        if found := _numbered(column, kinds.floats(sample[column])):
-            yield found
-
-
-def _worded(
-    sample: LogSample, sides: _Pair, column: str, by_name: bool
-) -> _Result | None:
-    """Returns a column as the result, if `fit` would read it so."""
-    cells, lines = sample[column], np.arange(len(sample[column]))
-    halves = sorted(set(cells) & {"1/2", "½", "="})
-    if halves and set(cells) <= {"", "0", "1", *halves}:
-        first = np.where(np.isin(cells, halves), 0.5, kinds.floats(cells))
-        log = LogSpec(results=tuple((half, 0.5) for half in halves))
-        return _Result((column,), np.column_stack([first, 1 - first]), log=log)
-    reader = PayoffReader(_spec(sides, (column,), 1.0, LogSpec()), NumberReader())
-    own = [Column(name, sample[name], lines) for name in (column, *sides)]
-    try:
-        first = reader.read(own[0], own[1:])
-    except InputError:
-        return None
-    if reader.kind(column) not in ("names", "names" if by_name else "words"):
-        return None
-    is_decided = np.isin(first, (0, 1)).any() and np.isfinite(first).mean() > 0.5
-    return (
-        _Result((column,), np.column_stack([first, 1 - first])) if is_decided else None
-    )
-
-
-def _numbered(column: str, first: np.ndarray) -> _Result | None:
-    """Returns a column of numbers as the first's payoff, unless that is in doubt."""
-    values, log, total = set(first[np.isfinite(first)].tolist()), LogSpec(), 1.0
-    if "winner" in words_of(column) and len(words_of(column)) == 1:
-        if values - {0} != {1, 2}:
-            return None  # With 0 and 1, it may number the sides or say yes and no.
-        log = LogSpec(results=(("1", 1.0), ("2", 0.0), ("0", 0.5)))
-        first = np.select([first == 1, first == 2, first == 0], [1, 0, 0.5], np.nan)
-    elif min(values) < 0:
-        total = 0.0
-    elif max(values) > 1:
-        return None
-    return _Result((column,), np.column_stack([first, total - first]), total, log)
-
-
-def _spec(sides: _Pair, paid: Sequence[str], total: float | None, log: LogSpec) -> Spec:
-    step = step_for(ROLE, ROLE, ROLE, [])[0]
-    payoff = paid[0] if len(paid) == 1 else f"{ROLE}_payoff"
-    members = [(ROLE, sides), *[(payoff, tuple(paid))] * (len(paid) > 1)]
-    log = dataclasses.replace(log, members=tuple(members))
-    return Spec("", (ROLE,), (step,), (payoff,), (), log, ((ROLE, 2),), total)
-
-
-def _guess(sample: LogSample, sides: _Pair, results: Sequence[_Result]) -> Guess:
-    spec, question = _spec(sides, [UNANSWERED], 1.0, LogSpec()), ""
-    if len(results) == 1:
-        (found,) = results
-        skips = not (
-            np.isfinite(found.payoffs).all()
-            and all(sample[sides[0]] + sample[sides[1]])
-        )
+def _guess(sample: LogSample, sides: _Pair, winners: Winners) -> Guess:
+    spec, question = league_spec(sides, [UNANSWERED], 1.0, LogSpec()), ""
+    if winners.is_sure:
+        found, cells = winners.likely[0], sample[sides[0]] + sample[sides[1]]
+        skips = not (np.isfinite(found.payoffs).all() and all(cells))
         log = dataclasses.replace(found.log, skip_incomplete=skips)
-        spec = _spec(sides, found.columns, found.total, log)
+        is_own = any(map(operator.eq, *map(sample.__getitem__, sides)))
+        if found.total is None and not is_own and len(set(cells)) > 2:
+            log = dataclasses.replace(log, higher_wins=cast(bool, UNANSWERED))
+            question = "Does only who has more count (true), or each side's own payoff?"
+        spec = league_spec(sides, found.columns, found.total, log)
     else:
-        offered = [each.columns[0] for each in results] or [
-            c for c in sample if c not in sides
+        offered = [
+            c[0] if len(c) == 1 else [*c] for c in (r.columns for r in winners.likely)
         ]
+        offered = offered or [column for column in sample if column not in sides]
         question = (
             f"Which column says who has won, of {offered[:20]}? A number there is the "
-            f"payoff of {sides[0]!r}. Other values need results under [log]."
-        )
+            f"payoff of {sides[0]!r}, from 0 to 1. Other values need results under "
+            f"[log], and two scores need higher_wins = true. "
+            + " ".join(winners.doubts[:1])
+        ).strip()
     cells = sample[sides[0]] + sample[sides[1]]
     step, names = step_for(ROLE, ROLE, ROLE, cells, has_names=True)
     steps, values = [dataclasses.replace(step, required=True)], {ROLE: names}

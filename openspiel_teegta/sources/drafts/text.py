@@ -73,7 +73,9 @@ def _log(spec: Spec) -> Iterator[str]:
     if log.results:
         yield f"results = {_inline(log.results)}  # GUESS: the first side's payoffs"
     if log.higher_wins:
-        yield _line("higher_wins", True, "only who has more counts, not by how much")
+        yield _line(
+            "higher_wins", log.higher_wins, "only who has more counts, not by how much"
+        )
     if any(ROUND in column for column in spec.payoffs):
         yield f"# GUESS: each {ROUND} is a play of its own. To take only some:"
         yield "# rounds = [1, 2]"

@@ -4,8 +4,6 @@ import collections
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..steps.names import natural
 from ..steps.spec import LogSpec, Spec
 from ..steps.table import UNANSWERED
@@ -94,7 +92,7 @@ def guess_turns(
         values[name] = own
     pairs = tuple(names.items()) if found != players else ()
     log = LogSpec(tuple(keys), seat, pairs, row_per_move=True, turn=turn)
-    return _with_combine(
+    return _with_question(
         Guess(Spec("", tuple(players), tuple(steps), paid, log=log), values),
         sample,
         every,
@@ -114,18 +112,22 @@ def _own_columns(
         return tuple(payoffs) * len(players)
     by_name = dict(zip(owners, payoffs, strict=True))
     keys = [kinds.short(name) for name in players]
-    keys = [key if key in by_name else f"player {key}" for key in keys]
-    if set(keys) <= set(by_name):
-        return tuple(map(by_name.__getitem__, keys))
-    ranks = np.argsort(sorted(range(len(players)), key=lambda n: natural(players[n])))
-    return tuple(payoffs[n] for n in ranks) if len(players) == len(payoffs) else ()
+    fits = [[o for o in owners if o.startswith(k) or o.endswith(k)] for k in keys]
+    fits = [
+        [key] if key in by_name else own for key, own in zip(keys, fits, strict=True)
+    ]
+    return tuple(by_name[own[0]] if len(own) == 1 else UNANSWERED for own in fits)
 
 
-def _with_combine(
+def _with_question(
     guess: Guess, sample: LogSample, plays: Sequence[Sequence[int]]
 ) -> Guess:
-    """Asks what a payoff is that changes from row to row."""
+    """Asks for a payoff that is unknown, or that changes from row to row."""
     spec = guess.spec
+    if UNANSWERED in spec.payoffs:
+        return dataclasses.replace(
+            guess, question="Which column has each player's payoff?"
+        )
     is_shared = len(set(spec.payoffs)) == 1 and spec.log.player
     owners = sample[spec.log.player] if is_shared and spec.log.player else None
     for cells in map(sample.__getitem__, spec.payoffs):

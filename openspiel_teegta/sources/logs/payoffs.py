@@ -10,12 +10,18 @@ import numpy as np
 from ...core.errors import InputError
 from ..steps.names import MISSING, loose, name_of, words_of
 from ..steps.spec import Spec
-from .chunk import Column
+from .chunk import Column, LogError
 from .numbers import NUMERIC, NumberReader
+from .wanted import unsigned
 
 _TIE = re.compile(r"(tied?|drawn?|drew|both_?bad)(_.*)?|[dtx=]|1[/\u2044]2")
-_OWN = {"win": 1.0, "won": 1.0, "w": 1.0, "victory": 1.0}
-_OWN |= {"loss": 0.0, "lost": 0.0, "lose": 0.0, "l": 0.0, "defeat": 0.0}
+_OWN = dict.fromkeys(
+    ["win", "won", "w", "victory", "true", "yes", "goal", "scored"], 1.0
+)
+_OWN |= dict.fromkeys(["loss", "lost", "lose", "l", "defeat", "false", "no"], 0.0)
+_OWN |= dict.fromkeys(["saved", "missed"], 0.0)
+_UNFINISHED = ("", "*", "no_result", "abandoned", "cancelled", "canceled", "postponed")
+_COLOURS = ("white", "black", "red", "blue", "home", "away")
 _NUMBER = r"(\d{1,3}|1[/\u2044]2|0?[.,]5)"
 _SCORE = re.compile(rf"{_NUMBER}[_:\u2013\u2014]+{_NUMBER}")
 _CELLS_SEEN = 1000
@@ -50,9 +56,11 @@ class PayoffReader:
             if not column.blanks().all():
                 self._kinds[column.name] = kind
         if kind == "numbers" and not self._given:
-            return self._numbers.payoffs(column)
+            return self._checked(self._numbers.payoffs(column), column)
         scores = self._by_name(column, sides) if kind == "names" else None
-        return column.converted(self._cell(kind), float) if scores is None else scores
+        if scores is None:
+            scores = column.converted(self._cell(kind), float)
+        return self._checked(scores, column)
 
     def kind(self, column: str) -> str | None:
         """Returns whether a column has "numbers", "words" or agents' "names"."""
@@ -67,18 +75,46 @@ class PayoffReader:
             return np.column_stack([payoffs[:, 0], total - payoffs[:, 0]])
         return payoffs
 
+    def negated(self, payoffs: np.ndarray) -> np.ndarray:
+        """Returns those of a column with a minus, which in a league is the second's."""
+        return (self._spec.constant_sum or 0.0) * self._spec.has_one_result - payoffs
+
+    def _checked(self, payoffs: np.ndarray, column: Column) -> np.ndarray:
+        total = (self._spec.constant_sum or 0) * self._spec.has_one_result
+        for row in np.flatnonzero((payoffs < 0) | (payoffs > total))[: int(total > 0)]:
+            problem = (
+                f"the first side's payoff {payoffs[row]:g} is not from 0 to the "
+                "constant_sum. If it is a code, give its value in results under [log]"
+            )
+            raise LogError(column.lines[row], problem, column.name)
+        return payoffs
+
     def _kind(self, column: Column, sides: Sequence[Column]) -> str:
-        if sum(self._spec.sizes) != 2:
+        spec = self._spec
+        if sum(spec.sizes) != 2 or len({loose(unsigned(p)) for p in spec.payoffs}) > 1:
             return "numbers"
-        cells = column.first(_CELLS_SEEN)
-        names = {name_of(c) for c in cells if loose(name_of(c)) not in self._given}
-        names = {name for name in names if name and not MISSING.fullmatch(name)}
+        cells = {loose(name_of(cell)) for cell in column.first(_CELLS_SEEN)}
+        names = {
+            n for n in cells - self._given.keys() if n and not MISSING.fullmatch(n)
+        }
         numbers = [name for name in names if NUMERIC.fullmatch(name)]
-        # Agents may go by numbers too, but then there are more than win, tie and loss.
-        may_be_names = not numbers or (self._spec.has_one_result and len(numbers) > 3)
-        if sides and may_be_names and self._by_name(column, sides) is not None:
+        if sides and (spec.has_one_result or not numbers) and not self._given:
+            by_name = self._by_name(column, sides) is not None
+            if by_name and not (numbers and names <= {"0", "1"}):
+                return "names"
+            if (
+                by_name
+                and len({name_of(c) for s in sides for c in s.coded().values}) < 3
+            ):
+                problem = "0 and 1 may name the winner, or be the first side's payoff"
+                cure = 'rename the agents, or give [log] results = { "1" = 1 }'
+                raise LogError(column.lines[0], f"{problem}; {cure}", column.name)
+        elif sides and not numbers and self._by_name(column, sides) is not None:
             return "names"
-        return "numbers" if numbers or not names else "words"
+        if names & _OWN.keys() - self._words.keys():
+            self._words = {}  # Beside a W, an L is a loss and not the left side.
+        has_scores = any(map(_SCORE.fullmatch, names)) and not sides
+        return "numbers" if numbers or has_scores or not names else "words"
 
     def _cell(self, kind: str) -> Callable[[Any], float]:
         def payoff(cell: Any) -> float:
@@ -95,7 +131,9 @@ class PayoffReader:
         """Returns the first side's payoffs, if winners go by their agents' names."""
         codes: dict[str, int] = {"": 0}
         winner, first, second = (
-            each.converted(lambda c: codes.setdefault(name_of(c), len(codes)), int)
+            each.converted(
+                lambda c: codes.setdefault(loose(name_of(c)), len(codes)), int
+            )
             for each in (results, *sides)
         )
         wins = [(winner == side) & (winner > 0) for side in (first, second)]
@@ -122,10 +160,16 @@ def side_words(first: Sequence[str], second: Sequence[str]) -> dict[str, float]:
     found: dict[str, float] = {}
     words = [{w for name in own for w in words_of(name)} for own in (first, second)]
     words = [words[0] - words[1], words[1] - words[0]]
+    words = [
+        own | {c for c in _COLOURS if c[0] in own and c[0] != "a"} for own in words
+    ]
     for one, other in (
         [{word[0] for word in own} for own in words],
         words,
-        [set(map(loose, own)) for own in (first, second)],
+        [
+            {w for n in own for w in (loose(n), *loose(n).split("_"))}
+            for own in (first, second)
+        ],
     ):
         found |= dict.fromkeys(one - other, 1.0) | dict.fromkeys(other - one, 0.0)
     return found
@@ -134,7 +178,7 @@ def side_words(first: Sequence[str], second: Sequence[str]) -> dict[str, float]:
 def score_of(cell: Any, sides: dict[str, float]) -> float:
     """Returns the first side's score: 1, 0.5 or 0, or NaN for an unfinished match."""
     word = loose(name := name_of(cell))
-    if word in ("", "*") or MISSING.fullmatch(word):
+    if word in _UNFINISHED or MISSING.fullmatch(word):
         return np.nan
     if (score := (_OWN | sides).get(_VERB.sub("", word))) is not None:
         return score
@@ -142,8 +186,8 @@ def score_of(cell: Any, sides: dict[str, float]) -> float:
         return 0.5
     if found := _SCORE.fullmatch(word):
         one, other = (float(x) if x.isdigit() else 0.5 for x in found.groups())
-        # A score has White or the home side first, whatever the order of the columns.
-        sign = -1 if 0.0 in (sides.get("white"), sides.get("home")) else 1
+        # A score has White first, whatever the order of the columns.
+        sign = -1 if sides.get("white") == 0 else 1
         return (1 + sign * float(np.sign(one - other))) / 2
     raise InputError(
         f"the payoff {name[:60]!r} is not a number, nor does it say who has won. Give "

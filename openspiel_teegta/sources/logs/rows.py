@@ -325,7 +325,7 @@ class RowReader:
             cell = "empty" if is_blank(cell := first.first(1)[0]) else str(cell)
             problem = f"the payoff is {cell.strip().lower()}"
             self._faults.check(first.lines[0], problem, column.name)
-        return 0.0 - values if is_negated else values
+        return self._payoffs.negated(values) if is_negated else values
 
 
 def _hashes(column: Column) -> np.ndarray:

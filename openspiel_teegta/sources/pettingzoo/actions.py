@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from .masks import Layout, allowed, numbers_in
+from .masks import OLDER, Layout, allowed, numbers_in
 
 MAX_ACTIONS = 10_000
 
@@ -75,7 +75,7 @@ class Actions:
     shape: tuple[int, ...] = ()
     # The defaults are what runs of format 2 went by.
     layout: Layout = dataclasses.field(default=(), compare=False)
-    masks: str = dataclasses.field(default="joint", compare=False)
+    masks: str = dataclasses.field(default=OLDER, compare=False)
     logits: bool = dataclasses.field(default=False, compare=False)
 
     def __post_init__(self) -> None:

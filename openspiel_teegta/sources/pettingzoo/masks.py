@@ -17,6 +17,9 @@ from ...core.errors import InputError
 
 MASK = "action_mask"
 READINGS = ("parts", "joint")
+OLDER = "older"
+"""Stands for what runs of format 2 went by: joint masks, and the rewards of last()."""
+START_ANEW = "This run goes on as it began; if that is wrong, start a new one"
 
 Layout = tuple[Any, ...]
 """An action space as plain values: "number"; "array" or "bits" with a shape and a
@@ -79,11 +82,15 @@ def allowed(
         raise InputError(f"an action mask must have {wanted}, not be {mask!r:.80}")
     if joint is None:
         return _product(parts)
-    if not parts or (reading == "joint" and not _is_nested(mask)):
-        return joint
-    if reading == "parts" or _is_nested(mask):
+    if parts and (reading == "parts" or (isinstance(mask, tuple) and _is_nested(mask))):
         return _product(parts)
-    return _by_both(joint, _product(parts)) if all(map(np.any, parts)) else joint
+    if not parts or reading == "joint":
+        return joint
+    if reading != OLDER and _is_nested(mask) and isinstance(mask[0], np.ndarray | None):
+        return _product(parts)
+    return (
+        _by_both(joint, _product(parts), reading) if all(map(np.any, parts)) else joint
+    )
 
 
 def _is_legal(entries: np.ndarray, logits: bool) -> np.ndarray:
@@ -132,12 +139,16 @@ def _product(parts: Sequence[np.ndarray]) -> np.ndarray:
     return functools.reduce(np.logical_and.outer, parts).ravel()
 
 
-def _by_both(joint: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def _by_both(joint: np.ndarray, parts: np.ndarray, reading: str) -> np.ndarray:
     if (joint != parts).any():
+        cure = (
+            "Only what both readings allow is played, if there is any; say which is "
+            "right with masks=joint or masks=parts"
+        )
+        cure = f"{START_ANEW}, with masks=parts" if reading else cure
         warnings.warn(
             "an action mask could have a number for each whole action, or the masks of "
-            "the action's parts end to end. Only what both readings allow is played, "
-            "if there is any; say which is right with masks=joint or masks=parts",
+            f"the action's parts. {cure}",
             stacklevel=1,
         )
-    return joint & parts if (joint & parts).any() else joint
+    return joint & parts if (joint & parts).any() and not reading else joint

@@ -46,16 +46,15 @@ class StepRewards:
         if not paid:
             return
         self._owed = dict(getattr(self._env, "_cumulative_rewards", {}))
-        if paid.items() <= before.items():
-            if is_finished:
-                return
-            # Rewards that were neither cleared nor accumulated again are left over.
-            owed = owed | {mover: 0}
-            if all(self._owed.get(agent) == owed.get(agent) for agent in paid):
-                for agent, reward in paid.items():
-                    self._stale[agent] += reward
         for agent, reward in paid.items():
-            self.totals[agent] += reward
+            is_same = before.get(agent) == reward
+            if not (is_same and is_finished):
+                self.totals[agent] += reward
+                # A reward that was neither cleared nor accumulated again is left over.
+                kept = 0 if agent == mover else owed.get(agent)
+                self._stale[agent] += reward * (
+                    is_same and self._owed.get(agent) == kept
+                )
 
     def contradicted(self, by_last: dict[Any, float]) -> list[Any]:
         """Returns the agents whose sums of `last()` these rewards cannot explain."""

@@ -8,6 +8,7 @@ from ...core.errors import InputError
 from ...core.rules import Inputs
 from ..steps.spec import frozen
 from .actions import Actions
+from .masks import OLDER
 from .observations import Form
 
 MAX_OBSERVATION_SIZE = 20_000
@@ -70,7 +71,9 @@ class EnvSpec:
         fields = frozen(stored)
         actions = tuple(each and Actions(**each) for each in fields["actions"])
         traits = Traits(**fields["traits"])
-        return cls(**fields | {"actions": actions, "traits": traits})
+        return cls(
+            **{"rewards": OLDER} | fields | {"actions": actions, "traits": traits}
+        )
 
     def with_logits(self, players: Collection[int]) -> "EnvSpec":
         """Returns the same, where only these agents' masks are added to logits."""

@@ -8,7 +8,7 @@ from typing import Any
 from ...core.errors import InputError, check_payoff, raised
 from ..steps.spec import MAX_PLAYERS
 from .actions import Actions, Legal, is_within
-from .masks import mask_in
+from .masks import OLDER, START_ANEW, mask_in
 from .observations import form_of, text_of
 from .rewards import StepRewards, reward_of
 from .spec import EnvSpec
@@ -130,16 +130,22 @@ class Stepper:
     def _settle(self, steps: StepRewards, totals: list[float]) -> None:
         """Replaces the sums of `last()` where the steps' rewards contradict them."""
         agents = steps.contradicted(dict(zip(self.agents, totals, strict=True)))
-        if agents and not (self.spec.rewards or self._has_warned):
+        is_older = self.spec.rewards == OLDER
+        if agents and self.spec.rewards != "step" and not self._has_warned:
             agent, self._has_warned = agents[0], True
+            cure = "The payoffs go by env.rewards. Confirm that with rewards=step, or "
+            cure = (
+                f"{START_ANEW}, not by last()"
+                if is_older
+                else f"{cure}choose rewards=last"
+            )
             warnings.warn(
                 f"the environment's last() disagrees with its rewards: in one play it "
                 f"gave {agent!r} {totals[self._player(agent)]:g} in all, and "
-                f"env.rewards gave {steps.totals[agent]:g}. The payoffs go by "
-                "env.rewards. Confirm that with rewards=step, or choose rewards=last",
+                f"env.rewards gave {steps.totals[agent]:g}. {cure}",
                 stacklevel=1,
             )
-        if agents or self.spec.rewards:
+        if (agents or self.spec.rewards) and not is_older:
             totals[:] = [steps.totals[agent] for agent in self.agents]
 
     def _at_once(

@@ -50,7 +50,7 @@ def loose(name: str) -> str:
 
 def words_of(name: str) -> list[str]:
     """Returns a column's words in lower case: those of homeTeam2 are home, team, 2."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|\.", "_", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|[./]", "_", name)
     return list(filter(None, loose(spaced).lstrip("-").split("_")))
 
 
