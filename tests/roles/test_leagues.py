@@ -116,10 +116,11 @@ def test_agents_may_go_by_numbers_and_a_code_is_no_payoff():
 
 def test_one_win_does_not_put_a_newcomer_first():
     log = League(5, 0).matches(2000)
-    best = teegta.fit(log, STRUCTURE).ranking[0]["strategy"]
-    more = [{"model_a": "new", "model_b": best, "winner": "model_a"}]
+    before = teegta.fit(log, STRUCTURE).policy("agent", {})
+    more = [{"model_a": "new", "model_b": max(before, key=before.get), "winner": "a"}]
     with warnings.catch_warnings(action="ignore"):
-        assert teegta.fit(log + more, STRUCTURE).policy("agent", {})[best] > 0.5
+        after = teegta.fit(log + more, STRUCTURE).policy("agent", {})
+    assert after == pytest.approx(before | {"new": 0}, abs=0.05)
 
 
 def test_self_play_shows_an_advantage_where_the_seats_never_change():
