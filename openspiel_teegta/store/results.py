@@ -56,8 +56,9 @@ def _write_policy(folder: OutputFolder, solution: Solution) -> None:
     rows: dict[Any, dict[str, float]] = {}  # Equal rows are one, to save memory.
     for state in sorted(model.states, key=lambda state: state.key):
         played = solution.profile[state.player](state)
-        # A large game has too many states to list the actions that are never played.
-        actions = sorted(played) if structure.is_large else state.actions
+        # In a large game or a range, the actions that are never played are too many.
+        is_long = structure.is_large or not isinstance(state.actions, tuple)
+        actions = sorted(played) if is_long else state.actions
         row = tuple(
             (structure.action_key(state, a), played.get(a, 0.0)) for a in actions
         )
@@ -72,7 +73,8 @@ def write_structure(folder: OutputFolder, model: Model) -> None:
     if isinstance(structure, StepStructure):
         pairs = zip(structure.spec.steps, structure.vocabularies, strict=True)
         steps = [
-            {"name": s.name, "player": s.player, "sees": s.sees, "values": v.names}
+            {"name": s.name, "player": s.player, "sees": s.sees}
+            | ({"range": s.range, "bins": s.bins} if s.range else {"values": v.names})
             | (
                 {"player": None, "player_by": s.player_by, "players": s.players}
                 if s.player_by

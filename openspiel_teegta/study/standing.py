@@ -19,7 +19,13 @@ from ..methods.method import Accuracy, Method, Situation
 from ..methods.model import Solution
 from ..sources.logs.named import as_arrays, as_traces
 from ..sources.steps.names import name_of
-from ..sources.steps.plans import drawn_profile, following, listed_states, plan_of
+from ..sources.steps.plans import (
+    drawn_profile,
+    following,
+    listed_states,
+    plan_of,
+    reached_states,
+)
 from ..sources.steps.structure import SKIPPED, StepStructure
 from ..store.checkpoint import restored_solution, solution_record
 from ..store.journal import Entry
@@ -108,7 +114,10 @@ class Standing:
             for seed in rng.integers(2**31, size=request.count).tolist():
                 number += 1
                 profile = drawn_profile(tuple(request.profile), seed)
-                moves = plan_of(structure, profile, states, is_named)
+                own = reached_states(structure, profile) if structure.lines else ()
+                moves = plan_of(
+                    structure, profile, states | dict.fromkeys(own), is_named
+                )
                 names = moves if setup.is_table else names
                 yield {
                     "kind": "ask",
@@ -228,4 +237,4 @@ def _meet_states(structure: StepStructure, rows: np.ndarray, record: Record) -> 
                     met.append((key, row))
     for key, row in sorted(met):
         every = structure.legal_ids(key[0], None)
-        structure.offered(key[0], row, tuple(sorted(offers.get(key, every))))
+        structure.offered(key[0], row, tuple(sorted(offers.get(key, ()))) or every)

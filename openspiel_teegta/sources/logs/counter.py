@@ -45,10 +45,11 @@ def check_size(distinct: int) -> None:
 
 
 def check_payoffs(count: int) -> None:
-    """Raises `InputError` if plays with roles have too many payoffs."""
+    """Raises `InputError` if plays that are all kept have too many payoffs."""
     if count > MAX_PAYOFFS:
         raise InputError(
-            f"with roles, the plays times the members may be {MAX_PAYOFFS:,} at most"
+            f"with roles or ranges, the plays times the members may be {MAX_PAYOFFS:,} "
+            "at most"
         )
 
 
@@ -99,7 +100,7 @@ class Counter:
         totals = dict(zip(keys, self._copy(self._totals, -1), strict=True))
         return Count(totals, self.reader, self._warnings + self.reader.warnings())
 
-    def with_roles(self, held: int = 0) -> tuple[LogRows, list[str]]:
+    def kept(self, held: int = 0) -> tuple[LogRows, list[str]]:
         """Returns all plays with any warnings, beside so many payoffs of other logs."""
         parts = []
         for plays in self.reader:
@@ -110,6 +111,7 @@ class Counter:
         ids = np.zeros((len(plays), len(spec.steps)), np.int16)
         for step, span in enumerate(spans(spec.widths)):
             own = plays.ids[:, span] + 1
+            own = np.minimum(own, 1) if spec.steps[step].range else own
             rarest = np.bincount(own.ravel())[own].argmin(axis=1)
             ids[:, step] = own[np.arange(len(own)), rarest] - 1
         means = np.column_stack(

@@ -50,13 +50,15 @@ def named_plays(
 ) -> list[NamedPlay]:
     """Returns wide rows by name, given the value of each step's ids."""
     steps = [
-        (step.name, [*own, None], span, bool(spec.role_of(step)))
+        (step.name, own, span, bool(spec.role_of(step)))
         for step, own, span in zip(spec.steps, values, spans(spec.widths), strict=True)
     ]
 
     def named(row: list[int]) -> dict[str, Any]:
         return {
-            name: [own[i] for i in row[span]] if is_role else own[row[span.start]]
+            name: [None if i == SKIPPED else own[i] for i in row[span]]
+            if is_role
+            else own[row[span.start]]
             for name, own, span, is_role in steps
             if max(row[span]) != SKIPPED
         }
@@ -119,8 +121,8 @@ def read_plays(
     def read(own: Spec, table: LogTable) -> list[NamedPlay]:
         nonlocal cells
         counter = Counter(own, table, keep=True)
-        if own.counts:
-            plays, doubts = counter.with_roles()
+        if own.keeps_plays:
+            plays, doubts = counter.kept()
         else:
             doubts, plays = counter.count().warnings, LogRows.joined(counter.plays)
         for doubt in filter(None, [*doubts, counter.reader.screening.outlier()]):

@@ -1,4 +1,4 @@
-"""Reads plays with roles from logs, or from games in EGTAOnline's JSON."""
+"""Reads plays with roles or ranges from logs, or from games in EGTAOnline's JSON."""
 
 import dataclasses
 import itertools
@@ -16,7 +16,7 @@ from ..steps.egta import Observed, game_spec, observed_profiles, pooled, read_js
 from ..steps.names import name_of
 from ..steps.roles import RoleStructure
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED, spans
+from ..steps.structure import SKIPPED, StepStructure, spans
 from .counter import Counter, check_payoffs
 from .plays import PlayReader
 from .rows import LogRows
@@ -28,7 +28,7 @@ _STAND_INS = 20
 
 
 class WideRows(NamedTuple):
-    """Logged plays with roles.
+    """Logged plays, one by one.
 
     Attributes:
         structure: The rules, with the values that the logs have shown.
@@ -37,7 +37,7 @@ class WideRows(NamedTuple):
         knows_noise: Whether they show how payoffs vary. A table of means does not.
     """
 
-    structure: RoleStructure
+    structure: StepStructure
     parts: Iterator[tuple[np.ndarray, np.ndarray, int]]
     skipped: int
     screening: Screening
@@ -53,27 +53,33 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
 
     def read(own: Spec, source: LogTable) -> tuple[PlayReader, LogRows, list[str]]:
         nonlocal payoffs
-        plays, doubts = (counter := Counter(own, source)).with_roles(payoffs)
+        plays, doubts = (counter := Counter(own, source)).kept(payoffs)
         payoffs += plays.payoffs.size
         return counter.reader, plays, doubts
 
     tables = [
         t for n, log in enumerate(logs, 1) for t in read_plays_of(log, n, spec, read)
     ]
+    named = [
+        (n, s) for n, s in enumerate(spans(spec.widths)) if not spec.steps[n].range
+    ]
     shown = [set[str]() for _ in spec.steps]
     for reader, plays, _ in tables:
-        for step, span in enumerate(spans(spec.widths)):
+        for step, span in named:
             names = [*reader.vocabularies[step].names, ""]
             shown[step].update(names[at] for at in np.unique(plays.ids[:, span]))
     listed, doubts = with_values(spec, shown)
     for doubt in [*(d for *_, own in tables for d in own), *doubts]:
         warnings.warn(doubt, stacklevel=4)
-    structure, readers = RoleStructure(listed, spec), [table[0] for table in tables]
+    structure, readers = (
+        (RoleStructure if spec.counts else StepStructure)(listed, spec),
+        [table[0] for table in tables],
+    )
 
     def renumbered() -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         while tables:
             reader, plays, _ = tables.pop(0)
-            for step, span in enumerate(structure.columns):
+            for step, span in named:
                 known = {n: i for i, n in enumerate(structure.vocabularies[step].names)}
                 names = [*reader.vocabularies[step].names, ""]
                 ids = np.array([known.get(name, SKIPPED) for name in names])

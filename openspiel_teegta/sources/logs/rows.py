@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ..steps.names import has_running_numbers, loose, name_of, unnumbered
+from ..steps.number_line import NumberLine
 from ..steps.spec import ROUND, Spec
 from ..steps.structure import SKIPPED
 from .chunk import NO_ROUND, Chunk, Coded, Column, LogError, is_blank
@@ -138,6 +139,7 @@ class RowReader:
         pairs = spec.log.players or [(name_of(name), name) for name in spec.players]
         self._seats = {value: seat_of(name) for value, name in pairs}
         self._order = np.arange(len(spec.players)).repeat(spec.sizes).tolist()
+        self._dtype = np.int32 if spec.has_ranges else np.int16
         self._lists = spec.list_columns()
         self.notes: list[tuple[int, str]] = []
         self._numbered = [step.numbered for step in spec.steps]
@@ -147,7 +149,10 @@ class RowReader:
     def read(self, chunk: Chunk) -> Iterator[LogRows]:
         """Yields the rows of each round."""
         spec, chunk = self._spec, self._without_totals(chunk)
-        names = {*spec.payoffs, *(s.log_column for s in spec.steps if s.bins)}
+        names = {
+            *spec.payoffs,
+            *(s.log_column for s in spec.steps if s.bins or s.range),
+        }
         numbers = {
             c for name in names - self._lists.keys() for c in spec.log.columns_of(name)
         }
@@ -159,9 +164,9 @@ class RowReader:
             yield self._parts(view) if spec.log.play else self._plays(view)
 
     def _without_totals(self, chunk: Chunk) -> Chunk:
-        """Drops last rows that say just "total", and are no plays of the roles."""
+        """Drops last rows that say just "total", and could not be read as plays."""
         spec, size = self._spec, len(chunk.lines)
-        if not spec.counts:
+        if not spec.keeps_plays:
             return chunk
         view = ChunkView(chunk.at(np.arange(size)[-LAST_ROWS:]), NO_ROUND)
         names = {c for s in spec.steps for c in spec.log.columns_of(s.log_column)}
@@ -216,7 +221,7 @@ class RowReader:
             columns = [self._unpacked(view.column(name), name) for name in names]
             own = [self._ids(column, i, view.has_commas) for column in columns]
             ids.append(np.column_stack(own).reshape(size, width))
-        values = np.hstack(ids, dtype=np.int16)
+        values = np.hstack(ids, dtype=self._dtype)
         # A row without any step is incomplete, whatever its payoffs are.
         rows = np.flatnonzero(values.max(axis=1) != SKIPPED) if spec.counts else None
         for name in (c for each in spec.payoffs for c in spec.log.columns_of(each)):
@@ -232,7 +237,7 @@ class RowReader:
         plays, seats = self.places(view)
         own = [np.flatnonzero(seats == p) for p in range(len(self._spec.players))]
         seated = np.flatnonzero(seats >= 0)
-        ids = np.full((len(seats), len(self._spec.steps)), SKIPPED, np.int16)
+        ids = np.full((len(seats), len(self._spec.steps)), SKIPPED, self._dtype)
         for step, holder in enumerate(self._holders):
             rows = seated if holder is None else own[holder]
             column = view.column(self._spec.steps[step].log_column).at(rows)
@@ -277,7 +282,13 @@ class RowReader:
     def _ids(self, column: Column, step: int, has_commas: bool) -> np.ndarray:
         described, known = self._spec.steps[step], self._spellings[step]
         vocabulary = self.vocabularies[step]
-        if isinstance(cells := column.cells, np.ndarray):
+        cells = column.cells
+        if isinstance(cells, np.ndarray) and isinstance(vocabulary, NumberLine):
+            ids = vocabulary.ids_of(cells)
+            outside = np.flatnonzero((ids < 0) & ~np.isnan(cells))[:1]
+            column.at(outside).converted(vocabulary.id_of, int)  # It names the fault.
+            return ids
+        if isinstance(cells, np.ndarray):
             bins = np.searchsorted(described.bins, cells, side="right")
             return np.where(np.isnan(cells), SKIPPED, bins)
 
@@ -289,7 +300,11 @@ class RowReader:
             if (is_text := isinstance(cell, str)) and cell in known:
                 return known[cell]
             value = cell
-            if is_text and described.bins and NUMERIC.fullmatch(cell.strip()):
+            if (
+                is_text
+                and (described.bins or described.range)
+                and NUMERIC.fullmatch(cell.strip())
+            ):
                 value = self._numbers.number(cell)
             elif is_text and has_commas and _DECIMAL_COMMA.fullmatch(cell):
                 value = cell.replace(",", ".")
@@ -301,7 +316,7 @@ class RowReader:
                 known[cell] = found
             return found
 
-        return column.converted(convert, np.int16)
+        return column.converted(convert, self._dtype)
 
     def _look_for_numbers(self, column: Column, step: int) -> None:
         cells = [c for c in column.first(_NAMES_SEEN) if not is_blank(c)]

@@ -223,7 +223,7 @@ def _plays(
         )
     steps = []
     for step in spec.steps:
-        key, names = (step.log_column, NO_ROUND), step.vocabulary().names
+        key, names = (step.log_column, NO_ROUND), list(map(name_of, step.values))
         if step.player:
             size = dict(spec.counts).get(step.player) if not spec.log.play else None
             columns[key] = [
@@ -240,15 +240,25 @@ def _plays(
     reader = PlayReader(spec, dataclasses.replace(table, chunks=iter([chunk])))
     found = []
     for part in reader:
-        shown = [
-            [*own.values[:-1], ...] if step.player else values_of(own)
-            for step, own in zip(steps, reader.vocabularies, strict=True)
-        ]
+        shown = list(map(values_of, reader.vocabularies))
         plays = named_plays(spec, shown, part.ids, part.payoffs)
         blank = dict.fromkeys(step.name for step in steps)
         for line, play in zip(part.lines.tolist(), plays, strict=True):
-            found.append((line, NamedPlay(blank | play.observations, play.payoffs)))
+            found.append(
+                (line, NamedPlay(blank | _open(play.observations), play.payoffs))
+            )
     return found
+
+
+def _open(observations: Mapping[str, Any]) -> dict[str, Any]:
+    """Puts `...` for each move that is as planned."""
+
+    def marked(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(marked, value))
+        return ... if value == _PLAN else value
+
+    return {step: marked(value) for step, value in observations.items()}
 
 
 def _as_written(cell: Any) -> Any:

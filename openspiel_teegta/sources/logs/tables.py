@@ -52,8 +52,11 @@ def arrow_table(
     columns = list(more.values())
     for step, span in enumerate(structure.columns):
         ids = rows[:, span].ravel()
-        places = pyarrow.array(ids, mask=ids == SKIPPED)
-        cells = pyarrow.array(*_typed(structure.vocabularies[step])).take(places)
+        if line := structure.lines.get(step):
+            cells = pyarrow.array(line.numbers_at(ids), mask=ids == SKIPPED)
+        else:
+            places = pyarrow.array(ids, mask=ids == SKIPPED)
+            cells = pyarrow.array(*_typed(structure.vocabularies[step])).take(places)
         columns.append(column(cells, span, structure.owners[step] != PUBLIC))
     for player, span in enumerate(structure.seats):
         cells = pyarrow.array(payoffs[:, span].ravel())

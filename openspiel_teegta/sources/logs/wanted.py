@@ -50,7 +50,9 @@ class Wanted:
             columns = [c for step in steps for c in log.columns_of(step.log_column)]
             self._payoffs = [c for name in spec.payoffs for c in log.columns_of(name)]
             self._names = list(dict.fromkeys([*columns, *self._payoffs, *texts]))
-            texts += [s.log_column for s in steps if s.rename or not s.bins]
+            texts += [
+                s.log_column for s in steps if s.rename or not (s.bins or s.range)
+            ]
             payoffs = [*self._payoffs, *map(unsigned, self._payoffs)]
             taken = set(map(loose, texts + payoffs * bool(log.results)))
             self._numbers = {n for n in columns + payoffs if loose(n) not in taken}

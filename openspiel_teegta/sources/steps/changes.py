@@ -62,5 +62,5 @@ def _traits(spec: Spec, step: StepSpec) -> dict[str, Any]:
             dict(spec.counts).get(role or ""),
         ),
         "sees =": sorted(step.sees),
-        "bins =": list(step.bins),
+        "bins =": list(step.bins) * (not step.range),
     }

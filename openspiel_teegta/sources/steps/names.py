@@ -112,6 +112,15 @@ class Vocabulary:
         self._ids = {name: index for index, name in enumerate(self.names)}
         self._bins, self._renamed = bins, dict(rename)
 
+    @property
+    def ids(self) -> tuple[int, ...]:
+        """Those of all values so far."""
+        return tuple(range(len(self.names)))
+
+    def value(self, id_: int) -> Any:
+        """Returns an id's value, or None for a step that was skipped."""
+        return self.values[id_] if id_ >= 0 else None
+
     def numbers(self) -> list[float]:
         """Returns each value as a number if all are listed ones, and else its id."""
         if self.is_listed and all(map(_NUMBER.fullmatch, self.names)):

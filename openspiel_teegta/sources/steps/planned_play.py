@@ -188,9 +188,8 @@ class _OpenReferee(Referee):
                         )
                     limited += [call] if call and call["legal"] else []
                 self.wide_row[span.start + member] = found
-            values = [*structure.vocabularies[step].values, None]
             if max(ids := self.wide_row[span]) != SKIPPED:
-                own = [values[each] for each in ids]
+                own = list(map(structure.vocabularies[step].value, ids))
                 made[name] = own[0] if structure.owners[step] == PUBLIC else own
         return made, limited
 

@@ -63,6 +63,8 @@ class _Following:
             raise InputError(
                 f"its strategy is gone, so report the move at {state.key!r}"
             )
+        if line := self.structure.lines.get(state.step):
+            return line.id_of(name)
         names = self.structure.vocabularies[state.step].names
         legal = [action for action in state.actions if names[action] == name]
         return legal[0] if legal else self.default(state)
@@ -139,6 +141,10 @@ def plan_of(
             elif not usual:
                 otherwise = _unmet(structure, profile, step, member)
             possible[place] = {otherwise, *found.values()}
+            if line := structure.lines.get(step):
+                possible[place] |= set(
+                    map(line.bin_start, filter(None, possible[place]))
+                )
             listed = [
                 {
                     "if": _condition(structure, state, by_step[step]),
@@ -166,6 +172,34 @@ def listed_states(structure: StepStructure) -> Iterator[StepState]:
                 row = [own.get(each, SKIPPED) for each in range(len(structure.movers))]
                 with contextlib.suppress(InputError):
                     yield structure.state_at(step, row)
+
+
+def reached_states(structure: StepStructure, profile: Profile) -> Iterator[StepState]:
+    """Yields those that a pure profile comes to if no step is skipped, where few.
+
+    A member's states after a number of its own are in no earlier play.
+    """
+    for player, seats in enumerate(structure.seats):
+        for seat in range(seats.start, seats.stop):
+            rows: list[list[int]] = [[]]
+            for step, mover in enumerate(structure.movers):
+                if structure.owners[step] not in (PUBLIC, player):
+                    ways: Iterable[Any] = ([SKIPPED] for _ in rows)
+                elif mover == CHANCE:
+                    shown = structure.vocabularies[step].ids * structure.is_seen(step)
+                    ways = [shown or [SKIPPED]] * len(rows)
+                else:
+                    yield from (
+                        states := [structure.state_at(step, row) for row in rows]
+                    )
+                    own = profile[
+                        seat if mover == player else structure.seats[mover].start
+                    ]
+                    ways = ([own(state)] for state in states)
+                pairs = zip(rows, ways, strict=True)
+                rows = [[*row, way] for row, each in pairs for way in each][
+                    :_MOST_LISTED
+                ]
 
 
 def seen_at(structure: StepStructure, state: StepState) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.rules import CHANCE, player_of
 from ...core.strategies import drawn
+from .number_line import NumberLine
 from .structure import StepState, StepStructure
 
 _Fact = tuple[int, int] | None
@@ -43,6 +44,8 @@ class StepPolicy:
             raise InputError(f"{step!r} is a chance event, not a move")
         state = structure.state_at(index, structure.row(observations), keep=False)
         actions = state.actions if legal is None else structure.legal_ids(index, legal)
+        if line := structure.lines.get(index):
+            return self._numbers(state, line, observations)
         if state not in self._known:
             if not actions:
                 raise InputError(f"no action is known for {step!r}")
@@ -70,6 +73,16 @@ class StepPolicy:
             return own[step]
 
         return move
+
+    def _numbers(
+        self, state: StepState, line: NumberLine, observations: Mapping[str, Any]
+    ) -> dict[Any, float]:
+        """Without any play it is uniform on some evenly spaced numbers."""
+        if state not in self._known:
+            warnings.warn(self._warning(state, observations), stacklevel=3)
+        if (behaviour := self._profile[state.player]).hedge:
+            return dict.fromkeys(np.linspace(line.low, line.high, 11).tolist(), 1 / 11)
+        return {line.value(id_): p for id_, p in sorted(behaviour(state).items())}
 
     def _likely_legal(self, state: StepState) -> tuple[int, ...]:
         """Returns the actions that were offered beside each fact of a state."""

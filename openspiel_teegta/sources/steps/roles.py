@@ -48,10 +48,7 @@ class RoleStructure(StepStructure):
 
         Its probabilities may depend on the others' moves, so it is left to the payoffs.
         """
-        later = range(step + 1, len(self.owners))
-        moves = (s for s in later if self.movers[s] != CHANCE)
-        is_seen = any(step in self.knowable(move) for move in moves)
-        return is_seen or not self.follows_members(step)
+        return self.is_seen(step) or not self.follows_members(step)
 
     def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
         places = enumerate(self._steps_at)

@@ -10,6 +10,7 @@ from ...core.errors import InputError
 from ...core.events import EventsLike, parse_events
 from ...core.screening import Screening
 from .names import Vocabulary, bin_names, loose
+from .number_line import NumberLine
 
 MAX_PLAYERS = 100
 MAX_MEMBERS = 10_000
@@ -37,6 +38,7 @@ class StepSpec:
         player_by: The earlier step whose value decides who moves, if that varies.
         players: The mover for each of that step's values.
         numbered: Whether a log's names end in a running number, if the file says so.
+        range: The least and the largest number, if the move takes any between.
     """
 
     name: str
@@ -52,6 +54,7 @@ class StepSpec:
     player_by: str | None = None
     players: tuple[str, ...] = ()
     numbered: bool | None = None
+    range: tuple[float, ...] = ()
 
     @property
     def log_column(self) -> str:
@@ -61,10 +64,12 @@ class StepSpec:
     @property
     def lists_values(self) -> bool:
         """Whether the file itself lists the values."""
-        return self.values != bin_names(self.bins)
+        return bool(self.range) or self.values != bin_names(self.bins)
 
     def vocabulary(self) -> Vocabulary:
         """Returns a new vocabulary for the step."""
+        if self.range:
+            return NumberLine(self.range, self.bins, self.rename, self.values)
         return Vocabulary(self.values, self.bins, self.rename)
 
 
@@ -162,9 +167,19 @@ class Spec:
         ]
 
     @property
+    def has_ranges(self) -> bool:
+        """Whether some move takes any number."""
+        return any(step.range for step in self.steps)
+
+    @property
+    def keeps_plays(self) -> bool:
+        """Whether its model needs each play, as few of them are alike."""
+        return bool(self.counts) or self.has_ranges
+
+    @property
     def has_table_form(self) -> bool:
         """Whether it is like those `of_table`."""
-        steps = [(step.name, step.player) for step in self.steps]
+        steps = [(s.name, s.player) for s in self.steps if not s.range]
         return steps == [(name, name) for name in self.players] and (
             len(self.counts) == len(self.players)
         )

@@ -21,7 +21,7 @@ from .table import SpecTable, hint
 
 MAX_STEPS = 500
 _MAX_BYTES = 5_000_000
-_STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins"]
+_STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins", "range"]
 _VARYING_STEP_KEYS = ["repeat", "player_by", "players"]
 _LOGGED_STEP_KEYS = ["rename", "column", "row", "required", "numbered"]
 
@@ -103,7 +103,7 @@ def _step(
         table.fail("name", f"repeats {name!r}; case and spacing do not count")
     by, movers = _movers(table, players, roles, earlier)
     player = movers[0] if by else table.optional_name("player", players)
-    for key in ["sees", "actions"] if player is None else ["outcomes", "each"]:
+    for key in ["sees", "actions", "range"] if player is None else ["outcomes", "each"]:
         if key in table.content:
             kind = "a move" if player else "a chance event, as it has no player"
             table.fail(key, f"does not apply to {name!r}, which is {kind}")
@@ -115,7 +115,12 @@ def _step(
     names = table.names(key, MAX_VALUES, numbers=True)
     bins = _bins(table, key, names)
     sees = (*sees, by) if by and by not in sees else sees
-    values = tuple(table.content.get(key, ())) or bin_names(bins)
+    ends = _range(table, name, bins)
+    values = tuple(table.content.get(key, ())) or bin_names(bins) * (not ends)
+    for seen in (earlier[each] for each in sees):
+        if seen.range and not seen.bins and seen.player != player:
+            problem = "a range; give that step the 'bins' through which others see it"
+            table.fail("sees", f"has {seen.name!r}, which is {problem}")
     rename = _renames(table, names)
     column = None if table.is_list("column") else table.optional_name("column")
     logged = rename, column, table.optional_name("row", players), table.flag("required")
@@ -130,6 +135,7 @@ def _step(
         by,
         movers,
         table.flag("numbered"),
+        ends,
     )
 
 
@@ -153,7 +159,7 @@ def _movers(
         table.fail("player_by", "does not go with [counts]")
     if by not in earlier:
         table.fail("player_by", f"names {by!r}, not an earlier step{hint(by, earlier)}")
-    if not (values := earlier[by].vocabulary().names):
+    if earlier[by].range or not (values := earlier[by].vocabulary().names):
         table.fail("player_by", f"names {by!r}, which has to list its values")
     for value in given.keys() - set(values):
         table.fail("players", f"has {value!r}, which is not a value of {by!r}")
@@ -210,6 +216,30 @@ def _bins(table: SpecTable, key: str, names: Sequence[str]) -> tuple[float, ...]
             place = bin_names(bins)[index]
             table.fail(key, f"has {name} for the bin {place!r}, and it is not in that")
     return bins
+
+
+def _range(table: SpecTable, name: str, bins: Sequence[float]) -> tuple[float, ...]:
+    if (ends := table.content.get("range")) is None:
+        return ()
+    if "actions" in table.content:
+        table.fail(
+            "range", f"of {name!r} takes the place of 'actions'; give one of them"
+        )
+    is_pair = isinstance(ends, list | tuple) and len(ends) == 2
+    if not (
+        is_pair
+        and all(isinstance(x, numbers.Real) and type(x) is not bool for x in ends)
+    ):
+        table.fail("range", f"of {name!r} must be two numbers, not {ends!r:.60}")
+    if not all(abs(end) <= MAX_PAYOFF for end in ends):
+        table.fail("range", f"of {name!r} must have finite ends, not {ends!r:.60}")
+    low, high = map(float, ends)
+    if high - low <= max(1e-6 * max(abs(low), abs(high)), 1 / MAX_PAYOFF):
+        problem = "reversed" if high < low else "empty" if high == low else "too narrow"
+        table.fail("range", f"of {name!r} is {problem}; give [low, high]")
+    if bins and not low < bins[0] <= bins[-1] < high:
+        table.fail("bins", f"of {name!r} must lie within its range")
+    return low, high
 
 
 def _renames(table: SpecTable, listed: Sequence[str]) -> tuple[tuple[str, str], ...]:

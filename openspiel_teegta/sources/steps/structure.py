@@ -32,6 +32,7 @@ from ...core.rules import (
     Structure,
 )
 from ...core.strategies import content_fingerprint
+from .number_line import NumberLine
 from .spec import Spec
 
 SKIPPED = -1
@@ -65,6 +66,7 @@ class StepStructure(Structure):
     Attributes:
         spec: The structure file.
         vocabularies: Each step's values.
+        lines: Those of them that are ranges, by their steps.
         movers: Each step's player, or `CHANCE`. Where it varies, see `mover`.
         has_roles: Whether any player is a role.
         sizes: Each player's number of members, which is 1 unless it is a role.
@@ -81,6 +83,11 @@ class StepStructure(Structure):
         self.spec, self.name, self.constant_sum = spec, spec.name, spec.constant_sum
         self.player_names, self.num_players = spec.players, len(spec.players)
         self.vocabularies = [step.vocabulary() for step in spec.steps]
+        self.lines = {
+            step: known
+            for step, known in enumerate(self.vocabularies)
+            if isinstance(known, NumberLine)
+        }
         self.movers = [
             CHANCE if step.player is None else spec.players.index(step.player)
             for step in spec.steps
@@ -242,6 +249,11 @@ class StepStructure(Structure):
         """Returns the id of a step's value, or `SKIPPED` if it is empty."""
         try:
             vocabulary = self.vocabularies[step]
+            if (
+                step in self.lines
+                and (start := self.lines[step].bin_named(value)) is not None
+            ):
+                return start
             found = vocabulary.id_of(
                 value if vocabulary.is_listed else _storable(value)
             )
@@ -252,7 +264,10 @@ class StepStructure(Structure):
     def legal_ids(self, step: int, legal: Any) -> tuple[int, ...]:
         """Returns the ids of a list of a step's actions, or for None of them all."""
         if legal is None:
-            return tuple(range(len(self.vocabularies[step].names)))
+            return self.vocabularies[step].ids
+        if step in self.lines:
+            name = self.spec.steps[step].name
+            raise InputError(f"{name!r} has a range, which 'legal' cannot narrow down")
         if isinstance(legal, list | tuple | set | range | np.ndarray):
             actions = sorted({self.id_of(step, action) for action in legal})
             if actions and SKIPPED not in actions:
@@ -299,22 +314,30 @@ class StepStructure(Structure):
         if known is None:
             known = self._knowledge[step, own] = self._known(step, own)
         seen = tuple([(i, row[i]) for i in known if row[i] != SKIPPED])
+        # Another's number is seen by its bin alone.
+        binned = {i: self.lines[i] for i in self.lines if i not in own}
+        if binned:
+            seen = tuple(
+                (i, binned[i].bin_start(v) if i in binned else v) for i, v in seen
+            )
         state = self._met.get((step, seen))
         if state is None:
+            bins = {i: binned[i].bin_name(v) for i, v in seen if i in binned}
+            names = (bins.get(i) or self.vocabularies[i].names[v] for i, v in seen)
             facts = ", ".join(
-                f"{_word(self.spec.steps[i].name)}={_word(self.vocabularies[i].names[v])}"
-                for i, v in seen
+                f"{_word(self.spec.steps[i].name)}={_word(name)}"
+                for (i, _), name in zip(seen, names, strict=True)
             )
             state = StepState(
                 self.mover(step, row),
                 _word(self.spec.steps[step].name) + (f": {facts}" if facts else ""),
-                legal or tuple(range(len(self.vocabularies[step].names))),
+                legal or self.vocabularies[step].ids,
                 (self.state_at(own[-1], row, None, keep), row[own[-1]])
                 if own
                 else None,
                 step,
                 seen,
-                tuple(self.vocabularies[i].values[v] for i, v in seen),
+                tuple(bins.get(i) or self.vocabularies[i].values[v] for i, v in seen),
             )
             if keep:
                 self._met[step, seen] = state
@@ -345,7 +368,11 @@ class StepStructure(Structure):
                 [] if v.is_listed else list(v.values) for v in self.vocabularies
             ],
             "states": [
-                [state.step, state.seen, state.actions]
+                [
+                    state.step,
+                    state.seen,
+                    () if state.step in self.lines else state.actions,
+                ]
                 for state in states
                 if isinstance(state, StepState)
             ],
@@ -371,7 +398,7 @@ class StepStructure(Structure):
             row = [SKIPPED] * len(self.movers)
             for known, value in seen:
                 row[known] = own_id(known, value)
-            self.offered(step, row, tuple(legal))
+            self.offered(step, row, tuple(legal) or self.vocabularies[step].ids)
         return np.array(rows, observations.dtype) if rows else observations
 
     def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
@@ -382,6 +409,13 @@ class StepStructure(Structure):
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
         return self._known(step, self._own_earlier[step])
+
+    def is_seen(self, step: int) -> bool:
+        """Returns whether any later mover knows a step."""
+        later = (
+            s for s in range(step + 1, len(self.movers)) if self.movers[s] != CHANCE
+        )
+        return any(step in self.knowable(move) for move in later)
 
     def _own_steps(self, step: int, row: Sequence[int]) -> list[int]:
         """Returns the earlier steps of a step's mover. It saw what decided them."""
