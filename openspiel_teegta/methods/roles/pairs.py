@@ -18,8 +18,9 @@ from ...core.plays import distinct_rows
 from ...core.scales import common_sum
 from ...solvers.entropy import max_entropy
 from ..noise import Noise, Residuals
-from .game import EventProbabilities, LeafValues, RoleGame
+from .game import EventProbabilities, RoleGame
 from .groups import PlayRecord
+from .member_game import LeafValues
 from .ratings import Ratings, Seat, are_turned, seat_of
 from .tree import RoleTree
 

@@ -5,7 +5,9 @@ one tree of nodes for all players, and a role has only its own member's historie
 its passes take one vector, whereas these take hundreds of behaviours or draws at once.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +15,7 @@ from scipy import sparse
 
 from ...sources.steps.structure import StepState
 
-_Move = tuple[StepState, int]
+Move = tuple[StepState, int]
 
 
 class Sequences:
@@ -28,41 +30,35 @@ class Sequences:
     """
 
     def __init__(
-        self, players: int, owners: Sequence[int], moves: Sequence[Sequence[_Move]]
+        self,
+        states: Sequence[Any],
+        facts: np.ndarray,
+        last: np.ndarray,
+        players: int,
     ) -> None:
-        before = {
-            state: own[at - 1] if at else None
-            for own in moves
-            for at, (state, _) in enumerate(own)
-        }
-        self.states = sorted(before, key=lambda state: state.step)
-        sizes = np.array([len(state.actions) for state in self.states], np.intp)
+        """Takes each state's level, player, size and parent (4, I), and leaves' (L,).
+
+        A level is a step, and a player's levels ascend. Its root is -1 - player.
+        """
+        levels, self.player, sizes, parents = facts
+        self.states, self._sizes = states, sizes
         self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
-        self._first = dict(zip(self.states, self.starts.tolist(), strict=True))
-        self.state = np.arange(len(sizes)).repeat(sizes)
-        self.player = np.array([state.player for state in self.states], np.intp)
-        roots, self._width = self.size, self.size + players
-        above = ((before[state], state.player) for state in self.states)
-        parents = [self.number(*move) if move else roots + p for move, p in above]
-        self.parent = np.array(parents, np.intp)
-        pairs = zip(owners, moves, strict=True)
-        last = [self.number(*own[-1]) if own else roots + p for p, own in pairs]
-        self._gather = adder(np.array(last), self._width)
-        steps = np.array([state.step for state in self.states])
-        self._levels = []
-        for at in (np.flatnonzero(steps == step) for step in np.unique(steps)):
+        self.state, self._width = (
+            np.arange(len(sizes)).repeat(sizes),
+            self.size + players,
+        )
+        self.parent, last = (
+            np.where(x < 0, self.size - 1 - x, x) for x in (parents, last)
+        )
+        self._gather, self._levels = adder(last, self._width), []
+        for at in (np.flatnonzero(levels == level) for level in np.unique(levels)):
             span = slice(self.starts[at[0]], self.span(at[-1]).stop)
             lift = adder(self.parent[at], self._width)
             self._levels.append((span, self.starts[at] - span.start, lift))
 
-    def number(self, state: StepState, action: int) -> int:
-        """Returns the sequence of an action at a state."""
-        return self._first[state] + state.actions.index(action)
-
     def span(self, state: int) -> slice:
         """Returns a state's sequences."""
-        start = self.starts[state]
-        return slice(start, start + len(self.states[state].actions))
+        return slice(start := self.starts[state], start + self._sizes[state])
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Returns (..., I) the sum at each state of values (..., S)."""
@@ -104,6 +100,35 @@ class Sequences:
         for span, _, _ in self._levels:
             result[..., span] *= result[..., self.parent[self.state[span]]]
         return result[..., : self.size]
+
+
+def sequences_of(
+    players: int, owners: Sequence[int], moves: Sequence[Sequence[Move]]
+) -> tuple[Sequences, Callable[[StepState, int], int]]:
+    """Returns those of leaves with these players' moves, and each move's number."""
+    before = {
+        state: own[at - 1] if at else None
+        for own in moves
+        for at, (state, _) in enumerate(own)
+    }
+    states = sorted(before, key=lambda state: state.step)
+    starts = itertools.accumulate((len(state.actions) for state in states), initial=0)
+    first = dict(zip(states, starts, strict=False))
+
+    def number(state: StepState, action: int) -> int:
+        return first[state] + state.actions.index(action)
+
+    def after(move: Move | None, player: int) -> int:
+        return number(*move) if move else -1 - player
+
+    facts = [
+        (s.step, s.player, len(s.actions), after(before[s], s.player)) for s in states
+    ]
+    last = [
+        after(own[-1] if own else None, p) for p, own in zip(owners, moves, strict=True)
+    ]
+    table = np.array(facts, np.intp).reshape(-1, 4).T
+    return Sequences(states, table, np.array(last), players), number
 
 
 def adder(targets: np.ndarray, size: int, weights: ArrayLike = 1) -> sparse.csr_array:

@@ -14,7 +14,7 @@ import numpy as np
 from ...solvers.answer import Answer
 from ...solvers.logit import trace
 from ..method import Accuracy
-from .game import RoleGame
+from .member_game import MemberGame
 
 TOLERANCE = 1e-7
 """The regret that counts as none, for a member, in units of its payoffs' spread."""
@@ -34,7 +34,7 @@ _SAME = 0.02
 class SymmetricSolver:
     """Solves one estimate. It plays only the game's `allowed` moves."""
 
-    def __init__(self, game: RoleGame) -> None:
+    def __init__(self, game: MemberGame) -> None:
         self._game, self._sequences = game, game.sequences
         self._units = game.units[game.sequences.player[game.sequences.state]]
         self._free = np.flatnonzero(game.allowed)
@@ -50,7 +50,7 @@ class SymmetricSolver:
         if len(self._free) == len(self._sequences.states):
             return Answer(self.uniform, 0.0, "forced", True)
         game, least, best = self._game, np.inf, None
-        noise = (game.units * np.sqrt(game.sizes / len(game.profiles.paths))).sum()
+        noise = (game.units * np.sqrt(game.sizes / game.plays)).sum()
         slack = accuracy.value * noise if accuracy else 0.0
         for behaviour, method in self._attempts(guess, rng):
             loss, answer = self._judged(behaviour, method)

@@ -16,7 +16,7 @@ from ...sources.steps.names import natural
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
 from .groups import PlayRecord
-from .sequences import Sequences
+from .sequences import sequences_of
 
 MAX_LEAVES = 20_000
 MAX_PATHS = 1000
@@ -142,8 +142,9 @@ class RoleTree:
         self.outcomes = _padded([[e.start + i for e, i in each] for each in events])
         pairs = list(zip(players, all_moves, strict=True))
         own_moves = [[m for m in moves if m[0].player == p] for p, moves in pairs]
-        self.sequences = Sequences(structure.num_players, players, own_moves)
-        number_of = self.sequences.number
+        self.sequences, number_of = sequences_of(
+            structure.num_players, players, own_moves
+        )
         self.own_moves = _padded([[number_of(*m) for m in own] for own in own_moves])
         self.other_moves = _padded(
             [[number_of(*m) for m in moves if m[0].player != p] for p, moves in pairs]
