@@ -1,0 +1,1 @@
+"""Regressions in which a number informs its neighbours, for ranges and for lists."""

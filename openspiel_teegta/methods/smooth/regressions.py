@@ -1,0 +1,130 @@
+"""Plays that are kept one by one, and each player's regression on them."""
+
+import functools
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.rules import CHANCE
+from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
+from .inputs import Inputs
+from .process import Kernel, Smooth
+
+# The hyperparameters are fitted anew whenever the plays have grown by this factor.
+# Less keeps them up to date, and takes longer.
+_GROWTH = 1.5
+
+
+class Fitted(NamedTuple):
+    """A regression with its inputs."""
+
+    inputs: Inputs
+    smooth: Smooth
+
+
+class Subject(NamedTuple):
+    """What a regression is of: in words, whose member's, and from the steps before."""
+
+    words: str
+    player: int
+    end: int
+    fitted: Fitted
+
+
+class KeptPlays:
+    """Wide rows with their payoffs.
+
+    Attributes:
+        size: Their number.
+        pilot: How many of the first ones decide the hyperparameters.
+        kernels: Those that they have decided so far.
+    """
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
+        self.size = 0
+        self.refit()
+
+    def add(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
+        """Adds some."""
+        self._parts.append((rows, payoffs))
+        self.size += len(rows)
+        if self.size >= _GROWTH * self.pilot:
+            self.refit()
+
+    def refit(self) -> None:
+        """Has all plays so far decide the hyperparameters."""
+        self.pilot, self.kernels = self.size, dict[Hashable, Kernel]()
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns all rows, and their members' payoffs."""
+        rows, payoffs = map(np.vstack, zip(*self._parts, strict=True))
+        self._parts = [(rows, payoffs)]
+        return rows, payoffs
+
+
+def modelled_steps(structure: StepStructure) -> list[int]:
+    """Returns all but the unseen events after a move, which are left to the payoffs."""
+    moves = [step for step, mover in enumerate(structure.movers) if mover != CHANCE]
+    return [
+        step
+        for step in range(len(structure.movers))
+        if step in moves or step < moves[0] or structure.is_seen(step)
+    ]
+
+
+class Regressions:
+    """They are of every `stride`th play that is kept by now, and fit on first use.
+
+    Attributes:
+        structure: The rules.
+        rows: Those plays.
+        steps: The `modelled_steps`.
+    """
+
+    def __init__(
+        self, structure: StepStructure, plays: KeptPlays, stride: int = 1
+    ) -> None:
+        self.rows, self._payoffs = (each[::stride] for each in plays.arrays())
+        self._pilot, self._kernels = -(-plays.pilot // stride), plays.kernels
+        self.structure, self.steps = structure, modelled_steps(structure)
+        least = [self.rows[:, span].min() for span in structure.columns]
+        self._skipped = np.equal(least, SKIPPED)
+
+    @functools.cached_property
+    def payoffs(self) -> list[Fitted]:
+        """Each player's, for a member."""
+        structure, found = self.structure, []
+        for player, seats in enumerate(structure.seats):
+            inputs = Inputs(structure, player, self.steps, self._skipped)
+            found.append(self._fitted(player, inputs, self._payoffs[:, seats, None]))
+        return found
+
+    def subjects(self) -> Iterator[Subject]:
+        """Yields all regressions."""
+        for player, name in enumerate(self.structure.player_names):
+            words, end = f"The payoff of {name!r}", len(self.structure.movers)
+            yield Subject(words, player, end, self.payoffs[player])
+
+    def member_rows(self, player: int) -> np.ndarray:
+        """Returns (n, m, steps) each member's, with the other roles' steps skipped."""
+        structure = self.structure
+        size = 1 if player == PUBLIC else structure.sizes[player]
+        found = np.full((len(self.rows), size, len(structure.columns)), SKIPPED)
+        for step in self.earlier(player, len(structure.columns)):
+            found[..., step] = self.rows[:, structure.columns[step]]
+        return found
+
+    def earlier(self, player: int, end: int) -> list[int]:
+        """Returns the public steps before one, and a role's own."""
+        owners = self.structure.owners
+        return [s for s in self.steps if s < end and owners[s] in (PUBLIC, player)]
+
+    def _fitted(self, name: Hashable, inputs: Inputs, targets: np.ndarray) -> Fitted:
+        key = name, self._pilot, tuple(inputs.every), targets.shape[2]
+        if key not in self._kernels:
+            first = inputs.sample(self.rows[: self._pilot], targets[: self._pilot])
+            self._kernels[key] = Kernel.fitted(first)
+        sample = inputs.sample(self.rows, targets)
+        return Fitted(inputs, Smooth(self._kernels[key], sample))
