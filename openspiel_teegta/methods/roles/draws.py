@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from ..noise import Noise, Residuals, fading, split_normal
-from .game import LeafValues, RoleGame
+from .game import RoleGame
+from .member_game import LeafValues
 from .pairs import PairGame
 
 _PLAYS_AT_ONCE = 20_000
@@ -51,6 +52,8 @@ def draw_posterior(
     else:
         matrix, noise, variance, unplayed = _errors(game, behaviour, external, expected)
         errors = _drawn(matrix, noise, variance, draws, rng)
+        if game.trend:
+            errors += game.trend.errors(expected[:, game.features.size :], draws, rng)
     drawn = game.values(behaviour[None], game.draw_chance(draws, rng))
     shifts = np.broadcast_to(external, errors.shape).copy()
     np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
@@ -148,6 +151,7 @@ def _prior_variance(
     # Few plays may not show an effect of the others' moves, and the prior lacks it.
     prior, sizes = scales.prior[columns.kinds], np.bincount(columns.kinds)
     least = _UNSHOWN * fading(game.profiles.visits[leaf]) / sizes[columns.kinds]
+    least[0] = max(least[0], payoffs.doubts[leaf])
     widest = np.maximum(prior, least)
     return payoffs.units[leaf] ** 2 * ((pull / prior) ** 2 @ widest)
 

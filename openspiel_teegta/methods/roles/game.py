@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from ..smooth.regressions import Regressions
 from .assumptions import violation
 from .features import Features
 from .groups import PlayRecord
+from .member_game import LeafValues, MemberGame
 from .payoffs import Payoffs
 from .profiles import CountProfiles
 from .sequences import adder
 from .signals import fit_signals
 from .tree import Event, RoleTree
+from .trend import Trend
 
 _NUMBERS_AT_ONCE = 2_000_000
 
@@ -33,18 +36,6 @@ class EventProbabilities(NamedTuple):
 
     private: np.ndarray
     public: list[np.ndarray]
-
-
-class LeafValues(NamedTuple):
-    """Arrays (B, L) for a member who makes the moves to each leaf.
-
-    Attributes:
-        reach: How often it gets there.
-        value: That times its mean payoff there.
-    """
-
-    reach: np.ndarray
-    value: np.ndarray
 
 
 class Multinomial(NamedTuple):
@@ -78,15 +69,13 @@ class _Moments(NamedTuple):
     compared: list[tuple[slice, np.ndarray]]
 
 
-class RoleGame:
+class RoleGame(MemberGame):
     """A model at one moment.
 
     Attributes:
         tree, profiles, features, payoffs, signals: Its parts.
-        sequences: The tree's.
-        sizes: (P,) each player's number of members.
+        trend: One more, if listed numbers borrow from their neighbours.
         spreads: (P,) the standard deviation of its payoffs.
-        units: (P,) the same, with 1 for 0.
         keeps_means: Whether only a profile's own plays count as data on it.
         total: What a play's payoffs add up to, if that is constant.
         tried: (S,) whether some play has made each move.
@@ -99,12 +88,19 @@ class RoleGame:
 
     payoff_range = -math.inf, math.inf
 
-    def __init__(self, tree: RoleTree, plays: PlayRecord, uses_means: bool) -> None:
+    def __init__(
+        self,
+        tree: RoleTree,
+        plays: PlayRecord,
+        uses_means: bool,
+        smooth: Regressions | None = None,
+    ) -> None:
         self.tree, self.sequences = tree, tree.sequences
+        self.trend = Trend(tree, smooth) if smooth else None
         self.profiles, self.features = CountProfiles(tree, plays), Features(tree)
         self._fit(uses_means)
         self.signals = fit_signals(tree, self.profiles, self.features)
-        self.sizes = np.array(tree.structure.sizes)
+        self.sizes, self.plays = np.array(tree.structure.sizes), plays.size
         self.units = np.where(self.spreads > 0, self.spreads, 1)
         moves = tree.own_moves[self.profiles.visits > 0].ravel()
         self.tried = np.isin(np.arange(self.sequences.size), moves)
@@ -115,18 +111,17 @@ class RoleGame:
             [each[None] / each.sum() for each in self.counts],
             {event: each.coefficients[None] for event, each in self.signals.items()},
         )
-        self._weights = np.exp(self.features.logs)
+        logs = [each.logs for each in (self.features, self.trend) if each]
+        self._weights = np.exp(np.hstack(logs))
         self._terms = [self._path_terms(path) for path in range(len(tree.paths))]
 
     def _fit(self, uses_means: bool) -> None:
-        self.payoffs = Payoffs(self.tree, self.profiles, self.features, uses_means)
+        self.payoffs = Payoffs(
+            self.tree, self.profiles, self.features, uses_means, self.trend
+        )
         self.keeps_means, self.total = uses_means, self.tree.structure.constant_sum
         self._centres = np.array([each.centre for each in self.payoffs.scales])
         self.spreads = np.array([each.unit for each in self.payoffs.scales])
-
-    def unique_equilibrium(self) -> np.ndarray | None:
-        """Returns an equilibrium (S,) that stands for all, if the game has one."""
-        return None
 
     def draw_chance(self, draws: int, rng: np.random.Generator) -> EventProbabilities:
         """Returns probabilities from their posterior."""
@@ -143,10 +138,9 @@ class RoleGame:
         reach, value = np.zeros((2, *external.shape))
         for path, blocks in enumerate(tree.blocks):
             mixture, width = self.mixture(path, shares), self._terms[path].shape[1]
-            leaves, common = tree.leaves_on(path), self._weights.shape[1]
-            numbers = common + (leaves.stop - leaves.start) * (
-                self.features.size - common + 1
-            )
+            leaves = tree.leaves_on(path)
+            further = self.features.size - self.features.logs.shape[1] + 1
+            numbers = self._weights.shape[1] + (leaves.stop - leaves.start) * further
             step = max(_NUMBERS_AT_ONCE // (numbers * width), 1)
             public = np.broadcast_to(chance.public[path], (len(external), width))
             for start in range(0, len(external), step):
@@ -156,7 +150,7 @@ class RoleGame:
                     terms = self._terms[path][tree.history[block]] * public[rows, None]
                     reach[rows, block] = (terms @ own[:, 0, :, None])[..., 0].real
                     coefficients = self.payoffs.coefficients[block]
-                    means = _mixed(coefficients[:, :common], own)
+                    means = _mixed(self._common[block], own)
                     for span, each in compared:
                         means += np.einsum("blmf,lf->blm", each, coefficients[:, span])
                     value[rows, block] = (means * terms).sum(axis=2).real
@@ -168,17 +162,19 @@ class RoleGame:
         return LeafValues(external * reach * is_real, external * value * is_real)
 
     def expected_features(self, behaviour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the external reach (L,), and (L, D) the features' sums."""
+        """Returns the external reach (L,), and (L, D + T) the features' sums."""
         tree = self.tree
         external, shares = self._reach(behaviour[None], self.chance)
-        result = np.zeros((len(tree), self.features.size), complex)
+        common, size = self.features.logs.shape[1], self.features.size
+        places = np.r_[:common, size : size + self._weights.shape[1] - common]
+        result = np.zeros((len(tree), size + len(places) - common), complex)
         for path, blocks in enumerate(tree.blocks):
             moments = self._moments(path, self.mixture(path, shares))
             for block, (own, compared) in zip(blocks, moments, strict=True):
                 terms = (
                     self._terms[path][tree.history[block]] * self.chance.public[path]
                 )
-                result[block, : own.shape[1]] = terms @ own[0].T
+                result[block, places] = terms @ own[0].T
                 for span, each in compared:
                     result[block, span] = np.einsum("lmf,lm->lf", each[0], terms)
         return external[0], result
@@ -193,28 +189,6 @@ class RoleGame:
         result = np.zeros((len(shares), len(tree.histories)))
         result[:, tree.history[leaves]] = shares[:, leaves]
         return result
-
-    def gains(
-        self, behaviour: np.ndarray, value: np.ndarray, allowed: np.ndarray | None
-    ) -> np.ndarray:
-        """Returns (B, P) what one member gains by its best `allowed` moves."""
-        sequences = self.sequences
-        behaviour = np.broadcast_to(behaviour, (len(value), sequences.size))
-        best = sequences.backed_up(value, None, allowed)
-        gains = best - sequences.backed_up(value, behaviour)
-        return np.maximum(gains[:, sequences.size :], 0)
-
-    def action_values(
-        self, behaviour: np.ndarray, leaves: LeafValues
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns (B, S) each move's mean payoff, and (B, I) its state's reach."""
-        sequences, count = self.sequences, len(leaves.value)
-        behaviour = np.broadcast_to(behaviour, (count, sequences.size))
-        both = sequences.backed_up(np.vstack(leaves), np.vstack([behaviour] * 2))
-        reach, values = both[:count, : sequences.size], both[count:, : sequences.size]
-        centres = self._centres[sequences.player[sequences.state]]
-        means = centres + (values - centres * reach) / (reach + 1e-9)
-        return means, sequences.sums(reach * behaviour)
 
     def multinomial(self, path: int, chosen: np.ndarray) -> Multinomial:
         """Returns the distribution of some profiles on a path."""
@@ -240,6 +214,12 @@ class RoleGame:
     def violation(self) -> str:
         """How the plays contradict what is assumed of private events, or else ""."""
         return violation(self.tree, self.profiles, self.counts)
+
+    @functools.cached_property
+    def _common(self) -> np.ndarray:
+        """(L, C + T) the coefficients of the features that have `_weights`."""
+        own = self.payoffs.coefficients[:, : self.features.logs.shape[1]]
+        return np.hstack([own, self.trend.coefficients]) if self.trend else own
 
     @functools.cached_property
     def _effects(self) -> dict[int, tuple[Multinomial, sparse.csr_array]]:

@@ -13,10 +13,13 @@ from ...sources.steps.structure import SKIPPED
 from ..model import Model
 from ..naming import Choice
 from ..settings import check_estimator
+from ..smooth.inputs import has_fine_list
+from ..smooth.regressions import KeptPlays
 from .game import RoleGame
 from .groups import PlayRecord
 from .pairs import PairGame, pair_sum
 from .tree import RoleTree
+from .trend import smooth_payoffs
 
 CONFOUNDED = (
     "no pair has changed seats, so the plays cannot tell an agent's strength from an "
@@ -43,6 +46,8 @@ class RoleModel(Model):
         self.record = PlayRecord(structure)
         self.knows_noise = self.played_alike = True
         self._game: RoleGame | None = None
+        self._keeps = not self.uses_means and has_fine_list(structure)
+        self._kept = KeptPlays()
 
     @property
     def holes(self) -> int:
@@ -59,7 +64,12 @@ class RoleModel(Model):
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""
-        self.record.add(rows, projected(payoffs, self.structure.constant_sum))
+        self.record.add(
+            rows, payoffs := projected(payoffs, self.structure.constant_sum)
+        )
+        is_whole = np.isfinite(payoffs).all(axis=1)
+        if self._keeps and plays == len(rows) and not self.structure.is_table:
+            self._kept.add(rows[is_whole], payoffs[is_whole])
         self.plays, self._game = self.plays + plays, None
 
     def game(self) -> RoleGame:
@@ -68,11 +78,12 @@ class RoleModel(Model):
             raise InputError("the model has no plays yet; call update first")
         if self._game is None:
             tree = RoleTree(self.structure, self.record)
-            parts, total = (
-                (tree, self.record, self.uses_means),
-                pair_sum(tree, self.record),
-            )
-            self._game = RoleGame(*parts) if total is None else PairGame(*parts, total)
+            parts = tree, self.record, self.uses_means
+            if (total := pair_sum(tree, self.record)) is None:
+                fits = smooth_payoffs(self.structure, self._kept)
+                self._game = RoleGame(*parts, fits)
+            else:
+                self._game = PairGame(*parts, total)
         return self._game
 
     def meet_states(self) -> None:

@@ -10,11 +10,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .features import Features, Kind
 from .profiles import CountProfiles
 from .tree import RoleTree
+from .trend import Trend
 
 _MOST_EFFECTS, _BLOCK, _KEPT_NUMBERS = 30_000, 20_000, 12_000_000
 # The sample and the rounds that fit the variances. More are more exact, and slower.
@@ -23,6 +24,9 @@ _PILOT_LEAVES, _PILOT_PROFILES, _PILOT_ROUNDS = 12, 2500, 8
 _PRIOR_PLAYS = 10
 # The intercept's prior is all but flat. A floor on the noise keeps factors well posed.
 _WIDE, _LEAST_NOISE = 100.0, 1e-7
+# Beside a trend, the features count if they raise the log marginal likelihood by so
+# much, and a leaf's own mean if it differs at this level. Sooner adds noise to each.
+_LEAST_EVIDENCE, _FALSE_ALARMS, _NOTHING = 10.0, 0.01, 1e-8
 
 
 @dataclasses.dataclass
@@ -61,10 +65,13 @@ class _Sums(NamedTuple):
 class Payoffs:
     """Is fitted on creation. If `plain` or without noise, profiles keep their means.
 
+    With a `trend` it fits what that leaves, and shrinks the leaves' intercepts too.
+
     Attributes:
         scales: Each player's.
         units: (L,) the standard deviation of each leaf's payoffs.
         variances: (L,) their variance by the leaf's own plays alone.
+        doubts: (L,) how far a trend may be off there, as a share of the variance.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
         residuals: (C,) each profile's mean less the regression.
@@ -74,13 +81,22 @@ class Payoffs:
     """
 
     def __init__(
-        self, tree: RoleTree, profiles: CountProfiles, features: Features, plain: bool
+        self,
+        tree: RoleTree,
+        profiles: CountProfiles,
+        features: Features,
+        plain: bool,
+        trend: Trend | None = None,
     ) -> None:
-        self._tree, self._profiles, self._features = tree, profiles, features
+        self._tree, self._features, self._whole = tree, features, profiles
+        self._profiles = trend.residuals(profiles) if trend else profiles
+        self._has_trend = bool(trend)
         self.coefficients = np.zeros((len(tree), features.size), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
         self.weights = profiles.total.astype(float)
-        self._centres, self.units, self.variances = np.zeros((3, len(tree)))
+        self._centres, self.units, self.variances, self.doubts = np.zeros(
+            (4, len(tree))
+        )
         self._factors: dict[int, np.ndarray] = {}
         self.scales = list(map(self._fit, range(tree.structure.num_players)))
         if plain or profiles.are_steady:
@@ -111,8 +127,9 @@ class Payoffs:
         profiles = self._profiles
         own = np.flatnonzero(self._tree.player[profiles.leaf] == player)
         leaves = np.unique(profiles.leaf[own])
-        scales = _first_scales(profiles, own)
-        self.coefficients[self._tree.player == player, 0] = scales.centre
+        scales = _first_scales(self._whole, own)
+        if not self._has_trend:
+            self.coefficients[self._tree.player == player, 0] = scales.centre
         if not scales.unit:
             return scales
         self._standardise(own, leaves, scales.unit)
@@ -142,6 +159,11 @@ class Payoffs:
         shrunk = (squares + _PRIOR_PLAYS * usual) / (visits - 1 + _PRIOR_PLAYS)
         self.units[leaves] = np.sqrt(shrunk)
         self.variances[leaves] = squares / np.maximum(visits - 1, 1)
+        if self._has_trend:
+            gaps = np.square(self._centres[leaves] / self.units[leaves])
+            is_alike = gaps * visits < special.chdtri(1, _FALSE_ALARMS / len(leaves))
+            self._centres[leaves[is_alike]] = 0
+            self.doubts[leaves] = np.maximum(gaps * is_alike, 1 / visits)
 
     def _noise_and_effect(self, own: np.ndarray) -> tuple[float, float]:
         """Returns two variances from the profiles that were played again."""
@@ -179,7 +201,8 @@ class Payoffs:
         repeats = 0 if effects else sum(each.repeats for each in sums)
         start = 0.3 * mass * profiles / (profiles + repeats)
         scales.noise, scales.prior = start, 0.3 / sizes
-        scales.prior[Kind.CONSTANT] = _WIDE
+        flat = [] if self._has_trend else [Kind.CONSTANT]
+        scales.prior[flat] = _WIDE
         for _ in range(_PILOT_ROUNDS):
             used, squares, misfit = *np.zeros((2, len(Kind))), 0.0
             for each in sums:
@@ -197,8 +220,13 @@ class Payoffs:
             # An effect that the sample is just too small to show may still be there.
             least = scales.noise / mass * len(sums) / profiles / sizes
             prior = (squares + 0.1 * scales.prior) / (used + 0.1)
-            scales.prior = np.clip(prior, least, 1e3)
-            scales.prior[Kind.CONSTANT] = _WIDE
+            scales.prior = np.clip(prior, _NOTHING if self._has_trend else least, 1e3)
+            scales.prior[flat] = _WIDE
+        if (
+            self._has_trend
+            and sum(_evidence(x, scales) for x in sums) < _LEAST_EVIDENCE
+        ):
+            scales.prior[:] = _NOTHING
 
     def _regress(self, leaves: np.ndarray, scales: PayoffScales) -> None:
         for leaf in leaves.tolist():
@@ -255,6 +283,14 @@ def _factor(sums: _Sums, scales: PayoffScales) -> np.ndarray:
     """Returns the lower Cholesky factor of a leaf's precision, times the noise."""
     precision = sums.gram + np.diag(_ridge(sums, scales))
     return linalg.cholesky(precision, lower=True, check_finite=False)
+
+
+def _evidence(sums: _Sums, scales: PayoffScales) -> float:
+    """Returns the log Bayes factor of a leaf's regression, against none."""
+    factor = _factor(sums, scales)
+    explained = np.square(linalg.solve_triangular(factor, sums.moments, lower=True))
+    widths = np.log(np.diag(factor) ** 2 / _ridge(sums, scales))
+    return float(explained.sum() / scales.noise - widths.sum()) / 2
 
 
 def _ridge(sums: _Sums, scales: PayoffScales) -> np.ndarray:

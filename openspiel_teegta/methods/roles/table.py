@@ -82,9 +82,9 @@ class PayoffTable:
             added = [effects.get(tuple(p), unplayed) for p in profiles[rows].tolist()]
             own = game.payoffs.coefficients[leaf].conj()
             design = game.features.design(history, counts[rows])
-            result[rows, move] = (
-                design @ game.features.columns(history).real(own) + added
-            )
+            trend = game.trend.at(leaf, counts[rows]) if game.trend else 0
+            fitted = design @ game.features.columns(history).real(own)
+            result[rows, move] = trend + fitted + added
         return result
 
     def _of_pairs(
