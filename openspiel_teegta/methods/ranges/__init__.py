@@ -1,0 +1,1 @@
+"""Moves that are numbers: payoffs and events that are smooth in them."""
