@@ -7,12 +7,13 @@ from ..sources.base import Source
 from ..sources.logs.logs import Logs
 from .method import Method
 from .neural.method import Neural, TrainedEdges
+from .ranges.method import Ranges
 from .roles.method import Roles
 from .settings import Settings
 from .tabular.method import Tabular
 
 METHODS: dict[str, type[Method[Any]]] = {
-    kind.name: kind for kind in (Roles, TrainedEdges, Neural, Tabular)
+    kind.name: kind for kind in (Ranges, Roles, TrainedEdges, Neural, Tabular)
 }
 
 

@@ -1,0 +1,190 @@
+"""Ranges: Gaussian processes for payoffs and events, and best responses on a grid."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self, cast
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.events import Events
+from ...core.requests import Request
+from ...core.rules import CHANCE, Structure
+from ...solvers.answer import Answer
+from ...sources.base import Source
+from ...sources.logs.logs import Logs
+from ...sources.logs.role_logs import wide_rows
+from ...sources.steps.structure import PUBLIC, StepStructure
+from ..method import Accuracy, Method, Rows, Situation
+from ..settings import Settings
+from ..smooth.regressions import modelled_steps
+from . import results
+from .model import RangeModel
+from .profile import NumberProfile, cuts_of
+from .report import RangeSections
+from .responses import MAX_OWN_NUMBERS, most_candidates
+from .sampling import range_requests
+from .solution import RangeSolution
+from .solver import RangeSolver
+from .tree import MAX_LEAVES, too_large
+
+MAX_NUMBERS = 12
+_ITERATIONS, _SAMPLES_PER_ITERATION = 10, 300
+# Plays before the first solution. With fewer it aims the next ones sooner, and worse.
+_FIRST_ROUND = 60
+# The model's regret, in the payoffs' spread over the root of the plays, up to which a
+# solution counts as found. Less warns of solutions that the noise has blurred anyway.
+_CLOSE = 0.05
+# With ranges these settings have no other value.
+_ONLY: dict[str, Any] = {
+    "model": "tree",
+    "solver": "auto",
+    "oracle": "planner",
+    "estimator": "learned",
+    "strategies": None,
+    "samples_per_profile": None,
+    "oracle_episodes": None,
+    "evaluation_samples": 0,
+    "noise_variance": None,
+}
+
+
+class Ranges(Method[RangeSolution]):
+    """It needs no oracle, as its model holds every number."""
+
+    name, sections, files = "ranges", RangeSections(), ("curves.csv",)
+    next_columns = results.NEXT_COLUMNS
+    growth, round_share = 4.0, 1 / 3
+    note = staticmethod(results.regret_note)
+    export = staticmethod(results.export)
+    next_plays = staticmethod(results.next_plays)
+    model: RangeModel
+
+    def __init__(
+        self, structure: Structure, events: Events, settings: Settings
+    ) -> None:
+        super().__init__(structure, events, settings)
+        self.model = RangeModel(cast(StepStructure, structure))
+
+    @classmethod
+    def suits(cls, source: Source | Logs, given: Settings) -> str | None:
+        """Leaves a role's fixed strategies to the table that they make."""
+        if not source.has_ranges or (source.has_roles and given.strategies is not None):
+            return None
+        for name in given.other_than(_ONLY):
+            cure = f"it has to be {_ONLY[name]}" if _ONLY[name] else "leave it out"
+            raise InputError(f"{name} is no choice in a game with a range; {cure}")
+        return "the structure has a range"
+
+    @classmethod
+    def completed(cls, source: Source, given: Settings) -> Settings:
+        """Refuses a structure that is past the limits."""
+        _check(cast(StepStructure, source.structure))
+        if given.total_samples is None:
+            given = given.with_defaults(samples_per_iteration=_SAMPLES_PER_ITERATION)
+        if given.has_few_plays(source):
+            given = given.in_short_rounds(source)
+        return dataclasses.replace(
+            given.with_defaults(iterations=_ITERATIONS), **_ONLY
+        ).checked()
+
+    def has_short_rounds(self, source: Source) -> bool:
+        """Its requests are drawn at random, and so need not allow for pending ones."""
+        return self.settings.has_few_plays(source)
+
+    def ask(
+        self, at: Situation[RangeSolution], plays: int, rng: np.random.Generator
+    ) -> Iterable[Request]:
+        """Returns plays near the solution, or with uniform sampling anywhere."""
+        most = max(self.model.plays, _FIRST_ROUND)
+        if self.settings.borrows and at.pending is None and plays > 1.5 * most:
+            plays = most
+        is_aimed = self.settings.borrows and self.model.plays >= _FIRST_ROUND // 3
+        return range_requests(
+            self.model.structure, at.solution if is_aimed else None, plays, rng
+        )
+
+    def solve(
+        self,
+        rng: np.random.Generator,
+        previous: RangeSolution | None = None,
+        accuracy: Accuracy | None = None,
+    ) -> RangeSolution:
+        """Returns an equilibrium, near the previous one if it can."""
+        estimate, structure = self.model.estimate(), self.model.structure
+        start = previous.numbers if previous else NumberProfile({}, cuts_of(structure))
+        found = (solver := RangeSolver(estimate, accuracy)).near(start, rng)
+        is_close = solver.loss(found) <= _CLOSE / math.sqrt(self.model.plays)
+        facts = float(found.gains @ structure.sizes), found.method, is_close
+        answer = Answer(_shares(found.profile), *facts)
+        return RangeSolution(self.model, answer, estimate, found.profile)
+
+    def restored(
+        self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
+    ) -> RangeSolution:
+        """Returns a stored solution in the model as it stands."""
+        numbers = NumberProfile.restored(stored["numbers"], self.model.structure)
+        return RangeSolution(
+            self.model, answer(_shares(numbers)), self.model.estimate(), numbers
+        )
+
+    @classmethod
+    def of_logs(cls, logs: Logs, given: Settings) -> Self:
+        """Takes the logs' numbers as they are."""
+        rows = wide_rows(logs.logs, logs.spec)
+        _check(rows.structure)
+        method = cls(rows.structure, None, given.with_defaults(estimator="learned"))
+        model, logs.skipped = method.model, rows.skipped
+        model.screening, model.empty_moves = rows.screening, rows.empty_moves
+        for own, payoffs, _ in rows.parts:
+            model.add(own, payoffs)
+        model.kept.refit()
+        return method
+
+    def untried(self, solution: RangeSolution) -> Rows:
+        """Returns none, as the verdict names any listed action that is."""
+        return []
+
+
+def _shares(profile: NumberProfile) -> np.ndarray:
+    return np.array([p for shares in profile.table.values() for p in shares.values()])
+
+
+def _check(structure: StepStructure) -> None:
+    steps, name = structure.spec.steps, structure.name
+    own = np.bincount([structure.movers[step] for step in structure.lines])
+    if own.max() > MAX_OWN_NUMBERS or own.sum() > MAX_NUMBERS:
+        raise InputError(
+            f"{name} has too many ranges: the limits are {MAX_OWN_NUMBERS} for a "
+            f"player or a role, and {MAX_NUMBERS} in a play"
+        )
+    modelled, follows = modelled_steps(structure), False
+    for step in modelled:
+        is_public, is_move = (
+            structure.owners[step] == PUBLIC,
+            structure.movers[step] != CHANCE,
+        )
+        if steps[step].player_by:
+            raise InputError(
+                f"{name}: step {steps[step].name!r} has 'player_by', which does not "
+                "go with a range"
+            )
+        if follows and is_public and not is_move:
+            raise InputError(
+                f"{name}: with a range, nobody may see a public event such as "
+                f"{steps[step].name!r} that comes after a role's move"
+            )
+        follows |= is_move and not is_public
+    for player in np.flatnonzero(own).tolist():
+        sizes = [
+            len(steps[s].values) or 1
+            if s not in structure.lines
+            else len(steps[s].bins)
+            + (most_candidates(own[player]) if structure.movers[s] == player else 1)
+            for s in modelled
+            if structure.owners[s] in (PUBLIC, player)
+            and steps[s].required is not False
+        ]
+        if math.prod(sizes) > MAX_LEAVES:
+            raise too_large(name)
