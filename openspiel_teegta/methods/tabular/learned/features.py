@@ -5,13 +5,14 @@ A feature depends on the path alone, so it stays the same while the tree grows.
 
 import dataclasses
 import itertools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ....core.rules import CHANCE, IMPLICIT
 from ....core.tree import Tree
+from ....sources.steps.structure import SKIPPED, StepStructure
 from .regression import FeatureTable, hashed
 
 # More features tell more leaves apart, but slow the trees and dilute their splits.
@@ -34,6 +35,7 @@ class Paths:
         values: (N,) the edge as a number, such as the size of a bid.
         steps: (N,) the edge's step, where the rules have such.
         originals: (N,) for each node, the first one that shares its data.
+        numbered: The rules, if a move has a fine list of numbers.
     """
 
     tree: Tree
@@ -42,6 +44,7 @@ class Paths:
     values: np.ndarray
     steps: np.ndarray | None = None
     originals: np.ndarray | None = None
+    numbered: StepStructure | None = None
 
     @cached_property
     def keys(self) -> np.ndarray:
@@ -73,6 +76,14 @@ class Paths:
         groups |= {("ending", k): endings[k] for k in (1, 2)}
         groups |= {("outcomes", k): hashed(outcomes, endings[k]) for k in (0, 1)}
         return FeatureTable(numbers, groups)
+
+    def rows(self, nodes: np.ndarray) -> np.ndarray:
+        """Returns (n, steps) the labels on the way to some leaves, if `numbered`."""
+        assert self.numbered
+        found = np.full((len(nodes), len(self.numbered.movers)), SKIPPED)
+        for rows, edges in self._upwards(nodes):
+            found[rows, self.slots[edges]] = self.labels[edges]
+        return found
 
     def event_groups(self, events: np.ndarray) -> list[np.ndarray]:
         """Returns several ways to tell which events (C,) are alike, as hashes."""
@@ -140,12 +151,17 @@ class Paths:
         edges = hashed(self.slots, self.labels) * counts
         return self.tree.accumulate_down(edges, np.add)
 
-    def _slot_values(self, nodes: np.ndarray) -> dict[Hashable, np.ndarray]:
-        values = np.full((_MOST_SLOTS + 1, len(nodes)), np.nan, np.float32)
+    def _upwards(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yields the places of the nodes that have one more edge above, and those."""
         rows, edges = np.arange(len(nodes)), self._last[nodes]
         while len(rows := rows[edges > 0]):
             edges = edges[edges > 0]
-            values[self.slots[edges].clip(max=_MOST_SLOTS), rows] = self.values[edges]
+            yield rows, edges
             edges = self._last[self.tree.parent[edges]]
+
+    def _slot_values(self, nodes: np.ndarray) -> dict[Hashable, np.ndarray]:
+        values = np.full((_MOST_SLOTS + 1, len(nodes)), np.nan, np.float32)
+        for rows, edges in self._upwards(nodes):
+            values[self.slots[edges].clip(max=_MOST_SLOTS), rows] = self.values[edges]
         used = np.flatnonzero(~np.isnan(values[:-1]).all(axis=1))
         return {("slot", slot): values[slot] for slot in used.tolist()}

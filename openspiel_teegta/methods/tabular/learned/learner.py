@@ -14,6 +14,7 @@ from ..posterior.chance import mixture_weights
 from ..posterior.estimate import Estimate, Learned
 from .events import pooled_posterior
 from .features import Paths
+from .neighbours import Neighbours
 from .regression import FOLDS, Prediction, Regression
 
 # The regression is fitted again once the plays have grown by the first factor and the
@@ -24,6 +25,9 @@ _LEAST_LEAVES, _LEAST_ROWS = 12, 20
 # A leaf may be unlike all measured ones, so it keeps this share of their variance.
 _UNEXPLAINED = 0.01
 _BLOCK = 50_000
+# The least misfit, as a share of the noise. Many neighbours with one play each would
+# take turns at looking best, so after a smooth fit it is less.
+_LEAST_MISFIT, _LEAST_SMOOTH_MISFIT = 0.05, 0.005
 # The prior is a mixture of normals with these multiples of the typical variance.
 _SCALES = np.array([0.1, 1.0, 6.0])
 # A slope counts only as far as it is more than this many standard errors from zero.
@@ -41,7 +45,8 @@ class LearnedEstimator:
     def __init__(self) -> None:
         self._plays = self._looked = self._leaves = 0
         self._due: tuple[Estimate, Paths] | None = None
-        self._regression: Regression | None = None
+        self._predict: Callable[[Paths, np.ndarray], Prediction] | None = None
+        self._least = _LEAST_MISFIT
         self._keys, self._known = np.zeros(0, np.uint64), np.zeros((2, 0, 0))
 
     def notice(self, plays: int, model: Callable[[], tuple[Estimate, Paths]]) -> None:
@@ -70,7 +75,7 @@ class LearnedEstimator:
                 errors = plain.errors[measured, player]
                 data = game.utilities[measured, player], errors
                 own = Prediction(*(x[:, min(player, x.shape[1] - 1)] for x in guess))
-                prior = _calibrated(own, is_measured, *data)
+                prior = _calibrated(own, is_measured, *data, self._least)
                 utilities[leaves, player] = prior.mean
                 variance[leaves, player] = prior.variance + _UNEXPLAINED * widest
                 prior = Prediction(*(x[is_measured] for x in prior))
@@ -89,7 +94,7 @@ class LearnedEstimator:
 
     def _fit(self, plain: Estimate, paths: Paths) -> None:
         leaves = _originals(paths, np.flatnonzero(plain.is_measured))
-        self._regression = None
+        self._predict, self._least = None, _LEAST_MISFIT
         if len(leaves) < _LEAST_ROWS:
             return
         leaves = leaves[np.argsort(paths.keys[leaves], kind="stable")]
@@ -97,19 +102,30 @@ class LearnedEstimator:
         data = plain.game.utilities[leaves, :targets], plain.errors[leaves, :targets]
         folds, rng = np.arange(len(leaves)) % FOLDS, np.random.default_rng(self._plays)
         regression = Regression(paths.table(leaves), *data, folds, rng)
-        if regression.held_out:
-            self._regression = regression
-            self._keys, self._known = paths.keys[leaves], np.array(regression.held_out)
+        if best := regression.held_out:
+            self._predict = lambda paths, nodes: regression.predict(paths.table(nodes))
+        if paths.numbered:
+            plays, means = plain.plays[leaves], data[0]
+            smooth = Neighbours(paths, leaves, means, plays)
+            rival = best.mean if best else means.mean(axis=0)
+            misses = [
+                np.square(x - means).sum(axis=0) for x in (smooth.held_out.mean, rival)
+            ]
+            if (misses[0] / (misses[1] + 1e-300)).mean() < 1:
+                best, self._predict = smooth.held_out, smooth.predict
+                self._least = _LEAST_SMOOTH_MISFIT
+        if best:
+            self._keys, self._known = paths.keys[leaves], np.array(best)
 
     def _predicted(self, paths: Paths, leaves: np.ndarray) -> Prediction:
         """Returns predictions that do not rest on the leaves' own plays."""
-        if self._regression is None:
+        if self._predict is None:
             return Prediction(*np.zeros((2, len(leaves), 1)))
         keys = paths.keys[leaves]
         place = np.searchsorted(self._keys[:-1], keys)
         if len(new := leaves[self._keys[place] != keys]):
             blocks = np.split(new, range(_BLOCK, len(new), _BLOCK))
-            found = [np.array(self._regression.predict(paths.table(b))) for b in blocks]
+            found = [np.array(self._predict(paths, b)) for b in blocks]
             self._keys = np.append(self._keys, paths.keys[new])
             order = np.argsort(self._keys, kind="stable")
             self._keys = self._keys[order]
@@ -130,7 +146,11 @@ def _originals(paths: Paths, nodes: np.ndarray) -> np.ndarray:
 
 
 def _calibrated(
-    guess: Prediction, is_measured: np.ndarray, means: np.ndarray, errors: np.ndarray
+    guess: Prediction,
+    is_measured: np.ndarray,
+    means: np.ndarray,
+    errors: np.ndarray,
+    least: float,
 ) -> Prediction:
     """Returns one player's prior at n leaves.
 
@@ -139,13 +159,16 @@ def _calibrated(
         is_measured: (n,) which of them have plays; m do.
         means: (m,) their mean payoffs.
         errors: (m,) the variances of those.
+        least: The least variance, as a share of the errors'.
     """
     centred = guess.mean - guess.mean[is_measured].mean()
     slope = _slope(centred[is_measured], means)
     mean = means.mean() + slope * centred
     excess = np.square(means - mean[is_measured]) - errors
     # Without a floor, a fit that is perfect within the noise would never be left.
-    typical = max(excess.mean(), 0) + errors.mean() * max(0.05, 2 / len(means) ** 0.5)
+    typical = max(excess.mean(), 0) + errors.mean() * least * max(
+        1, 40 / len(means) ** 0.5
+    )
     # Where the trees disagree more, they may be further off.
     spread = guess.variance / (guess.variance[is_measured].mean() or 1) - 1
     rise = _slope(spread[is_measured], excess / typical) if typical and slope else 0

@@ -16,6 +16,7 @@ from ....core.game import ExtensiveGame
 from ....core.rules import CHANCE, IMPLICIT, Structure
 from ....core.scales import projected
 from ....core.tree import Tree, breadth_first, subtree
+from ...smooth.inputs import has_fine_list
 from ..learned.features import Paths
 from ..posterior.chance import ChancePosterior
 from ..posterior.estimate import Estimate
@@ -90,7 +91,8 @@ class Shape:
         tree, labels = self.tree, self._edges
         if not self.is_coarse:
             values, steps = self.structure.edge_values(self._before, labels)
-            return Paths(tree, self._movers, labels, values, steps)
+            numbered = self.structure if has_fine_list(self.structure) else None
+            return Paths(tree, self._movers, labels, values, steps, None, numbered)
         # Plans are numbered as they are asked about, which resuming does not repeat.
         labels = np.where(self._movers >= 0, tree.rank, labels)
         place = np.zeros(self.size[0], np.intp)
