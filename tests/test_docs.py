@@ -24,6 +24,7 @@ EXAMPLES = {
         ["--total_samples=150", "--reference=20", "--repetitions=1"],
         "tree: a trader's regret",
     ),
+    "duopoly": (["--total_samples=100"], "assumes smoothness"),
     "estimate_payoffs": ([], "TreeModel: mean payoff error"),
     "market_gain": (["--reference=100", "--repetitions=2"], "tree: mean payoff error"),
     "play_game": ([], "returns:"),
