@@ -26,13 +26,13 @@ from .solution import RangeSolution
 _RANDOM_SHARE, _UNIFORM_SHARE, _EARLY_PLAYS = 0.1, 0.1, 150
 # How often a single player explores, and the share of a role that does. More learn
 # faster where payoffs are simple, and take the plays further from the solution.
-_SINGLE_EXPLORERS, _EXPLORERS = 0.6, 0.22
+_SINGLE_EXPLORERS, _EXPLORERS = 0.6, 0.4
 # All numbers are moved by up to this share of their range, so that the model sees how
 # payoffs change near the solution. A role's move less apart, and also together.
-_JITTER, _ROLE_JITTER, _SHIFT = 0.03, 0.012, 0.08
+_JITTER, _ROLE_JITTER, _SHIFT = 0.03, 0.012, 0.12
 # In a role of so many, explorers seldom go beyond this share of the range. Further
 # shows a slope sooner, and a lopsided peak then seems to be in the wrong place.
-_CROWD, _REACH = 3, 0.1
+_CROWD, _REACH = 3, 0.09
 _DESIGN, _TARGETS, _MOST_PROFILES = 8, 40, 400
 _RESOLUTION = 2**40
 
@@ -159,8 +159,7 @@ def _near(
 ) -> Profile:
     cuts, profile = cuts_of(structure), []
     for size in structure.sizes:
-        shift = _SHIFT * rng.random() ** 2 * (size > 1)
-        shifts = {step: shift * rng.choice([-1, 1]) for step in cuts}
+        shifts = {step: _SHIFT * rng.uniform(-1, 1) * (size > 1) for step in cuts}
         jitter, explores = _JITTER, rng.random(size) < _SINGLE_EXPLORERS
         if size >= _CROWD:
             count = max(int(_EXPLORERS * size + rng.random()), 1)

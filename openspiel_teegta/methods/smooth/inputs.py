@@ -21,7 +21,7 @@ GAP, NAMES, SKIPS = -2, -1, 0
 """Kinds of input. Those from 1 up are the degrees of polynomials of a number."""
 # What the fine kernel adds to the rate of one's own and of public numbers, to that of a
 # gap, and to others'. More allows for narrower peaks, and widens the intervals.
-_FLOOR, _GAP_FLOOR, _OTHER_FLOOR = 4.0, 8.0, 0.5
+_FLOOR, _GAP_FLOOR, _OTHER_FLOOR = 4.0, 6.0, 0.5
 # From so many listed numbers on, a move's neighbours are close enough to be of use.
 # Fewer are soon all played, which gives the bound sooner than borrowing would.
 _FINE_LIST, _MOST_STEPS = 15, 12
@@ -59,13 +59,6 @@ class Input(NamedTuple):
     step: int
     kind: int
     others: int = 0
-
-    @property
-    def floor(self) -> float:
-        """As in a `Sample`. Payoffs often bend where a member passes the others."""
-        if self.kind == GAP:
-            return _GAP_FLOOR
-        return _FLOOR if self.kind == 1 and not self.others else _OTHER_FLOOR
 
     def share(self, is_own: bool) -> float:
         """Returns the factor of the member's own value in it, or of another's."""
@@ -130,7 +123,7 @@ class Inputs:
                 found[number] = own
             return found
 
-        floors = np.array([each.floor for each in self.every])
+        floors = np.array(list(map(self._floor, self.every)))
         counts = np.ones(len(rows)) if counts is None else counts
         return Sample(targets, phases, floors, counts)
 
@@ -153,6 +146,13 @@ class Inputs:
                 angles = sum(rate * self._phases(number, ids) for number, rate in own)
                 found[:, :-1] *= np.exp(1j * angles)[places]
         return found
+
+    def _floor(self, each: Input) -> float:
+        """In a role, payoffs bend most where a member passes the others."""
+        if each.kind == GAP:
+            return _GAP_FLOOR
+        has_gap = any(x[:2] == (each.step, GAP) for x in self.every)
+        return _FLOOR if each[1:] == (1, 0) and not has_gap else _OTHER_FLOOR
 
     def _levels(self, step: int, ids: np.ndarray) -> np.ndarray:
         """Returns a step's values from 0 to 1, and 0.5 where it was skipped."""
