@@ -148,11 +148,59 @@ def test_a_fit_takes_a_logs_numbers_as_they_are(tmp_path):
     assert same.policy("x", {}) == found.policy("x", {})
 
 
-def test_a_log_that_covers_part_of_the_range_claims_little_of_the_rest():
-    narrow = games.TwoNumbers("", DUOPOLY.payoffs, (0, 2), 3)
+@pytest.mark.parametrize(
+    ("x", "missing"), [(lambda x: x / 5, 10), (lambda x: 10.0 * (x > 5), 5)]
+)
+def test_a_log_that_leaves_out_much_of_a_range_gives_no_bound(x, missing):
+    log = duopoly_log(100)
+    found = teegta.fit(log.assign(x=x(log["x"])), DUOPOLY.structure)
+    assert f"No play has tried a number near {missing} at 'x'" in found.verdict
+    assert found.metrics[-1]["regret_high"] is None
+
+
+def test_a_listed_action_has_to_be_tried_at_each_state():
+    event = {"name": "e", "outcomes": ["p", "q", "never"]}
+    listed = {"name": "m", "player": "a", "actions": ["u", "v"], "sees": ["e"]}
+    log = duopoly_log(120).assign(e=["p", "p", "q"] * 40, m=["u", "v", "u"] * 40)
+    found = teegta.fit(log, steps(event, listed, *DUOPOLY.structure["steps"]))
+    assert "Fewer than 3 plays have tried 'v'" in found.verdict
+    with pytest.warns(UserWarning):
+        assert found.policy("x", {"e": "never", "m": "u"}) == {5: 1}
+
+
+def test_legal_actions_that_depend_on_a_number_withhold_the_bound():
+    def simulate(strategies, rng):
+        x = strategies["a"]("x", {})
+        m = strategies["a"]("m", {}, legal=["u", "v"] if x < 0.5 else ["u"])
+        return {}, [x + (m == "v")]
+
+    listed = {"name": "m", "player": "a", "actions": ["u", "v"]}
+    structure = steps(move("x", "a"), listed, players="a")
     with warnings.catch_warnings(action="ignore"):
-        found = teegta.fit(duopoly_log(500, game=narrow), DUOPOLY.structure)
-    assert DUOPOLY.regret(found.policy) < (found.metrics[-1]["regret_high"] or np.inf)
+        result = teegta.run_psro(
+            simulate, structure=structure, total_samples=60, iterations=1
+        )
+        assert result.policy("m", {"x": 1.0}, legal=["u"]) == {"u": 1}
+    assert "legal actions at 'm' depend on a number" in result.verdict
+
+
+@pytest.mark.parametrize("listed", [0, 21])
+def test_a_role_beside_a_single_player(listed):
+    def simulate(strategies, rng):
+        y = strategies["b"]("y", {})
+        x = np.array([each("x", {}) for each in strategies["a"]])
+        paid = {"a": -((x - y) ** 2), "b": -((y - 0.15 - x.mean() / 2) ** 2)}
+        return {}, {p: own + 0.01 * rng.normal() for p, own in paid.items()}
+
+    both = [move("y", "b"), move("x", "a")]
+    for step in both * bool(listed):
+        step["actions"] = np.linspace(*step.pop("range"), listed).round(2).tolist()
+    structure = steps(*both, counts={"a": 3})
+    with warnings.catch_warnings(action="ignore"):
+        policy = teegta.run_psro(
+            simulate, structure=structure, total_samples=300, iterations=2
+        ).policy
+    assert [mean(policy, "x"), mean(policy, "y")] == pytest.approx([0.3] * 2, abs=0.07)
 
 
 def test_a_jump_withholds_the_bound_and_is_named():

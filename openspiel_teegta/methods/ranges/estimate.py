@@ -54,12 +54,18 @@ class Estimate(Regressions):
     @functools.cached_property
     def legal(self) -> dict[Key, list[int]]:
         """By case, the listed actions that the simulator has offered."""
-        found, cuts = dict[Key, set[int]](), cuts_of(self.structure)
+        return {case: sorted(set().union(*own)) for case, own in self.offered.items()}
+
+    @functools.cached_property
+    def offered(self) -> dict[Key, set[frozenset[int]]]:
+        """The same as the sets that it has offered, which numbers may have decided."""
+        found = collections.defaultdict(set)
+        cuts = cuts_of(self.structure)
         for state in cast(list[StepState], self.structure.played_states):
             if state.step not in cuts:
                 case = case_of((state.step, state.seen), cuts)
-                found.setdefault(case, set()).update(state.actions)
-        return {case: sorted(actions) for case, actions in found.items()}
+                found[case].add(frozenset(state.actions))
+        return found
 
     def subjects(self) -> Iterator[Subject]:
         """Yields the events' regressions too."""

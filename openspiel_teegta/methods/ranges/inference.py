@@ -7,17 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.intervals import CONFIDENCE, Interval, around
-from ..smooth.jumps import jump_in
 from .estimate import Estimate
 from .game import Draws
-from .profile import Key, NumberProfile, case_of, state_of
+from .obstacles import obstacle
+from .profile import Key, NumberProfile, case_of
 from .responses import Deviations
 
 # More draws give steadier bounds, and take longer.
 _DRAWS = 300
-# A bound takes so many plays, and as many again for each number in a play, and so many
-# of each listed action. Fewer give one sooner, while smoothness is still a guess.
-_LEAST_PLAYS, _FEW_PLAYS = 15, 3
+# A state that arises so often has to be well explored. Less withholds more bounds.
+_LIKELY = 0.01
 
 
 class Curve(NamedTuple):
@@ -104,21 +103,5 @@ class Inference:
     @functools.cached_property
     def obstacle(self) -> str:
         """Why the regret has no upper bound, or else ""."""
-        estimate, structure = self._estimate, self._estimate.structure
-        if len(estimate.rows) < (least := _LEAST_PLAYS * (len(structure.lines) + 1)):
-            return f"It takes {least} plays to tell how smooth the payoffs are."
-        if all(np.ptp(each.smooth.sample.targets) == 0 for each in estimate.payoffs):
-            return "All payoffs so far were alike, which says nothing of others."
-        for curve in self.curves.values():
-            step = curve.key[0]
-            if curve.probability >= 0.01 and step not in structure.lines:
-                made = estimate.rows[:, structure.columns[step], None] == curve.ids
-                if (counts := made.any(axis=1).sum(axis=0)).min() < _FEW_PLAYS:
-                    state = state_of(structure, curve.key)
-                    name = structure.action_key(state, curve.ids[counts.argmin()])
-                    move = f"{name!r} at {state.key!r}"
-                    return f"Fewer than {_FEW_PLAYS} plays have tried {move}."
-        return (jump := jump_in(estimate)) and (
-            f"{jump}, and a bound over a range needs it to be smooth. The solution is "
-            "that of a smoothed game. For a bound, list the actions instead."
-        )
+        likely = [c for c in self.curves.values() if c.probability >= _LIKELY]
+        return obstacle(self._estimate, {each.key: each.ids for each in likely})

@@ -58,11 +58,9 @@ class NumberProfile:
         """Returns what it does at the likest state of its table, or else the middle."""
         assert isinstance(state, StepState)
         shares = self.at((state.step, state.seen))
-        legal = Lottery((a, p) for a, p in shares.items() if a in state.actions)
-        middle = {state.actions[len(state.actions) // 2]: 1.0}
-        return Lottery(
-            (a, p / sum(legal.values())) for a, p in (legal or middle).items()
-        )
+        legal = {a: p for a, p in shares.items() if p and a in state.actions}
+        legal = legal or {state.actions[len(state.actions) // 2]: 1.0}
+        return Lottery((a, p / sum(legal.values())) for a, p in legal.items())
 
     def at(self, key: Key) -> Mapping[int, float]:
         """Returns a state's entry, or that whose own earlier numbers are nearest."""

@@ -16,6 +16,7 @@ from ...core.requests import Request
 from ...core.rules import InformationState, Profile
 from ...core.strategies import RandomStrategy, drawn
 from ...sources.steps.structure import StepState, StepStructure
+from ..roles.sampling import REACH, SHIFT
 from .inference import Curve
 from .profile import Cuts, Key, case_of, cuts_of
 from .solution import RangeSolution
@@ -29,10 +30,9 @@ _RANDOM_SHARE, _UNIFORM_SHARE, _EARLY_PLAYS = 0.1, 0.1, 150
 _SINGLE_EXPLORERS, _EXPLORERS = 0.6, 0.4
 # All numbers are moved by up to this share of their range, so that the model sees how
 # payoffs change near the solution. A role's move less apart, and also together.
-_JITTER, _ROLE_JITTER, _SHIFT = 0.03, 0.012, 0.12
-# In a role of so many, explorers seldom go beyond this share of the range. Further
-# shows a slope sooner, and a lopsided peak then seems to be in the wrong place.
-_CROWD, _REACH = 3, 0.09
+_JITTER, _ROLE_JITTER = 0.03, 0.012
+# From so many members on, a role's explorers stay near, as they disturb the others.
+_CROWD = 3
 _DESIGN, _TARGETS, _MOST_PROFILES = 8, 40, 400
 _RESOLUTION = 2**40
 
@@ -124,7 +124,7 @@ def _nearness(structure: StepStructure, curve: Curve) -> np.ndarray | float:
     if not line or structure.sizes[player] < _CROWD:
         return 1.0
     gaps = np.abs(curve.ids[:, None] - curve.ids[curve.shares > 0]).min(axis=1)
-    return 1 / (1 + (gaps / line.last / _REACH) ** 4)
+    return 1 / (1 + (gaps / line.last / REACH) ** 4)
 
 
 def _design(curve: Curve, noise: float, nearness: np.ndarray | float) -> np.ndarray:
@@ -159,7 +159,7 @@ def _near(
 ) -> Profile:
     cuts, profile = cuts_of(structure), []
     for size in structure.sizes:
-        shifts = {step: _SHIFT * rng.uniform(-1, 1) * (size > 1) for step in cuts}
+        shifts = {step: SHIFT * rng.uniform(-1, 1) * (size > 1) for step in cuts}
         jitter, explores = _JITTER, rng.random(size) < _SINGLE_EXPLORERS
         if size >= _CROWD:
             count = max(int(_EXPLORERS * size + rng.random()), 1)

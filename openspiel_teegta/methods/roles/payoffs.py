@@ -71,6 +71,7 @@ class Payoffs:
         scales: Each player's.
         units: (L,) the standard deviation of each leaf's payoffs.
         variances: (L,) their variance by the leaf's own plays alone.
+        follows_trend: Whether there is one, and next to no leaf departs from it.
         doubts: (L,) how far a trend may be off there, as a share of the variance.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
@@ -90,7 +91,7 @@ class Payoffs:
     ) -> None:
         self._tree, self._features, self._whole = tree, features, profiles
         self._profiles = trend.residuals(profiles) if trend else profiles
-        self._has_trend = bool(trend)
+        self._has_trend = self.follows_trend = bool(trend)
         self.coefficients = np.zeros((len(tree), features.size), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
         self.weights = profiles.total.astype(float)
@@ -163,6 +164,7 @@ class Payoffs:
             gaps = np.square(self._centres[leaves] / self.units[leaves])
             is_alike = gaps * visits < special.chdtri(1, _FALSE_ALARMS / len(leaves))
             self._centres[leaves[is_alike]] = 0
+            self.follows_trend &= bool(is_alike.mean() > 0.95)
             self.doubts[leaves] = np.maximum(gaps * is_alike, 1 / visits)
 
     def _noise_and_effect(self, own: np.ndarray) -> tuple[float, float]:
@@ -227,6 +229,8 @@ class Payoffs:
             and sum(_evidence(x, scales) for x in sums) < _LEAST_EVIDENCE
         ):
             scales.prior[:] = _NOTHING
+        else:
+            self.follows_trend = False
 
     def _regress(self, leaves: np.ndarray, scales: PayoffScales) -> None:
         for leaf in leaves.tolist():

@@ -16,6 +16,8 @@ import numpy as np
 from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
 from ...core.strategies import LegalTable, Lottery, RandomStrategy
+from ..smooth.inputs import numeric_moves
+from .game import RoleGame
 from .model import RoleModel
 from .pairs import PairGame
 from .solution import RoleSolution
@@ -31,6 +33,12 @@ _RANDOM_SHARE = 0.08
 _MOST_EXPLORERS, _UNIFORM_SHARE = 0.4, 0.15
 # A move that is this likely to be best may be the last solution's. Less costs plays.
 _PLAUSIBLE = 0.02
+# With smooth payoffs, a role's numbers move together by up to this share of their
+# range, and explorers go about so much further. Further shows a slope sooner, and a
+# lopsided peak then seems to be in the wrong place.
+SHIFT, REACH = 0.12, 0.09
+# The share of plays that do so with a fine list. The rest serve its bound.
+_MOVED_SHARE = 0.75
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,7 +98,9 @@ def role_requests(
             yield Request(profile, 1, indices=nowhere)
     for share in np.diff(np.linspace(0, plays, count + 1).round()).astype(int).tolist():
         if solution and is_adaptive and rng.random() > _RANDOM_SHARE:
-            profile = _near(solution, rng)
+            is_smooth = solution.game.trend and solution.game.payoffs.follows_trend
+            is_moved = is_smooth and rng.random() < _MOVED_SHARE
+            profile = (_along if is_moved else _near)(solution, rng)
         elif model.structure.sizes == [2] and model.structure.constant_sum is not None:
             profile = tuple(map(RandomRival, [int(rng.integers(2**62))] * 2, (0, 1)))
         else:
@@ -140,6 +150,36 @@ def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     least = 1.5 if solution.inference.undersampled.any() else 0.15
     rates = np.maximum(rate, np.minimum(least / game.sizes, 0.5)).repeat(game.sizes)
     return tuple(strategies[each] for each in (rng.random(members) < rates).tolist())
+
+
+def _along(solution: RoleSolution, rng: np.random.Generator) -> Profile:
+    """Moves the solution's numbers along their lists, and some members' further."""
+    game, shift = solution.game, SHIFT * rng.uniform(-1, 1)
+    step = REACH * rng.uniform(0.5, 1.5)
+    usual, low, high = (
+        _moved(game, solution.answer.behaviour, shift + each)
+        for each in (0, -step, step)
+    )
+    strategies = [_strategy(solution, each, rng) for each in (usual, (low + high) / 2)]
+    explores = rng.random(game.sizes.sum()) < _MOST_EXPLORERS
+    return tuple(strategies[each] for each in explores.tolist())
+
+
+def _moved(game: RoleGame, behaviour: np.ndarray, shift: float) -> np.ndarray:
+    """Returns a behaviour with a share of their lists' extent added to its numbers."""
+    structure, moved = game.tree.structure, behaviour.copy()
+    numbers = {s: structure.vocabularies[s].numbers() for s in numeric_moves(structure)}
+    for index, state in enumerate(game.sequences.states):
+        if state.step in numbers:
+            own, span = (
+                np.take(numbers[state.step], state.actions),
+                game.sequences.span(index),
+            )
+            played = np.flatnonzero(behaviour[span])
+            aims = own[played] + shift * np.ptp(own)
+            nearest = np.abs(aims[:, None] - own).argmin(axis=1)
+            moved[span] = np.bincount(nearest, behaviour[span][played], len(own))
+    return moved
 
 
 def _rivals(

@@ -48,6 +48,14 @@ def has_fine_list(structure: Structure) -> TypeGuard[StepStructure]:
     )
 
 
+def is_ordered(structure: StepStructure, step: int) -> bool:
+    """Returns whether a step has numbers or bins, and so near and far values."""
+    described = structure.spec.steps[step]
+    return (
+        bool(described.range or described.bins) or _listed_numbers(structure, step) > 2
+    )
+
+
 def _listed_numbers(structure: StepStructure, step: int) -> int:
     known = structure.vocabularies[step]
     return len(known.names) * (known.is_listed and all(map(is_number, known.names)))
@@ -90,16 +98,17 @@ class Inputs:
 
     def _of(self, step: int, is_skipped: bool) -> Iterator[Input]:
         structure, owner = self._structure, self._structure.owners[step]
-        is_line, bins = step in structure.lines, structure.spec.steps[step].bins
-        is_ordered = is_line or bins or _listed_numbers(structure, step) > 2
-        kinds = [1] * bool(is_ordered) + [NAMES] * (not is_line) + [SKIPS] * is_skipped
+        # Without ranges, it is left to the leaves to tell a fine list's values apart.
+        is_smooth = step in (structure.lines or numeric_moves(structure))
+        has_order = is_ordered(structure, step)
+        kinds = [1] * has_order + [NAMES] * (not is_smooth) + [SKIPS] * is_skipped
         if owner in (PUBLIC, self._player):
             yield from (Input(step, kind) for kind in kinds)
         if owner != PUBLIC and (
             others := structure.sizes[owner] - (owner == self._player)
         ):
-            more = [2, 3] * bool(is_ordered and others > 1)
-            more += [GAP] * bool(is_ordered and owner == self._player)
+            more = [2, 3] * (has_order and others > 1)
+            more += [GAP] * (has_order and owner == self._player)
             yield from (Input(step, kind, others) for kind in kinds + more)
 
     def sample(
@@ -114,12 +123,11 @@ class Inputs:
             )
             for number, each in enumerate(self.every):
                 own = self._phases(number, rows[plays, columns[each.step]])
-                is_among = self._structure.owners[each.step] == self._player
                 if each.others:
-                    mean = (
-                        own.sum(axis=1, keepdims=True) - is_among * own
-                    ) / each.others
-                    own = mean - own if each.kind == GAP else mean
+                    total = own.sum(axis=1, keepdims=True)
+                    if self._structure.owners[each.step] == self._player:
+                        total = total - own
+                    own = total / each.others - (own if each.kind == GAP else 0)
                 found[number] = own
             return found
 

@@ -31,6 +31,8 @@ _PILOT_ROWS, _PILOT_MEMBERS, _PILOT_STEPS, _BLOCK = 4000, 8, 25, 4000
 # Intervals allow for a fine variance of so many plays' noise, which they could not
 # show, and for this share of the usual noise where residuals are small by chance.
 _UNSHOWN, _USUAL = 8.0, 0.25
+# A role's intervals are wider by this, as means tell only part of what the others did.
+_ROLE_WIDTH = 1.3
 # Rows are weighted by their noise if that raises the log marginal likelihood of the
 # residuals' sizes by so much, at one of some prior variances. The scale has a floor, as
 # a share of the usual one. A lower one gains more, and trusts a few quiet rows further.
@@ -258,6 +260,7 @@ class Smooth:
         priors = np.append(np.where(np.tile(_IS_FINE, 2), max(least, 1) ** 0.5, 1), 1)
         hidden = noise * priors[:, None] * rng.standard_normal(usual.shape)
         errors = self._inverse @ (wider * (sums.reshape(size, -1) + usual) + hidden)
+        errors *= _ROLE_WIDTH if members > 1 else 1
         weights = self._weights[..., None] + errors.reshape(size, count, draws)
         return self._complex(weights.T)
 
