@@ -57,7 +57,9 @@ class Inference:
         is_guess = self._is_unknowable or self._beyond >= _UNPLAYED
         plain = around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
         bias = self._selection_bias(draws[:, : sequences.size])
-        estimate = plain.estimate - bias * (not self._model.uses_means)
+        # On a trend the solution has not picked among the noise of single leaves.
+        is_corrected = not (self._model.uses_means or self._game.trend)
+        estimate = plain.estimate - bias * is_corrected
         return Interval(estimate, plain.low - BIAS_AT_TIES * bias, plain.high)
 
     def _selection_bias(self, draws: np.ndarray) -> np.ndarray:

@@ -46,7 +46,9 @@ def _problem(old: Spec, new: Spec, shown: Callable[[str], Iterable[Any]]) -> str
         for value in shown(now.name):
             try:
                 vocabulary.id_of(value)
-            except InputError:
+            except InputError as error:
+                if now.range:
+                    return f"at step {now.name!r}, {error}; keep the range that wide"
                 return f"some have {value!r} at step {now.name!r}, which lacks it now"
     if (old.players, old.sizes) != (new.players, new.sizes):
         return f"the players were {dict(zip(old.players, old.sizes, strict=True))}"

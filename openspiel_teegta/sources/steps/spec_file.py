@@ -234,9 +234,12 @@ def _range(table: SpecTable, name: str, bins: Sequence[float]) -> tuple[float, .
     if not all(abs(end) <= MAX_PAYOFF for end in ends):
         table.fail("range", f"of {name!r} must have finite ends, not {ends!r:.60}")
     low, high = map(float, ends)
-    if high - low <= max(1e-6 * max(abs(low), abs(high)), 1 / MAX_PAYOFF):
-        problem = "reversed" if high < low else "empty" if high == low else "too narrow"
+    if high <= low:
+        problem = "reversed" if high < low else "empty"
         table.fail("range", f"of {name!r} is {problem}; give [low, high]")
+    if high - low <= max(1e-6 * max(abs(low), abs(high)), 1 / MAX_PAYOFF):
+        cause = "is under a millionth of its ends' size; shift or scale the number"
+        table.fail("range", f"of {name!r} has a width that {cause}")
     if bins and not low < bins[0] <= bins[-1] < high:
         table.fail("bins", f"of {name!r} must lie within its range")
     return low, high
