@@ -148,6 +148,14 @@ def test_a_row_for_each_move_gets_a_step_for_each_turn():
     assert [result.metrics[0][f"payoff_{p}"] for p in (0, 1)] == [4, 6]
 
 
+def test_a_payoff_with_one_stray_word_stays_a_payoff(capsys):
+    rows = "hi,lo,1,2\nlo,hi,3,1\n" * 10 + "hi,hi,2,about 4\n"
+    Path("log.csv").write_text("a_move,b_move,a_payoff,b_payoff\n" + rows)
+    main(["init", "log.csv"])
+    assert main(["fit", "log.csv", "--structure=log.toml"]) == 2
+    assert "line 22, column 'b_payoff'" in capsys.readouterr().err
+
+
 def test_where_no_name_says_which_is_the_payoff_it_asks(capsys):
     Path("log.csv").write_text("route,fuel,wear,toll\n" + "a,1,2,3\nb,2,1,4\n" * 3)
     assert main(["init", "log.csv"]) == 0

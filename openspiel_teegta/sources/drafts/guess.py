@@ -96,7 +96,10 @@ def _guess(sample: LogSample) -> Guess:
 def _payoff_columns(sample: LogSample) -> tuple[list[str], list[str]]:
     """Returns the payoffs' columns, or where it cannot tell, those that may be."""
     numeric = [
-        n for n, c in sample.items() if kinds.numbers_of(c) and not kinds.is_label(n, c)
+        name
+        for name, cells in sample.items()
+        if (kinds.numbers_of(cells) or _is_spoilt(name, cells))
+        and not kinds.is_label(name, cells)
     ]
     for words in (kinds.PAYOFF, kinds.RESULT):
         named = list(filter(words, numeric))
@@ -121,6 +124,11 @@ def _payoff_columns(sample: LogSample) -> tuple[list[str], list[str]]:
     if len(left) == 1 or (len(left) == 2 <= len(texts)):
         return left, []
     return [], left or [n for n in numeric if kinds.EVENT(n) or kinds.MOVE(n)][-2:]
+
+
+def _is_spoilt(column: str, cells: Sequence[str]) -> bool:
+    """A payoff with a stray word stays one, so that `fit` names the cell."""
+    return bool(kinds.PAYOFF(column) and np.isfinite(kinds.floats(cells)).mean() > 0.9)
 
 
 def _winner_columns(sample: LogSample, moves: Sequence[str]) -> list[str]:
@@ -244,10 +252,8 @@ def _steps(
                 if player not in (None, step.player) and step.row in (None, player)
                 if step.player is None or (not owner and _follows(before, cells))
             )
-            step, row = (
-                step_for(name, column, player, cells)[0],
-                None if player else owner,
-            )
+            step = step_for(name, column, player, cells)[0]
+            row = None if player else owner
             steps[dataclasses.replace(step, sees=tuple(sees), row=row)] = cells
     return steps
 
