@@ -38,10 +38,8 @@ class League:
 
     def __init__(self, agents: int, seed: int, cyclic: float = 0, seat: float = 0.5):
         self._rng = rng = np.random.default_rng([seed, agents])
-        self._ratings, quirks = (
-            rng.normal(0, 0.7, agents),
-            rng.normal(size=(agents,) * 2),
-        )
+        self._ratings = rng.normal(0, 0.7, agents)
+        quirks = rng.normal(size=(agents,) * 2)
         logits = np.subtract.outer(self._ratings, self._ratings)
         self._first = special.expit(logits + cyclic * (quirks - quirks.T) + seat)
         self.scores = 0.5 + (1 - _TIES) * (self._first - self._first.T) / 2

@@ -186,10 +186,8 @@ class Auction:
 
     def regret(self, policy: Policy) -> float:
         """Returns what all five gain by their best factors."""
-        (factors, shares), values = (
-            atoms(policy, "factor"),
-            (np.arange(400) + 0.5) / 400,
-        )
+        (factors, shares) = atoms(policy, "factor")
+        values = (np.arange(400) + 0.5) / 400
         own = np.append(factors, _GRID[::4] / 10)[:, None]
         beaten = (
             np.minimum((own * values)[..., None] / np.maximum(factors, 1e-9), 1)

@@ -197,6 +197,12 @@ class Settings:
         """Returns those of some settings that are given with another value."""
         return [k for k, x in only.items() if getattr(self, k) not in (None, x)]
 
+    def refuse_other_than(self, only: Mapping[str, Any], game: str) -> None:
+        """Raises `InputError` for the first of them, in a kind of game."""
+        for name in self.other_than(only):
+            cure = f"it has to be {only[name]}" if only[name] else "leave it out"
+            raise InputError(f"{name} is no choice in {game}; {cure}")
+
     def needing_tables(self) -> list[str]:
         """Returns the given settings that learned policies cannot serve."""
         return self.other_than(FOR_NETWORKS | {"target_regret": None})

@@ -123,10 +123,8 @@ def test_a_few_equal_gains_give_no_certainty():
 
 
 def test_the_networks_get_the_tensor_of_an_observer_that_replaces_its_arrays():
-    game, rng = (
-        load_game("python_liars_poker(hand_length=2,num_digits=3)"),
-        np.random.default_rng(0),
-    )
+    game = load_game("python_liars_poker(hand_length=2,num_digits=3)")
+    rng = np.random.default_rng(0)
     tensors, state = Tensors(game), game.new_initial_state()
     while not state.is_terminal():
         if not state.is_chance_node():

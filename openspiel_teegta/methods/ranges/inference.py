@@ -65,10 +65,8 @@ class Inference:
         self._payoffs[own.player] = sequences.backed_up(value, behaviour)[
             :, sequences.size + own.player
         ]
-        best, arising = (
-            sequences.backed_up(value),
-            sequences.backed_up(reach, behaviour),
-        )
+        best = sequences.backed_up(value)
+        arising = sequences.backed_up(reach, behaviour)
         made = np.append(sequences.realization(own.behaviour[0]), own.game.sizes > 0)
         chances = made[sequences.parent] * arising[0, sequences.starts]
         self.leaves += len(own.game.tree.leaves[own.player].path)

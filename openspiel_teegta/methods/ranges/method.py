@@ -72,9 +72,7 @@ class Ranges(Method[RangeSolution]):
         """Leaves a role's fixed strategies to the table that they make."""
         if not source.has_ranges or (source.has_roles and given.strategies is not None):
             return None
-        for name in given.other_than(_ONLY):
-            cure = f"it has to be {_ONLY[name]}" if _ONLY[name] else "leave it out"
-            raise InputError(f"{name} is no choice in a game with a range; {cure}")
+        given.refuse_other_than(_ONLY, "a game with a range")
         return "the structure has a range"
 
     @classmethod
@@ -161,10 +159,8 @@ def _check(structure: StepStructure) -> None:
         )
     modelled, follows = modelled_steps(structure), False
     for step in modelled:
-        is_public, is_move = (
-            structure.owners[step] == PUBLIC,
-            structure.movers[step] != CHANCE,
-        )
+        is_public = structure.owners[step] == PUBLIC
+        is_move = structure.movers[step] != CHANCE
         if steps[step].player_by:
             raise InputError(
                 f"{name}: step {steps[step].name!r} has 'player_by', which does not "

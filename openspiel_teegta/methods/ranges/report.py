@@ -30,10 +30,8 @@ class RangeSections(Sections):
                 "information states. policy.json and curves.csv have all.</p>"
             )
         for player, name in enumerate(record["players"]):
-            payoff, count = (
-                figure_text(ranges["payoffs"][player]),
-                ranges["counts"][player],
-            )
+            payoff = figure_text(ranges["payoffs"][player])
+            count = ranges["counts"][player]
             rows = "".join(_row(state) for state in states if state["player"] == name)
             parts.append(
                 f"<h3>{html.escape(name)}{f' ({count:,} members)' * (count > 1)}: "

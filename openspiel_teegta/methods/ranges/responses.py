@@ -89,10 +89,8 @@ class Deviations:
         offers = functools.cache(functools.partial(offering.tried_by, player))
         self.game, self.player = OfferedGame(estimate, offers, [player]), player
         self.behaviour = self.game.behaviour_of(profile)[None]
-        self.leaves, self.cuts = (
-            self.game.values(self.behaviour),
-            cuts_of(estimate.structure),
-        )
+        self.leaves = self.game.values(self.behaviour)
+        self.cuts = cuts_of(estimate.structure)
 
     def gains(self, value: np.ndarray) -> np.ndarray:
         """Returns (B,) a member's gain by its best response, given values (B, L)."""
@@ -104,10 +102,8 @@ class Deviations:
         sequences, ids = self.game.sequences, self.game.tree.ids
         values = sequences.backed_up(self.leaves.value)[0, : sequences.size]
         values += 1e-12 * np.abs(values) * self.behaviour[0]
-        is_chosen, found = (
-            np.arange(sequences.size + len(self.game.sizes)) >= sequences.size,
-            {},
-        )
+        is_chosen = np.arange(sequences.size + len(self.game.sizes)) >= sequences.size
+        found = {}
         for state in np.flatnonzero(sequences.player == self.player).tolist():
             if not is_chosen[sequences.parent[state]]:
                 continue

@@ -77,16 +77,9 @@ def next_plays(solution: RangeSolution, rng: np.random.Generator) -> Rows:
             if state.player == number % structure.num_players:
                 shares = np.array(list(tables[case].values()))
             action = structure.action_key(state, rng.choice(curve.ids, p=shares))
-            facts = structure.player_names[state.player], state.key, action
-            rows.append(
-                dict(
-                    zip(
-                        NEXT_COLUMNS,
-                        (number + 1, round(1 / count, 3), *facts),
-                        strict=True,
-                    )
-                )
-            )
+            player = structure.player_names[state.player]
+            row = number + 1, round(1 / count, 3), player, state.key, action
+            rows.append(dict(zip(NEXT_COLUMNS, row, strict=True)))
     return rows
 
 

@@ -60,10 +60,8 @@ class Jittered:
     def __call__(self, state: InformationState) -> int:
         """Returns the action at a state."""
         assert isinstance(state, StepState)
-        case, last = (
-            case_of((state.step, state.seen), self.cuts),
-            len(state.actions) - 1,
-        )
+        case = case_of((state.step, state.seen), self.cuts)
+        last = len(state.actions) - 1
         many = InformationState(
             0, repr(case), cast(tuple[int, ...], range(_RESOLUTION))
         )

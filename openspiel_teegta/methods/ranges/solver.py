@@ -63,10 +63,8 @@ class RangeSolver:
 
     def _pure(self, profile: NumberProfile) -> Found:
         """Each number's step halves when it turns, and otherwise grows."""
-        lines, steps = (
-            self._estimate.structure.lines,
-            dict[tuple[Key, int], tuple[float, int]](),
-        )
+        lines = self._estimate.structure.lines
+        steps = dict[tuple[Key, int], tuple[float, int]]()
         settled = _ROUGHLY_SETTLED if self._is_rough else _SETTLED
         profile, turns = _collapsed(profile), 0
         for _ in range(_SWEEPS):
@@ -79,10 +77,8 @@ class RangeSolver:
                     before = {
                         class_of(case[0], a, self._cuts): a for a in table.get(case, ())
                     }
-                    chosen, own = (
-                        class_of(case[0], best.move, self._cuts),
-                        dict[int, float](),
-                    )
+                    chosen = class_of(case[0], best.move, self._cuts)
+                    own = dict[int, float]()
                     for kind, aim in best.by_class.items():
                         if gap := aim - before.get(kind, aim):
                             rate, last = steps.get((case, kind), (1.0, 0))

@@ -150,10 +150,8 @@ class Features:
                 sides = np.where(each.places < 0, 3, np.sign(each.places - place) + 1)
                 sums.append((counts @ np.eye(4)[sides] - [0, 1, 0, 0]) @ each.logs)
         logs = np.hstack(sums).astype(np.complex64)
-        sizes, angles = (
-            np.exp(np.maximum(logs.real, -60)),
-            logs.imag[:, columns.fourier],
-        )
+        sizes = np.exp(np.maximum(logs.real, -60))
+        angles = logs.imag[:, columns.fourier]
         sizes[:, columns.fourier] = np.cos(angles)
         return np.concatenate([sizes, np.sin(angles)], axis=1, dtype=float)
 

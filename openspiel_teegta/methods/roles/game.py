@@ -256,10 +256,8 @@ class RoleGame(MemberGame):
         whole = list(map(np.multiply, rest, means)) if len(rest) > 1 else []
         found = []
         for player, block in enumerate(tree.blocks[path]):
-            others, histories = (
-                whole[:player] + whole[player + 1 :],
-                tree.history[block],
-            )
+            others = whole[:player] + whole[player + 1 :]
+            histories = tree.history[block]
             found.append(
                 _Moments(functools.reduce(np.multiply, others, rest[player]), [])
             )

@@ -6,7 +6,6 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from ...core.errors import InputError
 from ...core.events import Events
 from ...core.requests import Request
 from ...core.rules import Profile, Structure
@@ -68,9 +67,7 @@ class Roles(Method[RoleSolution]):
         """Takes every structure with roles, and refuses what it has no choice of."""
         if not source.has_roles:
             return None
-        for name in given.other_than(_ONLY):
-            cure = f"it has to be {_ONLY[name]}" if _ONLY[name] else "leave it out"
-            raise InputError(f"{name} is no choice in a game with roles; {cure}")
+        given.refuse_other_than(_ONLY, "a game with roles")
         return "the structure has roles"
 
     @classmethod

@@ -59,10 +59,8 @@ def _is_league(pairs: np.ndarray, payoffs: np.ndarray) -> bool:
     as many, whose results are only wins, ties and losses.
     """
     met, pair = distinct_rows(pairs)
-    count, leads = (
-        int((met[:, 0] != met[:, 1]).sum()),
-        payoffs[:, 0] - payoffs[:, 1],
-    )
+    count = int((met[:, 0] != met[:, 1]).sum())
+    leads = payoffs[:, 0] - payoffs[:, 1]
     if np.intersect1d(pair[leads > 0], pair[leads < 0]).size:
         return count >= _LEAST_PAIRS
     return count >= 2 * _LEAST_PAIRS and len(np.unique(payoffs)) <= 3
@@ -202,10 +200,8 @@ class PairGame(RoleGame):
         of one weighted sum share those (Price and Bonett, 2004).
         """
         counts, means, squares, _ = (np.append(x, 0)[pair] for x in self._played.leads)
-        added, seats = (
-            4 * weights,
-            np.append(self.seat.own if self.seat else 0 * self._means, 0),
-        )
+        added = 4 * weights
+        seats = np.append(self.seat.own if self.seat else 0 * self._means, 0)
         moment = (squares + counts * means**2 + added * self._stake**2) / (
             counts + added
         )
@@ -261,10 +257,8 @@ class PairGame(RoleGame):
             self._shrunk[at] -= shares * ratings.residuals(self._means[at])
             matrix = np.subtract.outer(*[ratings.of(self._means[at])] * 2)
             first, second = (own[at] - block.start for own in self._played[:2])
-            matrix[first, second], matrix[second, first] = (
-                self._shrunk[at],
-                -self._shrunk[at],
-            )
+            matrix[first, second] = self._shrunk[at]
+            matrix[second, first] = -self._shrunk[at]
             self._leads.append(matrix)
 
     def _rated(

@@ -171,10 +171,8 @@ def _moved(game: RoleGame, behaviour: np.ndarray, shift: float) -> np.ndarray:
     numbers = {s: structure.vocabularies[s].numbers() for s in numeric_moves(structure)}
     for index, state in enumerate(game.sequences.states):
         if state.step in numbers:
-            own, span = (
-                np.take(numbers[state.step], state.actions),
-                game.sequences.span(index),
-            )
+            own = np.take(numbers[state.step], state.actions)
+            span = game.sequences.span(index)
             played = np.flatnonzero(behaviour[span])
             aims = own[played] + shift * np.ptp(own)
             nearest = np.abs(aims[:, None] - own).argmin(axis=1)

@@ -43,10 +43,8 @@ class Sequences:
         levels, self.player, sizes, parents = facts
         self.states, self._sizes = states, sizes
         self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
-        self.state, self._width = (
-            np.arange(len(sizes)).repeat(sizes),
-            self.size + players,
-        )
+        self.state = np.arange(len(sizes)).repeat(sizes)
+        self._width = self.size + players
         self.parent, last = (
             np.where(x < 0, self.size - 1 - x, x) for x in (parents, last)
         )

@@ -38,10 +38,8 @@ def step_for(
     is_numbered = has_running_numbers(cells)
     values = sorted({unnumbered(c) if is_numbered else c for c in cells} - {""})
     rename = tuple((value, "") for value in values if MISSING.fullmatch(value))
-    bins, source = (
-        () if has_names else bins_of(cells),
-        None if name == column else column,
-    )
+    bins = () if has_names else bins_of(cells)
+    source = None if name == column else column
     step = StepSpec(
         name, player, (), (), bins, rename, source, numbered=is_numbered or None
     )

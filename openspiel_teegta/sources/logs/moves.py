@@ -62,11 +62,9 @@ class _Rows:
     def __init__(self, spec: Spec, table: LogTable, reader: RowReader) -> None:
         self._spec, self._table, self.delimiter = spec, table, ""
         names = {*spec.columns, *map(unsigned, spec.payoffs)}
-        parts, size, found = (
-            collections.defaultdict[Any, list[Any]](list),
-            0,
-            set[str](),
-        )
+        parts = collections.defaultdict[Any, list[Any]](list)
+        size = 0
+        found = set[str]()
         for chunk in table.chunks:
             if (size := size + len(chunk.lines)) > MAX_ROWS:
                 raise InputError(

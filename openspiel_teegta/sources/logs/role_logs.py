@@ -71,10 +71,8 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
     listed, doubts = with_values(spec, shown)
     for doubt in [*(d for *_, own in tables for d in own), *doubts]:
         warnings.warn(doubt, stacklevel=4)
-    structure, readers = (
-        (RoleStructure if spec.counts else StepStructure)(listed, spec),
-        [table[0] for table in tables],
-    )
+    structure = (RoleStructure if spec.counts else StepStructure)(listed, spec)
+    readers = [table[0] for table in tables]
 
     def renumbered() -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         while tables:
