@@ -1,6 +1,7 @@
 """Fine lists of numbers, whose values borrow from their neighbours."""
 
 import dataclasses
+import pickle
 
 import numpy as np
 import pandas
@@ -18,7 +19,8 @@ def test_a_log_of_a_few_profiles_fills_in_a_fine_table():
     x, y = rng.choice(10 * VALUES, (2, 600))
     a, b = np.array([game.paid(*pair, rng) for pair in zip(x, y, strict=True)]).T
     log = pandas.DataFrame({"x": x, "y": y, "a_payoff": a, "b_payoff": b})
-    found = teegta.fit(log, game.structure, estimator="learned").model.estimate()
+    found = teegta.fit(log, game.structure, estimator="learned")
+    found = pickle.loads(pickle.dumps(found)).model.estimate()
     paths, leaves = found.shape.paths, found.game.tree.leaves
     truth = np.transpose(game.payoffs(*10 * VALUES[paths.rows(leaves)].T))
     # With about 20 degrees of freedom, the standard error is 3 sqrt(20 / 600) = 0.55.
@@ -41,7 +43,7 @@ def cournot(x):
 
 
 def test_a_roles_values_share_a_trend():
-    found = fit_of_a_role(cournot)
+    found = pickle.loads(pickle.dumps(fit_of_a_role(cournot)))
     x, shares = atoms(found.policy, "x")
     assert shares @ np.abs(x - 0.5) < 0.04
     assert found.metrics[-1]["payoff_0"] == pytest.approx(0.5, abs=0.1)

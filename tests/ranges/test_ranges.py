@@ -54,7 +54,7 @@ def test_a_duopoly_is_solved_stored_and_drawn(tmp_path):
     assert "assumes smoothness" in result.verdict
     for other in (
         teegta.load(tmp_path).policy,
-        pickle.loads(pickle.dumps(result.policy)),
+        pickle.loads(pickle.dumps(result)).policy,
     ):
         assert other("x", {}) == result.policy("x", {})
     assert result.agent("a", 0)("x", {}) in result.policy("x", {})

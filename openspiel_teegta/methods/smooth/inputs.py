@@ -115,25 +115,25 @@ class Inputs:
         self, rows: np.ndarray, targets: np.ndarray, counts: np.ndarray | None = None
     ) -> Sample:
         """Returns wide rows with their members' targets (n, m, k), and any counts."""
-        columns = self._structure.columns
-
-        def phases(plays: np.ndarray) -> np.ndarray:
-            found = np.zeros(
-                (len(self.every), len(plays), targets.shape[1], FREQUENCIES)
-            )
-            for number, each in enumerate(self.every):
-                own = self._phases(number, rows[plays, columns[each.step]])
-                if each.others:
-                    total = own.sum(axis=1, keepdims=True)
-                    if self._structure.owners[each.step] == self._player:
-                        total = total - own
-                    own = total / each.others - (own if each.kind == GAP else 0)
-                found[number] = own
-            return found
-
+        phases = functools.partial(self._of_plays, rows, targets.shape[1])
         floors = np.array(list(map(self._floor, self.every)))
         counts = np.ones(len(rows)) if counts is None else counts
         return Sample(targets, phases, floors, counts)
+
+    def _of_plays(
+        self, rows: np.ndarray, members: int, plays: np.ndarray
+    ) -> np.ndarray:
+        """Returns (G, n, m, D) the phases of some of the rows."""
+        found = np.zeros((len(self.every), len(plays), members, FREQUENCIES))
+        for number, each in enumerate(self.every):
+            own = self._phases(number, rows[plays, self._structure.columns[each.step]])
+            if each.others:
+                total = own.sum(axis=1, keepdims=True)
+                if self._structure.owners[each.step] == self._player:
+                    total = total - own
+                own = total / each.others - (own if each.kind == GAP else 0)
+            found[number] = own
+        return found
 
     def features(
         self, kernel: Kernel, rows: np.ndarray, role: int | None = None

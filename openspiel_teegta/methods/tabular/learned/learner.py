@@ -5,6 +5,7 @@ show how much of it to believe, and how far off it is: the prior of empirical Ba
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -103,7 +104,7 @@ class LearnedEstimator:
         folds, rng = np.arange(len(leaves)) % FOLDS, np.random.default_rng(self._plays)
         regression = Regression(paths.table(leaves), *data, folds, rng)
         if best := regression.held_out:
-            self._predict = lambda paths, nodes: regression.predict(paths.table(nodes))
+            self._predict = functools.partial(_by_trees, regression)
         if paths.numbered:
             plays, means = plain.plays[leaves], data[0]
             smooth = Neighbours(paths, leaves, means, plays)
@@ -132,6 +133,10 @@ class LearnedEstimator:
             self._known = np.concatenate([self._known, *found], axis=1)[:, order]
             place = np.searchsorted(self._keys, keys)
         return Prediction(*self._known[:, place])
+
+
+def _by_trees(regression: Regression, paths: Paths, leaves: np.ndarray) -> Prediction:
+    return regression.predict(paths.table(leaves))
 
 
 def _targets(estimate: Estimate) -> int:
