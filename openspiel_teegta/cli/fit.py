@@ -5,7 +5,6 @@ from typing import Any
 
 from ..core.declaration import Declaration
 from ..methods.pick import METHODS
-from ..methods.roles.solver import MAX_ENTROPY
 from ..methods.settings import ESTIMATORS
 from ..study.fit import Fit, fit
 from .common import output_folder, print_summary
@@ -51,13 +50,7 @@ def _advice(result: Fit, folder: Path) -> str:
     moves = [move for move in result.next_plays if move["profile"] == 1]
     if not moves:
         return "any plays, as nobody moves"
-    if result.metrics[0]["solved_by"] == MAX_ENTROPY:
-        rows = result.next_plays[: 2 * _SHOWN_MOVES]
-        pairs = [
-            f"{one['action']} against {other['action']}, {one['share']:.0%} of plays"
-            + f" at {one['state']}" * (": " in one["state"])
-            for one, other in zip(rows[::2], rows[1::2], strict=True)
-        ]
+    if pairs := METHODS[result.method].sections.pairs(result)[:_SHOWN_MOVES]:
         return "\n".join([*pairs, f"All pairs: {folder / 'next_plays.csv'}"])
     lines = [f"{moves[0]['share']:.0%} of the plays with these moves:"]
     if result.metrics[0]["restricted_regret_high"] == 0:

@@ -29,6 +29,10 @@ class Sections(abc.ABC):
     ) -> str:
         """Returns the solution and the model as HTML, with any figure of `growth`."""
 
+    def pairs(self, fit: Any) -> list[str]:
+        """Returns the plays to make next as matches, if they are such."""
+        return []
+
     def lines(self, result: Any) -> dict[str, str]:
         """Returns the summary's lines about the model and the solution, by name."""
         row, players = result.metrics[-1], result.model.structure.player_names

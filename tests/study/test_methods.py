@@ -110,6 +110,7 @@ def test_only_the_methods_and_the_experiments_know_a_particular_method():
         for module, targets in imports().items()
         if module[0] not in ("methods", "experiments", "theory", "__init__")
         for target in targets
-        if target[:2] in {("methods", m) for m in ("tabular", "roles", "neural")}
+        if target[:2]
+        in {("methods", m) for m in ("tabular", "roles", "ranges", "neural")}
     }
     assert knowing == set()

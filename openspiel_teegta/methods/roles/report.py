@@ -32,6 +32,15 @@ class RoleSections(Sections):
             [*(_league(league) if league else ()), *_solution(record, last), *parts]
         )
 
+    def pairs(self, fit: Any) -> list[str]:
+        """Those of a league."""
+        rows = fit.next_plays * (fit.metrics[0]["solved_by"] == MAX_ENTROPY)
+        return [
+            f"{one['action']} against {other['action']}, {one['share']:.0%} of plays"
+            + f" at {one['state']}" * (": " in one["state"])
+            for one, other in zip(rows[::2], rows[1::2], strict=True)
+        ]
+
     def lines(self, result: Any) -> dict[str, str]:
         """Adds the equilibrium's moves."""
         first, more = result.equilibria[0], len(result.equilibria) - 1
