@@ -68,7 +68,7 @@ class RoleModel(Model):
             rows, payoffs := projected(payoffs, self.structure.constant_sum)
         )
         is_whole = np.isfinite(payoffs).all(axis=1)
-        if self._keeps and plays == len(rows) and not self.structure.is_table:
+        if self._keeps and plays == len(rows):
             self._kept.add(rows[is_whole], payoffs[is_whole])
         self.plays, self._game = self.plays + plays, None
 

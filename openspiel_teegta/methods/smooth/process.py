@@ -59,6 +59,12 @@ class Sample(NamedTuple):
     floors: np.ndarray
     counts: np.ndarray
 
+    def blocks(self, plays: np.ndarray | None = None) -> list[np.ndarray]:
+        """Returns some plays or all, in parts whose phases take little memory."""
+        plays = np.arange(len(self.targets)) if plays is None else plays
+        step = max(_BLOCK // self.targets.shape[1], 1)
+        return np.split(plays, range(step, len(plays), step))
+
     def roots(self, plays: np.ndarray) -> np.ndarray:
         """Returns (n, 1, 1) the roots of some plays' weights."""
         return np.sqrt(self.counts[plays])[:, None, None]
@@ -89,7 +95,8 @@ class Kernel:
         plays, members, count = sample.targets.shape
         members, inputs = min(members, _PILOT_MEMBERS), len(sample.floors)
         some = np.arange(0, plays, math.ceil(plays * members / _PILOT_ROWS))
-        phases = sample.phases(some)[:, :, :members]
+        blocks = sample.blocks(some)
+        phases = np.hstack([sample.phases(x)[:, :, :members].copy() for x in blocks])
         targets = sample.targets[some, :members]
         targets = (targets - targets.mean(axis=(0, 1))) / spread_of(sample.targets)
         centre = np.log(np.append(np.full(inputs, _RATE), _VARIANCES))
@@ -267,7 +274,7 @@ class Smooth:
     def held_out(self) -> np.ndarray:
         """Returns (n, k) for plays of one member each, what the others predict."""
         misses = [(y - x @ self._weights) / self._left(x) for x, y in self._blocks()]
-        roots = np.vstack([self._roots(some)[1] for some in self._parts()])
+        roots = np.vstack([self._roots(some)[1] for some in self.sample.blocks()])
         return self.sample.targets[:, 0] - self.unit * np.vstack(misses) / roots[:, 0]
 
     def tested(self, columns: Columns) -> np.ndarray:
@@ -295,11 +302,6 @@ class Smooth:
         leverage = ((design @ self._inverse) * design).sum(axis=1, keepdims=True)
         return 1 - leverage.clip(0, 0.9)
 
-    def _parts(self) -> list[np.ndarray]:
-        plays, members, _ = self.sample.targets.shape
-        step = max(_BLOCK // members, 1)
-        return np.split(np.arange(plays), range(step, plays, step))
-
     def _roots(self, plays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns some plays' phases, and the roots of their rows' weights."""
         phases = self.sample.phases(plays)
@@ -307,7 +309,7 @@ class Smooth:
 
     def _blocks(self, columns: Columns | None = None) -> Iterator[list[np.ndarray]]:
         """Yields some plays' whitened design, targets and any further `columns`."""
-        for some in self._parts():
+        for some in self.sample.blocks():
             phases, roots = self._roots(some)
             targets = (self.sample.targets[some] - self._centre) / self.unit
             more = [columns(some)] if columns else []
