@@ -106,7 +106,10 @@ class Unexplored:
 
     def backlog(self) -> float:
         """Returns about how many plays of the game would make up for all those."""
-        tree = self._tree
+        tree, estimate = self._tree, self._estimate
+        is_known = estimate.is_listed or estimate.is_ending[tree.leaves].all()
+        if not is_known and self.blocking():
+            return np.inf  # Any number of moves may lie behind the untried ones.
         reach = np.maximum(self._set_reach[tree.sequence_infoset], self._most / 2)
         needs = np.pad(self.lacking_plays() / reach, (0, tree.num_players))
         # A state's moves need plays of their own, and different states share theirs.
