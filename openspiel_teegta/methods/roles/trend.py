@@ -20,6 +20,9 @@ from .tree import RoleTree
 # It takes so many plays, and is fitted to so many payoffs at most. By then the leaves'
 # own regressions can mend it.
 _LEAST_PLAYS, _MOST_PAYOFFS, _BLOCK = 30, 30_000, 10_000
+# They mend a jump too, up to this share of the payoffs' spread. A lower limit gives up
+# the trend for a mere bend, and leaves each value to its own few plays.
+_LEAST_JUMP = 0.5
 
 
 def smooth_payoffs(structure: RoleStructure, plays: KeptPlays) -> Regressions | None:
@@ -28,7 +31,7 @@ def smooth_payoffs(structure: RoleStructure, plays: KeptPlays) -> Regressions | 
         return None
     stride = math.ceil(plays.pilot * sum(structure.sizes) / _MOST_PAYOFFS)
     fits = Regressions(structure, plays, min(stride, plays.pilot))
-    return None if jump_in(fits) else fits
+    return None if jump_in(fits, _LEAST_JUMP) else fits
 
 
 class Trend:

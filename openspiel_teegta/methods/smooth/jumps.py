@@ -24,15 +24,17 @@ _LEAST_JUMP = 0.05
 _LEVELS = np.linspace(0, 1, 21)[1:-1]
 
 
-def jump_in(fits: Regressions) -> str:
-    """Returns a clause on the plainest jump, or else ""."""
-    found = [test for each in fits.subjects() for test in _tested(fits, each)]
+def jump_in(fits: Regressions, least: float = _LEAST_JUMP) -> str:
+    """Returns a clause on the plainest jump of at least some size, or else ""."""
+    found = [test for each in fits.subjects() for test in _tested(fits, each, least)]
     if found and max(found)[0] > -special.ndtri(_FALSE_ALARMS / 2 / len(found)):
         return max(found)[1]
     return ""
 
 
-def _tested(fits: Regressions, subject: Subject) -> list[tuple[float, str]]:
+def _tested(
+    fits: Regressions, subject: Subject, least: float
+) -> list[tuple[float, str]]:
     rows, structure = fits.member_rows(subject.player), fits.structure
     earlier = fits.earlier(subject.player, subject.end)
     if not (steps := [step for step in numeric_moves(structure) if step in earlier]):
@@ -45,7 +47,7 @@ def _tested(fits: Regressions, subject: Subject) -> list[tuple[float, str]]:
     scores, sizes = np.abs(subject.fitted.smooth.tested(columns))
     places = _places(structure, steps, rows[:1])
     clauses = (f"{subject.words} jumps where {place}" for place, _ in places)
-    return list(zip((scores * (sizes > _LEAST_JUMP)).tolist(), clauses, strict=True))
+    return list(zip((scores * (sizes > least)).tolist(), clauses, strict=True))
 
 
 def _places(
