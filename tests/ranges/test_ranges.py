@@ -273,9 +273,8 @@ def test_a_role_of_firms_finds_the_cournot_quantity():
 @pytest.mark.parametrize("game", [DUOPOLY, games.SKEWED], ids=lambda game: game.title)
 def test_the_bound_holds(game):
     runs = [run(game, 150, seed=seed) for seed in range(20)]
-    helpers.assert_covers(
-        [game.regret(x.policy) <= x.metrics[-1]["regret_high"] for x in runs]
-    )
+    wrong = [game.regret(x.policy) > x.metrics[-1]["regret_high"] for x in runs]
+    assert sum(wrong) <= helpers.most_misses(len(runs))
 
 
 @pytest.mark.parametrize(
