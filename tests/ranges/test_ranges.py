@@ -8,12 +8,12 @@ import warnings
 import numpy as np
 import pandas
 import pytest
+from scipy import stats
 
 import openspiel_teegta as teegta
 from benchmarks import range_games as games
 from benchmarks.range_games import DUOPOLY, atoms
 from openspiel_teegta.cli.main import main
-from tests import helpers
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -274,7 +274,7 @@ def test_a_role_of_firms_finds_the_cournot_quantity():
 def test_the_bound_holds(game):
     runs = [run(game, 150, seed=seed) for seed in range(20)]
     wrong = [game.regret(x.policy) > x.metrics[-1]["regret_high"] for x in runs]
-    assert sum(wrong) <= helpers.most_misses(len(runs))
+    assert sum(wrong) <= stats.binom.ppf(0.99, len(runs), 0.05)
 
 
 @pytest.mark.parametrize(
