@@ -18,7 +18,7 @@ FLAGS = {
     "estimator": Declaration(
         ESTIMATORS,
         "mean takes each leaf or profile by itself. With learned, they borrow from "
-        "similar ones. Default: mean, or learned for a structure with roles.",
+        "similar ones. Default: mean, or learned for a structure with roles or ranges.",
     ),
     "seed": 0,
     **OUTPUT,

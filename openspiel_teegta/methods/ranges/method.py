@@ -17,6 +17,8 @@ from ...sources.logs.logs import Logs
 from ...sources.logs.role_logs import wide_rows
 from ...sources.steps.structure import PUBLIC, StepStructure
 from ..method import Accuracy, Method, Rows, Situation
+from ..roles.method import ONLY
+from ..roles.sampling import doubling
 from ..settings import Settings
 from ..smooth.regressions import modelled_steps
 from . import results
@@ -37,17 +39,7 @@ _FIRST_ROUND = 60
 # solution counts as found. Less warns of solutions that the noise has blurred anyway.
 _CLOSE = 0.05
 # With ranges these settings have no other value.
-_ONLY: dict[str, Any] = {
-    "model": "tree",
-    "solver": "auto",
-    "oracle": "planner",
-    "estimator": "learned",
-    "strategies": None,
-    "samples_per_profile": None,
-    "oracle_episodes": None,
-    "evaluation_samples": 0,
-    "noise_variance": None,
-}
+_ONLY: dict[str, Any] = ONLY | {"estimator": "learned", "strategies": None}
 
 
 class Ranges(Method[RangeSolution]):
@@ -95,9 +87,8 @@ class Ranges(Method[RangeSolution]):
         self, at: Situation[RangeSolution], plays: int, rng: np.random.Generator
     ) -> Iterable[Request]:
         """Returns plays near the solution, or with uniform sampling anywhere."""
-        most = max(self.model.plays, _FIRST_ROUND)
-        if self.settings.borrows and at.pending is None and plays > 1.5 * most:
-            plays = most
+        if self.settings.borrows and at.pending is None:
+            plays = doubling(self.model, plays, _FIRST_ROUND)
         is_aimed = self.settings.borrows and self.model.plays >= _FIRST_ROUND // 3
         return range_requests(
             self.model.structure, at.solution if is_aimed else None, plays, rng

@@ -28,7 +28,7 @@ from .tree import check_listed_size
 
 _ITERATIONS, _SAMPLES_PER_ITERATION = 20, 1000
 # With roles these settings have no other value.
-_ONLY: dict[str, Any] = {
+ONLY: dict[str, Any] = {
     "model": "tree",
     "solver": "auto",
     "oracle": "planner",
@@ -67,7 +67,7 @@ class Roles(Method[RoleSolution]):
         """Takes every structure with roles, and refuses what it has no choice of."""
         if not source.has_roles:
             return None
-        given.refuse_other_than(_ONLY, "a game with roles")
+        given.refuse_other_than(ONLY, "a game with roles")
         return "the structure has roles"
 
     @classmethod
@@ -82,7 +82,7 @@ class Roles(Method[RoleSolution]):
         if given.has_few_plays(source):
             given = given.in_short_rounds(source)
         given = given.with_defaults(estimator="learned", iterations=_ITERATIONS)
-        return dataclasses.replace(given, **_ONLY, strategies=None).checked()
+        return dataclasses.replace(given, **ONLY, strategies=None).checked()
 
     def has_short_rounds(self, source: Source) -> bool:
         """Its requests are drawn at random, and so need not allow for pending ones."""

@@ -64,11 +64,10 @@ class RoleModel(Model):
 
     def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""
-        self.record.add(
-            rows, payoffs := projected(payoffs, self.structure.constant_sum)
-        )
-        is_whole = np.isfinite(payoffs).all(axis=1)
+        payoffs = projected(payoffs, self.structure.constant_sum)
+        self.record.add(rows, payoffs)
         if self._keeps and plays == len(rows):
+            is_whole = np.isfinite(payoffs).all(axis=1)
             self._kept.add(rows[is_whole], payoffs[is_whole])
         self.plays, self._game = self.plays + plays, None
 

@@ -16,6 +16,7 @@ import numpy as np
 from ...core.requests import Request
 from ...core.rules import InformationState, Profile, Strategy
 from ...core.strategies import LegalTable, Lottery, RandomStrategy
+from ..model import Model
 from ..smooth.inputs import numeric_moves
 from .game import RoleGame
 from .model import RoleModel
@@ -75,9 +76,9 @@ class RandomRival:
         return RandomStrategy(self.seed + 1)(dataclasses.replace(state, actions=others))
 
 
-def doubling(model: RoleModel, plays: int) -> int:
+def doubling(model: Model, plays: int, first: int = _FIRST_ROUND) -> int:
     """Returns a round's share of the plays left: at most about those so far."""
-    most = max(model.plays, _FIRST_ROUND)
+    most = max(model.plays, first)
     return most if plays > 1.5 * most else plays
 
 
