@@ -18,8 +18,13 @@ FLAGS = {
     "estimator": Declaration(
         ESTIMATORS,
         "mean takes each leaf or profile by itself. With learned, they borrow from "
-        "similar ones. Default: mean, or learned for a structure with roles or ranges.",
+        "similar ones. Default: mean, or learned for a structure with roles, ranges or "
+        "parameters.",
     ),
+    "maximize": Declaration(
+        str, "With parameters: a measure whose best values to name."
+    ),
+    "minimize": None,
     "seed": 0,
     **OUTPUT,
 }

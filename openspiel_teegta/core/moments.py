@@ -43,6 +43,18 @@ def of_plays(payoffs: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     return totals
 
 
+def of_present(values: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
+    """Returns the same for one column (n,), without the plays that have NaN."""
+    is_there = ~np.isnan(values)
+    return of_plays(values[is_there, None], groups[is_there], size)
+
+
+def columns(totals: np.ndarray, some: slice) -> np.ndarray:
+    """Returns the totals of some of the players."""
+    parts = np.split(totals[:, 1:], 3, axis=1)
+    return np.hstack([totals[:, :1], *(each[:, some] for each in parts)])
+
+
 def grouped(totals: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     """Returns the totals of `size` groups of rows."""
     result = np.stack([np.bincount(groups, c, size) for c in totals.T], 1, dtype=float)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .errors import InputError
 from .events import Events
+from .measures import Measures, of_plays, stacked
 from .rules import Profile
 from .turns import Turns
 
@@ -29,6 +30,7 @@ class Traces:
         payoffs: (n, players) noisy payoffs.
         events: The reported events, or None for all.
         turns: What the movers knew, if all were learned policies. It is internal.
+        measures: By name, (n,) further numbers, with NaN where a play has none.
     """
 
     profile: Profile
@@ -36,6 +38,7 @@ class Traces:
     payoffs: np.ndarray
     events: Events = None
     turns: Turns | None = dataclasses.field(default=None, repr=False, kw_only=True)
+    measures: Measures = dataclasses.field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", tuple(self.profile))
@@ -55,6 +58,8 @@ class Traces:
             )
         if not np.isfinite(self.payoffs).all():
             raise InputError("payoffs must be finite numbers")
+        if any(np.shape(own) != shape[:1] for own in self.measures.values()):
+            raise InputError("each measure must have one number for each play")
 
     def __len__(self) -> int:
         return len(self.payoffs)
@@ -62,7 +67,11 @@ class Traces:
     def arrays(self) -> dict[str, np.ndarray]:
         """Returns the plays by their names in a file."""
         turns = self.turns.arrays() if self.turns else {}
-        return {"observations": self.observations, "payoffs": self.payoffs} | turns
+        found = {"observations": self.observations, "payoffs": self.payoffs} | turns
+        if self.measures:
+            found["measure_names"] = np.array(list(self.measures))
+            found["measures"] = np.array(list(self.measures.values()))
+        return found
 
     @classmethod
     def stored_in(
@@ -70,18 +79,30 @@ class Traces:
     ) -> Self:
         """Returns the plays whose `arrays` are among these."""
         plays = arrays["observations"], arrays["payoffs"]
+        if "measures" in arrays:
+            named = zip(
+                arrays["measure_names"].tolist(), arrays["measures"], strict=True
+            )
+            rest["measures"] = dict(named)
         return cls((), *plays, events, turns=Turns.stored_in(arrays), **rest)
+
+    def taken(
+        self, plays: np.ndarray | slice, profile: Profile = (), **rest: Any
+    ) -> "Traces":
+        """Returns some of the plays, without their turns unless those are given."""
+        own = self.observations[plays], self.payoffs[plays], self.events
+        return Traces(profile, *own, measures=of_plays(self.measures, plays), **rest)
 
     def split(
         self, profiles: Sequence[Profile], counts: Sequence[int]
     ) -> list["Traces"]:
         """Returns the plays of several profiles, each of which made so many in turn."""
-        ends = np.cumsum(counts)[:-1]
+        ends = np.cumsum(counts)[:-1].tolist()
         turns = self.turns.split(counts) if self.turns else [None] * len(counts)
-        plays = np.split(self.observations, ends), np.split(self.payoffs, ends)
+        spans = map(slice, [0, *ends], [*ends, None])
         return [
-            Traces(profile, rows, payoffs, self.events, turns=own)
-            for profile, rows, payoffs, own in zip(profiles, *plays, turns, strict=True)
+            self.taken(span, profile, turns=own)
+            for span, profile, own in zip(spans, profiles, turns, strict=True)
         ]
 
 
@@ -126,6 +147,12 @@ class Plays(Traces):
     calls: Sequence[Sequence[Any]] | None = None
     seconds: float = 0.0
     error: BaseException | None = None
+
+    @classmethod
+    def of(cls, plays: Traces, **rest: Any) -> Self:
+        """Returns some plays, whose strategies no longer matter."""
+        own = plays.observations, plays.payoffs, plays.events
+        return cls((), *own, turns=plays.turns, measures=plays.measures, **rest)
 
     def places(self) -> np.ndarray:
         """Returns the place in the batch of each play that has a row."""
@@ -176,7 +203,10 @@ def joined(batches: Sequence[Traces]) -> Traces:
     turns = next((traces.turns for traces in batches if traces.turns), None)
     if some := turns:  # Plays in which no learned policy moved have none.
         turns = Turns.joined([each.turns or some.blank(len(each)) for each in batches])
-    return Traces((), observations, payoffs, batches[0].events, turns=turns)
+    measures = stacked([each.measures for each in batches], list(map(len, batches)))
+    return Traces(
+        (), observations, payoffs, batches[0].events, turns=turns, measures=measures
+    )
 
 
 def distinct_rows(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -46,6 +46,8 @@ class Request:
             played with each of these in turn, on common random numbers.
         routine: Makes the plays itself, where each depends on those before, as in
             Q-learning. It returns plain values, and expects `LostPlayError`.
+        parameters: The id of each one's value, if the structure has any.
+        common_seed: That of its one play, which plays at other values have too.
     """
 
     profile: Sequence[Any]
@@ -55,6 +57,8 @@ class Request:
     indices: tuple[int, ...] = ()
     deviations: Profile = ()
     routine: "Callable[[Simulator, Request], Any] | None" = None
+    parameters: tuple[int, ...] = ()
+    common_seed: int | None = None
 
 
 class Batch(NamedTuple):

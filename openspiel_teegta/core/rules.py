@@ -125,6 +125,8 @@ class Structure(Rules, Protocol):
         infers_sum: Whether a tree model is constant-sum while all its plays have been.
         has_policies: Whether the moves are whole policies, so that the true game has
             more ways to play than the rules.
+        is_table: Whether its actions are just some strategies of a larger game.
+        parameters: The ids of their values, if it is a game at some.
         revision: Rises when a state turns out to have other actions than assumed.
     """
 
@@ -139,6 +141,8 @@ class Structure(Rules, Protocol):
     knows_actions: bool = True
     infers_sum: bool = False
     has_policies: bool = False
+    is_table: bool = False
+    parameters: tuple[int, ...] = ()
     revision: int = 0
 
     @property
@@ -161,6 +165,10 @@ class Structure(Rules, Protocol):
     def move_name(self, state: InformationState, action: int) -> str:
         """Returns what to call an action in the report."""
         return self.action_key(state, action)
+
+    def short_key(self, key: str) -> str:
+        """Returns a state's key without the values of the game's `parameters`."""
+        return key
 
     def fingerprint(self, player: int, strategy: Strategy) -> Hashable:
         """Returns a value that is equal only for strategies that play alike."""

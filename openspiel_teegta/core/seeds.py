@@ -18,6 +18,7 @@ class Stream(enum.IntEnum):
     ORACLE = 4
     EVALUATION = 5
     FIRST_PLAYS = 6
+    COMMON = 7
 
 
 def seeds(seed: int, stream: Stream, *path: int) -> np.random.SeedSequence:

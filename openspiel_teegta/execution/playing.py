@@ -7,6 +7,7 @@ earlier plays again, and is stopped when the part is done.
 
 import collections
 import contextlib
+import dataclasses
 import itertools
 import math
 import time
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.measures import Reported, as_columns
 from ..core.plays import Plays, Traces, joined, no_plays, padded
 from ..core.requests import Batch, LostPlayError, Mixed, Request, deviated, players_of
 from ..core.rules import InformationState, Profile, Strategy
@@ -76,9 +78,8 @@ def perform(job: Job, simulator: Simulator, describe: bool) -> Plays:
     calls = None
     if is_routine and (is_open or job.start):
         calls, describe = [recording.calls[i] for i in range(len(made))], True
-    return Plays(
-        *((), made.observations, made.payoffs, simulator.events),
-        turns=made.turns,
+    return Plays.of(
+        dataclasses.replace(made, events=simulator.events),
         result=result,
         states=structure.describe(met, [made.observations]) if describe else None,
         is_open=is_open,
@@ -115,12 +116,14 @@ def _serve_part(recording: "_Recording", job: Job) -> None:
         if not range(size)[wanted]:
             continue
         seeds, numbers = play_seeds(request.seed, request.count), range(len(profiles))
+        seeds = seeds if request.common_seed is None else [request.common_seed]
         plays = [(number, seed) for number in numbers for seed in seeds]
         if isinstance(request.profile[0], Mixed):
             plays = [(number, seed) for seed in seeds for number in numbers]
         for number, own in itertools.groupby(plays[wanted], lambda play: play[0]):
             with playing(request.about):
-                recording.play_seeds(profiles[number], [seed for _, seed in own])
+                seeds = [seed for _, seed in own]
+                recording.play_seeds(profiles[number], seeds, request.parameters)
 
 
 class _Recording:
@@ -134,6 +137,7 @@ class _Recording:
         self._simulator, self._watch, self._before = simulator, watch, simulator.plays
         self._traces: list[Traces] = []
         self._plays: list[Play] = []
+        self._measures: list[Reported] = []
 
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         traces = self._simulator.sample(self._watched(profile), count, seed)
@@ -144,14 +148,17 @@ class _Recording:
         self.keep(traces)
         return traces
 
-    def play_seeds(self, profile: Profile, seeds: Sequence[int]) -> None:
-        self.keep(self._simulator.play_seeds(self._watched(profile), seeds))
+    def play_seeds(
+        self, profile: Profile, seeds: Sequence[int], parameters: tuple[int, ...] = ()
+    ) -> None:
+        self.keep(self._simulator.play_seeds(self._watched(profile), seeds, parameters))
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         play = self._simulator.play(self._watched(profile), rng)
         if not isinstance(play, tuple) or len(play) != 2:
             raise InputError("a simulator's `play` must return (observations, payoffs)")
         self._plays.append(play)
+        self._measures.append(getattr(self._simulator, "last_measures", {}))
         return play
 
     def keep(self, traces: Traces | None) -> None:
@@ -160,7 +167,8 @@ class _Recording:
     def traces(self) -> Traces:
         if self._plays:
             histories, payoffs = zip(*self._plays, strict=True)
-            self.keep(Traces((), padded(histories), np.array(payoffs), self.events))
+            plays = padded(histories), np.array(payoffs), self.events
+            self.keep(Traces((), *plays, measures=as_columns(self._measures)))
         return joined(
             [*self._traces, no_plays(self.structure.num_players, self.events)]
         )

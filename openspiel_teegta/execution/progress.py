@@ -80,9 +80,8 @@ class BatchProgress:
         """Returns all, once the structure has learnt their states in their order."""
         parts = [adopted(part, structure) for _, part in sorted(self.parts.items())]
         whole = joined([*parts, no_plays(structure.num_players, events)])
-        return Plays(
-            *((), whole.observations, whole.payoffs, events),
-            turns=whole.turns,
+        return Plays.of(
+            dataclasses.replace(whole, events=events),
             result=parts[-1].result if parts else None,
             failures=[f for _, own in sorted(self.failures.items()) for f in own],
         )

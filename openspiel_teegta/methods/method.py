@@ -2,9 +2,8 @@
 
 import abc
 import dataclasses
-import enum
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
@@ -14,28 +13,19 @@ from ..core.requests import Request
 from ..core.rules import Profile, Strategy, Structure
 from ..core.seeds import starting_profile
 from ..report.sections import Sections
-from ..solvers.answer import Answer
+from ..solvers.answer import Accuracy as Accuracy
+from ..solvers.answer import Answer, guessed
 from ..sources.base import Source
 from ..sources.logs.logs import Logs
 from ..sources.openspiel.true_game import TrueGame
-from .model import Model, Solution
+from ..sources.steps.structure import StepStructure
+from .equilibria.summary import Summary
+from .model import ANSWER_FACTS, Model, Solution
 from .naming import OlderOrder
 from .oracle import Responder
 from .settings import Settings
 
 _Solution = TypeVar("_Solution", bound=Solution)
-Rows = list[dict[str, Any]]
-
-
-class Accuracy(enum.Enum):
-    """What a solution is for, and its regret as a share of that which noise causes."""
-
-    ROUND = 0.5
-    """It only aims the next round of plays."""
-    ITERATION = 0.1
-    """It is reported, and the oracle responds to it."""
-    LAST = 0.02
-    """The total of plays is spent, so it is the run's answer."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,12 +62,14 @@ class Method(abc.ABC, Generic[_Solution]):
         name: As it stands in settings.json.
         files: What `export` may write.
         sections: Its part of the report and of the printed summary.
+        summary: Has its part of a result.
         reads_tensors: Whether its strategies do.
         next_columns: Those of `next_plays`.
         model: Starts empty.
         growth: Under a total, the last iteration's plays over the first's.
         round_share: How much a short round may add to the plays. Less keeps their aim
             up to date, and takes more solutions.
+        least_round: The fewest plays of a short round.
         can_replay: Whether it has use for more plays without new strategies.
         is_restricted: Whether it knows only the strategies that it was given.
         is_exact: Whether its oracle's responses are the true best ones.
@@ -86,11 +78,12 @@ class Method(abc.ABC, Generic[_Solution]):
     name: ClassVar[str]
     files: ClassVar[tuple[str, ...]] = ()
     sections: ClassVar[Sections]
+    summary: ClassVar[type[Summary]] = Summary
     reads_tensors: ClassVar[bool] = False
-    next_columns: ClassVar[Sequence[str]] = ()
+    next_columns: Sequence[str] = ()
     model: Model
     growth, round_share, can_replay = 1.0, 1 / 16, True
-    is_restricted = is_exact = False
+    least_round, is_restricted, is_exact = 1, False, False
 
     def __init__(
         self, structure: Structure, events: Events, settings: Settings
@@ -128,6 +121,19 @@ class Method(abc.ABC, Generic[_Solution]):
     ) -> Iterable[Request]:
         """Returns one round's requests, for some or all of the `plays` left."""
 
+    def play_of(self, solution: _Solution, rng: np.random.Generator) -> Request:
+        """Returns one play of a solution itself, for a game that has parameters."""
+        raise NotImplementedError
+
+    def carried(self, solution: _Solution) -> _Solution:
+        """Returns another value's solution as a guess at this one's."""
+        rules = (cast(StepStructure, x.structure) for x in (solution.model, self.model))
+        old, new = (f": {each.parameter_facts}" for each in rules)
+        stored = solution.by_name()
+        states = [key.replace(old, new, 1) for key in stored["moves"]["states"]]
+        moves = stored["moves"] | {"states": states}
+        return self.restored(stored | {"moves": moves}, guessed)
+
     def tell(self, *plays: Traces) -> None:
         """Takes plays in."""
         self.model.update(*plays)
@@ -159,6 +165,13 @@ class Method(abc.ABC, Generic[_Solution]):
     ) -> _Solution:
         """Returns a solution from its `by_name`, and from a maker of its answer."""
 
+    def from_record(self, record: Mapping[str, Any] | None) -> _Solution | None:
+        """Returns a solution's `record`, if there is one, in the model as it stands."""
+        if not record:
+            return None
+        facts = [record[name] for name in ANSWER_FACTS]
+        return self.restored(record["policy"], lambda found: Answer(found, *facts))
+
     def older_order(self) -> OlderOrder | None:
         """Returns a new reader for formats 1 and 2, if those need one."""
         return None
@@ -177,11 +190,6 @@ class Method(abc.ABC, Generic[_Solution]):
     @abc.abstractmethod
     def export(solution: _Solution, write: Callable[[str, str], Any]) -> dict[str, Any]:
         """Writes its `files`, and returns the content of model.json."""
-
-    @staticmethod
-    def table(solution: _Solution, name: str) -> Rows:
-        """Returns a result's `equilibria` or its `ranking`."""
-        raise AttributeError(f"only a game with roles has {name!r}")
 
     # A method that `suits` logs has these too.
 

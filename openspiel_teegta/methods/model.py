@@ -2,20 +2,30 @@
 
 import abc
 import dataclasses
+import functools
+import math
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import moments
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.intervals import Interval
+from ..core.measures import SEED, WELFARE, Measures, check_count
 from ..core.plays import Traces
 from ..core.rules import InformationState, Strategy, Structure
 from ..core.screening import Screening
-from ..core.strategies import Population
+from ..core.strategies import FixedStrategy, Population
 from ..solvers.answer import Answer
+from .equilibria.posterior import Move, Posterior
+from .smooth.regressions import KeptPlays
+
+Rows = list[dict[str, Any]]
+ANSWER_FACTS = ("regret", "method", "converged", "mark")
 
 # A solution gets a warning if more of its plays than this end in guessed payoffs.
 _MOST_UNVISITED = 0.05
@@ -30,6 +40,8 @@ class Model(abc.ABC):
         plays: The number of plays that it has been given.
         screening: Has checked their payoffs.
         empty_moves: If some are from logs, the moves that none of them has.
+        measured: Each measure's totals (4,) over all plays, as in `moments`.
+        everywhere: The same, with those at other values of any parameters.
         takes_any_play: Whether plays count without their strategies being known.
         policy_note: What policy.json has to say if `states` are not all.
     """
@@ -42,6 +54,25 @@ class Model(abc.ABC):
         total = structure.constant_sum if structure.checks_sum else None
         self.screening = Screening(structure.player_names, structure.sizes, total)
         self.empty_moves: Sequence[str] = ()
+        self.measured: dict[str, np.ndarray] = {}
+        self.everywhere = self.measured
+
+    @property
+    def measure_names(self) -> list[str]:
+        """All that a result has."""
+        return [*sorted(self.everywhere.keys() - {WELFARE}), WELFARE]
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether it is about a user's strategies or policies alone."""
+        every = (strategy for own in self.population.strategies for strategy in own)
+        is_given = any(isinstance(strategy, FixedStrategy) for strategy in every)
+        return is_given or self.structure.has_policies or self.structure.is_table
+
+    @property
+    def mark(self) -> int:
+        """A seed for its draws, which differs between the values of parameters."""
+        return zlib.crc32(repr((self.plays, self.structure.parameters)).encode())
 
     @property
     def strategies(self) -> list[list[Strategy]]:
@@ -65,6 +96,18 @@ class Model(abc.ABC):
     def add_strategy(self, player: int, strategy: Strategy) -> int:
         """Adds a strategy unless a known one plays alike, and returns its index."""
         return self.population.add(player, strategy)
+
+    def borrow(self, plays: KeptPlays) -> None:  # noqa: B027
+        """Has it learn from plays at nearby values, of which its own are some.
+
+        This is called before the first play, and again whenever they have grown.
+        """
+
+    def spread_of(self, name: str) -> float:
+        """Returns a measure's standard deviation `everywhere`, or 0 for rounding."""
+        count, total, squares, _ = self.everywhere[name]
+        spread = math.sqrt(squares / count)
+        return spread * (spread > 1e-12 * abs(total / count))
 
     def warnings(self, unvisited: float) -> list[str]:
         """Returns what to warn of, given the solution's share of unvisited leaves."""
@@ -92,14 +135,25 @@ class Model(abc.ABC):
     def read_networks(self, folder: Path, counts: Mapping[str, Any]) -> None:  # noqa: B027
         """Takes them in again, before any play."""
 
+    def _count_measures(self, measures: Measures) -> None:
+        for name in measures.keys() - {SEED}:
+            own = measures[name]
+            self._add_measure(name, moments.of_present(own, np.zeros(len(own), int), 1))
+
+    def _add_measure(self, name: str, totals: np.ndarray) -> None:
+        every = np.vstack([self.measured.get(name, np.zeros(4)), totals])
+        self.measured[name] = moments.grouped(every, np.zeros(len(every), int), 1)[0]
+        check_count(len(self.measured))
+
     def _screen(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
-        self.screening.add(rows, payoffs)
-        self.screening.check_sums()
+        if not self.structure.parameters:  # All values share their checks.
+            self.screening.add(rows, payoffs)
+            self.screening.check_sums()
 
     def _no_tree(self, *_: Any, **__: Any) -> Any:
         raise InputError(
-            "a model with roles has no tree of all its members; use the result's "
-            "`ranking` and `equilibria`, or the folder's game.json"
+            "a model with roles has no tree of all its members; use its `payoffs`, the "
+            "result's `ranking` and `equilibria`, or the folder's game.json"
         )
 
     # What users may ask of any model, and only one with a tree can answer.
@@ -142,6 +196,14 @@ class Solution(abc.ABC):
     stored: Mapping[str, Any] | None = None
     is_answered: bool = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "derived"}
+
+    @functools.cached_property
+    def derived(self) -> dict[Any, Any]:
+        """What others have worked out from it. That is not pickled."""
+        return {}
+
     @property
     @abc.abstractmethod
     def profile(self) -> list[Behaviour]:
@@ -161,9 +223,37 @@ class Solution(abc.ABC):
     def payoffs(self) -> Interval:
         """Returns its payoffs (P,) with their intervals."""
 
+    @property
+    def others(self) -> Sequence["Solution"]:
+        """The other equilibria that several starts lead to, if it `is_searched`."""
+        return []
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether the game is small enough to look for those."""
+        return True
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether it is small enough to be solved anew in posterior draws."""
+        return True
+
+    @abc.abstractmethod
+    def posterior(self, most: int) -> Posterior:
+        """Returns at most so many draws of the model. The same plays give the same."""
+
+    def mixture(self, posterior: Posterior) -> dict[Move, float]:
+        """Returns the probability of each of its moves, given its `posterior`."""
+        return dict(zip(posterior.moves, posterior.behaviour.tolist(), strict=True))
+
     @abc.abstractmethod
     def size(self) -> dict[str, Any]:
         """Returns the columns `strategies`, `leaves`, `holes`, `hole_probability`."""
+
+    def record(self) -> dict[str, Any]:
+        """Returns it with its answer's figures, for `Method.from_record`."""
+        facts = {key: getattr(self.answer, key) for key in ANSWER_FACTS}
+        return facts | {"policy": self.by_name()}
 
     @abc.abstractmethod
     def by_name(self) -> dict[str, Any]:

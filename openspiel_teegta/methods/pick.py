@@ -10,10 +10,11 @@ from .neural.method import Neural, TrainedEdges
 from .ranges.method import Ranges
 from .roles.method import Roles
 from .settings import Settings
+from .sweep.method import Sweep
 from .tabular.method import Tabular
 
 METHODS: dict[str, type[Method[Any]]] = {
-    kind.name: kind for kind in (Ranges, Roles, TrainedEdges, Neural, Tabular)
+    kind.name: kind for kind in (Sweep, Ranges, Roles, TrainedEdges, Neural, Tabular)
 }
 
 

@@ -131,6 +131,12 @@ class Settings:
         "Stop once the 95% interval on the true regret lies below this; with fixed "
         "strategies, that on the regret against them.",
     )
+    maximize: str | None = setting(
+        str,
+        "With parameters: a measure's name. Plays go to the values at which it may be "
+        "highest, and the result names the best.",
+    )
+    minimize: str | None = setting(str, "The same for the lowest.")
     oracle_episodes: int | None = setting(
         int,
         "Plays for each response by a black-box oracle. Default: "

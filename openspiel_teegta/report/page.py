@@ -11,9 +11,10 @@ from ..core.reading import damage_in, read_numbers, read_versioned_json
 from ..core.writing import write_whole
 from . import plots
 from .numbers import bounds_text, figure_text, share
+from .outcomes import equilibria_section, interval_note, measure_tiles
 from .plots import Row
 from .sections import Content, Sections
-from .verdict import stop_text, verdict
+from .verdict import rounded_up, stop_text, verdict
 
 _COLUMNS = [
     "iteration", "samples", "oracle_episodes", "payoff_error", "regret", "model_regret",
@@ -22,6 +23,13 @@ _COLUMNS = [
     "restricted_regret_low", "restricted_regret_high", "evaluation_plays",
 ]  # fmt: skip
 _NEWER = ("regret_low", "regret_high", "failed_plays", "earlier_plays")
+_PLAYS = (
+    "samples",
+    "oracle_episodes",
+    "evaluation_plays",
+    "earlier_plays",
+    "failed_plays",
+)
 
 
 def write_page(folder: Path, stored: Mapping[str, Any], sections: Sections) -> Path:
@@ -32,9 +40,12 @@ def write_page(folder: Path, stored: Mapping[str, Any], sections: Sections) -> P
     ends = [f"payoff_{player}_{end}" for player in players for end in ("low", "high")]
     rows = read_numbers(folder / "metrics.csv", _COLUMNS + ends, _NEWER)
     try:
-        page = _page(stored, rows, record, sections)
+        page, figures = _page(stored, rows, record, sections), sections.figures(record)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"the run in {folder} is damaged: {error!r}") from error
+    for name, content in figures.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        write_whole(folder / name, content)
     write_whole(folder / "report.html", page)
     return folder / "report.html"
 
@@ -68,10 +79,13 @@ def _page(stored: Content, rows: Sequence[Row], record: Content, own: Sections) 
 <title>{html.escape(title)}</title><style>{style}</style></head><body>
 <h1>{html.escape(title)}</h1>
 <p class="verdict">{html.escape(record.get("verdict") or verdict(rows[-1]))}</p>
-{_summary(rows[-1], record["stop_reason"], settings, own.is_partial)}
-{curves}
+{own.answer(record)}
+{_tiles(rows[-1], record)}
+{equilibria_section(record["equilibria"]) if "equilibria" in record else ""}
 {own.findings(record, rows[-1], growth, settings)}
+{curves}
 <h2>What was run</h2>
+{_details(rows[-1], record["stop_reason"], settings, own.is_partial)}
 {_settings(stored)}
 </body></html>
 """
@@ -99,39 +113,61 @@ def _curves(rows: Sequence[Row], is_partial: bool) -> tuple[str, str]:
     return f'<h2>Regret and error</h2><p class="note">{note}</p>{figure}', growth
 
 
-def _summary(
-    last: Row, stop_reason: str | None, settings: Row, is_partial: bool
-) -> str:
-    tiles = {"true regret from plays alone, 95% interval": bounds_text(last, "regret")}
+def _tiles(last: Row, record: Content) -> str:
+    """Returns the measures, the regret as the verdict has it, and the plays."""
+    tiles = measure_tiles(record) if "equilibria" in record else {}
     if last["regret"] is not None:
-        tiles["regret in the true game"] = figure_text(last["regret"])
-    if last["regret_lower_bound"] is not None:
-        ends = bounds_text(last, "regret_lower_bound")
-        name = f"estimated lower bound on the true regret (95% interval {ends})"
-        tiles[name] = figure_text(last["regret_lower_bound"])
-    if not is_partial:
-        tiles["regret in the model"] = figure_text(last["model_regret"])
-        among = "policies" if settings.get("policies") else "strategies"
-        name = f"restricted regret: against the model's {among}, 95% interval"
-        tiles[name] = bounds_text(last, "restricted_regret")
-    if last["payoff_error"] is not None:
-        tiles["mean payoff error"] = figure_text(last["payoff_error"])
-    tiles["plays for the model"] = f"{last['samples']:,.0f}"
-    if last["oracle_episodes"]:
-        tiles["plays for the oracle"] = f"{last['oracle_episodes']:,.0f}"
-    if last["evaluation_plays"]:
-        tiles[f"plays for {checks_name(settings)}"] = f"{last['evaluation_plays']:,.0f}"
-    if last["earlier_plays"]:
-        tiles["earlier plays, from logs or other runs"] = (
-            f"{last['earlier_plays']:,.0f}"
+        tiles["true regret"] = f"{last['regret']:.3g}"
+    elif last["regret_high"] is not None:
+        tiles["regret, with 95% confidence"] = (
+            f"at most {rounded_up(last['regret_high'])}"
         )
-    if last["failed_plays"]:
-        tiles["failed plays, listed in failures.csv"] = f"{last['failed_plays']:,.0f}"
-    fate = "go on past the tree" if is_partial else "end at unvisited leaves"
-    tiles[f"of the solution's plays {fate}"] = share(last["hole_probability"])
+    elif last["regret_low"]:
+        tiles["regret, with 95% confidence"] = f"at least {last['regret_low']:.3g}"
+    else:
+        tiles["regret"] = "unknown"
+    tiles["plays in all"] = f"{sum(last[name] or 0 for name in _PLAYS):,.0f}"
     boxes = (
         f'<div class="tile"><b>{v}</b><span>{k}</span></div>' for k, v in tiles.items()
     )
+    note = (
+        f'<p class="note">{interval_note(record)}</p>' if "equilibria" in record else ""
+    )
+    return f'<div class="tiles">{"".join(boxes)}</div>{note}'
+
+
+def _details(
+    last: Row, stop_reason: str | None, settings: Row, is_partial: bool
+) -> str:
+    facts = {"true regret from plays alone, 95% interval": bounds_text(last, "regret")}
+    if last["regret_lower_bound"] is not None:
+        ends = bounds_text(last, "regret_lower_bound")
+        bound = f"{figure_text(last['regret_lower_bound'])} (95% interval {ends})"
+        facts["estimated lower bound on the true regret"] = bound
+    if not is_partial:
+        facts["regret in the model"] = figure_text(last["model_regret"])
+        among = "policies" if settings.get("policies") else "strategies"
+        name = f"restricted regret: against the model's {among}, 95% interval"
+        facts[name] = bounds_text(last, "restricted_regret")
+    if last["payoff_error"] is not None:
+        facts["mean payoff error"] = figure_text(last["payoff_error"])
+    names = [
+        *(
+            "plays for the model",
+            "plays for the oracle",
+            f"plays for {checks_name(settings)}",
+        ),
+        *(
+            "earlier plays, from logs or other runs",
+            "failed plays, listed in failures.csv",
+        ),
+    ]
+    facts |= {
+        k: f"{last[c]:,.0f}" for k, c in zip(names, _PLAYS, strict=True) if last[c]
+    }
+    fate = "go on past the tree" if is_partial else "end at unvisited leaves"
+    facts[f"of the solution's plays {fate}"] = share(last["hole_probability"])
+    lines = "".join(f"<tr><td>{v}</td><td>{k}</td></tr>" for k, v in facts.items())
     story = "untried.csv lists the moves that the logs never tried, and "
     story += "next_plays.csv the plays that would be the most useful."
     if "iterations" not in settings and "logs" not in settings:
@@ -143,7 +179,7 @@ def _summary(
             f"{stop_text(stop_reason, settings)}, "
             f"after {last['seconds']:.1f} seconds."
         )
-    return f'<p>{story}</p><div class="tiles">{"".join(boxes)}</div>'
+    return f'<p>{story}</p><table class="facts">{lines}</table>'
 
 
 def _figure(rows: Sequence[Row], groups: list[list[str]], description: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..solvers.answer import FALLBACK
 from .numbers import figure, interval
+from .outcomes import estimate_text
 from .plots import Row
 
 Content = Mapping[str, Any]
@@ -29,6 +30,14 @@ class Sections(abc.ABC):
     ) -> str:
         """Returns the solution and the model as HTML, with any figure of `growth`."""
 
+    def answer(self, record: Content) -> str:
+        """Returns what the page leads with, after the verdict."""
+        return ""
+
+    def figures(self, record: Content) -> dict[str, bytes]:
+        """Returns any files to store beside the page, by their paths."""
+        return {}
+
     def pairs(self, fit: Any) -> list[str]:
         """Returns the plays to make next as matches, if they are such."""
         return []
@@ -45,6 +54,11 @@ class Sections(abc.ABC):
             "Payoffs": "\n".join(payoffs),
             "True regret": true,
         }
+        if result.model.measured:
+            lines["Measures"] = "\n".join(
+                f"{name}: {estimate_text(*own)}"
+                for name, own in result.measures.items()
+            )
         if self.is_partial:
             return lines
         regret = figure(row, "model_regret")

@@ -16,8 +16,8 @@ STOP_REASONS = {
 VERDICT_COLUMNS = ("regret_low", "regret_high", "regret_note")
 
 
-def verdict(row: Mapping[str, Any]) -> str:
-    """Returns a row's interval on the true regret as a few sentences."""
+def verdict(row: Mapping[str, Any], lead: str = "", end: str = "") -> str:
+    """Returns a row's interval on the true regret in words, between other sentences."""
     low, high, note = map(row.get, VERDICT_COLUMNS)
     if high is not None:
         found = (
@@ -30,7 +30,7 @@ def verdict(row: Mapping[str, Any]) -> str:
     if row["regret"] is not None:
         found = f"the true regret is {row['regret']:.3g}. Going by the plays, {found}"
     note = note or "This run was stored before such intervals were kept."
-    return f"{found[0].upper()}{found[1:]} {note}"
+    return f"{lead} {found[0].upper()}{found[1:]} {note} {end}".strip()
 
 
 def rounded_up(value: float, digits: int = 3) -> str:

@@ -1,6 +1,7 @@
 """A candidate equilibrium with its measured regret, and the search for a good one."""
 
 import dataclasses
+import enum
 import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -25,6 +26,17 @@ Algorithm = Callable[
 """Given a game and a guess, yields a bounded number of behaviours. Any may be wrong."""
 
 
+class Accuracy(enum.Enum):
+    """What a solution is for, and its regret as a share of that which noise causes."""
+
+    ROUND = 0.5
+    """It only aims the next round of plays."""
+    ITERATION = 0.1
+    """It is reported, and the oracle responds to it."""
+    LAST = 0.02
+    """The total of plays is spent, so it is the run's answer."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Answer:
     """A behaviour of a game.
@@ -47,6 +59,11 @@ class Answer:
     def mark(self) -> int:
         """A checksum that tells it from another answer in the same model."""
         return self.stored_mark or zlib.crc32(self.behaviour.tobytes())
+
+
+def guessed(behaviour: np.ndarray) -> Answer:
+    """Returns a behaviour as an answer that is only to start from."""
+    return Answer(behaviour, math.inf, "guess", False)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -83,6 +83,7 @@ class Source(abc.ABC):
         num_players: With roles, the number of those.
         has_roles: Whether some players have interchangeable members.
         has_ranges: Whether some move takes any number.
+        has_parameters: Whether we choose some of the game's settings for each play.
         has_policies: Whether the moves are a user's whole policies.
         has_costly_plays: Whether a user's simulator or environment makes them.
         concurrency: How many plays may be in flight.
@@ -101,7 +102,7 @@ class Source(abc.ABC):
     events: Events = None
     simulator: Simulator
     num_players: int
-    has_roles = has_ranges = has_policies = is_resumed = False
+    has_roles = has_ranges = has_parameters = has_policies = is_resumed = False
     has_costly_plays, concurrency, has_earlier = True, 1, False
     first_plays: int | None = 0
     first_failures: Sequence[Failure] = ()

@@ -15,9 +15,8 @@ from ..core.intervals import Interval
 from ..core.reading import StoredFileError, damage_in, read_versioned_json
 from ..core.writing import packed_json, write_whole
 from ..methods.method import Method
-from ..methods.model import Solution
 from ..report.verdict import VERDICT_COLUMNS
-from ..solvers.answer import FALLBACK, Answer
+from ..solvers.answer import FALLBACK
 from .batches import BatchStore
 from .history import ModelStore
 from .older import name_solutions
@@ -25,7 +24,8 @@ from .state import State
 
 CHECKPOINT = "checkpoint.json.gz"
 LIMITS = ("iterations", "total_samples", "target_regret")
-FREE = (*LIMITS, "timeout", "concurrency", "retries", "max_failures")
+GOALS = ("maximize", "minimize")
+FREE = (*LIMITS, *GOALS, "timeout", "concurrency", "retries", "max_failures")
 """The settings that may change when a run goes on."""
 
 _PLAIN = (
@@ -40,7 +40,6 @@ _PLAIN = (
 )
 _NEWER_COUNTS = ("failed_plays", "earlier_plays")
 _SOLUTIONS = ("solution", "fallback")
-_ANSWER = ("regret", "method", "converged", "mark")
 
 
 @dataclasses.dataclass
@@ -144,7 +143,7 @@ class Checkpoint:
 
     def _state(self, record: Mapping[str, Any]) -> State:
         fields = {name: copy.deepcopy(record[name]) for name in _PLAIN}
-        fields |= {k: restored_solution(self._method, record[k]) for k in _SOLUTIONS}
+        fields |= {k: self._method.from_record(record[k]) for k in _SOLUTIONS}
         bound = record["lower_bound"]
         return State(**fields, lower_bound=Interval(*bound) if bound else None)
 
@@ -153,22 +152,6 @@ def last_iteration(folder: Path) -> int:
     """Returns a run's last whole one, or -1."""
     with damage_in(path := folder / CHECKPOINT):
         return read_versioned_json(path)["iteration"] if path.exists() else -1
-
-
-def solution_record(solution: Solution | None) -> dict[str, Any] | None:
-    """Returns a solution as plain values."""
-    if solution is None:
-        return None
-    facts = {key: getattr(solution.answer, key) for key in _ANSWER}
-    return facts | {"policy": solution.by_name()}
-
-
-def restored_solution(method: Method[Any], record: Mapping[str, Any] | None) -> Any:
-    """Returns the reverse, in a method's model as it stands."""
-    if not record:
-        return None
-    facts = [record[name] for name in _ANSWER]
-    return method.restored(record["policy"], lambda found: Answer(found, *facts))
 
 
 def _take_back(ending: State, state: State) -> None:
@@ -181,5 +164,5 @@ def _take_back(ending: State, state: State) -> None:
 
 def _record(state: State) -> dict[str, Any]:
     record = {name: copy.deepcopy(getattr(state, name)) for name in _PLAIN}
-    record |= {name: solution_record(getattr(state, name)) for name in _SOLUTIONS}
+    record |= {k: x and x.record() for k in _SOLUTIONS for x in [getattr(state, k)]}
     return record | {"lower_bound": state.lower_bound}

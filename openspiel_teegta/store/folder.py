@@ -14,6 +14,7 @@ from ..core.declaration import declarations
 from ..core.errors import InputError
 from ..core.reading import SETTINGS, StoredFileError, damage_in, read_versioned_json
 from ..core.writing import bad_path, versioned_json, write_whole
+from ..methods.equilibria.summary import FILES
 from ..methods.pick import METHODS, older_method
 from ..methods.settings import Settings
 from .checkpoint import LIMITS
@@ -31,22 +32,24 @@ _PACKAGES = (
     "scikit-learn",
 )
 _OF_METHODS = " ".join(dict.fromkeys(f for m in METHODS.values() for f in m.files))
+_RESULTS = f"{' '.join(FILES)} {_OF_METHODS}"
 # What each job writes beside its settings, in the order in which `overwrite` removes
 # it. Folders end with a slash.
 _CONTENTS = {
     "run": "checkpoint.json.gz metrics.csv policy.json model.json report.html "
-    f"failures.csv plays.parquet structure.json {_OF_METHODS} "
+    f"failures.csv plays.parquet structure.json {_RESULTS} "
     "traces/ strategies/ states/ batches/",
     "fit": "metrics.csv policy.json model.json report.html structure.json untried.csv "
-    f"next_plays.csv {_OF_METHODS}",
+    f"next_plays.csv {_RESULTS}",
     "study": "journal.jsonl solution.json.gz metrics.csv policy.json model.json "
-    f"report.html failures.csv plays.parquet structure.json {_OF_METHODS} calls/",
+    f"report.html failures.csv plays.parquet structure.json {_RESULTS} calls/",
     "compare": "metrics.csv curves.csv comparison.png comparison.pdf tasks/",
     "reproduce": "metrics.csv curves.csv t_tests.csv same_plays.csv "
     "claims.csv claims.md figures/ tasks/",
 }
 _NUMBERED_FILE = re.compile(
     r"\d+(-[a-z]+)?(-\d+)*(-plan-\d+)?(-(from|failed)-\d+|-unfinished)?\.(npz|json\.gz)"
+    r"|\d\d-[\w-]*-by-[\w-]*\.(pdf|png)"
 )
 
 
@@ -98,7 +101,7 @@ class OutputFolder(contextlib.ExitStack):
                     path.unlink()
             self.write(SETTINGS, versioned_json(content, indent=2))
             for name in _CONTENTS[self._job].split():
-                if name.endswith("/"):
+                if name.endswith("/") and _wanted(name, settings):
                     (self.path / name).mkdir(exist_ok=True)
             (self.path / FIRST_PLAYS).unlink(missing_ok=True)
         self._settings = settings
@@ -155,6 +158,10 @@ class OutputFolder(contextlib.ExitStack):
 
     def _taken(self) -> list[str]:
         names = [*_CONTENTS[self._job].replace("/", "").split(), SETTINGS]
+        if self._job != "reproduce" and not any(
+            map(_NUMBERED_FILE.fullmatch, _names(self.path / "figures"))
+        ):
+            names = [name for name in names if name != "figures"]  # It is the user's.
         return [name for name in names if (self.path / name).exists()]
 
     def _own_files(self) -> list[Path]:
@@ -227,13 +234,18 @@ def read_settings(folder: Path, job: str | None = None) -> dict[str, Any]:
 
 
 def _wanted(name: str, settings: Mapping[str, Any]) -> bool:
-    if name in _OF_METHODS.split() and name not in METHODS[settings["method"]].files:
+    method = METHODS.get(settings.get("method", ""))
+    if method and name in _OF_METHODS.split() and name not in method.files:
         return False
     optional = {
         "model.nfg": settings.get("model") == "normal_form",
         "structure.json": bool(settings.get("structure")),
     }
     return optional.get(name, True)
+
+
+def _names(folder: Path) -> list[str]:
+    return [path.name for path in folder.glob("*")]
 
 
 def _versions() -> dict[str, str | None]:

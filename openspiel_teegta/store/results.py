@@ -28,7 +28,10 @@ def write_results(
     if state.failures:
         folder.write("failures.csv", failures_text(state.failures))
     _write_policy(folder, solution)
-    record = {"stop_reason": state.stop_reason, "verdict": verdict(rows[-1])}
+    summary = method.summary.of(solution)
+    text = verdict(rows[-1], summary.lead, summary.note)
+    record = {"stop_reason": state.stop_reason, "verdict": text}
+    record |= summary.export(folder.offer)
     folder.write(
         "model.json", versioned_json(record | method.export(solution, folder.offer))
     )
@@ -75,6 +78,7 @@ def write_structure(folder: OutputFolder, model: Model) -> None:
         steps = [
             {"name": s.name, "player": s.player, "sees": s.sees}
             | ({"range": s.range, "bins": s.bins} if s.range else {"values": v.names})
+            | ({"is_parameter": True} if s.is_parameter else {})
             | (
                 {"player": None, "player_by": s.player_by, "players": s.players}
                 if s.player_by

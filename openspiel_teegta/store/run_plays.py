@@ -13,6 +13,7 @@ from ..execution.progress import adopted
 from ..sources.logs.tables import arrow_table, table_metadata
 from ..sources.openspiel.source import GameSource
 from ..sources.pick import stored_source
+from ..sources.steps.spec import column_names
 from ..sources.steps.structure import StepStructure
 from .batches import BatchStore
 from .checkpoint import CHECKPOINT
@@ -39,7 +40,9 @@ def run_table(folder: Path) -> Any:
     if not isinstance(structure, StepStructure):
         return _by_position(plays, structure, more)
     rows = structure.wide_rows(plays.observations).reshape(len(plays), structure.width)
-    return arrow_table(structure, rows, plays.payoffs, more, str(folder))
+    return arrow_table(
+        structure, rows, plays.payoffs, plays.measures, more, str(folder)
+    )
 
 
 def _parts(
@@ -59,15 +62,11 @@ def _parts(
             with damage_in(path := traces_file(folder, iteration, part)):
                 arrays = read_arrays(path)
                 kind = str(arrays["kind"]).replace("unused", "episodes")
-                yield (
-                    iteration,
-                    kind,
-                    Traces((), arrays["observations"], arrays["payoffs"]),
-                )
+                yield iteration, kind, Traces.stored_in(arrays, None).taken(slice(None))
     for name, plays in BatchStore(folder, None, 0).after(last):
         iteration_, purpose = name.split("-")[:2]
         plays = adopted(plays, structure) if structure else plays
-        own = Traces((), plays.observations, plays.payoffs)
+        own = plays.taken(slice(None))
         yield int(iteration_), _KINDS.get(purpose, "episodes"), own
 
 
@@ -96,4 +95,7 @@ def _by_position(
         for name in structure.player_names:
             more[f"{name}_policies"] = [own.get(name, []) for own in moves]
     more |= {f"payoff_{player}": own for player, own in enumerate(plays.payoffs.T)}
+    columns = column_names(list(plays.measures), list(more))
+    for column, own in zip(columns, plays.measures.values(), strict=True):
+        more[column] = pyarrow.array(own, from_pandas=True)
     return pyarrow.table(more, metadata=table_metadata({}))

@@ -22,7 +22,7 @@ def in_parts(
     """Yields a round's batches of `size` plays, as many at a time as make a `Part`."""
     batches: list[Batch] = []
     for number, own in enumerate(_cut(requests, size, seed, iteration, round_)):
-        key = [[*request.indices, request.count] for request in own]
+        key = [[*r.parameters, *r.indices, r.count] for r in own]
         batches.append(Batch(f"{iteration:04d}-sample-{round_}-{number:04d}", key, own))
         if len(batches) * size >= _PART:
             yield batches
@@ -77,7 +77,9 @@ def _cut(
             own = seeds(
                 seed, Stream.PLAYS, iteration, *path, before[path] + (round_ << 30)
             )
-            batch.append(Request(request.profile, count, own, about, request.indices))
+            batch.append(
+                dataclasses.replace(request, count=count, seed=own, about=about)
+            )
             before[path] += count
             done, room = done + count, room - count
             if not room:

@@ -75,7 +75,8 @@ def _entries(shared: SharedState, answer: Answer) -> list[Entry]:
         [next(each) for _ in range(roles[name])] if name in roles else next(each)
         for name in spec.players
     ]
-    return telling(shared.record, play, (answer.play.observations, payoffs, None))
+    outcome = answer.play.observations, payoffs, answer.play.measures or None
+    return telling(shared.record, play, outcome)
 
 
 def _join(new: dict[int, Entry], entry: Entry, place: str) -> None:

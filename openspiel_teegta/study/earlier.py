@@ -75,9 +75,7 @@ def earlier_plays(logs: Any, spec: Spec) -> Plays | None:
         return None
     structure = structure_of(spec)
     traces = as_traces(*as_arrays(plays, structure), structure)
-    return Plays(
-        (), traces.observations, traces.payoffs, states=structure.describe((), ())
-    )
+    return Plays.of(traces, states=structure.describe((), ()))
 
 
 def _is_folder(log: Any) -> bool:

@@ -55,6 +55,8 @@ def fit(
     events: EventsLike = "all",
     solver: str = "auto",
     estimator: str | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -72,7 +74,10 @@ def fit(
             that no player sees can be left out.
         solver: "auto", "lcp", "cfr", "dcfr" or "spe".
         estimator: "mean", or "learned" for leaves and events that borrow from
-            similar ones. By default "mean", but "learned" for a structure with roles.
+            similar ones. By default "mean", but "learned" for a structure with roles,
+            ranges or parameters.
+        maximize: With parameters, a measure whose highest values are wanted.
+        minimize: The same for the lowest.
         seed: For solvers that retry at random.
         out: A folder to store the results in. By default nothing is written.
         overwrite: Whether to replace a fit that `out` already holds.
@@ -89,6 +94,8 @@ def fit(
             check_estimator(estimator)
         # Logged plays were not aimed by us, so the paper's sampling describes them.
         given = Settings("tree", solver=solver, estimator=estimator, sampling="uniform")
+        goal: Any = {"maximize": maximize, "minimize": minimize}
+        given = dataclasses.replace(given, **goal)
         kind, reason = pick_method(source, given)
         method = kind.of_logs(source, given)
         solution, model = method.solve_logs(rng), method.model
@@ -105,11 +112,12 @@ def fit(
                 "estimator": method.settings.estimator,
                 "seed": seed,
             }
+            settings |= {name: x for name, x in goal.items() if x}
             if rules.spec.log.skip_incomplete:
                 settings["skipped_plays"] = source.skipped
             output.claim(settings)
             output.write("untried.csv", csv_text(untried, _UNTRIED_COLUMNS))
-            output.write("next_plays.csv", csv_text(advice, kind.next_columns))
+            output.write("next_plays.csv", csv_text(advice, method.next_columns))
             write_results(output, method, state, metrics)
     warn_of(model, metrics, [] if solution.answer.converged else [0])
     return Fit(

@@ -117,7 +117,7 @@ class Estimation:
         lost: list[Request] = []
         for number in itertools.count():
             later = int(self.method.round_share * state.samples)
-            size = max(self.lookahead // _ROUNDS_AHEAD, later)
+            size = max(self.lookahead // _ROUNDS_AHEAD, later, self.method.least_round)
             while True:
                 pending = [
                     r for each in ahead for batch in each for r in batch.requests

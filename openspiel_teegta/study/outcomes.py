@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError, check_payoff
+from ..core.errors import InputError
+from ..core.measures import as_columns, checked_measures
 from ..core.writing import as_stored
 from ..sources.steps.names import name_of
 from ..sources.steps.planned_play import Call, PlannedPlay, calls_of, outcome_of
@@ -36,10 +37,12 @@ def telling(
         calls = _as_calls(known["observations"])
     try:
         made, each, legal = outcome_of(play, observations, payoffs, calls, by_strategy)
-        more = {"measures": _measures(measures)} if measures is not None else {}
+        more = {"measures": checked_measures(measures)} if measures is not None else {}
     except InputError as error:
         raise InputError(f"play {play.id}: {error}") from None
-    made, legal = (play.moves, []) if by_strategy else (as_stored(made), legal)
+    if by_strategy:
+        made, legal = {k: made[k] for k in play.parameters} | play.moves, []
+    made = as_stored(made)
     entry = {
         "kind": "tell",
         "id": play.id,
@@ -70,7 +73,7 @@ def failing(
     } or {step: x for step, x in play.moves.items() if not isinstance(x, dict)}
     cause = repr(reason) if isinstance(reason, BaseException) else str(reason)
     entry = {"kind": "fail", "id": play.id, "cause": cause[:_LONGEST_CAUSE]}
-    names = {step: move_names(move) for step, move in moves.items()}
+    names = {step: move_names(move) for step, move in (play.parameters | moves).items()}
     return [] if play.id in record.failed else [entry | {"moves": names}]
 
 
@@ -89,11 +92,12 @@ def is_same_outcome(one: Entry, other: Entry) -> bool:
         own = {s: list(map(name_of, x if type(x) is list else [x])) for s, x in steps}
         return json.dumps(own, sort_keys=True)
 
-    measures = [entry.get("measures") for entry in (one, other)]
+    both = as_columns([entry.get("measures", {}) for entry in (one, other)]).values()
+    is_open = not (one.get("measures") and other.get("measures"))
     return (
         names(one) == names(other)
         and np.allclose(one["payoffs"], other["payoffs"], rtol=1e-9, atol=0)
-        and (None in measures or measures[0] == measures[1])
+        and (is_open or all(np.isclose(a, b, 1e-9, 0, True) for a, b in both))
     )
 
 
@@ -104,12 +108,3 @@ def _as_calls(observations: Mapping[str, Any]) -> list[Call]:
         for step, own in observations.items()
         for member, action in enumerate(own if isinstance(own, list) else [own])
     ]
-
-
-def _measures(measures: Any) -> dict[str, float]:
-    if not isinstance(measures, Mapping) or {*map(type, measures)} - {str}:
-        raise InputError(f"measures must map names to numbers, not be {measures!r:.60}")
-    try:
-        return {name: check_payoff(value) for name, value in measures.items()}
-    except InputError as error:
-        raise InputError(str(error).replace("the payoff", "a measure")) from None

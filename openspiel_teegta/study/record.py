@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..core.measures import SEED
 from ..core.reading import damage_in
 from ..sources.logs.named import NamedPlay, as_arrays, shown_values
 from ..sources.logs.tables import arrow_table
@@ -57,9 +58,15 @@ class Record:
 
     def groups(self) -> list[list[NamedPlay]]:
         """Returns the plays of each log, and last the study's own by id."""
-        told = (entry for _, entry in sorted(self.told.items()))
-        own = [NamedPlay(entry["observations"], entry["payoffs"]) for entry in told]
+        own = list(map(self._play, sorted(self.told)))
         return [[NamedPlay(*play) for play in e["plays"]] for e in self.added] + [own]
+
+    def _play(self, number: int) -> NamedPlay:
+        asked, told = self.asked[number], self.told[number]
+        seed = {SEED: asked["seed"]} if asked.get("parameters") else {}
+        return NamedPlay(
+            told["observations"], told["payoffs"], told.get("measures", {}) | seed
+        )
 
     def plays(self) -> list[NamedPlay]:
         """Returns the same in one list."""
@@ -69,7 +76,8 @@ class Record:
         """Yields the values that plays have at a step, or are still meant to have."""
         yield from shown_values(self.plays(), step)
         for number in self.pending:
-            rules = self.asked[number]["moves"].get(step, [])
+            entry = self.asked[number]
+            rules = (entry["moves"] | entry.get("parameters", {})).get(step, [])
             for rule in rules if isinstance(rules, list) else [rules]:
                 if isinstance(rule, dict):
                     yield from (case["then"] for case in rule["cases"])
@@ -80,7 +88,6 @@ class Record:
         import pyarrow
 
         ids, blank = sorted(self.told), [None] * self.earlier_plays
-        measures = [self.told[number].get("measures", {}) for number in ids]
         more = {
             "id": pyarrow.array(blank + ids, "int64"),
             "seed": pyarrow.array(
@@ -90,7 +97,4 @@ class Record:
                 ["earlier"] * len(blank) + ["samples"] * len(ids), "string"
             ),
         }
-        for key in sorted({key for own in measures for key in own}):
-            cells = pyarrow.array(blank + [own.get(key) for own in measures], "float64")
-            more[key if key not in more else f"{key}_measure"] = cells
         return arrow_table(structure, *as_arrays(self.plays(), structure), more, name)

@@ -1,26 +1,32 @@
 """What a run found, also when it is read back from its folder."""
 
 import dataclasses
-import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..core.declaration import declarations
 from ..core.errors import InputError, SolverWarning
+from ..core.intervals import Interval
+from ..core.measures import WELFARE
 from ..core.reading import SETTINGS, damage_in
-from ..methods.method import Rows
-from ..methods.model import Model, Solution
+from ..methods.equilibria.outcomes import UNKNOWN, Measure
+from ..methods.equilibria.summary import Summary
+from ..methods.model import Model, Rows, Solution
 from ..methods.pick import METHODS
 from ..methods.settings import Settings
 from ..report.verdict import verdict
 from ..sources.pick import stored_source
+from ..sources.steps.names import name_of
+from ..sources.steps.policy import StepPolicy
+from ..sources.steps.structure import StepStructure
 from ..store.checkpoint import Checkpoint, RunSoFar
 from ..store.folder import read_settings
-from .metrics import Metrics
+from ..store.state import State
+from .metrics import Metrics, measure
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,7 +37,7 @@ class Solved:
         policy: The solution, in the form that its source calls for.
         model: The empirical game.
         metrics: A dict for each row of metrics.csv.
-        method: "tabular", "roles", "neural" or "trained_edges".
+        method: "tabular", "roles", "ranges", "sweep", "neural" or "trained_edges".
         method_reason: Why that was chosen, unless an older release stored the run.
     """
 
@@ -45,23 +51,86 @@ class Solved:
 
     @property
     def verdict(self) -> str:
-        """How far from an equilibrium the policy may be, and what would narrow that."""
-        return verdict(self.metrics[-1])
+        """How far from an equilibrium the policy may be, and what would narrow that.
 
-    @functools.cached_property
+        It also names any best values, and says if other equilibria were found.
+        """
+        own = self._summary
+        return verdict(self.metrics[-1], *((own.lead, own.note) if own else ()))
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """Each measure at equilibrium by name, with "welfare" among them.
+
+        One has an `estimate`, the bounds `low` and `high` of its 95% interval, and the
+        share of plays from which it is `missing`. With parameters these are arrays,
+        with an axis for each.
+        """
+        return dict(self._summary.measures) if self._summary else {WELFARE: UNKNOWN}
+
+    @property
     def equilibria(self) -> Rows:
-        """With roles, the rows of equilibria.csv. The first is the policy's."""
-        return self._table("equilibria")
+        """The rows of equilibria.csv. The first is the policy's."""
+        return self._summary.equilibria if self._summary else []
 
-    @functools.cached_property
+    @property
     def ranking(self) -> Rows:
-        """With roles, the rows of ranking.csv."""
-        return self._table("ranking")
+        """The rows of ranking.csv."""
+        return self._summary.ranking if self._summary else []
 
-    def _table(self, name: str) -> Rows:
-        return (
-            METHODS[self.method].table(self._solution, name) if self._solution else []
+    @property
+    def best(self) -> dict[str, Any] | None:
+        """With `maximize` or `minimize`, the parameters' best values by name."""
+        return next(iter(self.contenders), None)
+
+    @property
+    def contenders(self) -> list[dict[str, Any]]:
+        """`best`, and then the values that cannot be ruled out with 95% confidence."""
+        return self._summary.contenders if self._summary else []
+
+    def at(self, /, **values: Any) -> "Result":
+        """Returns the result at one value of each parameter."""
+        method, solution = self._played().at(values)
+        last, profile = self.metrics[-1], solution.profile
+        state = State(last["iteration"], solution, samples=solution.model.plays)
+        rules = cast(StepStructure, solution.model.structure)
+        here = {
+            k: name_of(x) for k, x in rules.parameter_values(rules.parameters).items()
+        }
+        failures = [
+            r
+            for r in getattr(self, "failures", ())
+            if here.items() <= r["moves"].items()
+        ]
+        row = measure(method, state, None, last["seconds"]) | {
+            "failed_plays": len(failures)
+        }
+        return Result(
+            *(StepPolicy(rules, profile), solution.model, [row]),
+            getattr(self, "stop_reason", None),
+            failures=failures,
+            method=method.name,
+            _solution=solution,
         )
+
+    def difference(
+        self, name: str, first: Mapping[str, Any], second: Mapping[str, Any]
+    ) -> Interval:
+        """Returns a measure at the `first` values, less that at the `second`.
+
+        It has an `estimate`, and the bounds `low` and `high` of its 95% interval.
+        """
+        return self._played().difference(name, first, second)
+
+    @property
+    def _summary(self) -> Summary | None:
+        solution = self._solution
+        return METHODS[self.method].summary.of(solution) if solution else None
+
+    def _played(self) -> Summary:
+        if not self._summary:
+            raise InputError("there is no play yet")
+        return self._summary
 
     def agent(
         self, player: str | int, rng: np.random.Generator | int | None = None

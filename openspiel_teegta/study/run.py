@@ -242,7 +242,14 @@ class _Run:
         batches.plan = int(is_adaptive)
         batches.takes_unplanned = not (is_adaptive or estimation.lookahead)
         if budget.total and self._method.model.takes_any_play:
-            facts = budget.total, budget.iterations, budget.tries, estimation.lookahead
+            facts: Any = (
+                budget.total,
+                budget.iterations,
+                budget.tries,
+                estimation.lookahead,
+            )
+            goal = self._method.settings.maximize, self._method.settings.minimize
+            facts += goal * any(goal)
             batches.plan = zlib.crc32(repr(facts).encode()) + 2
 
     def _take_leftovers(self, batches: BatchStore) -> None:

@@ -22,7 +22,7 @@ from ..methods.settings import DEFAULT_ITERATIONS, Settings
 from ..sources.base import FirstCalls, Source
 from ..sources.pick import KEYWORDS, KINDS, pick_source, stored_source
 from ..sources.user_code import UserCode, from_home
-from ..store.checkpoint import FREE, LIMITS, last_iteration
+from ..store.checkpoint import FREE, GOALS, LIMITS, last_iteration
 from ..store.first_plays import first_calls, unfinished_start
 from ..store.folder import OutputFolder
 from .budget import Budget
@@ -94,7 +94,7 @@ def _resumed(
     _check_objects(objects, given, path)
     free = (*FREE, "events", *kind.spelt_freely, *objects)
     folder.agree({name: _text(value) for name, value in given.items()}, free)
-    values |= {**kind.again(stored, given, path), **given}
+    values |= {**kind.again(stored, given, path), **without_goals(given), **given}
     values["iterations"] = given.get("iterations", _iterations(before, values, path))
     is_named = any(name in given for name in KINDS)
     with from_home(None if is_named else home, map(before.get, (*kind.code, *_CODE))):
@@ -103,6 +103,11 @@ def _resumed(
     return Setup(
         source, method, limits, before | {name: now[name] for name in FREE}, origin
     )
+
+
+def without_goals(given: Mapping[str, Any]) -> dict[str, None]:
+    """Returns what clears a stored `maximize` or `minimize`, if either is given."""
+    return dict.fromkeys(GOALS * any(name in given for name in GOALS))
 
 
 def _iterations(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> Any:

@@ -136,7 +136,8 @@ class SharedState:
             names = entry["names"].get(player)
             fixed += map(own.get, names if isinstance(names, list) else [names])
         return PlannedPlay(
-            *(entry[key] for key in ("id", "seed", "moves", "names")),
+            *(entry["id"], entry["seed"], entry["moves"], entry["names"]),
+            entry.get("parameters", {}),
             _spec=self.setup.rules,
             _fixed=tuple(fixed) if all(fixed) else (),
             _notes=self._notes(entry["id"]),

@@ -3,6 +3,7 @@
 They are sorted first, so neither the order of telling nor the process matters.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..core.behaviour import Behaviour
+from ..core.measures import of_plays
 from ..core.plays import distinct_rows
 from ..core.requests import Request
 from ..core.rules import CHANCE
 from ..core.seeds import Stream, generator
 from ..methods.method import Accuracy, Method, Situation
 from ..methods.model import Solution
-from ..sources.logs.named import as_arrays, as_traces
+from ..sources.logs.named import as_arrays, as_traces, play_order
 from ..sources.steps.names import name_of
 from ..sources.steps.plans import (
     drawn_profile,
@@ -27,7 +29,6 @@ from ..sources.steps.plans import (
     reached_states,
 )
 from ..sources.steps.structure import SKIPPED, StepStructure
-from ..store.checkpoint import restored_solution, solution_record
 from ..store.journal import Entry
 from ..store.state import State
 from .failures import count_moves
@@ -77,7 +78,7 @@ class Standing:
         is_due = bool(setup.settings.target_regret) and (
             _look(plays) > _look(last.get("plays", 0)) or not self.room
         )
-        previous, kept = (restored_solution(method, last.get(k)) for k in _KEPT)
+        previous, kept = (method.from_record(last.get(k)) for k in _KEPT)
         rng = generator(self._seed, Stream.SOLVER, plays)
         self.solution = method.solve(
             rng, previous, Accuracy.LAST if is_due else accuracy
@@ -93,26 +94,34 @@ class Standing:
 
     def memory(self) -> dict[str, Any]:
         """Returns what keeps later solutions near this one, as plain values."""
-        solutions = map(solution_record, (self.solution, self._fallback))
+        solutions = (x and x.record() for x in (self.solution, self._fallback))
         return {"plays": self.method.model.plays} | dict(
             zip(_KEPT, solutions, strict=True)
         )
 
     def asks(self, count: int) -> Iterator[Entry]:
         """Yields the entries of further plays."""
-        structure, record, setup = self._structure, self._record, self._setup
+        record, setup = self._record, self._setup
         # After a warm start from a study with this seed, the plays must be other ones.
         path = (number := len(record.asked), record.earlier_plays)
         rng = generator(self._seed, Stream.SAMPLING, *path)
         at = Situation(self.solution, pending=self._pending(number - _FAILURES_LAST))
         requests = list(self.method.ask(at, count, rng))
         is_named = bool(setup.fixed) and not setup.is_table
-        listed = listed_states(structure) if is_named else ()
-        states: Any = dict.fromkeys([*listed, *structure.states])
+
+        @functools.cache
+        def known(parameters: tuple[int, ...]) -> tuple[StepStructure, Any]:
+            rules = self._structure.at(parameters)
+            listed = listed_states(rules) if is_named else ()
+            return rules, dict.fromkeys([*listed, *rules.states])
+
         for request in requests:
+            structure, states = known(request.parameters)
+            values = structure.parameter_values(request.parameters)
             names = _names(setup, request.indices) if is_named else {}
             for seed in rng.integers(2**31, size=request.count).tolist():
                 number += 1
+                seed = seed if request.common_seed is None else request.common_seed
                 profile = drawn_profile(tuple(request.profile), seed)
                 own = reached_states(structure, profile) if structure.lines else ()
                 moves = plan_of(
@@ -125,7 +134,7 @@ class Standing:
                     "seed": seed,
                     "moves": moves,
                     "names": names,
-                }
+                } | ({"parameters": values} if values else {})
 
     def state(self) -> State:
         """Returns what a run would end with."""
@@ -140,7 +149,11 @@ class Standing:
             state.failures.append(
                 {"id": number, **facts, "cause": entry["cause"], "given_up": True}
             )
-        moves = [step.name for step in self._setup.spec.steps if step.player]
+        moves = [
+            step.name
+            for step in self._setup.spec.steps
+            if step.player or step.is_parameter
+        ]
         for entry in record.told.values() if state.failures else ():
             seen = entry["observations"]
             count_moves(
@@ -168,13 +181,23 @@ class Standing:
                     continue
                 indices = list(map(operator.indexOf, fixed, names))
                 profile = tuple(map(operator.getitem, fixed, names))
-            requests.append(Request(profile, 1, indices=tuple(indices)))
+            row = self._structure.row(entry.get("parameters", {}))
+            parameters = tuple(row[: self._structure.num_parameters])
+            requests.append(
+                Request(
+                    profile,
+                    1,
+                    indices=tuple(indices),
+                    parameters=parameters,
+                    common_seed=entry["seed"],
+                )
+            )
         return requests
 
     def _told_method(self) -> Method[Any]:
         structure, setup = self._structure, self._setup
-        rows, payoffs = as_arrays(self._record.plays(), structure)
-        order = np.lexsort([*payoffs.T[::-1], *rows.T[::-1]])
+        rows, payoffs, measures = as_arrays(self._record.plays(), structure)
+        order = play_order(rows, payoffs, measures)
         _meet_states(structure, rows, self._record)
         method = setup.kind(structure, None, setup.settings)
         for player, strategies in enumerate(method.first_strategies()):
@@ -186,7 +209,11 @@ class Standing:
             ids = np.array([0] * record.earlier_plays + sorted(record.told))
             screening.add(rows, payoffs, _play_name, ids)
             screening.check_sums()
-            method.tell(as_traces(rows[order], payoffs[order], structure))
+            method.tell(
+                as_traces(
+                    rows[order], payoffs[order], of_plays(measures, order), structure
+                )
+            )
             method.model.screening = screening
             if record.added:
                 filled = {step for play in record.plays() for step in play.observations}

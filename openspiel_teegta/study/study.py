@@ -36,9 +36,10 @@ class Study:
         structure: A structure file, or its content as a dict. A study that is opened
             again needs none. If it gets one, that may have gained actions or outcomes.
         **settings: As for `run_psro`: `total_samples`, `target_regret`, `strategies`,
-            `warm_start`, `max_failures`, `events`, `solver`, `estimator`, `sampling`
-            and `seed`. The first five may change when a study is opened again. Without
-            `total_samples` or `max_failures` there is no such limit.
+            `warm_start`, `max_failures`, `maximize`, `minimize`, `events`, `solver`,
+            `estimator`, `sampling` and `seed`. The first seven may change when a study
+            is opened again. Without `total_samples` or `max_failures` there is no such
+            limit.
 
     Raises:
         InputError: The folder, the structure or a setting cannot be used.
@@ -102,7 +103,7 @@ class Study:
         id: int,
         observations: Mapping[str, Any],
         payoffs: Any,
-        measures: Mapping[str, float] | None = None,
+        measures: Mapping[str, float | None] | None = None,
     ) -> None:
         """Takes a play's outcome, even after `fail`. The same one again is harmless.
 
@@ -113,7 +114,7 @@ class Study:
                 take place. Other moves are what the play's strategies answered, or
                 as planned if none is known to have been asked.
             payoffs: As a simulator returns them.
-            measures: Further numbers by name, which are kept with the play.
+            measures: Further numbers by name, with None for one that the play lacks.
 
         Raises:
             InputError: The id is unknown, the outcome is not a play of the structure,

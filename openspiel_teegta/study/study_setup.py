@@ -29,9 +29,10 @@ from ..sources.steps.source import stored_structure
 from ..sources.steps.spec import Spec
 from ..sources.steps.structure import StepStructure
 from ..sources.user_code import UserCode
-from .set_up import DECLARED, new_setup
+from ..store.checkpoint import GOALS
+from .set_up import DECLARED, new_setup, without_goals
 
-MAY_CHANGE = ("total_samples", "target_regret", "max_failures")
+MAY_CHANGE = ("total_samples", "target_regret", "max_failures", *GOALS)
 MUST_STAY = ("events", "solver", "estimator", "sampling", "seed")
 KEYWORDS = ("structure", "strategies", "warm_start", *MAY_CHANGE, *MUST_STAY)
 _DESCRIBED = ("structure", "roles", "method", "method_reason", "strategies")
@@ -133,7 +134,8 @@ def study_setup(
         values["strategies"] = UserCode().load(text)
     if stored and folder:
         with damage_in(folder / SETTINGS):
-            values = _stored_values(stored, folder) | values
+            before = _stored_values(stored, folder)
+            values = before | without_goals(given) | values
             if "strategies" not in given:
                 home, text = stored["origin"]["home"], stored["origin"]["code"]
     with contextlib.ExitStack() as stack:
@@ -165,7 +167,7 @@ def study_setup(
 
 def _stored_values(stored: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     settings, origin = stored["settings"], stored["origin"]
-    values = {name: settings[name] for name in (*MAY_CHANGE, *MUST_STAY)}
+    values = {name: settings.get(name) for name in (*MAY_CHANGE, *MUST_STAY)}
     values["structure"] = spec = Spec.restored(origin["rules"])
     if values["solver"] == "custom":
         values["solver"] = _lacking_solver

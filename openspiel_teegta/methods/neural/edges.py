@@ -187,8 +187,7 @@ class EdgeOracle(ResponseTrainer):
         gains = [collections.defaultdict[str, float](float) for _ in question.seeds]
         own, step = [], len(gains) + 1
         for plays in made:
-            is_own = plays.places() % step == 0
-            own.append(Traces((), plays.observations[is_own], plays.payoffs[is_own]))
+            own.append(plays.taken(plays.places() % step == 0))
             for player, key, gain in plays.result:
                 gains[player][key] += gain
         ranked = (sorted(each.items(), key=lambda pair: -pair[1]) for each in gains)

@@ -12,6 +12,7 @@ import numpy as np
 from ...core import moments
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
+from ...core.measures import Measures, stacked
 from ...core.plays import NOTHING, Traces, joined, padded, stack_observations
 from ...core.reading import damage_in, read_arrays
 from ...core.rules import InformationState, Inputs, Strategy, Structure, Tables
@@ -83,7 +84,7 @@ class FittedModel(TreeModel):
         self._openings = np.zeros((0, 1), np.int32)
         self._names = Names()
         self._policies: list[LearnedPolicy] = []
-        self._own: list[np.ndarray] = []
+        self._own: list[Traces] = []
         self._cut: CutTree | None = None
         self._stored = 0
 
@@ -150,8 +151,12 @@ class FittedModel(TreeModel):
     def own_payoffs(self) -> np.ndarray:
         """Returns the payoffs (n, P) of the plays that the last policy made itself."""
         none = np.zeros((0, self.structure.num_players))
-        payoffs = np.concatenate([none, *self._own])
+        payoffs = np.concatenate([none, *(each.payoffs for each in self._own)])
         return projected(payoffs, self.structure.constant_sum)
+
+    def own_measures(self) -> Measures:
+        """Returns the measures of the same plays."""
+        return stacked([x.measures for x in self._own], list(map(len, self._own)))
 
     def behaviour(self) -> np.ndarray:
         """Returns the last policy (S,) on the tree, among the moves that it has."""
@@ -190,7 +195,7 @@ class FittedModel(TreeModel):
         plays = joined(list(map(self._with_turns, batches)))
         for traces in batches:
             if set(map(id, traces.profile)) == {id(self.policy())}:
-                self._own.append(traces.payoffs)
+                self._own.append(traces.taken(slice(None)))
             self._register(tuple(map(_unwrapped, traces.profile)))
         self._replay = self.replay_with(plays)
         openings = [self._openings, plays.observations[:, :OPENING]]
@@ -217,7 +222,7 @@ class FittedModel(TreeModel):
         profile = [LearnedPolicy(tensors)] * self.structure.num_players
         rng = np.random.default_rng(0)  # With a script nothing is drawn.
         turns = side_by_side(tensors.game, profile, len(script), rng, script)[2]
-        return Traces((), script, traces.payoffs, turns=turns)
+        return Traces((), script, traces.payoffs, turns=turns, measures=traces.measures)
 
     def _estimate(self) -> Estimate:
         replay = self.replay_with()

@@ -8,8 +8,14 @@ import numpy as np
 from scipy import special
 
 from ...core.behaviour import Behaviour
-from ...core.intervals import CONFIDENCE, Interval
+from ...core.game import ExtensiveGame
+from ...core.intervals import CONFIDENCE, Interval, normal_quantile
+from ...core.rules import TERMINAL
+from ...core.tree import Tree
+from ..equilibria.member_game import DrawnGames
+from ..equilibria.posterior import DrawnMeasure, Posterior
 from ..model import Regrets
+from ..tabular.posterior.games import TreeGame
 from ..tabular.solution import TabularSolution
 from .model import FittedModel
 
@@ -39,15 +45,75 @@ class FittedSolution(TabularSolution):
     def payoffs(self) -> Interval:
         """Returns the mean payoffs (P,) of its own plays, with Student's intervals."""
         own, every = self.model.own_payoffs(), self.model.replay_with().payoffs
-        count, means = len(own), (own if len(own) else every).mean(axis=0)
-        spread = every.var(axis=0)
-        if count < _LEAST_PLAYS or not spread.any():
-            return Interval(means, means - np.inf, means + np.inf)
-        variance = own.var(axis=0, ddof=1) + _PRIOR_PLAYS * spread / count
-        quantile = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2)
-        margin = quantile * np.sqrt(variance / count)
-        return Interval(means, means - margin, means + margin)
+        return _student(own, every)
+
+    @property
+    def is_searched(self) -> bool:
+        """Its tree holds too little of the game to solve."""
+        return False
+
+    is_redrawn = is_searched
+
+    def posterior(self, most: int) -> Posterior:
+        """Returns draws of the means of its own plays."""
+        return _OwnPlays(self.model, most)
 
     def by_name(self) -> dict[str, Any]:
         """Returns nothing, as the model stores the policy's networks and tables."""
         return {}
+
+
+class _OwnPlays(Posterior):
+    """A game without moves, whose one leaf is the newest policy."""
+
+    is_solved, moves = False, ()
+
+    def __init__(self, model: FittedModel, draws: int) -> None:
+        self._model, self.structure, self.draws = model, model.structure, draws
+        self.behaviour, self.game = np.zeros(0), self.games.game
+
+    @cached_property
+    def games(self) -> DrawnGames:
+        """The draws of the payoffs."""
+        return self._drawn(
+            _student(self._model.own_payoffs(), self._model.replay_with().payoffs)
+        )
+
+    def measure(self, name: str) -> DrawnMeasure:
+        """Returns Student's posterior."""
+        model, weights = self._model, np.eye(self.structure.num_players)[0]
+        own, every = (
+            model.own_payoffs().sum(axis=1),
+            model.replay_with().payoffs.sum(axis=1),
+        )
+        if name in model.measured:
+            own = model.own_measures().get(name, np.full(len(own), np.nan))
+            every = model.measured[name][1] / model.measured[name][0] + model.spread_of(
+                name
+            ) * np.array([-1, 1])
+        found = _student(own[~np.isnan(own), None], every[:, None])
+        share = np.mean(~np.isnan(own), keepdims=True) if len(own) else np.ones(1)
+        presence = self._drawn(Interval(share, share, share))
+        return DrawnMeasure(
+            self._drawn(Interval(*np.multiply(found, share))), presence, 0.0, weights
+        )
+
+    def _drawn(self, found: Interval) -> DrawnGames:
+        players, leaf = self.structure.num_players, np.array([-1])
+        tree = Tree(players, leaf, np.array([TERMINAL]), leaf)
+        game = ExtensiveGame(tree, np.ones(1), found.estimate * np.ones((1, players)))
+        normal = special.ndtri((np.arange(self.draws) + 0.5) / self.draws)
+        scale = (found.high - found.estimate) / normal_quantile(CONFIDENCE)
+        return DrawnGames(TreeGame(game), np.outer(normal, scale * np.ones(players)))
+
+
+def _student(own: np.ndarray, every: np.ndarray) -> Interval:
+    """Returns the means of some plays (n, k), given the numbers of all."""
+    count, means = len(own), (own if len(own) else every).mean(axis=0)
+    spread = every.var(axis=0)
+    if count < _LEAST_PLAYS or not spread.any():
+        return Interval(means, means - np.inf, means + np.inf)
+    variance = own.var(axis=0, ddof=1) + _PRIOR_PLAYS * spread / count
+    quantile = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2)
+    margin = quantile * np.sqrt(variance / count)
+    return Interval(means, means - margin, means + margin)

@@ -2,7 +2,7 @@
 
 import collections
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,6 +14,9 @@ from ..roles.tree import TAKES_PLACE
 from ..smooth.inputs import Inputs
 from ..smooth.regressions import Fitted, Regressions, Subject
 from .profile import Key, case_of, cuts_of
+
+Draws = tuple[Sequence[np.ndarray], dict[int, np.ndarray]]
+"""Coefficients (B, k, D + 1) for each player's payoffs, and for each step's event."""
 
 
 class Event(NamedTuple):
@@ -67,6 +70,14 @@ class Estimate(Regressions):
                 found[case].add(frozenset(state.actions))
         return found
 
+    def drawn(self, draws: int, rng: np.random.Generator) -> Draws:
+        """Returns coefficients from their posterior."""
+        events = ((step, event.fitted) for step, event in self.events.items())
+        return (
+            [each.smooth.drawn(draws, rng) for each in self.payoffs],
+            {step: each.smooth.drawn(draws, rng) for step, each in events if each},
+        )
+
     def subjects(self) -> Iterator[Subject]:
         """Yields the events' regressions too."""
         yield from super().subjects()
@@ -84,6 +95,8 @@ class Estimate(Regressions):
 
     def _event(self, step: int) -> Event:
         structure, owner = self.structure, self.structure.owners[step]
+        if step < len(structure.parameters):
+            return Event(np.array([structure.parameters[step]]), {}, None)
         rows = self.member_rows(owner)
         values = rows[..., step]
         if structure.movers[step] != CHANCE:

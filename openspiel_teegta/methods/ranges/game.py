@@ -8,17 +8,14 @@ from scipy import sparse
 
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC
-from ..roles.member_game import LeafValues, MemberGame
-from .estimate import Estimate
+from ..equilibria.member_game import LeafValues, MemberGame
+from .estimate import Draws, Estimate
 from .profile import Key, NumberProfile, cuts_of
 from .tree import OfferedTree
 
 # Single players make every offered move so often, which gives all states beliefs. Less
 # is nearer to an exact equilibrium, and lost in rounding after two such moves.
 _TREMBLE = 1e-4
-
-Draws = tuple[Sequence[np.ndarray], dict[int, np.ndarray]]
-"""Coefficients (B, k, D + 1) for each player's payoffs, and for each step's event."""
 
 
 class OfferedGame(MemberGame):

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.intervals import CONFIDENCE, Interval, around
-from .estimate import Estimate
-from .game import Draws
+from .estimate import Draws, Estimate
 from .obstacles import obstacle
 from .profile import Key, NumberProfile, case_of
 from .responses import Deviations
@@ -45,12 +44,10 @@ class Inference:
     def __init__(self, estimate: Estimate, profile: NumberProfile) -> None:
         self._estimate, structure = estimate, estimate.structure
         # The same plays give the same intervals.
-        rng = np.random.default_rng(len(estimate.rows))
-        events = ((step, event.fitted) for step, event in estimate.events.items())
-        draws: Draws = (
-            [each.smooth.drawn(_DRAWS, rng) for each in estimate.payoffs],
-            {step: each.smooth.drawn(_DRAWS, rng) for step, each in events if each},
-        )
+        if "draws" not in estimate.derived:
+            rng = np.random.default_rng(len(estimate.rows))
+            estimate.derived["draws"] = estimate.drawn(_DRAWS, rng)
+        draws = estimate.derived["draws"]
         self._gains, self._payoffs = np.zeros((2, structure.num_players, _DRAWS + 1))
         self.curves: dict[Key, Curve] = {}
         self.leaves = 0

@@ -16,7 +16,8 @@ from ...sources.base import Source
 from ...sources.logs.logs import Logs
 from ...sources.logs.role_logs import wide_rows
 from ...sources.steps.structure import PUBLIC, StepStructure
-from ..method import Accuracy, Method, Rows, Situation
+from ..method import Accuracy, Method, Situation
+from ..model import Rows
 from ..roles.method import ONLY
 from ..roles.sampling import doubling
 from ..settings import Settings
@@ -35,9 +36,6 @@ MAX_NUMBERS = 12
 _ITERATIONS, _SAMPLES_PER_ITERATION = 10, 300
 # Plays before the first solution. With fewer it aims the next ones sooner, and worse.
 _FIRST_ROUND = 60
-# The model's regret, in the payoffs' spread over the root of the plays, up to which a
-# solution counts as found. Less warns of solutions that the noise has blurred anyway.
-_CLOSE = 0.05
 # With ranges these settings have no other value.
 _ONLY: dict[str, Any] = ONLY | {"estimator": "learned", "strategies": None}
 
@@ -89,10 +87,21 @@ class Ranges(Method[RangeSolution]):
         """Returns plays near the solution, or with uniform sampling anywhere."""
         if self.settings.borrows and at.pending is None:
             plays = doubling(self.model, plays, _FIRST_ROUND)
-        is_aimed = self.settings.borrows and self.model.plays >= _FIRST_ROUND // 3
+        is_aimed = self.settings.borrows and self.model.kept.size >= _FIRST_ROUND // 3
         return range_requests(
             self.model.structure, at.solution if is_aimed else None, plays, rng
         )
+
+    def play_of(self, solution: RangeSolution, rng: np.random.Generator) -> Request:
+        """Has all members draw from it."""
+        rules = self.model.structure
+        profile = (solution.numbers,) * sum(rules.sizes)
+        return Request(profile, 1, indices=(-1,) * rules.num_players)
+
+    def carried(self, solution: RangeSolution) -> RangeSolution:
+        """Returns another value's solution as a guess at this one's."""
+        numbers = solution.numbers.moved_to(self.model.structure.parameters)
+        return dataclasses.replace(solution, numbers=numbers)
 
     def solve(
         self,
@@ -103,11 +112,9 @@ class Ranges(Method[RangeSolution]):
         """Returns an equilibrium, near the previous one if it can."""
         estimate, structure = self.model.estimate(), self.model.structure
         start = previous.numbers if previous else NumberProfile({}, cuts_of(structure))
-        found = (solver := RangeSolver(estimate, accuracy)).near(start, rng)
-        is_close = solver.loss(found) <= _CLOSE / math.sqrt(self.model.plays)
-        facts = float(found.gains @ structure.sizes), found.method, is_close
-        answer = Answer(_shares(found.profile), *facts)
-        return RangeSolution(self.model, answer, estimate, found.profile)
+        return RangeSolution.of(
+            self.model, RangeSolver(estimate, accuracy).near(start, rng)
+        )
 
     def restored(
         self, stored: Mapping[str, Any], answer: Callable[[np.ndarray], Answer]
@@ -115,7 +122,7 @@ class Ranges(Method[RangeSolution]):
         """Returns a stored solution in the model as it stands."""
         numbers = NumberProfile.restored(stored["numbers"], self.model.structure)
         return RangeSolution(
-            self.model, answer(_shares(numbers)), self.model.estimate(), numbers
+            self.model, answer(numbers.shares), self.model.estimate(), numbers
         )
 
     @classmethod
@@ -126,18 +133,14 @@ class Ranges(Method[RangeSolution]):
         method = cls(rows.structure, None, given.with_defaults(estimator="learned"))
         model, logs.skipped = method.model, rows.skipped
         model.screening, model.empty_moves = rows.screening, rows.empty_moves
-        for own, payoffs, _ in rows.parts:
-            model.add(own, payoffs)
+        for own, payoffs, measures, _ in rows.parts:
+            model.add(own, payoffs, measures)
         model.kept.refit()
         return method
 
     def untried(self, solution: RangeSolution) -> Rows:
         """Returns none, as the verdict names any listed action that is."""
         return []
-
-
-def _shares(profile: NumberProfile) -> np.ndarray:
-    return np.array([p for shares in profile.table.values() for p in shares.values()])
 
 
 def _check(structure: StepStructure) -> None:
@@ -172,6 +175,7 @@ def _check(structure: StepStructure) -> None:
             for s in modelled
             if structure.owners[s] in (PUBLIC, player)
             and steps[s].required is not False
+            and not steps[s].is_parameter
         ]
         if math.prod(sizes) > MAX_LEAVES:
             raise too_large(name)

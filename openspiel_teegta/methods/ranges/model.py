@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.plays import Traces
+from ...core.measures import Measures
+from ...core.plays import Traces, joined
 from ...core.rules import InformationState
 from ...core.scales import projected
 from ...sources.steps.structure import StepStructure
@@ -19,7 +20,7 @@ class RangeModel(Model):
     """Keeps all plays, as no two have the same numbers.
 
     Attributes:
-        kept: Those.
+        kept: Those, with any at nearby values of parameters.
         solved: The states of the latest solution that was asked for its policy.
     """
 
@@ -27,7 +28,7 @@ class RangeModel(Model):
 
     def __init__(self, structure: StepStructure) -> None:
         super().__init__(structure)
-        self.kept = KeptPlays()
+        self.kept, self._borrows = KeptPlays(), False
         self._estimate: Estimate | None = None
         self.solved: Sequence[InformationState] = ()
 
@@ -44,14 +45,23 @@ class RangeModel(Model):
     def update(self, *batches: Traces) -> None:
         """Adds plays."""
         if made := [traces for traces in batches if len(traces)]:
-            rows = np.vstack([self.structure.wide_rows(t.observations) for t in made])
-            self.add(rows, payoffs := np.vstack([each.payoffs for each in made]))
-            self._screen(rows, payoffs)
+            plays = joined(made)
+            rows = self.structure.wide_rows(plays.observations)
+            self.add(rows, plays.payoffs, plays.measures)
+            self._screen(rows, plays.payoffs)
 
-    def add(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
+    def add(self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures) -> None:
         """Adds wide rows."""
-        self.kept.add(rows, projected(payoffs, self.structure.constant_sum))
-        self.plays, self._estimate = self.kept.size, None
+        if not self._borrows:
+            self.kept.add(
+                rows, projected(payoffs, self.structure.constant_sum), measures
+            )
+        self._count_measures(measures)
+        self.plays, self._estimate = self.plays + len(rows), None
+
+    def borrow(self, plays: KeptPlays) -> None:
+        """Regresses on them all."""
+        self.kept, self._borrows, self._estimate = plays, True, None
 
     def estimate(self) -> Estimate:
         """Returns the model as it stands."""

@@ -7,6 +7,8 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...core.errors import InputError
 from ...core.rules import InformationState
 from ...core.strategies import Lottery
@@ -35,10 +37,12 @@ def class_of(step: int, id_: int, cuts: Cuts) -> int:
     return cuts[step][bisect.bisect(cuts[step], id_) - 1] if step in cuts else id_
 
 
-def state_of(structure: StepStructure, key: Key) -> StepState:
-    """Returns a state, which counts as met from then on."""
+def state_of(structure: StepStructure, key: Key, keep: bool = True) -> StepState:
+    """Returns a state, which counts as met from then on if it is to `keep`."""
     known = dict(key[1])
-    return structure.state_at(key[0], [known.get(s, SKIPPED) for s in range(key[0])])
+    return structure.state_at(
+        key[0], [known.get(s, SKIPPED) for s in range(key[0])], None, keep
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,9 +93,22 @@ class NumberProfile:
         }
 
     @property
+    def shares(self) -> np.ndarray:
+        """All probabilities of the table."""
+        return np.array([p for shares in self.table.values() for p in shares.values()])
+
+    @property
     def is_pure(self) -> bool:
         """Whether no state has two moves that are played."""
         return all(max(shares.values()) == 1 for shares in self.table.values())
+
+    def moved_to(self, parameters: tuple[int, ...]) -> "NumberProfile":
+        """Returns the same moves at other values."""
+        first = tuple(enumerate(parameters))
+        table = {
+            (s, first + seen[len(first) :]): x for (s, seen), x in self.table.items()
+        }
+        return NumberProfile(table, self.cuts)
 
     def stored(self, structure: StepStructure) -> list[Any]:
         """Returns the table by the steps' names and values."""

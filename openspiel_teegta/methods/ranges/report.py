@@ -66,9 +66,8 @@ class RangeSections(Sections):
                 )
         if (rest := len(moves) - _PRINTED_STATES) > 0:
             moves[_PRINTED_STATES:] = [f"and {rest:,} more in policy.json"]
-        kept = {
-            name: lines[name] for name in ("Payoffs", "True regret", "Model regret")
-        }
+        names = "Payoffs", "Measures", "True regret", "Model regret"
+        kept = {name: lines[name] for name in names if name in lines}
         return kept | {"Equilibrium": "\n".join(moves)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.intervals import CONFIDENCE, around
 from ...core.writing import csv_text
 from ...report.verdict import missed_payoff
-from ..method import Rows
+from ..model import Rows
 from .profile import state_of
 from .sampling import exploring
 from .solution import RangeSolution

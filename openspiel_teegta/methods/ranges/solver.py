@@ -4,12 +4,13 @@ Damped best responses find a pure one, where there is a stable one. Otherwise be
 responses are added to the moves on offer, and the game on those is solved, as in PSRO.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from ..equilibria.solver import SymmetricSolver
 from ..method import Accuracy
-from ..roles.solver import SymmetricSolver
 from .estimate import Estimate
 from .game import OfferedGame
 from .profile import Key, NumberProfile, class_of, cuts_of
@@ -24,6 +25,8 @@ _SETTLED, _ROUGHLY_SETTLED = 1 / 600, 1 / 80
 _SWEEPS, _ITERATIONS, _ROUGH_ITERATIONS = 40, 15, 3
 # Moves that are not played stay on offer for so many iterations, against cycling.
 _PATIENCE = 3
+# Equilibria whose numbers are within this share of their range are one.
+_APART = 0.15
 
 
 class Found(NamedTuple):
@@ -56,6 +59,47 @@ class RangeSolver:
             ):
                 break
         return min(found, key=self.loss)
+
+    def unlike(self, known: NumberProfile) -> list[Found]:
+        """Returns where best responses lead from low and high numbers, if elsewhere."""
+        structure, found = self._estimate.structure, list[Found]()
+        rough = RangeSolver(self._estimate, Accuracy.ROUND)
+        ends = itertools.product([0.1, 0.9], repeat=min(len(self._players), 2))
+        for levels in ends:
+            table = {
+                key: {
+                    round(
+                        levels[structure.movers[key[0]] % len(levels)] * line.last
+                    ): 1.0
+                }
+                if (line := structure.lines.get(key[0]))
+                else shares
+                for key, shares in known.table.items()
+            }
+            start = rough._pure(NumberProfile(table, self._cuts))
+            every = [known, *(each.profile for each in found)]
+            if rough.loss(start) <= 5 * _ROUGH_TOLERANCE and all(
+                self._differ(start.profile, x) for x in every
+            ):
+                end = self._pure(start.profile)
+                found += [end] * all(self._differ(end.profile, x) for x in every)
+        return found
+
+    def _differ(self, one: NumberProfile, other: NumberProfile) -> bool:
+        """Returns whether a pure profile often makes a move far from the other's."""
+        game = OfferedGame(self._estimate, Offering(self._estimate, one))
+        made, far = game.moves_made(game.behaviour_of(one)[None])[0], 0.0
+        for move in np.flatnonzero(made > 1e-3):
+            key, id_ = (
+                game.sequences.states[game.sequences.state[move]],
+                game.tree.ids[move],
+            )
+            line = self._estimate.structure.lines.get(key[0])
+            gaps = (abs(a - id_) for a, p in other.at(key).items() if p)
+            far += made[move] * (
+                min(gaps, default=np.inf) > (_APART * line.last if line else 0)
+            )
+        return far > 0.3
 
     def loss(self, found: Found) -> float:
         """Returns the members' mean gain, in units."""

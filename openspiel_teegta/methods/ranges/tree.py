@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.plays import distinct_rows
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC, SKIPPED
-from ..roles.sequences import Sequences
+from ..equilibria.sequences import Sequences
 from .estimate import Estimate, Event
 from .profile import Key, case_of, cuts_of
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..equilibria.member_game import LeafValues
 from ..noise import Noise, Residuals, fading, split_normal
+from .assumptions import beyond_plays
 from .game import RoleGame
-from .member_game import LeafValues
 from .pairs import PairGame
 
 _PLAYS_AT_ONCE = 20_000
@@ -59,6 +60,18 @@ def draw_posterior(
     np.divide(drawn.reach, reach, out=shifts, where=reach > 1e-6)
     value = drawn.value + errors * shifts
     return PosteriorDraws(estimate, LeafValues(drawn.reach, value), unplayed * external)
+
+
+def beyond_share(game: RoleGame, behaviour: np.ndarray, estimate: LeafValues) -> float:
+    """Returns how often a behaviour's counts are beyond those of all plays."""
+    if isinstance(game, PairGame):
+        return 0.0
+    tree, shares = game.tree, game.shares(behaviour[None])
+    mixtures = np.vstack([game.mixture(p, shares) for p in range(len(tree.paths))])
+    own = np.append(behaviour, 1)[tree.own_moves].prod(axis=1)
+    reach = estimate.reach[0] * own * (tree.player == 0)
+    chances = np.bincount(tree.path, reach, len(tree.paths))
+    return beyond_plays(tree, game.profiles, mixtures, chances)
 
 
 def _drawn(

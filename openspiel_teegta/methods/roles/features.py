@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC, SKIPPED
-from .sequences import adder
+from ..equilibria.sequences import adder
 from .tree import RoleTree
 
 _NOBODY = -30.0

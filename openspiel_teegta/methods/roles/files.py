@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.writing import csv_text
-from ..method import Rows
+from ..equilibria.summary import RANKING_COLUMNS
+from ..model import Rows
 from . import results
 from .league import League
 from .solution import RoleSolution
@@ -18,27 +18,18 @@ _SHOWN_STATES, _TRIANGLES, _GRID = 120, 4, 14
 
 
 def export(solution: RoleSolution, write: Callable[[str, str], Any]) -> dict[str, Any]:
-    """Writes the tables and any game.json, and returns model.json."""
-    found, ranking = results.equilibria(solution), results.ranking(solution)
-    write("equilibria.csv", csv_text(found))
-    write("ranking.csv", csv_text(ranking, results.RANKING_COLUMNS))
+    """Writes any game.json, and returns model.json."""
     if PayoffTable.suits(solution.game):
         write("game.json", json.dumps(game_json(solution)) + "\n")
     structure, payoffs = solution.model.structure, solution.payoffs().estimate.tolist()
-    every = [solution, *solution.others]
     return {
         "players": structure.player_names,
         "roles": {
             "counts": structure.sizes,
             "payoffs": payoffs,
-            "equilibria": [
-                {key: row[key] for key in ("welfare", "regret_high")}
-                | {"payoffs": each.payoffs().estimate.tolist()}
-                for row, each in zip(found, every, strict=True)
-            ],
             "doubts": solution.model.contradictions(),
             "num_states": len(solution.game.sequences.states),
-            "states": _states(solution, ranking),
+            "states": _states(solution, results.RoleSummary.of(solution).ranking),
             "league": league.record() if (league := League.of(solution)) else None,
         },
     }
@@ -90,8 +81,7 @@ def _states(solution: RoleSolution, ranking: Rows) -> Rows:
             "probability": chances[index],
             "actions": [structure.action_key(state, a) for a in state.actions],
             "ranking": [
-                {k: row[k] for k in results.RANKING_COLUMNS[2:]}
-                for row in ranking[span]
+                {k: row[k] for k in RANKING_COLUMNS[2:]} for row in ranking[span]
             ],
             "equilibria": [each[span] for each in behaviours],
             "field": _field(solution, index) if is_drawn else None,

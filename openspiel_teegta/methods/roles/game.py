@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from ..equilibria.member_game import LeafValues, MemberGame
+from ..equilibria.sequences import adder
 from ..smooth.regressions import Regressions
 from .assumptions import violation
 from .features import Features
 from .groups import PlayRecord
-from .member_game import LeafValues, MemberGame
 from .payoffs import Payoffs
 from .profiles import CountProfiles
-from .sequences import adder
 from .signals import fit_signals
 from .tree import Event, RoleTree
 from .trend import Trend

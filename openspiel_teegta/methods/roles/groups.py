@@ -1,5 +1,6 @@
 """Plays with roles, kept as groups: the members of a play who took the same history."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -89,6 +90,12 @@ class PlayRecord:
         self._paths = [np.concatenate(self._paths)]
         self._groups = [Groups(*map(np.concatenate, zip(*self._groups, strict=True)))]
         return self._paths[0], self._groups[0]
+
+    def paying(self, payoffs: np.ndarray) -> "PlayRecord":
+        """Returns the same plays as if each had paid all members one of these (n,)."""
+        groups, other = self.arrays()[1], copy.copy(self)
+        other._groups = [groups._replace(payoff=payoffs[groups.play])]
+        return other
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns for one role of two each play's histories and payoffs, as (n, 2)."""

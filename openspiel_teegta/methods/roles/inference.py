@@ -7,10 +7,8 @@ import numpy as np
 
 from ...core.intervals import CONFIDENCE, Interval, around
 from ..noise import BIAS_AT_TIES, Floor, selection_bias
-from .assumptions import beyond_plays
-from .draws import draw_posterior
+from .draws import beyond_share, draw_posterior
 from .model import RoleModel
-from .pairs import PairGame
 
 # More draws give steadier bounds, and take longer.
 _DRAWS = 400
@@ -222,15 +220,7 @@ class Inference:
 
     @functools.cached_property
     def _beyond(self) -> float:
-        game, tree = self._game, self._game.tree
-        if isinstance(game, PairGame):
-            return 0.0
-        shares = game.shares(self._behaviour[None])
-        mixtures = np.vstack([game.mixture(p, shares) for p in range(len(tree.paths))])
-        own = np.append(self._behaviour, 1)[tree.own_moves].prod(axis=1)
-        reach = self._posterior.estimate.reach[0] * own * (tree.player == 0)
-        chances = np.bincount(tree.path, reach, len(tree.paths))
-        return beyond_plays(tree, game.profiles, mixtures, chances)
+        return beyond_share(self._game, self._behaviour, self._posterior.estimate)
 
     @property
     def _unknown(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from ...sources.base import Source
 from ...sources.logs.logs import Logs
 from ...sources.logs.role_logs import wide_rows
 from ...sources.steps.roles import RoleStructure
-from ..method import Accuracy, Method, Rows, Situation
+from ..method import Accuracy, Method, Situation
 from ..naming import OlderOrder, by_position
 from ..settings import Settings
 from . import results
@@ -22,7 +22,7 @@ from .files import export
 from .model import RoleModel
 from .older import OlderRoleTree
 from .report import RoleSections
-from .sampling import doubling, role_requests
+from .sampling import doubling, role_requests, strategy_of
 from .solution import RoleSolution, solve_roles
 from .tree import check_listed_size
 
@@ -43,12 +43,13 @@ class Roles(Method[RoleSolution]):
     """It needs no oracle, as its model holds every move."""
 
     name, sections = "roles", RoleSections()
-    files = ("equilibria.csv", "ranking.csv", "game.json")
+    files = ("game.json",)
     next_columns = results.NEXT_COLUMNS
     # Early solutions only aim the plays, and late plays are the ones near the answer.
     growth = 8.0
     round_share = 1 / 2  # Its plays are spread widely, and its solutions take long.
     note = staticmethod(results.regret_note)
+    summary = results.RoleSummary
     export = staticmethod(export)
     untried = staticmethod(results.untried)
     next_plays = staticmethod(results.next_profiles)
@@ -97,6 +98,14 @@ class Roles(Method[RoleSolution]):
             plays = doubling(self.model, plays)
         return role_requests(self.model, at.solution, plays, is_adaptive, rng)
 
+    def play_of(self, solution: RoleSolution, rng: np.random.Generator) -> Request:
+        """Has all members draw from it."""
+        own, rules = (
+            strategy_of(solution, solution.answer.behaviour, rng),
+            self.model.structure,
+        )
+        return Request((own,) * sum(rules.sizes), 1, indices=(-1,) * rules.num_players)
+
     def solve(
         self,
         rng: np.random.Generator,
@@ -120,11 +129,6 @@ class Roles(Method[RoleSolution]):
     def older_order(self) -> OlderOrder:
         """Returns a new reader for format 2."""
         return OlderRoleTree(self.model.structure)
-
-    @staticmethod
-    def table(solution: RoleSolution, name: str) -> Rows:
-        """Returns the rows of equilibria.csv or ranking.csv."""
-        return (results.ranking if name == "ranking" else results.equilibria)(solution)
 
     @classmethod
     def of_logs(cls, logs: Logs, given: Settings) -> Self:

@@ -6,18 +6,21 @@ import numpy as np
 
 from ...core.behaviour import Behaviour
 from ...core.errors import InputError
-from ...core.plays import Traces
+from ...core.intervals import CONFIDENCE, Interval, check_confidence
+from ...core.measures import Measures, of_plays, stacked
+from ...core.plays import Traces, joined
 from ...core.scales import projected
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import SKIPPED
 from ..model import Model
 from ..naming import Choice
 from ..settings import check_estimator
-from ..smooth.inputs import has_fine_list
-from ..smooth.regressions import KeptPlays
+from ..smooth.inputs import can_regress, has_fine_list
+from ..smooth.regressions import KeptPlays, Regressions, regressands
 from .game import RoleGame
 from .groups import PlayRecord
 from .pairs import PairGame, pair_sum
+from .queries import behaviour_of, payoff_interval
 from .tree import RoleTree
 from .trend import smooth_payoffs
 
@@ -47,7 +50,9 @@ class RoleModel(Model):
         self.knows_noise = self.played_alike = True
         self._game: RoleGame | None = None
         self._keeps = not self.uses_means and has_fine_list(structure)
-        self._kept = KeptPlays()
+        self._kept, self._borrows = KeptPlays(), False
+        self._measures: list[tuple[Measures, int]] = []
+        self._paying: dict[str, tuple[list[RoleGame], float]] = {}
 
     @property
     def holes(self) -> int:
@@ -57,19 +62,69 @@ class RoleModel(Model):
     def update(self, *batches: Traces) -> None:
         """Adds plays, whose observations are wide rows."""
         if made := [traces for traces in batches if len(traces)]:
-            rows = np.concatenate([traces.observations for traces in made])
-            payoffs = np.concatenate([each.payoffs for each in made])
-            self.add(rows, payoffs, len(rows))
-            self._screen(rows, payoffs)
+            plays = joined(made)
+            self.add(plays.observations, plays.payoffs, plays.measures, len(plays))
+            self._screen(plays.observations, plays.payoffs)
 
-    def add(self, rows: np.ndarray, payoffs: np.ndarray, plays: int) -> None:
+    def add(
+        self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures, plays: int
+    ) -> None:
         """Adds wide rows that stand for some plays. A payoff may be NaN."""
         payoffs = projected(payoffs, self.structure.constant_sum)
         self.record.add(rows, payoffs)
-        if self._keeps and plays == len(rows):
+        self._count_measures(measures)
+        self._measures.append((measures, len(rows)))
+        if self._keeps and plays == len(rows) and not self._borrows:
             is_whole = np.isfinite(payoffs).all(axis=1)
-            self._kept.add(rows[is_whole], payoffs[is_whole])
-        self.plays, self._game = self.plays + plays, None
+            self._kept.add(
+                rows[is_whole], payoffs[is_whole], of_plays(measures, is_whole)
+            )
+        self.plays, self._game, self._paying = self.plays + plays, None, {}
+
+    def borrow(self, plays: KeptPlays) -> None:
+        """Fits its trend to them."""
+        if not self.uses_means and can_regress(self.structure):
+            self._kept, self._borrows = plays, True
+            self._game, self._paying = None, {}
+
+    def payoffs(self, profile: Any) -> np.ndarray:
+        """Returns a member's estimated payoff (roles,), if each role follows its entry.
+
+        That is a function of the step and the observations. For a role with one move
+        it may also be an action, or the actions' weights in a list or by name.
+        """
+        return self.game().totals(behaviour_of(self.game(), profile)[None])[0]
+
+    def payoff_interval(self, profile: Any, confidence: float = CONFIDENCE) -> Interval:
+        """Returns `payoffs` as `estimate`, with the bounds `low` and `high` of each."""
+        game, level = self.game(), check_confidence(confidence)
+        is_guess = not (self.knows_noise and game.spreads.any())
+        return payoff_interval(game, behaviour_of(game, profile), level, is_guess)
+
+    def paying(self, name: str) -> tuple[list[RoleGame], float]:
+        """Returns a game for each of a measure's `regressands`, and their centre."""
+        if name not in self._paying:
+            measures, game = stacked(*zip(*self._measures, strict=True)), self.game()
+            targets, centre = regressands(name, measures, np.zeros(0))
+            fits: list[Regressions | None] = [None] * len(targets)
+            if game.trend:
+                kept, usual = self._kept.paying(name)
+                fits = [smooth_payoffs(self.structure, each) for each in kept]
+                is_there = targets[1] if targets[1:] else np.ones(len(targets[0]))
+                targets, centre = (
+                    [targets[0] + (centre - usual) * is_there, is_there],
+                    usual,
+                )
+            self._paying[name] = (
+                [
+                    RoleGame(
+                        game.tree, self.record.paying(own), self.uses_means, smooth
+                    )
+                    for own, smooth in zip(targets, fits, strict=False)
+                ],
+                centre,
+            )
+        return self._paying[name]
 
     def game(self) -> RoleGame:
         """Returns the model as it stands."""

@@ -17,10 +17,10 @@ from ...core import moments
 from ...core.plays import distinct_rows
 from ...core.scales import common_sum
 from ...solvers.entropy import max_entropy
+from ..equilibria.member_game import LeafValues
 from ..noise import Noise, Residuals
 from .game import EventProbabilities, RoleGame
 from .groups import PlayRecord
-from .member_game import LeafValues
 from .ratings import Ratings, Seat, are_turned, seat_of
 from .tree import RoleTree
 

@@ -11,7 +11,7 @@ from ...report import plots
 from ...report.numbers import bounds_text, chip, figure_text, share
 from ...report.plots import Row
 from ...report.sections import Content, Sections
-from .solver import MAX_ENTROPY
+from ..equilibria.solver import MAX_ENTROPY
 
 _RANKED_STATES, _PRINTED_MOVES, _LABELLED = 6, 12, 10
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
@@ -48,7 +48,7 @@ class RoleSections(Sections):
         if (rest := len(moves) - _PRINTED_MOVES) > 0:
             moves[_PRINTED_MOVES:] = [f"and {rest:,} more in policy.json"]
         found = f"{more} more in equilibria.csv" if more else "no other was found"
-        moves.append(f"welfare {first['welfare']:.6g}; {found}")
+        moves.append(f"welfare {result.measures['welfare'].estimate:.6g}; {found}")
         lines = super().lines(result) | {"Equilibrium": "\n".join(moves)}
         if result.metrics[-1]["solved_by"] == MAX_ENTROPY:
             lines["Equilibrium"] = "\n".join([*moves[:-1], "of maximum entropy"])
@@ -214,6 +214,9 @@ def _dynamics(roles: Content) -> str:
 
 
 def _equilibria(record: Content) -> str:
+    """Returns those of a folder of format 2. Newer ones have them further up."""
+    if "equilibria" not in record["roles"]:
+        return ""
     names = "".join(f"<th>{html.escape(name)}</th>" for name in record["players"])
     rows = "".join(
         f"<tr><td>{at}</td><td>{figure_text(row['welfare'])}</td>"

@@ -1,22 +1,20 @@
-"""What is reported of a solution with roles: equilibria, ranking and advice."""
+"""What is reported of a solution with roles: its note, ranking and advice."""
 
 import collections
 import contextlib
+import functools
 from typing import Any
 
 import numpy as np
 
 from ...core.intervals import finite
 from ...report.verdict import missed_payoff
-from ..method import Rows
+from ..equilibria.summary import RANKING_COLUMNS, Summary
+from ..model import Rows
 from .league import League
 from .solution import RoleSolution
 from .table import PayoffTable
 
-RANKING_COLUMNS = (
-    *("player", "state", "strategy", "probability", "payoff"),
-    *("regret", "regret_low", "regret_high", "alpha_rank", "payoff_low", "payoff_high"),
-)
 NEXT_COLUMNS = ("profile", "share", "player", "state", "action", "members")
 _MOST_PAIRS = 10_000
 # A higher alpha ranks more sharply, until the chain splits into several.
@@ -82,24 +80,18 @@ def moves_of(solution: RoleSolution) -> list[tuple[str, str, str]]:
     ]
 
 
-def equilibria(solution: RoleSolution) -> Rows:
-    """Returns the rows of equilibria.csv, the solution's first."""
-    names, moves = solution.model.structure.player_names, moves_of(solution)
-    rows = []
-    for number, each in enumerate([solution, *solution.others], 1):
-        row: dict[str, Any] = {"equilibrium": number, "welfare": each.welfare}
-        payoffs = each.payoffs().estimate.tolist()
-        row |= {f"payoff_{name}": x for name, x in zip(names, payoffs, strict=True)}
-        row |= {"model_regret": each.answer.regret}
-        row |= {"regret_high": finite(each.inference.regret.high)}
-        shares = zip(moves, each.answer.behaviour.tolist(), strict=True)
-        row |= {f"P({action} | {state})": p for (_, state, action), p in shares}
-        rows.append(row)
-    return rows
+class RoleSummary(Summary):
+    """A role's moves also get an alpha-rank."""
+
+    _solution: RoleSolution
+
+    @functools.cached_property
+    def ranking(self) -> Rows:
+        """The rows of ranking.csv: each state's moves, the best first."""
+        return _ranking(self._solution)
 
 
-def ranking(solution: RoleSolution) -> Rows:
-    """Returns the rows of ranking.csv: each state's moves, the best first."""
+def _ranking(solution: RoleSolution) -> Rows:
     sequences, moves = solution.game.sequences, moves_of(solution)
     payoffs, regrets = solution.inference.moves
     likeliest = np.argsort(-solution.inference.state_probabilities, kind="stable")

@@ -127,7 +127,7 @@ def _crowds(solution: RoleSolution, rng: np.random.Generator) -> Iterator[Profil
     for move in rng.permutation(np.flatnonzero(chances >= _PLAUSIBLE)):
         is_own = sequences.state == sequences.state[move]
         shares = np.where(is_own, np.arange(sequences.size) == move, behaviour)
-        yield (_strategy(solution, shares, rng),) * int(game.sizes.sum())
+        yield (strategy_of(solution, shares, rng),) * int(game.sizes.sum())
 
 
 def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
@@ -145,7 +145,7 @@ def _near(solution: RoleSolution, rng: np.random.Generator) -> Profile:
     exploring = (1 - _UNIFORM_SHARE) * aimed + _UNIFORM_SHARE * uniform
     if isinstance(game, PairGame):
         return _rivals(solution, usual, exploring, rng)
-    strategies = [_strategy(solution, each, rng) for each in (usual, exploring)]
+    strategies = [strategy_of(solution, each, rng) for each in (usual, exploring)]
     rate = _log_uniform(min(0.7 / members, _MOST_EXPLORERS / 2), _MOST_EXPLORERS, rng)
     # A single player has nobody else to explore for it.
     least = 1.5 if solution.inference.undersampled.any() else 0.15
@@ -161,7 +161,9 @@ def _along(solution: RoleSolution, rng: np.random.Generator) -> Profile:
         _moved(game, solution.answer.behaviour, shift + each)
         for each in (0, -step, step)
     )
-    strategies = [_strategy(solution, each, rng) for each in (usual, (low + high) / 2)]
+    strategies = [
+        strategy_of(solution, each, rng) for each in (usual, (low + high) / 2)
+    ]
     explores = rng.random(game.sizes.sum()) < _MOST_EXPLORERS
     return tuple(strategies[each] for each in explores.tolist())
 
@@ -195,13 +197,14 @@ def _rivals(
     rest = sequences.normalised(exploring * (1 - drawn * is_first) + 1e-300)
     # Either may take the first seat, in case that matters.
     return tuple(
-        _strategy(solution, each, rng) for each in rng.permutation([drawn, rest])
+        strategy_of(solution, each, rng) for each in rng.permutation([drawn, rest])
     )
 
 
-def _strategy(
+def strategy_of(
     solution: RoleSolution, behaviour: np.ndarray, rng: np.random.Generator
 ) -> Strategy:
+    """Returns a behaviour (S,) of a solution's game as any member's strategy."""
     sequences, shares = solution.game.sequences, behaviour.tolist()
     # Where no play has been, the legal actions are not known yet.
     table = {

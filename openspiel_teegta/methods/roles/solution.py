@@ -8,15 +8,15 @@ import numpy as np
 
 from ...core.behaviour import Behaviour
 from ...core.intervals import Interval
+from ..equilibria.solver import MAX_ENTROPY, MAX_EQUILIBRIA, SymmetricSolver
 from ..method import Accuracy
 from ..model import Regrets, Solution
 from ..naming import as_played, by_name
 from .game import RoleGame
 from .inference import Inference
 from .model import RoleModel
-from .solver import MAX_ENTROPY, SymmetricSolver
+from .posterior import RolePosterior
 
-MAX_EQUILIBRIA = 20
 # After so many plays a run moves to the surest equilibrium. Later plays then test it.
 _LOOKS = (100, 300, 1000)
 
@@ -81,6 +81,15 @@ class RoleSolution(Solution):
             for answer in found
             if not solver.are_alike(solver.moves_made(answer.behaviour), own)
         ][: MAX_EQUILIBRIA - 1]
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether it is small enough to be solved anew in posterior draws."""
+        return self.posterior(1).is_solved
+
+    def posterior(self, most: int) -> RolePosterior:
+        """Returns at most so many draws of the model."""
+        return RolePosterior(self.model, self.answer.behaviour, most)
 
     def surest(self) -> "RoleSolution":
         """Returns the equilibrium with the lowest upper bound, of all found."""

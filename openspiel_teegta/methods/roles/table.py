@@ -39,7 +39,7 @@ class PayoffTable:
         structure, states = game.tree.structure, game.sequences.states
         players = list(range(structure.num_players))
         return (
-            sorted(structure.movers) == players
+            sorted(structure.movers[structure.num_parameters :]) == players
             and sorted(state.player for state in states) == players
             and game.tree.own_moves.min(initial=0) != SKIPPED
         )

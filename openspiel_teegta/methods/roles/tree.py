@@ -15,8 +15,8 @@ from ...core.rules import CHANCE
 from ...sources.steps.names import natural
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
+from ..equilibria.sequences import sequences_of
 from .groups import PlayRecord
-from .sequences import sequences_of
 
 MAX_LEAVES = 20_000
 MAX_PATHS = 1000
@@ -229,7 +229,10 @@ def check_listed_size(structure: RoleStructure) -> None:
         paths = sizes.pop(PUBLIC)
         return paths > MAX_PATHS or paths * sum(sizes.values()) > MAX_LEAVES
 
-    listed = [len(s.values) * structure.is_modelled(n) for n, s in enumerate(steps)]
+    listed = [
+        len(s.values) * (structure.is_modelled(n) and not s.is_parameter)
+        for n, s in enumerate(steps)
+    ]
     least = [
         width if step.required else (width - 1) * (kinds.count(kind) > 1)
         for width, step, kind in zip(listed, steps, kinds, strict=True)

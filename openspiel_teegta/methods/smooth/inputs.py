@@ -14,6 +14,7 @@ from scipy import special
 
 from ...core.rules import CHANCE, Structure
 from ...sources.steps.names import is_number
+from ...sources.steps.parameters import is_logarithmic
 from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
 from .process import FREQUENCIES, Kernel, Sample
 
@@ -40,11 +41,18 @@ def numeric_moves(structure: StepStructure) -> list[int]:
 def has_fine_list(structure: Structure) -> TypeGuard[StepStructure]:
     """Returns whether a regression on a structure's listed numbers is worth trying."""
     return (
+        can_regress(structure)
+        and not structure.is_table
+        and bool(numeric_moves(structure))
+    )
+
+
+def can_regress(structure: Structure) -> TypeGuard[StepStructure]:
+    """Returns whether a structure's plays are short and alike enough for one."""
+    return (
         isinstance(structure, StepStructure)
         and len(structure.movers) <= _MOST_STEPS
-        and not structure.is_table
         and not any(step.player_by for step in structure.spec.steps)
-        and bool(numeric_moves(structure))
     )
 
 
@@ -167,6 +175,8 @@ class Inputs:
         if line := self._structure.lines.get(step):
             return np.where(ids == SKIPPED, 0.5, ids / line.last)
         numbers = np.array(self._structure.vocabularies[step].numbers(), float)
+        if step < self._structure.num_parameters and is_logarithmic(numbers):
+            numbers = np.log(numbers)
         return np.append((numbers - numbers.min()) / (np.ptp(numbers) or 1), 0.5)[ids]
 
     def _phases(self, number: int, ids: np.ndarray) -> np.ndarray:

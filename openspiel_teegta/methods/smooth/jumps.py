@@ -26,7 +26,11 @@ _LEVELS = np.linspace(0, 1, 21)[1:-1]
 
 def jump_in(fits: Regressions, least: float = _LEAST_JUMP) -> str:
     """Returns a clause on the plainest jump of at least some size, or else ""."""
-    found = [test for each in fits.subjects() for test in _tested(fits, each, least)]
+    if (key := ("jumps", least)) not in fits.derived:
+        fits.derived[key] = [
+            t for s in fits.subjects() for t in _tested(fits, s, least)
+        ]
+    found = fits.derived[key]
     if found and max(found)[0] > -special.ndtri(_FALSE_ALARMS / 2 / len(found)):
         return max(found)[1]
     return ""

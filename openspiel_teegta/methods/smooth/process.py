@@ -52,12 +52,14 @@ class Sample(NamedTuple):
         phases: Returns (G, n, m, D) each input's at unit length, for some plays.
         floors: (G,) what the fine kernel adds to each input's rate.
         counts: (n,) how many plays each one's targets are the mean of.
+        clusters: (n,) from 0 up, equal for plays with a common seed, if any have one.
     """
 
     targets: np.ndarray
     phases: Callable[[np.ndarray], np.ndarray]
     floors: np.ndarray
     counts: np.ndarray
+    clusters: np.ndarray | None = None
 
     def blocks(self, plays: np.ndarray | None = None) -> list[np.ndarray]:
         """Returns some plays or all, in parts whose phases take little memory."""
@@ -239,19 +241,28 @@ class Smooth:
     def drawn(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Returns (draws, k, D + 1) coefficients, which are off as they may truly be.
 
-        The noise is drawn by a wild bootstrap of the residuals, clustered by play, as
+        The noise is drawn by a wild bootstrap of the residuals, clustered by seed, as
         it need not be the same everywhere. It is widened for few plays, and for skew.
         """
         plays, members, count = self.sample.targets.shape
         noise, size = self.kernel.noise, len(self._gram)
         sums, powers = np.zeros((size, count, draws)), np.zeros(2)
-        for design, targets in self._blocks():
+        clusters, parts = self.sample.clusters, self.sample.blocks()
+        shared = (
+            None
+            if clusters is None
+            else rng.standard_normal((plays, draws), np.float32)
+        )
+        for some, (design, targets) in zip(parts, self._blocks(), strict=True):
             left = (targets - design @ self._weights) / np.sqrt(self._left(design))
             shape = len(design) // members, members, -1
             scores = np.einsum(
                 "nmd,nmk->dkn", design.reshape(shape), left.reshape(shape)
             )
-            sums += scores @ rng.standard_normal((shape[0], draws))
+            if shared is None or clusters is None:
+                sums += scores @ rng.standard_normal((shape[0], draws))
+            else:
+                sums += scores @ shared[clusters[some]]
             powers += np.square(left).sum(), (left**3).sum()
         sizes, axes = np.linalg.eigh(self._gram)
         usual = (axes * np.sqrt(_USUAL * noise * sizes.clip(0))) @ rng.standard_normal(

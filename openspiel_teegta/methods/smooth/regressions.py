@@ -2,10 +2,11 @@
 
 import functools
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.measures import SEED, Measures, stacked
 from ...core.rules import CHANCE
 from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
 from .inputs import Inputs
@@ -33,35 +34,60 @@ class Subject(NamedTuple):
 
 
 class KeptPlays:
-    """Wide rows with their payoffs.
+    """Wide rows with their payoffs and measures.
 
     Attributes:
         size: Their number.
         pilot: How many of the first ones decide the hyperparameters.
         kernels: Those that they have decided so far.
+        derived: Whatever has been worked out from all of them.
     """
 
     def __init__(self) -> None:
-        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
+        self._parts: list[tuple[np.ndarray, np.ndarray, Measures]] = []
         self.size = 0
         self.refit()
 
-    def add(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
+    def add(self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures) -> None:
         """Adds some."""
-        self._parts.append((rows, payoffs))
-        self.size += len(rows)
+        self._parts.append((rows, payoffs, measures))
+        self.size, self.derived = self.size + len(rows), dict[Hashable, Any]()
         if self.size >= _GROWTH * self.pilot:
             self.refit()
 
     def refit(self) -> None:
         """Has all plays so far decide the hyperparameters."""
-        self.pilot, self.kernels = self.size, dict[Hashable, Kernel]()
+        self.pilot, self.kernels, self.derived = self.size, dict[Hashable, Kernel](), {}
 
-    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """Returns all rows, and their members' payoffs."""
-        rows, payoffs = map(np.vstack, zip(*self._parts, strict=True))
-        self._parts = [(rows, payoffs)]
-        return rows, payoffs
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, Measures]:
+        """Returns all rows, their members' payoffs, and their measures."""
+        if len(self._parts) > 1:
+            rows, payoffs, measures = zip(*self._parts, strict=True)
+            whole = stacked(measures, list(map(len, rows)))
+            self._parts = [(np.vstack(rows), np.vstack(payoffs), whole)]
+        return self._parts[0]
+
+    def paying(self, name: str) -> "tuple[list[KeptPlays], float]":
+        """Returns the plays with each of a measure's `regressands` for all payoffs."""
+        if ("paying", name) not in self.derived:
+            rows, payoffs, measures = self.arrays()
+            seeds, found = {k: measures[k] for k in measures.keys() & {SEED}}, []
+            targets, centre = regressands(name, measures, payoffs)
+            for own in targets:
+                found.append(plays := KeptPlays())
+                plays.add(rows, np.broadcast_to(own[:, None], payoffs.shape), seeds)
+            self.derived["paying", name] = found, centre
+        return self.derived["paying", name]
+
+
+def regressands(
+    name: str, measures: Measures, payoffs: np.ndarray
+) -> tuple[list[np.ndarray], float]:
+    """Returns a measure less its mean, or 0 for none; any presence; and that mean."""
+    values = measures[name] if name in measures else payoffs.sum(axis=1)
+    centre, is_there = float(np.nanmean(values)), ~np.isnan(values)
+    targets = [np.where(is_there, values - centre, 0), 1.0 * is_there]
+    return targets[: 2 - is_there.all()], centre
 
 
 def modelled_steps(structure: StepStructure) -> list[int]:
@@ -81,12 +107,19 @@ class Regressions:
         structure: The rules.
         rows: Those plays.
         steps: The `modelled_steps`.
+        derived: What is shared with all other such regressions on them.
     """
 
     def __init__(
         self, structure: StepStructure, plays: KeptPlays, stride: int = 1
     ) -> None:
-        self.rows, self._payoffs = (each[::stride] for each in plays.arrays())
+        rows, payoffs, measures = plays.arrays()
+        self.rows, self._payoffs = rows[::stride], payoffs[::stride]
+        self.derived, self._clusters = plays.derived.setdefault(stride, {}), None
+        if SEED in measures:
+            self._clusters = np.unique(
+                measures[SEED][::stride], return_inverse=True, equal_nan=False
+            )[1]
         self._pilot, self._kernels = -(-plays.pilot // stride), plays.kernels
         self.structure, self.steps = structure, modelled_steps(structure)
         least = [self.rows[:, span].min() for span in structure.columns]
@@ -95,11 +128,13 @@ class Regressions:
     @functools.cached_property
     def payoffs(self) -> list[Fitted]:
         """Each player's, for a member."""
-        structure, found = self.structure, []
-        for player, seats in enumerate(structure.seats):
-            inputs = Inputs(structure, player, self.steps, self._skipped)
-            found.append(self._fitted(player, inputs, self._payoffs[:, seats, None]))
-        return found
+        return list(map(self.payoff, range(self.structure.num_players)))
+
+    def payoff(self, player: int) -> Fitted:
+        """Returns one of them."""
+        inputs = Inputs(self.structure, player, self.steps, self._skipped)
+        seats = self.structure.seats[player]
+        return self._fitted(player, inputs, self._payoffs[:, seats, None])
 
     def subjects(self) -> Iterator[Subject]:
         """Yields all regressions."""
@@ -126,5 +161,7 @@ class Regressions:
         if key not in self._kernels:
             first = inputs.sample(self.rows[: self._pilot], targets[: self._pilot])
             self._kernels[key] = Kernel.fitted(first)
-        sample = inputs.sample(self.rows, targets)
-        return Fitted(inputs, Smooth(self._kernels[key], sample))
+        if key not in self.derived:
+            sample = inputs.sample(self.rows, targets)._replace(clusters=self._clusters)
+            self.derived[key] = Fitted(inputs, Smooth(self._kernels[key], sample))
+        return self.derived[key]

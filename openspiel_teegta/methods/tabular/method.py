@@ -38,7 +38,7 @@ from .oracles.qlearning import QLearning
 from .record import export
 from .report import TreeSections
 from .sampling.adaptive import adaptive_requests, meets_no_data
-from .sampling.short_rounds import short_round
+from .sampling.short_rounds import short_round, solution_play
 from .sampling.uniform import uniform_requests
 from .solution import TabularSolution
 from .solving import solve_model
@@ -181,6 +181,12 @@ class Tabular(Method[TabularSolution]):
         recombine = self._shares_plays and not self.is_restricted
         return adaptive_requests(self.model, at, plays, recombine, rng)
 
+    def play_of(self, solution: TabularSolution, rng: np.random.Generator) -> Request:
+        """Returns a pure profile that is drawn from it, or one of fixed strategies."""
+        return solution_play(
+            cast(TreeModel, self.model), solution, not self.is_restricted, rng
+        )
+
     def solve(
         self,
         rng: np.random.Generator,
@@ -237,7 +243,9 @@ class Tabular(Method[TabularSolution]):
         rules, logs.skipped = StepStructure(counted.spec, logs.spec), counted.skipped
         method = cls(rules, None, given.with_defaults(estimator="mean"))
         histories = list(map(rules.history, counted.rows))
-        cast(TreeModel, method.model).add_totals(histories, counted.totals)
+        cast(TreeModel, method.model).add_totals(
+            histories, counted.totals, counted.measures
+        )
         method.model.screening = counted.screening
         method.model.empty_moves = counted.empty_moves
         return method

@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 
 from ...core.behaviour import Behaviour
+from ...core.errors import InputError
 from ...core.intervals import Interval
+from ...solvers.answer import Answer
+from ..equilibria.posterior import Posterior
+from ..equilibria.solver import MAX_EQUILIBRIA, SymmetricSolver
 from ..model import Regrets, Solution
 from ..naming import as_played, by_name
 from .model.base import TabularModel
 from .posterior.estimate import Estimate
+from .posterior.games import TREMBLE, TreeGame, TreePosterior, is_redrawn, solved_game
 from .posterior.intervals import solution_payoffs
 from .posterior.regret import RegretBounds, regret_intervals
+
+# Other equilibria are sought up to this product of sequences, leaves and players, and
+# listed if at most this share of their plays end at unvisited leaves.
+_MOST_SEARCH, _MOST_UNVISITED = 200_000, 0.05
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -86,6 +95,64 @@ class TabularSolution(Solution):
     def payoffs(self) -> Interval:
         """Returns its payoffs (P,) with their posterior intervals."""
         return solution_payoffs(self.estimate, self.answer.behaviour, self.learned)
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether the game is small enough to look for other equilibria."""
+        tree = solved_game(self.model).tree
+        return tree.num_sequences * len(tree.leaves) * tree.num_players <= _MOST_SEARCH
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether it is small enough to be solved anew in posterior draws."""
+        return is_redrawn(solved_game(self.model))
+
+    @cached_property
+    def others(self) -> list["TabularSolution"]:
+        """Those that several starts lead to, and that rest on visited leaves.
+
+        With two players and a constant sum, all equilibria are interchangeable.
+        """
+        model, game = self.model, solved_game(self.model)
+        if game.is_strictly_competitive or not self.is_searched:
+            return []
+        exact, found = SymmetricSolver(plain := TreeGame(game)), []
+        known = [exact.moves_made(self._solved_behaviour[plain.order])]
+        rng = np.random.default_rng(model.plays)
+        for near in SymmetricSolver(TreeGame(game, TREMBLE)).several(rng):
+            answer = exact.refined(near.behaviour)
+            made = exact.moves_made(answer.behaviour)
+            if answer.converged and not any(exact.are_alike(made, x) for x in known):
+                known.append(made)
+                found.append(self._with(answer, plain.on_tree(answer.behaviour)))
+        guesses = self.estimate.unvisited_probability
+        found = [x for x in found if guesses(x.answer.behaviour) <= _MOST_UNVISITED]
+        found.sort(
+            key=lambda x: -self.estimate.game.payoffs(x.answer.behaviour).sum().round(9)
+        )
+        return found[: MAX_EQUILIBRIA - 1]
+
+    def posterior(self, most: int) -> Posterior:
+        """Returns at most so many draws of the model."""
+        if self.model.estimate() is not self.estimate:
+            raise InputError("the model has been updated since it was solved")
+        return TreePosterior(self.model, self._solved_behaviour, most)
+
+    @property
+    def _solved_behaviour(self) -> np.ndarray:
+        """Its behaviour in the `solved_game`."""
+        if self.model.recombines or self.weights is None:
+            return self.answer.behaviour
+        return np.concatenate(self.weights)
+
+    def _with(self, answer: Answer, behaviour: np.ndarray) -> "TabularSolution":
+        """Returns the solution that has such a behaviour."""
+        model, weights = self.model, None
+        if not model.recombines:
+            weights = np.split(behaviour, np.cumsum(model.population.shape)[:-1])
+            behaviour = model.behaviour_of(weights)
+        answer = dataclasses.replace(answer, behaviour=behaviour)
+        return TabularSolution(model, answer, self.estimate, weights, self.learned)
 
     def size(self) -> dict[str, Any]:
         """Returns the figures on the model's size, and on its unvisited leaves."""

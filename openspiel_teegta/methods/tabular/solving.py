@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.errors import InputError
-from ...core.game import ExtensiveGame, tensor_game
+from ...core.game import ExtensiveGame
 from ...solvers import cfr, named, sequence_form
 from ...solvers.answer import Answer, first_equilibrium
 from ..method import Accuracy
@@ -21,6 +21,7 @@ from .model.base import TabularModel
 from .model.normal_form import MAX_TENSOR_CELLS
 from .posterior.draws import expected_regrets
 from .posterior.estimate import Estimate
+from .posterior.games import solved_game
 from .solution import TabularSolution
 
 # More steps bring the average nearer to a rest point, and each reads the whole tensor.
@@ -82,7 +83,7 @@ def _table(model: TabularModel) -> ExtensiveGame:
             f"strategies that draw their moves may make {MAX_TENSOR_CELLS:,} profiles "
             "at most; give fewer"
         )
-    return tensor_game(model.payoff_tensor(), model.structure.constant_sum)
+    return solved_game(model)
 
 
 def _replicator_dynamics(model: TabularModel) -> list[np.ndarray]:
@@ -105,10 +106,7 @@ def _from_weights(
             f"lengths {list(model.population.shape)}; got {given!r}"
         )
     weights = [model.mixture(*pair) for pair in enumerate(given)]
-    game = model.estimate().game
-    pairs = zip(weights, model.played(), strict=True)
-    votes = np.sum([each @ played for each, played in pairs], axis=0)
-    behaviour = game.tree.behaviour(votes[: game.tree.num_sequences])
+    game, behaviour = model.estimate().game, model.behaviour_of(weights)
     if model.recombines:
         regret = game.nash_conv(behaviour)
     else:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import moments
 from ...core.errors import InputError
+from ...core.measures import SUM
 from ...core.plays import distinct_rows
 from ...core.scales import projected
 from ..steps.names import continuous
@@ -28,9 +29,10 @@ MAX_PAYOFFS = 50_000_000
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Count:
-    """A table's plays, what has read them, and any warnings."""
+    """A table's payoffs and measures, what has read them, and any warnings."""
 
     totals: Totals
+    measures: dict[str, Totals]
     reader: PlayReader
     warnings: list[str]
 
@@ -68,13 +70,15 @@ class Counter:
     """
 
     def __init__(self, spec: Spec, table: LogTable, keep: bool = False) -> None:
-        self._spec, self._table, self._keeps = spec, table, keep
+        self._spec, self._table = spec, table
+        self._keeps = keep or bool(spec.measures)
         self.plays: list[LogRows] = []
         self.reader = PlayReader(spec, table)
         self._ids = np.zeros((0, len(spec.steps)), np.int16)
-        # With a constant sum, the payoffs are followed by a copy that has it.
-        self._copies = 1 if spec.constant_sum is None else 2
-        self._totals = moments.no_totals(0, self._copies * len(spec.players))
+        # The payoffs are followed by their sum, or by a copy that has the constant one.
+        self._players = len(spec.players)
+        more = 1 if spec.constant_sum is None else self._players
+        self._totals = moments.no_totals(0, self._players + more)
         self._lines = np.zeros(0, np.int64)  # Where each distinct play first occurs.
         self._warnings: list[str] = []
 
@@ -93,12 +97,26 @@ class Counter:
             self._warn_of_dropouts()
         self._check_continuous()
         names = [[*each.names, ""] for each in self.reader.vocabularies]
-        keys = (
-            tuple(n[i] for n, i in zip(names, row, strict=True))
-            for row in self._ids.tolist()
+
+        def by_name(ids: np.ndarray, totals: np.ndarray) -> Totals:
+            keys = (tuple(map(list.__getitem__, names, row)) for row in ids.tolist())
+            return dict(zip(keys, totals, strict=True))
+
+        totals, more = (
+            moments.columns(self._totals, each)
+            for each in (slice(self._players), slice(self._players, None))
         )
-        totals = dict(zip(keys, self._copy(self._totals, -1), strict=True))
-        return Count(totals, self.reader, self._warnings + self.reader.warnings())
+        measures = {}
+        if self._spec.constant_sum is None:
+            measures[SUM] = by_name(self._ids, more)
+        else:
+            totals = more
+        if self._spec.measures:
+            ids, groups = distinct_rows((plays := LogRows.joined(self.plays)).ids)
+            for name, own in plays.measures_by_name(self._spec).items():
+                measures[name] = by_name(ids, moments.of_present(own, groups, len(ids)))
+        warnings = self._warnings + self.reader.warnings()
+        return Count(by_name(self._ids, totals), measures, self.reader, warnings)
 
     def kept(self, held: int = 0) -> tuple[LogRows, list[str]]:
         """Returns all plays with any warnings, beside so many payoffs of other logs."""
@@ -148,24 +166,18 @@ class Counter:
         np.minimum.at(self._lines, inverse, lines)
 
     def _payoffs(self, plays: LogRows) -> np.ndarray:
-        if self._copies == 1:
-            return plays.payoffs
-        return np.hstack(
-            [plays.payoffs, projected(plays.payoffs, self._spec.constant_sum)]
-        )
-
-    def _copy(self, totals: np.ndarray, number: int) -> np.ndarray:
-        own = totals[:, 1:].reshape(
-            len(totals), 3, self._copies, len(self._spec.players)
-        )
-        return np.hstack([totals[:, :1], *own[:, :, number].swapaxes(0, 1)])
+        own, total = plays.payoffs, self._spec.constant_sum
+        more = own.sum(axis=1) if total is None else projected(own, total)
+        return np.column_stack([own, more])
 
     def _without_summaries(self, ends: LogRows) -> LogRows:
         """Drops rows of totals from the merged plays, and returns the other `ends`."""
         single = moments.of_plays(ends.payoffs, np.arange(len(ends)), len(ends))
         entries = DistinctPlays(
             np.concatenate([self._ids, ends.ids]),
-            np.concatenate([self._copy(self._totals, 0), single]),
+            np.concatenate(
+                [moments.columns(self._totals, slice(self._players)), single]
+            ),
             np.concatenate([self._lines, ends.lines]),
             np.unique(ends.lines).tolist(),
         )

@@ -23,7 +23,7 @@ class Logs:
         spec: The structure, unless the logs are games in JSON, which have their own.
             If none is given, it is that of the last log, as a table of ours has one.
         is_table: As for a `StepStructure`.
-        has_roles: As for a `Source`, like `has_ranges` and the next two.
+        has_roles: As for a `Source`, like the other attributes of these names.
         skipped: How many incomplete plays have been left out.
     """
 
@@ -49,6 +49,7 @@ class Logs:
             self.logs = split_logs(logs)
         self.has_roles = self.spec is None or bool(self.spec.counts)
         self.has_ranges = bool(self.spec and self.spec.has_ranges)
+        self.has_parameters = bool(self.spec and self.spec.parameters)
         files = [Path(log).resolve() for log in self.logs if _is_file(log)]
         if len(set(files)) < len(files):
             raise InputError(f"{max(files, key=files.count).name} is given twice")

@@ -45,6 +45,7 @@ def play_chunks(spec: Spec, table: LogTable, reader: RowReader) -> Iterator[Chun
             name, column = unsigned(name), unsigned(column)
         is_own = _is_own(spec, spec.payoffs[player])
         columns[name] = rows.payoffs(column, player if is_own else None)
+    columns |= {column: rows.last(column) for _, column in spec.measures}
     lines = np.minimum.reduceat(rows.lines, rows.starts)
     for part in np.split(np.argsort(lines), range(BATCH_ROWS, len(lines), BATCH_ROWS)):
         cells = {(n, NO_ROUND): own[part].tolist() for n, own in columns.items()}
@@ -62,6 +63,7 @@ class _Rows:
     def __init__(self, spec: Spec, table: LogTable, reader: RowReader) -> None:
         self._spec, self._table, self.delimiter = spec, table, ""
         names = {*spec.columns, *map(unsigned, spec.payoffs)}
+        names.update(column for _, column in spec.measures)
         parts = collections.defaultdict[Any, list[Any]](list)
         size = 0
         found = set[str]()
@@ -144,6 +146,10 @@ class _Rows:
         self._table.numbers.learn([column.cells], self.delimiter)
         values = self._table.numbers.payoffs(column)
         return np.bincount(self._play[rows], values, len(self.starts))
+
+    def last(self, name: str) -> np.ndarray:
+        """Returns each play's last cell of a column."""
+        return self._agreed(name, _filled(self.cells[name]), "")
 
     def _agreed(self, name: str, rows: np.ndarray, cure: str) -> np.ndarray:
         """Returns each play's last of some cells. With a `cure`, all have to agree."""

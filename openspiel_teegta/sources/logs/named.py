@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.measures import Measures, Reported, as_columns, by_play, of_plays
 from ...core.plays import Traces, padded
 from ..steps.changes import check_change
 from ..steps.egta import is_game_json
@@ -39,14 +40,20 @@ class NamedPlay(NamedTuple):
     Attributes:
         observations: The value of each step that took place; for a role a list.
         payoffs: Each member's.
+        measures: Those that it has reported.
     """
 
     observations: dict[str, Any]
     payoffs: list[float]
+    measures: Reported = {}  # noqa: RUF012
 
 
 def named_plays(
-    spec: Spec, values: Sequence[Sequence[Any]], rows: Any, payoffs: Any
+    spec: Spec,
+    values: Sequence[Sequence[Any]],
+    rows: Any,
+    payoffs: Any,
+    measures: Measures,
 ) -> list[NamedPlay]:
     """Returns wide rows by name, given the value of each step's ids."""
     steps = [
@@ -64,7 +71,8 @@ def named_plays(
         }
 
     listed = (np.asarray(each).tolist() for each in (rows, payoffs))
-    return [NamedPlay(named(row), own) for row, own in zip(*listed, strict=True)]
+    plays = zip(*listed, by_play(measures, len(rows)), strict=True)
+    return [NamedPlay(named(row), *rest) for row, *rest in plays]
 
 
 def shown_values(plays: Iterable[NamedPlay], step: str) -> list[Any]:
@@ -77,8 +85,8 @@ def shown_values(plays: Iterable[NamedPlay], step: str) -> list[Any]:
 
 def as_arrays(
     plays: Sequence[NamedPlay], structure: StepStructure
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns wide rows and payoffs. The structure learns any unlisted values."""
+) -> tuple[np.ndarray, np.ndarray, Measures]:
+    """Returns wide rows, payoffs and measures. The structure learns unlisted values."""
     rows = np.full((len(plays), structure.width), SKIPPED, np.int32)
     for step, span in enumerate(structure.columns):
         name, width = structure.spec.steps[step].name, span.stop - span.start
@@ -91,14 +99,22 @@ def as_arrays(
             cells = [value for cell in cells for value in cell or [None] * width]
         rows[:, span] = np.reshape([ids[type(v), v] for v in cells], (-1, width))
     payoffs = np.array([play.payoffs for play in plays], float)
-    return rows, payoffs.reshape(len(plays), sum(structure.sizes))
+    measures = as_columns([play.measures for play in plays])
+    return rows, payoffs.reshape(len(plays), sum(structure.sizes)), measures
+
+
+def play_order(rows: np.ndarray, payoffs: np.ndarray, measures: Measures) -> np.ndarray:
+    """Returns an order of some plays that does not depend on the one they came in."""
+    last = [measures[name] for name in sorted(measures)]
+    return np.lexsort([*last, *payoffs.T[::-1], *rows.T[::-1]])
 
 
 def as_traces(
-    rows: np.ndarray, payoffs: np.ndarray, structure: StepStructure
+    rows: np.ndarray, payoffs: np.ndarray, measures: Measures, structure: StepStructure
 ) -> Traces:
     """Returns some wide rows as a model takes them."""
-    return Traces((), padded(list(map(structure.history, rows.tolist()))), payoffs)
+    observations = padded(list(map(structure.history, rows.tolist())))
+    return Traces((), observations, payoffs, measures=measures)
 
 
 def read_plays(
@@ -134,7 +150,10 @@ def read_plays(
             )
         order = np.argsort(plays.lines, kind="stable")
         values = list(map(values_of, counter.reader.vocabularies))
-        return named_plays(own, values, plays.ids[order], plays.payoffs[order])
+        measures = of_plays(plays.measures_by_name(own), order)
+        return named_plays(
+            own, values, plays.ids[order], plays.payoffs[order], measures
+        )
 
     for number, log in enumerate([logs] if is_game_json(logs) else split_logs(logs), 1):
         if is_game_json(log):
@@ -178,10 +197,10 @@ def _of_game(game: Any, spec: Spec) -> list[NamedPlay]:
     """Leaves out the observations in which some strategy has no payoff."""
     structure, parts, *_ = wide_rows([game], None)
     own, plays = structure.spec, list[NamedPlay]()
-    for rows, payoffs, _ in parts:
+    for rows, payoffs, *_ in parts:
         is_whole = np.isfinite(payoffs).all(axis=1)
         values = [step.values for step in own.steps]
-        plays += named_plays(own, values, rows[is_whole], payoffs[is_whole])
+        plays += named_plays(own, values, rows[is_whole], payoffs[is_whole], {})
     check_change(own, spec, lambda step: shown_values(plays, step), own.name)
     return plays
 
@@ -195,7 +214,7 @@ def _without(
     """Drops earlier plays where chance cannot explain that they are there again."""
     if min(len(plays), len(earlier)) < (1 if is_expected else _LEAST_REPEATED):
         return plays
-    rows, payoffs = as_arrays([*plays, *earlier], structure_of(spec))
+    rows, payoffs, _ = as_arrays([*plays, *earlier], structure_of(spec))
     # Saving a file again may change a number's last digits.
     fractions, exponents = np.frexp(payoffs + 0.0)
     table = np.hstack([rows, fractions.round(9), exponents])

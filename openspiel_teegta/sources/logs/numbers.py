@@ -20,6 +20,7 @@ _GROUPED = {
 NUMERIC = re.compile(r"[+\-\u2212]?[\d.,][\d.,' \u00a0\u202f]*(?:[eE][+-]?\d+)?")
 # 1,234 and 1.234 are whole numbers in some countries and fractions in others.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 class NumberReader:
@@ -54,6 +55,24 @@ class NumberReader:
                 if not (np.abs(values) > MAX_PAYOFF).any():
                     return values
         return column.converted(self.number, float)
+
+    def measures(self, column: Column) -> np.ndarray:
+        """Returns the same for a measure, in which true and false are 1 and 0."""
+
+        def measure(cell: Any) -> float:
+            try:
+                return (
+                    _TRUTHS[word]
+                    if (word := str(cell).strip().lower()) in _TRUTHS
+                    else self.number(cell)
+                )
+            except InputError as error:
+                raise InputError(
+                    str(error).replace("the payoff", "the measure")
+                ) from None
+
+        is_array = isinstance(column.cells, np.ndarray)
+        return self.payoffs(column) if is_array else column.converted(measure, float)
 
     def _plain(self, cells: Any) -> np.ndarray:
         """Converts text in the simplest form quickly, and fails on any other."""

@@ -161,7 +161,17 @@ class _Grouper:
             steps = enumerate(roles)
             columns = [ids[:, own[r], s] if r else values[:, [s]] for s, r in steps]
             values = np.hstack(columns)
-        plays = LogRows.whole(values, rows.payoffs[members, 0], lines.min(axis=1))
+        measures = np.fmax.reduce(each := rows.measures[members], axis=1)
+        for at, seat, column in np.argwhere(each < measures[:, None]):
+            raise LogError(
+                lines[at, seat],
+                "another row of the play has another value. A measure is one number "
+                "for a play, in any of its rows or in all",
+                self._spec.measures[column][1],
+            )
+        plays = LogRows.whole(
+            values, rows.payoffs[members, 0], measures, lines.min(axis=1)
+        )
         return plays, rows[~is_whole[play]]
 
     def close(self, rest: LogRows, faults: Incomplete) -> None:

@@ -1,4 +1,4 @@
-"""Reads plays with roles or ranges from logs, or from games in EGTAOnline's JSON."""
+"""Reads plays one by one from logs, or from games in EGTAOnline's JSON."""
 
 import dataclasses
 import itertools
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.measures import Measures, of_plays
 from ...core.screening import Screening
 from ..steps.egta import Observed, game_spec, observed_profiles, pooled, read_json
 from ..steps.names import name_of
@@ -25,6 +26,7 @@ from .tally import summed_up, with_values
 
 _AT_ONCE = 1_000_000
 _STAND_INS = 20
+_Part = tuple[np.ndarray, np.ndarray, Measures, int]
 
 
 class WideRows(NamedTuple):
@@ -32,13 +34,13 @@ class WideRows(NamedTuple):
 
     Attributes:
         structure: The rules, with the values that the logs have shown.
-        parts: Wide rows, their payoffs, and how many plays they stand for.
+        parts: Wide rows, their payoffs and measures, and how many plays they stand for.
         skipped, screening, empty_moves: As in a `Tally`.
         knows_noise: Whether they show how payoffs vary. A table of means does not.
     """
 
     structure: StepStructure
-    parts: Iterator[tuple[np.ndarray, np.ndarray, int]]
+    parts: Iterator[_Part]
     skipped: int
     screening: Screening
     empty_moves: Sequence[str]
@@ -51,11 +53,13 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
         return _of_games(logs)
     payoffs = 0
 
-    def read(own: Spec, source: LogTable) -> tuple[PlayReader, LogRows, list[str]]:
+    def read(
+        own: Spec, source: LogTable
+    ) -> tuple[PlayReader, LogRows, Measures, list[str]]:
         nonlocal payoffs
         plays, doubts = (counter := Counter(own, source)).kept(payoffs)
         payoffs += plays.payoffs.size
-        return counter.reader, plays, doubts
+        return counter.reader, plays, plays.measures_by_name(own), doubts
 
     tables = [
         t for n, log in enumerate(logs, 1) for t in read_plays_of(log, n, spec, read)
@@ -64,7 +68,7 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
         (n, s) for n, s in enumerate(spans(spec.widths)) if not spec.steps[n].range
     ]
     shown = [set[str]() for _ in spec.steps]
-    for reader, plays, _ in tables:
+    for reader, plays, *_ in tables:
         for step, span in named:
             names = [*reader.vocabularies[step].names, ""]
             shown[step].update(names[at] for at in np.unique(plays.ids[:, span]))
@@ -74,9 +78,9 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
     structure = (RoleStructure if spec.counts else StepStructure)(listed, spec)
     readers = [table[0] for table in tables]
 
-    def renumbered() -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    def renumbered() -> Iterator[_Part]:
         while tables:
-            reader, plays, _ = tables.pop(0)
+            reader, plays, measures, _ = tables.pop(0)
             for step, span in named:
                 known = {n: i for i, n in enumerate(structure.vocabularies[step].names)}
                 names = [*reader.vocabularies[step].names, ""]
@@ -84,8 +88,8 @@ def wide_rows(logs: Sequence[Any], spec: Spec | None) -> WideRows:
                 plays.ids[:, span] = ids[plays.ids[:, span]]
             size = max(_AT_ONCE // plays.payoffs.shape[1], 1)
             for start in range(0, len(plays), size):
-                rows = plays.ids[start : start + size]
-                yield rows, plays.payoffs[start : start + size], len(rows)
+                rows = plays.ids[some := slice(start, start + size)]
+                yield rows, plays.payoffs[some], of_plays(measures, some), len(rows)
 
     return WideRows(structure, renumbered(), *summed_up(readers, spec))
 
@@ -108,13 +112,13 @@ def _of_games(games: Sequence[Any]) -> WideRows:
     knows_noise = any(_num_rows(profile) > 1 for profile in profiles)
     screening, numbers = spec.screening(), itertools.count(1)
 
-    def stacked(batch: Sequence[Observed]) -> tuple[np.ndarray, np.ndarray, int]:
+    def stacked(batch: Sequence[Observed]) -> _Part:
         each = [_as_plays(profile, structure, rng) for profile in batch]
         rows, payoffs = map(np.vstack, zip(*each, strict=True))
         lines = np.repeat([next(numbers) for _ in each], [len(own) for own, _ in each])
         if knows_noise:
             screening.add(rows, payoffs, "profile {:,}".format, lines)
-        return rows, payoffs, sum(profile.plays for profile in batch)
+        return rows, payoffs, {}, sum(profile.plays for profile in batch)
 
     parts = map(stacked, _batches(profiles, members))
     return WideRows(structure, parts, 0, screening, (), knows_noise)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.measures import Measures
 from ..steps.names import has_running_numbers, loose, name_of, unnumbered
 from ..steps.number_line import NumberLine
 from ..steps.spec import ROUND, Spec
@@ -34,6 +35,7 @@ class LogRows:
     Attributes:
         ids: (n, steps) each step's value, or `SKIPPED`. Roles make wide rows.
         payoffs: (n, members), or (n, 1) for parts. NaN where there is none.
+        measures: (n, measures), likewise.
         lines: (n,) where each starts.
         plays: (n,) for parts alone, a hash of what identifies the play.
         seats: (n,) for parts alone, the player.
@@ -42,6 +44,7 @@ class LogRows:
 
     ids: np.ndarray
     payoffs: np.ndarray
+    measures: np.ndarray
     lines: np.ndarray
     plays: np.ndarray
     seats: np.ndarray
@@ -49,17 +52,25 @@ class LogRows:
 
     @classmethod
     def whole(
-        cls, ids: np.ndarray, payoffs: np.ndarray, lines: np.ndarray
+        cls,
+        ids: np.ndarray,
+        payoffs: np.ndarray,
+        measures: np.ndarray,
+        lines: np.ndarray,
     ) -> "LogRows":
         """Returns whole plays."""
         nothing = np.zeros(len(lines), np.int8)
-        return cls(ids, payoffs, lines, nothing, nothing, nothing)
+        return cls(ids, payoffs, measures, lines, nothing, nothing, nothing)
 
     @classmethod
     def joined(cls, parts: Sequence["LogRows"]) -> "LogRows":
         """Returns the rows of one or more parts."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*map(np.concatenate, fields))
+
+    def measures_by_name(self, spec: Spec) -> Measures:
+        """Returns the measures, given the structure by which they were read."""
+        return dict(zip(dict(spec.measures), self.measures.T, strict=True))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -156,7 +167,7 @@ class RowReader:
         numbers = {
             c for name in names - self._lists.keys() for c in spec.log.columns_of(name)
         }
-        numbers |= set(map(unsigned, numbers))
+        numbers |= {*map(unsigned, numbers), *(column for _, column in spec.measures)}
         cells = (each for key, each in chunk.columns.items() if key[0] in numbers)
         self._numbers.learn(cells, chunk.delimiter)
         for number in rounds_in(chunk.columns):
@@ -231,7 +242,7 @@ class RowReader:
                 -1, width
             )
         whole = self._payoffs.completed(np.hstack(payoffs))
-        return LogRows.whole(values, whole, view.lines)
+        return LogRows.whole(values, whole, self._measures(view), view.lines)
 
     def _parts(self, view: ChunkView) -> LogRows:
         plays, seats = self.places(view)
@@ -252,8 +263,16 @@ class RowReader:
             ranks = column.converted(
                 lambda c: order.get(loose(name_of(c)), 0), np.int16
             )
-        parts = LogRows(ids, payoffs, view.lines, plays, seats, ranks)
+        parts = LogRows(
+            ids, payoffs, self._measures(view), view.lines, plays, seats, ranks
+        )
         return parts if len(seated) == len(seats) else parts[seats >= 0]
+
+    def _measures(self, view: ChunkView) -> np.ndarray:
+        columns = [
+            self._numbers.measures(view.column(c)) for _, c in self._spec.measures
+        ]
+        return np.column_stack([np.zeros((len(view.lines), 0)), *columns])
 
     def _next_seat(self, play: int) -> int:
         seat = self._taken.pop(play, 0)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.errors import InputError, listed
+from ...core.measures import SEED
 from ...core.writing import FORMULA_STARTS, csv_text
 from ..steps.names import is_number, name_of
 from ..steps.planned_play import PlannedPlay
@@ -59,6 +60,7 @@ def sheet_text(plays: Sequence[PlannedPlay], spec: Spec) -> str:
     rows: list[dict[str, Any]] = []
     for play in plays:
         first = {own["id"]: play.id, own["seed"]: play.seed}
+        first |= {steps[name]: value for name, value in play.parameters.items()}
         if not spec.counts:
             moves = {steps[name]: _cell(rule) for name, rule in play.moves.items()}
             rows.append(first | moves | {named[p]: s for p, s in play.names.items()})
@@ -77,7 +79,8 @@ def sheet_text(plays: Sequence[PlannedPlay], spec: Spec) -> str:
                 )
     between = [own["player"], own["member"]] if spec.counts else []
     between += [label for label in labels if rows and label in rows[0]]
-    columns = [own["id"], own["seed"], *between, *layout.columns, own["failed"]]
+    between += [*layout.columns, *(column for _, column in layout.measures)]
+    columns = [own["id"], own["seed"], *between, own["failed"]]
     return csv_text(rows, list(dict.fromkeys(columns)))
 
 
@@ -96,8 +99,12 @@ def read_answers(log: Any, spec: Spec) -> list[Answer] | None:
     for needs_moves in (True, False):
         faults = list[InputError]()
         for layout in layouts:
-            needed = {s.log_column for s in layout.steps if needs_moves or not s.player}
+            planned = [s for s in layout.steps if s.player or s.is_parameter]
+            needed = {
+                s.log_column for s in layout.steps if needs_moves or s not in planned
+            }
             optional = {*more, *(step.log_column for step in layout.steps)} - needed
+            optional |= {column for _, column in layout.measures} - {*layout.columns}
             wanted = Wanted(layout, [own["id"], *more], optional)
             try:
                 tables = read_log(
@@ -124,6 +131,7 @@ def _has_ids(log: Any, column: str) -> bool:
 
 def _own_columns(spec: Spec) -> dict[str, str]:
     taken = [*spec.plain().columns, *(s.log_column for s in spec.steps)]
+    taken += [column for name, column in spec.measures if name != SEED]
     return dict(zip(_OWN, column_names(_OWN, taken), strict=True))
 
 
@@ -233,7 +241,8 @@ def _plays(
                 )
             ]
         values = (*step.values, _PLAN) if step.player else step.values
-        steps.append(dataclasses.replace(step, values=values))
+        required = step.required and not step.is_parameter
+        steps.append(dataclasses.replace(step, values=values, required=required))
     log = dataclasses.replace(spec.log, skip_incomplete=False)
     spec = dataclasses.replace(spec, steps=tuple(steps), log=log)
     chunk = Chunk(columns, np.array([line for line, _ in rows]), delimiter)
@@ -241,11 +250,12 @@ def _plays(
     found = []
     for part in reader:
         shown = list(map(values_of, reader.vocabularies))
-        plays = named_plays(spec, shown, part.ids, part.payoffs)
+        measures = {k: x for k, x in part.measures_by_name(spec).items() if k != SEED}
+        plays = named_plays(spec, shown, part.ids, part.payoffs, measures)
         blank = dict.fromkeys(step.name for step in steps)
         for line, play in zip(part.lines.tolist(), plays, strict=True):
             found.append(
-                (line, NamedPlay(blank | _open(play.observations), play.payoffs))
+                (line, play._replace(observations=blank | _open(play.observations)))
             )
     return found
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.measures import SEED, Measures
 from ...core.reading import check_version, damage_in
 from ...core.writing import versioned_json
 from ..steps.changes import check_change
@@ -39,17 +40,20 @@ def arrow_table(
     structure: StepStructure,
     rows: np.ndarray,
     payoffs: np.ndarray,
+    measures: Measures,
     more: Mapping[str, Any],
     name: str,
 ) -> Any:
-    """Returns wide rows and their payoffs as a table, which starts with `more`."""
+    """Returns wide rows, payoffs and measures as a table that starts with `more`."""
     import pyarrow
 
     def column(cells: Any, span: slice, is_role: bool) -> Any:
         ends = np.arange(len(rows) + 1) * (span.stop - span.start)
         return pyarrow.ListArray.from_arrays(ends, cells) if is_role else cells
 
-    columns = list(more.values())
+    if SEED in measures:
+        more = {**more, SEED: pyarrow.array(measures[SEED], "int64", from_pandas=True)}
+    columns, named = list(more.values()), [k for k in measures if k != SEED]
     for step, span in enumerate(structure.columns):
         ids = rows[:, span].ravel()
         if line := structure.lines.get(step):
@@ -61,11 +65,16 @@ def arrow_table(
     for player, span in enumerate(structure.seats):
         cells = pyarrow.array(payoffs[:, span].ravel())
         columns.append(column(cells, span, structure.is_role(player)))
+    columns += (pyarrow.array(measures[k], from_pandas=True) for k in named)
     own = structure.spec.plain().columns
-    facts = {"name": name, "rules": dataclasses.asdict(structure.spec)}
+    first = dict(zip(more, column_names(list(more), own), strict=True))
+    last = dict(zip(named, column_names(named, [*first.values(), *own]), strict=True))
+    where = tuple((k, last.get(k) or first[k]) for k in measures)
+    spec = dataclasses.replace(structure.spec, measures=where)
+    facts = {"name": name, "rules": dataclasses.asdict(spec)}
     return pyarrow.table(
         columns,
-        names=[*column_names(list(more), own), *own],
+        names=[*first.values(), *own, *last.values()],
         metadata=table_metadata(facts | {"is_table": structure.is_table}),
     )
 
@@ -97,8 +106,12 @@ def own_table(log: Any) -> OwnTable | None:
         if "rules" not in facts:
             return None
         spec = Spec.restored(facts["rules"])
-        if not set(spec.plain().columns) <= set(getattr(schema, "names", ())):
+        if not set(spec.plain().columns) <= (
+            names := set(getattr(schema, "names", ()))
+        ):
             return None  # The user has made another table of it.
+        kept = tuple(pair for pair in spec.measures if pair[1] in names)
+        spec = dataclasses.replace(spec, measures=kept)
         if is_file:
             from pyarrow import parquet
 
@@ -126,7 +139,12 @@ def layout(log: Any, spec: Spec) -> Spec:
         dataclasses.replace(step, column=columns[step.name], bins=())
         for step in spec.plain().steps
     )
-    return dataclasses.replace(spec.plain(), steps=steps, payoffs=stored.payoffs)
+    # The user may have added columns to the table, and listed them in the structure.
+    added = (pair for pair in spec.measures if pair[1] in own.table.column_names)
+    measures = tuple((dict(added) | dict(own.spec.measures)).items())
+    return dataclasses.replace(
+        spec.plain(), steps=steps, payoffs=stored.payoffs, measures=measures
+    )
 
 
 def _schema(path: Path) -> Any:

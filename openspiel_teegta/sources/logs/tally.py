@@ -31,6 +31,7 @@ class Tally:
         spec: The structure, with the values that the logs have shown listed in it.
         rows: The distinct plays, sorted.
         totals: Their totals, as in `moments`.
+        measures: The same for each measure, and for the payoffs' sum if that varies.
         skipped: The number of incomplete plays that were left out.
         screening: Has checked the others' payoffs.
         empty_moves: The moves that none of them has.
@@ -39,6 +40,7 @@ class Tally:
     spec: Spec
     rows: list[PlayRow]
     totals: np.ndarray
+    measures: dict[str, np.ndarray]
     skipped: int
     screening: Screening
     empty_moves: list[str]
@@ -47,13 +49,13 @@ class Tally:
 def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     """Reads logs, or raises `InputError` with the file, the line and the column."""
     merged: Totals = {}
+    measured: dict[str, Totals] = {}
     readers, doubts = list[PlayReader](), list(_shared_payoffs(spec))
     for number, log in enumerate(logs, 1):
         for count in read_plays_of(log, number, spec, lambda *t: Counter(*t).count()):
-            for names, totals in count.totals.items():
-                if names in merged:
-                    totals = moments.combined(merged[names][None], totals[None])[0]
-                merged[names] = totals
+            _add(merged, count.totals)
+            for name, own in count.measures.items():
+                _add(measured.setdefault(name, {}), own)
             check_size(len(merged))
             readers, doubts = [*readers, count.reader], doubts + count.warnings
 
@@ -64,13 +66,24 @@ def tally(logs: Sequence[Any], spec: Spec) -> Tally:
     rows = {
         tuple(
             each.get(name, SKIPPED) for each, name in zip(ids, names, strict=True)
-        ): totals
-        for names, totals in merged.items()
+        ): names
+        for names in merged
     }
     order = sorted(rows)
     _check_tree(order)
-    totals = np.array([rows[row] for row in order])
-    return Tally(listed, order, totals, *summed_up(readers, spec))
+    totals, none = np.array([merged[rows[row]] for row in order]), np.zeros(4)
+    measures = {
+        name: np.array([own.get(rows[row], none) for row in order])
+        for name, own in measured.items()
+    }
+    return Tally(listed, order, totals, measures, *summed_up(readers, spec))
+
+
+def _add(merged: Totals, more: Totals) -> None:
+    for names, totals in more.items():
+        if names in merged:
+            totals = moments.combined(merged[names][None], totals[None])[0]
+        merged[names] = totals
 
 
 def summed_up(

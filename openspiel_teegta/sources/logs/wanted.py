@@ -49,7 +49,10 @@ class Wanted:
             texts = [*log.play, *filter(None, [log.player, log.turn]), *more]
             columns = [c for step in steps for c in log.columns_of(step.log_column)]
             self._payoffs = [c for name in spec.payoffs for c in log.columns_of(name)]
-            self._names = list(dict.fromkeys([*columns, *self._payoffs, *texts]))
+            measures = [column for _, column in spec.measures]
+            self._names = list(
+                dict.fromkeys([*columns, *self._payoffs, *measures, *texts])
+            )
             texts += [
                 s.log_column for s in steps if s.rename or not (s.bins or s.range)
             ]

@@ -1,5 +1,6 @@
 """The black box around a PettingZoo environment."""
 
+import dataclasses
 import hashlib
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
@@ -7,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.plays import Traces, padded
+from ...core.plays import Traces
 from ...core.rules import CHANCE, UNNAMED, Profile
 from ...core.turns import TensorPolicy, is_learned
 from ..failures import alarm
@@ -128,10 +129,10 @@ class EnvSimulator(SeededSimulator):
                     [*record.history, END] if is_named else [UNNAMED]
                 )
                 history.turns, history.names = record.turns, record.names
-                yield history, payoffs
+                yield history, payoffs, self._stepper.measures()
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
-        histories = [cast(_AnnotatedHistory, history) for history, _ in plays]
+        histories = [cast(_AnnotatedHistory, history) for history, *_ in plays]
         made, turns = [history.turns for history in histories], None
         if is_learned(profile):
             every = (turn for own in made for turn in own if turn.key)
@@ -143,8 +144,7 @@ class EnvSimulator(SeededSimulator):
             turns = turns_of(made, self.structure).with_texts(list(keys), moves)
         elif any(made):
             turns = turns_of(made, self.structure)
-        payoffs = np.array([each for _, each in plays])
-        return Traces(profile, padded(histories), payoffs, turns=turns)
+        return dataclasses.replace(super()._traces(profile, plays), turns=turns)
 
 
 def _restarted(rng: np.random.Generator, key: str) -> np.random.Generator:

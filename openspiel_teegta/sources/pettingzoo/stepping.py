@@ -1,11 +1,14 @@
 """Steps through one play of a PettingZoo environment, of either kind."""
 
+import collections
 import contextlib
+import statistics
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ...core.errors import InputError, check_payoff, raised
+from ...core.measures import Reported, checked_measures, numbers_among
 from ..steps.spec import MAX_PLAYERS
 from .actions import Actions, Legal, is_within
 from .masks import OLDER, START_ANEW, mask_in
@@ -37,6 +40,7 @@ class Stepper:
         self._make, self._env = make, (env := make())
         self.is_parallel, self._has_warned = not hasattr(env, "agent_iter"), False
         self.on_mask: Callable[[int, Any], None] | None = None
+        self._infos: dict[Any, dict[Any, Any]] = {}  # Each agent's latest entries.
         if not all(hasattr(env, name) for name in ("reset", "step", "possible_agents")):
             raise InputError(
                 "env must return a PettingZoo AEC or Parallel environment that lists "
@@ -72,7 +76,7 @@ class Stepper:
         If it `peeks`, the first move and that of each joint move come with an aside:
         what the other agents can see at that moment.
         """
-        totals = [0.0] * len(self.agents)
+        totals, self._infos = [0.0] * len(self.agents), {}
         if self.spec.is_fresh:
             self.close()
             self._env = self._make()
@@ -87,6 +91,15 @@ class Stepper:
         else:
             self._in_turn(act, peeks, totals)
         return list(map(check_payoff, totals))
+
+    def measures(self) -> Reported:
+        """Returns the last numbers in the latest play's infos, as means over agents."""
+        found = collections.defaultdict[str, list[float]](list)
+        for info in self._infos.values():
+            own = numbers_among(info) | checked_measures(info.get("measures"))
+            for name, value in own.items():
+                found[name] += [] if value is None else [value]
+        return {k: statistics.fmean(own) if own else None for k, own in found.items()}
 
     def fault_in(self, player: int, action: Any) -> str | None:
         """Returns the space that an action is not in, if it is not."""
@@ -107,6 +120,7 @@ class Stepper:
             player = self._player(agent)
             observation, reward, terminated, truncated, info = env.last()
             totals[player] += reward_of(reward)
+            self._note(agent, info)
             if terminated or truncated:
                 unpaid.discard(agent)
                 env.step(None)
@@ -165,11 +179,17 @@ class Stepper:
             observations, rewards, *ends, infos = _fields(env.step(actions), 5, "step")
             for agent, reward in rewards.items():
                 totals[self._player(agent)] += reward_of(reward)
+            for agent, info in infos.items():
+                self._note(agent, info)
             gone.update(agent for end in ends for agent in end if end[agent])
             # An agent that the environment has dropped may come back.
             gone.intersection_update(env.agents)
             going = [agent for agent in env.agents if agent not in gone]
         raise _endless()
+
+    def _note(self, agent: Any, info: Any) -> None:
+        if isinstance(info, dict) and info:
+            self._infos.setdefault(agent, {}).update(info)
 
     def _player(self, agent: Any) -> int:
         if agent not in self._players:

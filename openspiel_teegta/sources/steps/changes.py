@@ -27,7 +27,8 @@ def check_change(
 
 def _problem(old: Spec, new: Spec, shown: Callable[[str], Iterable[Any]]) -> str:
     before, after = ({step.name: step for step in spec.steps} for spec in (old, new))
-    lost = [name for name, step in before.items() if step.player and name not in after]
+    needed = (name for name, step in before.items() if step.player or step.is_parameter)
+    lost = [name for name in needed if name not in after]
     gained = [name for name in after if name not in before]
     if lost or gained:
         parts = [f"step {name!r} is gone" for name in lost[:1]]

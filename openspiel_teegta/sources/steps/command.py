@@ -68,7 +68,9 @@ class CommandSimulator(OutsideSimulator):
 
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
         self._deadline = time.monotonic() + self._timeout
-        self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)})
+        parameters = self._steps.parameter_values(self._parameters)
+        more = {"parameters": parameters} if parameters else {}
+        self._send({"version": PROTOCOL_VERSION, "seeds": list(seeds)} | more)
         for seed in seeds:
             referee = self._referee(profile, seed)
             while "payoffs" not in (message := self._receive()):
@@ -77,7 +79,8 @@ class CommandSimulator(OutsideSimulator):
                         f"it wrote the keys {list(message)}, not 'step' or 'payoffs'"
                     )
                 self._send({"action": referee.answer(message)})
-            yield referee.finish(message.get("observations", {}), message["payoffs"])
+            outcome = message.get("observations", {}), message["payoffs"]
+            yield referee.finish(*outcome, message.get("measures"))
             self._deadline = time.monotonic() + self._timeout
 
     def _send(self, message: dict[str, Any]) -> None:

@@ -137,7 +137,8 @@ class _OpenReferee(Referee):
         structure = structure_of(play._spec)
         profile = drawn_profile(play._fixed, play.seed)
         profile = profile or following(structure, play.moves, play.seed)
-        super().__init__(structure, profile, play.seed)
+        parameters = structure.row(play.parameters)[: structure.num_parameters]
+        super().__init__(structure, profile, play.seed, parameters)
         self._copy = uuid.uuid4().hex
 
     def call(self, player: int, member: int, name: Any, seen: Any, legal: Any) -> Call:
@@ -168,6 +169,8 @@ class _OpenReferee(Referee):
         for step, span in enumerate(structure.columns):
             name, width = structure.spec.steps[step].name, span.stop - span.start
             is_move, value = structure.movers[step] != CHANCE, given.get(step)
+            if step < structure.num_parameters and value is None:
+                value = structure.vocabularies[step].values[self.wide_row[step]]
             told = [value] * width
             if structure.owners[step] != PUBLIC and value is not None:
                 told = list(self._listed(step, value))

@@ -58,7 +58,10 @@ class _Following:
     def __call__(self, state: InformationState) -> Any:
         assert isinstance(state, StepState)
         cases, otherwise = self._rules[state.step]
-        name = cases.get(_key(seen_at(self.structure, state)), otherwise)
+        seen = [*seen_at(self.structure, state).items()][
+            self.structure.num_parameters :
+        ]
+        name = cases.get(_key(dict(seen)), otherwise)
         if not name:
             raise InputError(
                 f"its strategy is gone, so report the move at {state.key!r}"
@@ -108,7 +111,10 @@ def plan_of(
     by_step = collections.defaultdict(list)
     for state in states:
         by_step[state.step].append(state)
-    possible: dict[int, set[int | None]] = {}  # For each move's place in a wide row.
+    # For the place of each parameter and each move in a wide row.
+    possible: dict[int, set[int | None]] = {
+        step: {id_} for step, id_ in enumerate(structure.parameters)
+    }
 
     def may_come(state: StepState, strategy: Strategy, member: int) -> bool:
         for step, value in state.seen:
@@ -136,7 +142,9 @@ def plan_of(
             found = cases(by_step[step], member)
             usual = collections.Counter(found.values()).most_common(1)
             otherwise = usual[0][0] if usual else None
-            if is_own and (structure.knowable(step) or not usual):
+            if is_own and (
+                structure.knowable(step)[structure.num_parameters :] or not usual
+            ):
                 otherwise = None
             elif not usual:
                 otherwise = _unmet(structure, profile, step, member)
@@ -165,10 +173,12 @@ def listed_states(structure: StepStructure) -> Iterator[StepState]:
     """Yields the states that listed values make if no step is skipped, where few."""
     for step, mover in enumerate(structure.movers):
         known = structure.knowable(step) if mover != CHANCE else []
+        known = known[len(structure.parameters) :]
         sizes = [len(structure.spec.steps[each].values) for each in known]
         if mover != CHANCE and math.prod(sizes) <= _MOST_LISTED:
             for values in itertools.product(*map(range, sizes)):
-                own = dict(zip(known, values, strict=True))
+                own = dict(enumerate(structure.parameters))
+                own |= zip(known, values, strict=True)
                 row = [own.get(each, SKIPPED) for each in range(len(structure.movers))]
                 with contextlib.suppress(InputError):
                     yield structure.state_at(step, row)
@@ -185,6 +195,8 @@ def reached_states(structure: StepStructure, profile: Profile) -> Iterator[StepS
             for step, mover in enumerate(structure.movers):
                 if structure.owners[step] not in (PUBLIC, player):
                     ways: Iterable[Any] = ([SKIPPED] for _ in rows)
+                elif step < len(structure.parameters):
+                    ways = [[structure.parameters[step]]]
                 elif mover == CHANCE:
                     shown = structure.vocabularies[step].ids * structure.is_seen(step)
                     ways = [shown or [SKIPPED]] * len(rows)
@@ -232,7 +244,7 @@ def _condition(
     seen = seen_at(structure, state)
     return {
         step.name: seen.get(step.name)
-        for step in steps[: state.step]
+        for step in steps[structure.num_parameters : state.step]
         if step.name in seen or step.name in known
     }
 

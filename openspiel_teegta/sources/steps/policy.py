@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.rules import CHANCE, player_of
 from ...core.strategies import drawn
 from .number_line import NumberLine
-from .structure import StepState, StepStructure
+from .structure import SKIPPED, StepState, StepStructure
 
 _Fact = tuple[int, int] | None
 
@@ -42,7 +42,13 @@ class StepPolicy:
         index = structure.step_of(step)
         if structure.movers[index] == CHANCE:
             raise InputError(f"{step!r} is a chance event, not a move")
-        state = structure.state_at(index, structure.row(observations), keep=False)
+        if SKIPPED in (row := structure.row(observations))[: structure.num_parameters]:
+            name = structure.spec.parameters[row.index(SKIPPED)]
+            raise InputError(
+                f"the policy depends on {name!r}; give its value among the "
+                "observations, or take the policy of `result.at`"
+            )
+        state = structure.state_at(index, row, keep=False)
         actions = state.actions if legal is None else structure.legal_ids(index, legal)
         if line := structure.lines.get(index):
             return self._numbers(state, line, observations)
@@ -100,6 +106,7 @@ class StepPolicy:
         structure = self._structure
         needed = [structure.spec.steps[i].name for i in structure.knowable(state.step)]
         message = f"no play has met {state.key!r}, so the policy there is a guess"
+        needed = needed[structure.num_parameters :]
         if absent := [name for name in needed if name not in observations]:
             message += f"; if any of {absent} took place, also give those"
         return message

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError, check_payoff
+from ...core.measures import Reported, checked_measures
 from ...core.rules import CHANCE, Profile, by_player
 from ...core.strategies import action_rank
 from .structure import PUBLIC, SKIPPED, StepState, StepStructure
@@ -27,10 +28,16 @@ class Referee:
 
     believes_reports = False
 
-    def __init__(self, structure: StepStructure, profile: Profile, seed: int) -> None:
+    def __init__(
+        self,
+        structure: StepStructure,
+        profile: Profile,
+        seed: int,
+        parameters: Sequence[int] = (),
+    ) -> None:
         self._structure, self._profile, self._seed = structure, profile, seed
         self._rng: random.Random | np.random.Generator | None = None
-        self.wide_row = [SKIPPED] * structure.width
+        self.wide_row = [*parameters, *[SKIPPED] * (structure.width - len(parameters))]
         self._asked: dict[tuple[int, int], list[StepState]] = {}  # By player, member.
 
     def strategies(self, move: Callable[..., Any] | None = None) -> dict[str, Any]:
@@ -104,9 +111,9 @@ class Referee:
         return self.wide_row
 
     def finish(
-        self, observations: Any, payoffs: Any
-    ) -> tuple[tuple[int, ...], list[float]]:
-        """Returns the play's history, and each member's payoff."""
+        self, observations: Any, payoffs: Any, measures: Any = None
+    ) -> tuple[tuple[int, ...], list[float], Reported]:
+        """Returns the play's history, each member's payoff, and the measures."""
         structure, wide_row = self._structure, self.wide_row
         for step, value in structure.reported(observations):
             if structure.owners[step] == PUBLIC:
@@ -119,7 +126,11 @@ class Referee:
             for asked in states:
                 if asked is not (final := structure.state_at(asked.step, row)):
                     raise self._inconsistent(asked, final)
-        return structure.history(wide_row), self.payoffs(payoffs)
+        return (
+            structure.history(wide_row),
+            self.payoffs(payoffs),
+            checked_measures(measures),
+        )
 
     def _uniform(self) -> float:
         """Draws apart from the simulator's own stream. Few plays need a generator."""
@@ -153,7 +164,7 @@ class Referee:
         """Takes in an event's outcome, or checks a move against the one made."""
         structure = self._structure
         at, given = structure.columns[step].start + member, structure.id_of(step, value)
-        if structure.movers[step] == CHANCE:
+        if structure.movers[step] == CHANCE and step >= structure.num_parameters:
             self.wide_row[at] = given
         elif given not in (SKIPPED, self.wide_row[at]):
             raise self._misreported(step, self.wide_row[at])
@@ -199,6 +210,10 @@ class Referee:
 
     def _misreported(self, step: int, made: int) -> InputError:
         name = self._structure.spec.steps[step].name
+        if step < self._structure.num_parameters:
+            return InputError(
+                f"it reported another value of {name!r} than it was given"
+            )
         if self._structure.has_roles:
             return InputError(
                 f"it reported another move at {name!r} than that member's strategy "

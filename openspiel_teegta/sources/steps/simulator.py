@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError, check_integer
 from ...core.events import Events
+from ...core.measures import SEED, Reported, as_columns
 from ...core.plays import Traces, padded
 from ...core.rules import Profile, Structure
 from ...core.simulator import Play, Seed, SimulatorError
@@ -18,8 +19,8 @@ from .roles import structure_of
 from .spec import Spec
 
 _BATCH = 1000
-Outcome = tuple[Sequence[int], list[float]]
-"""A play's history and payoffs."""
+Outcome = tuple[Sequence[int], list[float], Reported]
+"""A play's history, payoffs and measures."""
 
 
 def play_seeds(seed: Seed, count: int) -> list[int]:
@@ -34,6 +35,7 @@ class SeededSimulator(abc.ABC):
 
     Attributes:
         is_watched: Whether plays get a thread, so that one that hangs can be left.
+        last_measures: Those of the latest call of `play`.
     """
 
     events: Events = None
@@ -42,6 +44,8 @@ class SeededSimulator(abc.ABC):
     def __init__(self, structure: Structure, timeout: float) -> None:
         self.structure, self.plays, self._timeout = structure, 0, timeout
         self._so_far: Sequence[int] = ()  # The observations of the play in progress.
+        self._parameters: tuple[int, ...] = ()  # Its values' ids.
+        self.last_measures: Reported = {}
 
     def sample(self, profile: Profile, count: int, seed: Seed) -> Traces:
         """Plays a profile `count` times. The same seed gives the same traces."""
@@ -49,13 +53,17 @@ class SeededSimulator(abc.ABC):
             profile, play_seeds(seed, check_integer("count", count, 1))
         )
 
-    def play_seeds(self, profile: Profile, seeds: Sequence[int]) -> Traces:
-        """Plays a profile once with each seed."""
+    def play_seeds(
+        self, profile: Profile, seeds: Sequence[int], parameters: tuple[int, ...] = ()
+    ) -> Traces:
+        """Plays a profile once with each seed, at the values with these ids."""
+        self._parameters = parameters
         return self._traces(profile, self._play_all(profile, seeds))
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
         """Plays once."""
-        history, payoffs = self._play_all(profile, [int(rng.integers(2**31))])[0]
+        seed = int(rng.integers(2**31))
+        history, payoffs, self.last_measures = self._play_all(profile, [seed])[0]
         return history, np.array(payoffs)
 
     def close(self) -> None:  # noqa: B027
@@ -66,8 +74,10 @@ class SeededSimulator(abc.ABC):
         """Yields a play for each seed."""
 
     def _counted(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
-        for play in self._run(profile, seeds):
+        for number, play in enumerate(self._run(profile, seeds)):
             self.plays += 1
+            if self._parameters:
+                play[2][SEED] = seeds[number]
             yield play
 
     def _play_all(self, profile: Profile, seeds: Sequence[int]) -> list[Outcome]:
@@ -93,8 +103,10 @@ class SeededSimulator(abc.ABC):
         return self.structure.moves(self._so_far)
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
-        histories, payoffs = zip(*plays, strict=True)
-        return Traces(profile, padded(histories), np.array(payoffs))
+        histories, payoffs, measures = zip(*plays, strict=True)
+        return Traces(
+            profile, padded(histories), np.array(payoffs), measures=as_columns(measures)
+        )
 
 
 class OutsideSimulator(SeededSimulator):
@@ -110,7 +122,7 @@ class OutsideSimulator(SeededSimulator):
         super().__init__(self._steps, timeout)
 
     def _referee(self, profile: Profile, seed: int) -> Referee:
-        referee = Referee(self._steps, profile, seed)
+        referee = Referee(self._steps, profile, seed, self._parameters)
         self._so_far = referee.wide_row
         return referee
 
@@ -120,29 +132,49 @@ class OutsideSimulator(SeededSimulator):
 
 
 class CallableSimulator(OutsideSimulator):
-    """Calls `function(strategies, rng)`, which may be an `async def`."""
+    """Calls `function(strategies, rng, **parameters)`, which may be an `async def`."""
 
     def __init__(
         self, function: Callable[..., Any], spec: Spec, timeout: float
     ) -> None:
         super().__init__(spec, timeout)
         self._function = function
+        _check_keywords(function, spec)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._function, self._steps.spec, self._timeout)
 
     def _run(self, profile: Profile, seeds: Sequence[int]) -> Iterator[Outcome]:
+        parameters = self._steps.parameter_values(self._parameters)
         with alarm() as start_clock:
             for seed in seeds:
                 referee = self._referee(profile, seed)
-                strategies = referee.strategies()
+                strategies, rng = referee.strategies(), np.random.default_rng(seed)
                 start_clock(self._timeout)
-                result = self._function(strategies, np.random.default_rng(seed))
+                result = self._function(strategies, rng, **parameters)
                 start_clock(0)
                 if inspect.isawaitable(result):
                     result = awaited(result, self._timeout)
-                if not isinstance(result, tuple | list) or len(result) != 2:
+                if not isinstance(result, tuple | list) or len(result) not in (2, 3):
                     raise InputError(
-                        f"it must return (observations, payoffs), not {result!r:.80}"
+                        "it must return (observations, payoffs), and any measures as "
+                        f"a third item, not {result!r:.80}"
                     )
                 yield referee.finish(*result)
+
+
+def _check_keywords(function: Callable[..., Any], spec: Spec) -> None:
+    """Refuses a parameter that the function cannot be given."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # It is compiled, and the first play will tell.
+        return
+    for name in spec.parameters:
+        try:
+            signature.bind_partial(None, None, **{name: None})
+        except TypeError:
+            raise InputError(
+                f"{spec.name} has the parameter {name!r}, which the simulator does not "
+                f"take: its arguments are {list(signature.parameters)}. Each parameter "
+                "is passed as a keyword, after the strategies and the generator"
+            ) from None

@@ -106,7 +106,7 @@ class SimulatorSource(Source):
             self._use(CallableSimulator(function, *rest))
         stack.callback(self.simulator.close)
         self.num_players, self.has_roles = len(spec.players), bool(spec.counts)
-        self.has_ranges = spec.has_ranges
+        self.has_ranges, self.has_parameters = spec.has_ranges, bool(spec.parameters)
         earlier = given["warm_start"]
         self.has_earlier = earlier is not None and not (
             type(earlier) is list and not earlier

@@ -39,6 +39,7 @@ class StepSpec:
         players: The mover for each of that step's values.
         numbered: Whether a log's names end in a running number, if the file says so.
         range: The least and the largest number, if the move takes any between.
+        is_parameter: Whether it is an event that we choose, and that all players see.
     """
 
     name: str
@@ -55,6 +56,7 @@ class StepSpec:
     players: tuple[str, ...] = ()
     numbered: bool | None = None
     range: tuple[float, ...] = ()
+    is_parameter: bool = False
 
     @property
     def log_column(self) -> str:
@@ -117,12 +119,13 @@ class Spec:
     Attributes:
         name: The file's name, for messages and titles.
         players: Their names.
-        steps: In order of play.
+        steps: In order of play. Any parameters come first.
         payoffs: For each player, the column of a log that holds its payoff.
         unreported: The events that have been taken out of `steps`.
         log: How logs are laid out.
         counts: The players that are roles, each with its number of members.
         constant_sum: What all members' payoffs add up to but for noise, if it says so.
+        measures: Those that logs have, each with its column.
     """
 
     name: str
@@ -133,6 +136,7 @@ class Spec:
     log: LogSpec = LogSpec()
     counts: tuple[tuple[str, int], ...] = ()
     constant_sum: float | None = None
+    measures: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Spec":
@@ -143,13 +147,18 @@ class Spec:
 
     @classmethod
     def of_table(
-        cls, name: str, roles: Sequence[tuple[str, int, Sequence[str]]]
+        cls,
+        name: str,
+        roles: Sequence[tuple[str, int, Sequence[str]]],
+        parameters: tuple[StepSpec, ...] = (),
     ) -> "Spec":
         """Returns the game in which each member of some roles picks a strategy."""
+        sees = tuple(step.name for step in parameters)
         return cls(
             name,
             tuple(role for role, _, _ in roles),
-            tuple(StepSpec(role, role, (), tuple(own)) for role, _, own in roles),
+            parameters
+            + tuple(StepSpec(role, role, sees, tuple(own)) for role, _, own in roles),
             tuple(f"{role}_payoff" for role, _, _ in roles),
             counts=tuple((role, count) for role, count, _ in roles),
         )
@@ -167,6 +176,11 @@ class Spec:
         ]
 
     @property
+    def parameters(self) -> list[str]:
+        """Their names."""
+        return [step.name for step in self.steps if step.is_parameter]
+
+    @property
     def has_ranges(self) -> bool:
         """Whether some move takes any number."""
         return any(step.range for step in self.steps)
@@ -174,12 +188,14 @@ class Spec:
     @property
     def keeps_plays(self) -> bool:
         """Whether its model needs each play, as few of them are alike."""
-        return bool(self.counts) or self.has_ranges
+        return bool(self.counts or self.parameters) or self.has_ranges
 
     @property
     def has_table_form(self) -> bool:
         """Whether it is like those `of_table`."""
-        steps = [(s.name, s.player) for s in self.steps if not s.range]
+        steps = [
+            (s.name, s.player) for s in self.steps if not (s.range or s.is_parameter)
+        ]
         return steps == [(name, name) for name in self.players] and (
             len(self.counts) == len(self.players)
         )
@@ -250,7 +266,14 @@ class Spec:
             )
             for step, column in zip(self.steps, own, strict=True)
         )
-        return dataclasses.replace(self, steps=steps, payoffs=payoffs, log=LogSpec())
+        names = [name for name, _ in self.measures]
+        columns = column_names(
+            [column for _, column in self.measures], [*own, *payoffs]
+        )
+        measures = tuple(zip(names, columns, strict=True))
+        return dataclasses.replace(
+            self, steps=steps, payoffs=payoffs, log=LogSpec(), measures=measures
+        )
 
     @property
     def columns(self) -> list[str]:
@@ -260,7 +283,7 @@ class Spec:
     def reporting(self, events: EventsLike) -> "Spec":
         """Returns the structure with only these events, counted in the file's order."""
         positions = parse_events(events)
-        names = [step.name for step in self.steps if step.player is None]
+        names = [s.name for s in self.steps if not (s.player or s.is_parameter)]
         if positions is None:
             return self
         if positions and positions[-1] > len(names):

@@ -12,15 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import MAX_PAYOFF, InputError
+from ...core.measures import MAX_MEASURES
 from ...text import read_text
 from .egta import game_spec, is_game_json, read_json
 from .layout import read_layout, with_columns
 from .names import MAX_VALUES, bin_names, is_number, loose
+from .parameters import read_parameters
 from .spec import MAX_MEMBERS, MAX_PLAYERS, ROUND, Spec, StepSpec
 from .table import SpecTable, hint
 
 MAX_STEPS = 500
 _MAX_BYTES = 5_000_000
+_KEYS = ["players", "counts", "constant_sum", "measures", "parameters", "steps"]
+_KEYS += ["payoffs", "log"]
 _STEP_KEYS = ["name", "player", "each", "sees", "actions", "outcomes", "bins", "range"]
 _VARYING_STEP_KEYS = ["repeat", "player_by", "players"]
 _LOGGED_STEP_KEYS = ["rename", "column", "row", "required", "numbered"]
@@ -48,7 +52,7 @@ def read_spec(source: StructureLike) -> Spec:
 
 
 def _spec(file: SpecTable, name: str) -> Spec:
-    file.allow(["players", "counts", "constant_sum", "steps", "payoffs", "log"])
+    file.allow(_KEYS)
     if not (players := file.names("players", MAX_PLAYERS)):
         file.fail("players", "must name at least one player")
     counts = _counts(file, players)
@@ -57,14 +61,22 @@ def _spec(file: SpecTable, name: str) -> Spec:
     )
     tables = _written_out(file.several("steps", MAX_STEPS), MAX_STEPS, log.row_per_move)
     everything = [table.content.get("name") for table in tables]
-    steps: dict[str, StepSpec] = {}
+    parameters = read_parameters(
+        first := file.inner("parameters", "with a list of values for each")
+    )
+    steps = {step.name: step for step in parameters}
     for table in tables:
         step = _step(table, players, counts, steps, everything)
-        steps[step.name] = step
+        known = [each.name for each in parameters if step.player]
+        sees = tuple(dict.fromkeys([*known, *step.sees]))
+        steps[step.name] = dataclasses.replace(step, sees=sees)
     payoffs = _payoffs(file, players, steps.values())
     listed, sizes = tuple(steps.values()), tuple(counts.items())
     spec = Spec(name, players, listed, payoffs, (), log, sizes, _constant_sum(file))
-    return with_columns(spec, file, log_table, tables)
+    measures = tuple((each, each) for each in file.names("measures", MAX_MEASURES))
+    spec = dataclasses.replace(spec, measures=measures)
+    unkeyed = [dataclasses.replace(first, content={})] * len(parameters)
+    return with_columns(spec, file, log_table, unkeyed + tables)
 
 
 def _constant_sum(file: SpecTable) -> float | None:

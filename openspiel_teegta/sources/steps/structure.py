@@ -9,6 +9,7 @@ A *wide row* has a column for each public step, and one for each member at a rol
 step. Without roles all steps are public, so it is just the row.
 """
 
+import copy
 import dataclasses
 import enum
 import functools
@@ -16,7 +17,7 @@ import itertools
 import json
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from ...core.rules import (
     Structure,
 )
 from ...core.strategies import content_fingerprint
+from .names import name_of
 from .number_line import NumberLine
 from .spec import Spec
 
@@ -74,10 +76,10 @@ class StepStructure(Structure):
         owners: For each step, the role whose members each have a value, or `PUBLIC`.
         columns: Each step's place in a wide row.
         width: The length of a wide row.
-        is_table: Whether its actions are just some strategies of a larger game.
+        num_parameters: How many of the first steps are such.
     """
 
-    checks_sum, is_table = True, False
+    checks_sum = True
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
         self.spec, self.name, self.constant_sum = spec, spec.name, spec.constant_sum
@@ -94,7 +96,7 @@ class StepStructure(Structure):
         ]
         self.has_roles, self.sizes = bool(spec.counts), spec.sizes
         self.seats, self.columns = spans(spec.sizes), spans(spec.widths)
-        self.width = sum(spec.widths)
+        self.width, self.num_parameters = sum(spec.widths), len(spec.parameters)
         self.owners = [
             spec.players.index(role) if (role := spec.role_of(step)) else PUBLIC
             for step in spec.steps
@@ -120,11 +122,54 @@ class StepStructure(Structure):
         self._met: dict[tuple[int, tuple[tuple[int, int], ...]], StepState] = {}
         self._offered: dict[InformationState, None] = {}
         self._by_key: dict[tuple[int, str], StepState] = {}
+        self._revised: list[StepState] = []
+
+    def at(self, parameters: tuple[int, ...]) -> Self:
+        """Returns the game that follows these values. It shares the states met."""
+        game = copy.copy(self)
+        game.parameters = parameters
+        return game
+
+    def parameter_values(self, ids: Sequence[int]) -> dict[str, Any]:
+        """Returns the parameters by name, as a simulator gets them."""
+        return {
+            step.name: step.values[id_]
+            for step, id_ in zip(self.spec.steps, ids, strict=False)
+        }
+
+    @property
+    def parameter_facts(self) -> str:
+        """Its values, as every state's key has them."""
+        pairs = self.parameter_values(self.parameters).items()
+        return ", ".join(
+            f"{_word(name)}={_word(name_of(value))}" for name, value in pairs
+        )
+
+    def step_key(self, step: int) -> str:
+        """Returns how the keys of a step's states start."""
+        return _word(self.spec.steps[step].name)
+
+    def short_key(self, key: str) -> str:
+        """Returns a state's key without the parameters."""
+        if not self.parameters:
+            return key
+        step, _, rest = key.partition(f": {self.parameter_facts}")
+        return step + rest.replace(",", ":", 1)
+
+    def follows_parameters(self, state: StepState) -> bool:
+        """Returns whether a state is in the game `at` its values."""
+        return state.seen[: len(self.parameters)] == tuple(enumerate(self.parameters))
+
+    @property
+    def revision(self) -> int:  # type: ignore[override]
+        """How often a state has turned out to have other actions than assumed."""
+        return len(self._revised)
 
     @property
     def states(self) -> list[InformationState]:
         """The information states that have been met."""
-        return list(self._met.values())
+        met = self._met.values()
+        return list(filter(self.follows_parameters, met) if self.parameters else met)
 
     @property
     def played_states(self) -> list[InformationState]:
@@ -138,8 +183,8 @@ class StepStructure(Structure):
         return self._by_key.get((player, key))
 
     def root(self) -> _StepNode:
-        """Returns the node before the first step."""
-        return (), False
+        """Returns the node before the first step that is left."""
+        return self.parameters, False
 
     def child(self, node: _StepNode, action: int) -> _StepNode:
         """Returns the node after a value, or after the choice of the next step."""
@@ -209,24 +254,25 @@ class StepStructure(Structure):
     def history(self, row: Sequence[int]) -> tuple[int, ...]:
         """Returns the edges from the root to a finished row's leaf."""
         taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
-        return (*itertools.chain(*taken), len(row))
+        return (*itertools.chain(*taken[len(self.parameters) :]), len(row))
 
     def wide_rows(self, observations: np.ndarray) -> np.ndarray:
         """Returns the reverse for some plays' observations."""
         rows = np.full((len(observations), self.width), SKIPPED, np.int32)
         plays, pairs = np.nonzero(observations[:, 1::2] != NOTHING)
         rows[plays, observations[plays, 2 * pairs]] = observations[plays, 2 * pairs + 1]
+        rows[:, : len(self.parameters)] = self.parameters
         return rows
 
     def moves(self, observations: Sequence[int]) -> dict[str, Any]:
-        """Returns each step's move, which for a role is a list."""
+        """Returns the parameters, and each step's move, which for a role is a list."""
         row = self.wide_rows(np.array([observations]))[0].tolist()
         moves = dict[str, Any]()
         for step, span in enumerate(self.columns):
             names = [
                 self.vocabularies[step].names[v] for v in row[span] if v != SKIPPED
             ]
-            if names and self.movers[step] != CHANCE:
+            if names and (self.movers[step] != CHANCE or step < self.num_parameters):
                 own = names[0] if self.owners[step] == PUBLIC else names
                 moves[self.spec.steps[step].name] = own
         return moves
@@ -290,7 +336,7 @@ class StepStructure(Structure):
 
     def row(self, observations: Any) -> list[int]:
         """Returns values by step name as a row."""
-        row = [SKIPPED] * len(self.movers)
+        row = [*self.parameters, *[SKIPPED] * (len(self.movers) - len(self.parameters))]
         for step, value in self.reported(observations):
             row[step] = self.id_of(step, value)
         return row
@@ -330,7 +376,7 @@ class StepStructure(Structure):
             )
             state = StepState(
                 self.mover(step, row),
-                _word(self.spec.steps[step].name) + (f": {facts}" if facts else ""),
+                self.step_key(step) + (f": {facts}" if facts else ""),
                 legal or self.vocabularies[step].ids,
                 (self.state_at(own[-1], row, None, keep), row[own[-1]])
                 if own
@@ -355,7 +401,7 @@ class StepStructure(Structure):
             raise InputError(
                 f"the simulator offered different actions in two plays at {state.key!r}"
             )
-        self.revision += state.actions != legal
+        self._revised += [state] * (state.actions != legal)
         state.actions, self._offered[state] = legal, None
         return state
 

@@ -80,7 +80,7 @@ class LearnedEstimator:
                 utilities[leaves, player] = prior.mean
                 variance[leaves, player] = prior.variance + _UNEXPLAINED * widest
                 prior = Prediction(*(x[is_measured] for x in prior))
-                utilities[measured, player] = _posterior_means(prior, *data, widest)
+                utilities[measured, player] = posterior_means(prior, *data, widest)
             if game.is_strictly_competitive:
                 utilities[:, 1] = game.constant_sum - utilities[:, 0]
                 variance[:, 1] = variance[:, 0]
@@ -142,7 +142,7 @@ def _by_trees(regression: Regression, paths: Paths, leaves: np.ndarray) -> Predi
 def _targets(estimate: Estimate) -> int:
     """Returns how many players' utilities have to be learnt."""
     game = estimate.game
-    return 1 if game.is_strictly_competitive else game.tree.num_players
+    return 1 if game.is_strictly_competitive else game.utilities.shape[1]
 
 
 def _originals(paths: Paths, nodes: np.ndarray) -> np.ndarray:
@@ -180,7 +180,7 @@ def _calibrated(
     return Prediction(mean, typical * (1 + min(rise, 0.9) * spread))
 
 
-def _posterior_means(
+def posterior_means(
     prior: Prediction, means: np.ndarray, errors: np.ndarray, widest: float
 ) -> np.ndarray:
     """Returns the estimates (m,) of measured leaves.

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from ....core import moments
 from ....core.behaviour import Behaviour
 from ....core.errors import InputError
 from ....core.formats import Labels, efg_text, in_ascii
 from ....core.intervals import CONFIDENCE, Interval, check_confidence, finite
+from ....core.measures import SEED, SUM, stacked
 from ....core.plays import Traces, stack_observations
 from ....core.rules import Profile, Strategy, Structure
 from ....core.strategies import FixedStrategy, RandomStrategy
@@ -19,8 +21,11 @@ from ....sources.openspiel.recipes import game_from_efg, made
 from ...model import Model
 from ...naming import Choice
 from ...settings import check_estimator
+from ...smooth.inputs import can_regress
+from ...smooth.regressions import KeptPlays
 from ..learned.features import Paths
 from ..learned.learner import LearnedEstimator
+from ..learned.nearby import with_nearby
 from ..posterior.estimate import Estimate
 from ..posterior.intervals import chance_intervals, payoff_interval, utility_intervals
 
@@ -42,6 +47,7 @@ class TabularModel(Model):
         super().__init__(structure)
         is_learned = check_estimator(estimator) == "learned"
         self._learner = LearnedEstimator() if is_learned else None
+        self._nearby: KeptPlays | None = None
         self._plain: Estimate | None = None
         self._cached: Estimate | None = None
         self._named: tuple[Estimate, Labels] | None = None
@@ -84,6 +90,8 @@ class TabularModel(Model):
             return
         self._cached = self._plain = None
         self._absorb(batches)
+        for traces in batches:
+            self._count_measures(traces.measures)
         self._note_plays(sum(map(len, batches)))
         rows = stack_observations([traces.observations for traces in batches])
         self._screen(rows, np.concatenate([traces.payoffs for traces in batches]))
@@ -94,16 +102,35 @@ class TabularModel(Model):
             raise InputError("the model has no plays yet; call update first")
         if self._cached is None and self._learner:
             self._cached = self._learner.refined(*self._unlearned())
+            if self._nearby:
+                self._cached = with_nearby(
+                    self._cached, *self._unlearned(), self._nearby
+                )
         self._cached = self._cached or self._estimate()
         return self._cached
+
+    def measure(self, name: str) -> Estimate:
+        """Returns the same for a measure, which is its first column of utilities."""
+        paths = self._paths(self.estimate())
+        plain = own = self._measure(name if name in self.measured else SUM)
+        # Without selection by its means, a measure needs to borrow only for guesses.
+        if self._learner and name in self.measured:
+            if plain.is_unvisited.any():
+                own = _learned(plain, paths)
+            if self._nearby and len((found := self._nearby.paying(name))[0]) == 1:
+                own = with_nearby(own, plain, paths, found[0][0], found[1])
+        return own
+
+    def borrow(self, plays: KeptPlays) -> None:
+        """Draws its learned utilities towards a regression on them."""
+        if self._learner and can_regress(self.structure):
+            self._nearby, self._cached = plays, None
 
     def learned_utilities(self) -> np.ndarray:
         """Returns the utilities (N, P) by the learned estimator, whichever it uses."""
         if self._learner:
             return self.estimate().game.utilities
-        learner = LearnedEstimator()
-        learner.notice(self.plays, self._unlearned)
-        return learner.refined(*self._unlearned()).game.utilities
+        return _learned(*self._unlearned()).game.utilities
 
     def payoffs(self, profile: Sequence[Any]) -> np.ndarray:
         """Returns a profile's estimated payoffs (players,).
@@ -161,6 +188,15 @@ class TabularModel(Model):
             pairs = zip(known, self.realizations(new), strict=True)
             self._played = tree, list(map(np.concatenate, pairs))
         return self._played[1]
+
+    def behaviour_of(self, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """Returns (S,) how the players move if they draw their strategies so."""
+        tree, pairs = (
+            self.estimate().game.tree,
+            zip(weights, self.played(), strict=True),
+        )
+        votes = np.sum([each @ played for each, played in pairs], axis=0)
+        return tree.behaviour(votes[: tree.num_sequences])
 
     def mixture(self, player: int, given: Any) -> np.ndarray:
         """Returns weights for a player's strategies, scaled to add up to one."""
@@ -221,10 +257,23 @@ class TabularModel(Model):
     def _estimate(self) -> Estimate: ...
 
     @abc.abstractmethod
+    def _measure(self, name: str) -> Estimate: ...
+
+    @abc.abstractmethod
     def _paths(self, estimate: Estimate) -> Paths: ...
 
     @abc.abstractmethod
     def _labels(self) -> Labels: ...
+
+    def _measure_totals(
+        self, batches: Sequence[Traces], groups: np.ndarray, size: int
+    ) -> dict[str, np.ndarray]:
+        """Returns each one's for some groups of plays, and those of any varying sum."""
+        found = dict(stacked([x.measures for x in batches], list(map(len, batches))))
+        if self.structure.constant_sum is None:
+            found[SUM] = np.concatenate([each.payoffs.sum(axis=1) for each in batches])
+        found.pop(SEED, None)
+        return {k: moments.of_present(own, groups, size) for k, own in found.items()}
 
     def _note_plays(self, count: int) -> None:
         self.plays += count
@@ -269,6 +318,12 @@ class TabularModel(Model):
         size = len(profile) if isinstance(profile, Sized) else f"{profile!r:.60}"
         if size != (players := self.structure.num_players):
             raise InputError(f"a profile needs {players} strategies, not {size}")
+
+
+def _learned(plain: Estimate, paths: Paths) -> Estimate:
+    learner = LearnedEstimator()
+    learner.notice(int(plain.plays[0]), lambda: (plain, paths))
+    return learner.refined(plain, paths)
 
 
 def _interval_row(*cells: Any) -> dict[str, Any]:

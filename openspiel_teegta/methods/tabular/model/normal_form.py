@@ -39,6 +39,7 @@ class NormalFormModel(TabularModel):
         super().__init__(structure, estimator)
         # The last axis holds a profile's totals, as in `moments`.
         self._totals = np.zeros((*self.population.shape, 1 + 3 * structure.num_players))
+        self._measures: dict[str, dict[tuple[int, ...], np.ndarray]] = {}
 
     def payoff_tensor(
         self, strategies: Sequence[Sequence[Strategy]] | None = None
@@ -102,14 +103,28 @@ class NormalFormModel(TabularModel):
         new = moments.of_plays(payoffs, groups, len(rows))
         totals = self._totals.reshape(-1, width)
         totals[rows] = moments.combined(totals[rows], new)
+        keys = list(zip(*np.array(np.unravel_index(rows, shape)).tolist(), strict=True))
+        for name, own in self._measure_totals(batches, groups, len(rows)).items():
+            known = self._measures.setdefault(name, {})
+            before = np.array([known.get(key, np.zeros(4)) for key in keys])
+            known |= zip(keys, moments.combined(before, own), strict=True)
 
     def _estimate(self) -> Estimate:
-        *shape, width = self._grown_totals().shape
-        counts, means, *powers = moments.split(self._totals.reshape(-1, width))
+        return self._estimate_of(self._grown_totals(), self.structure.constant_sum)
+
+    def _measure(self, name: str) -> Estimate:
+        """A table has a column for each player, so all get the measure."""
+        totals = np.zeros_like(self._grown_totals())
+        for cell, own in self._measures[name].items():
+            totals[cell] = np.append(own[0], own[1:].repeat(len(cell)))
+        return self._estimate_of(totals, None)
+
+    def _estimate_of(self, totals: np.ndarray, total: float | None) -> Estimate:
+        *shape, width = totals.shape
+        counts, means, *powers = moments.split(totals.reshape(-1, width))
         known, means = counts.reshape(*shape, 1) > 0, means.reshape(*shape, -1)
         if not known.all():
             means = np.where(known, means, _additive_fit(means, known))
-        total = self.structure.constant_sum
         game = tensor_game(projected(means, total), total)
         tree, nodes = game.tree, np.arange(len(game.tree))
         inner = len(tree) - len(counts)

@@ -11,6 +11,7 @@ from ....core.behaviour import Behaviour
 from ....core.errors import InputError
 from ....core.events import EventsLike, resolve_events
 from ....core.formats import Labels
+from ....core.measures import SEED, SUM
 from ....core.plays import NOTHING, Traces
 from ....core.rules import InformationState, Move, Profile, Strategy, Structure
 from ....core.scales import common_sum, projected
@@ -79,11 +80,16 @@ class TreeModel(TabularModel):
         self._chosen: StrategyCache[StrategyMoves] = StrategyCache(no_moves)
 
     def add_totals(
-        self, histories: Sequence[tuple[int, ...]], totals: np.ndarray
+        self,
+        histories: Sequence[tuple[int, ...]],
+        totals: np.ndarray,
+        measures: Mapping[str, np.ndarray],
     ) -> None:
         """Adds a log's `moments` for distinct legal histories with all events."""
         self._cached = self._plain = None
-        self._trie.record(list(map(self._trie.insert, histories)), totals)
+        self._trie.record(list(map(self._trie.insert, histories)), totals, measures)
+        for name in measures.keys() - {SUM, SEED}:
+            self._add_measure(name, measures[name])
         self._note_plays(round(totals[:, 0].sum()))
 
     def realizations(
@@ -166,7 +172,16 @@ class TreeModel(TabularModel):
         payoffs = np.concatenate([traces.payoffs for traces in batches])
         payoffs = projected(payoffs, self.structure.constant_sum)
         totals = moments.of_plays(payoffs, inverse, len(histories))
-        self._trie.record(list(map(self._trie.insert, histories)), totals)
+        self._trie.record(
+            list(map(self._trie.insert, histories)),
+            totals,
+            self._measure_totals(batches, inverse, len(histories)),
+        )
+
+    def _measure(self, name: str) -> Estimate:
+        return estimate_tree(
+            self._tree_estimate().shape, self._trie.totals(name), None, False
+        )
 
     def _estimate(self) -> Estimate:
         if self._revision != self.structure.revision:  # It may hold illegal moves.

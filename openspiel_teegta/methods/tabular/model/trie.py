@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 import zlib
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -99,24 +99,35 @@ class Trie:
         self._edges: dict[tuple[int, int], int] = {}
         self._leaves: dict[tuple[int, ...], int] = {}
         self._stubs: list[int] = []
-        self._totals = moments.no_totals(0, rules.num_players)
+        self._totals: dict[str | None, np.ndarray] = {}
         self._add(-1, NOTHING)
         self._open(0, rules.root())
         self._stubs.clear()
         while horizon is Horizon.WHOLE and self.opened < len(self.parent):
             self._visit(self.opened)
 
-    def totals(self) -> np.ndarray:
-        """Returns the totals, as in `moments`, of the plays that ended at each node."""
-        if missing := len(self.parent) - len(self._totals):
-            self._totals = np.pad(self._totals, [(0, missing), (0, 0)])
-        return self._totals
+    def totals(self, measure: str | None = None) -> np.ndarray:
+        """Returns the totals, as in `moments`, of the plays that ended at each node.
 
-    def record(self, leaves: Sequence[int], totals: np.ndarray) -> None:
+        They are of the payoffs, or else of a measure.
+        """
+        width = self._rules.num_players if measure is None else 1
+        totals = self._totals.get(measure, moments.no_totals(0, width))
+        if missing := len(self.parent) - len(totals):
+            totals = self._totals[measure] = np.pad(totals, [(0, missing), (0, 0)])
+        return totals
+
+    def record(
+        self,
+        leaves: Sequence[int],
+        totals: np.ndarray,
+        measures: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
         """Adds the totals of plays that ended at `leaves`, which may repeat."""
         nodes, place = np.unique(leaves, return_inverse=True)
-        new = moments.grouped(totals, place, len(nodes))
-        self.totals()[nodes] = moments.combined(self.totals()[nodes], new)
+        for name, own in [(None, totals), *(measures or {}).items()]:
+            new = moments.grouped(own, place, len(nodes))
+            self.totals(name)[nodes] = moments.combined(self.totals(name)[nodes], new)
 
     def insert(self, history: tuple[int, ...]) -> int:
         """Returns the leaf of a history, adding the nodes on the way."""
@@ -133,7 +144,10 @@ class Trie:
         """Returns a trie of the same plays, under the rules as they are now."""
         new, totals = Trie(self._rules, self._pool, self._horizon), self.totals()
         leaves = {leaf: new.insert(history) for history, leaf in self._leaves.items()}
-        new.record(list(leaves.values()), totals[list(leaves)])
+        measures = {
+            k: self.totals(k)[list(leaves)] for k in list(self._totals) if k is not None
+        }
+        new.record(list(leaves.values()), totals[list(leaves)], measures)
         return new
 
     def offer(self, player: int, key: str, action: int) -> None:

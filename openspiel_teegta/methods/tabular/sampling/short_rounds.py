@@ -89,6 +89,26 @@ def first_round(
         yield Request([own[index] for own, index in pairs], share, indices=cell)
 
 
+def solution_play(
+    model: TreeModel,
+    solution: TabularSolution,
+    recombine: bool,
+    rng: np.random.Generator,
+) -> Request:
+    """Returns one play of a solution, or of the fixed strategies that are nearest."""
+    tree = model.estimate().game.tree
+    pure = drawn_realization(tree, solution.carried_over(), rng)
+    picks: list[Pick] = [(-1, pure)] * tree.num_players
+    if not recombine:
+        picks = [
+            best_strategy(tree, model.played(), p, 1.0 * pure)
+            for p in range(len(picks))
+        ]
+    if not recombine and solution.weights is not None:
+        picks = [(int(rng.choice(len(own), p=own)), pure) for own in solution.weights]
+    return _request(model, picks, 1, rng)
+
+
 def _explorers(
     tree: Tree,
     behaviour: np.ndarray,

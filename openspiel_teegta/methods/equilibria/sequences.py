@@ -1,4 +1,4 @@
-"""The sequence form of a game with roles, and backward induction over it.
+"""The sequence form of a member's moves, and backward induction over it.
 
 Sequences are numbered as in `core.tree`, but this is no `Tree`. That derives them from
 one tree of nodes for all players, and a role has only its own member's histories. And
@@ -27,6 +27,7 @@ class Sequences:
         state: (S,) each sequence's.
         parent: (I,) the sequence before each state.
         player: (I,).
+        leaves: L.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Sequences:
         self.states, self._sizes = states, sizes
         self.starts, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
         self.state = np.arange(len(sizes)).repeat(sizes)
-        self._width = self.size + players
+        self._width, self.leaves = self.size + players, len(last)
         self.parent, last = (
             np.where(x < 0, self.size - 1 - x, x) for x in (parents, last)
         )

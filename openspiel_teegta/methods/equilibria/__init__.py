@@ -1,0 +1,1 @@
+"""What all methods share in finding several equilibria, and the measures at each."""

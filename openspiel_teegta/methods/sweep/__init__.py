@@ -1,0 +1,1 @@
+"""Parameters: one of the other methods at each combination of their values."""
