@@ -26,6 +26,9 @@ _FLOOR, _GAP_FLOOR, _OTHER_FLOOR = 4.0, 6.0, 0.5
 # From so many listed numbers on, a move's neighbours are close enough to be of use.
 # Fewer are soon all played, which gives the bound sooner than borrowing would.
 _FINE_LIST, _MOST_STEPS = 15, 12
+# A parameter's values are expected to be this much nearer to each other than names, apart
+# from their numbers. The fit raises it where payoffs jump. More borrows less.
+_OWN_EFFECT = 0.04
 
 
 def numeric_moves(structure: StepStructure) -> list[int]:
@@ -163,6 +166,11 @@ class Inputs:
                 found[:, :-1] *= np.exp(1j * angles)[places]
         return found
 
+    def _is_ordered_parameter(self, step: int) -> bool:
+        """Returns whether a step is a parameter with ordered values."""
+        structure = self._structure
+        return step < structure.num_parameters and is_ordered(structure, step)
+
     def _floor(self, each: Input) -> float:
         """In a role, payoffs bend most where a member passes the others."""
         if each.kind == GAP:
@@ -183,7 +191,8 @@ class Inputs:
         step, kind, others = self.every[number]
         if kind == NAMES:
             count = len(self._structure.vocabularies[step].names)
-            return _of_names(step, bool(others), count)[ids]
+            scale = _OWN_EFFECT if self._is_ordered_parameter(step) else 1
+            return scale * _of_names(step, bool(others), count)[ids]
         values = 1.0 * (ids == SKIPPED)
         if kind != SKIPS:
             degree, levels = max(kind, 1), self._levels(step, ids)
