@@ -56,6 +56,13 @@ def _duopoly_truth(tax: float = 2) -> dict[str, float]:
     return {"revenue": tax * (20 - 2 * tax) / 3, "welfare": welfare}
 
 
+def contest(strategies: Any, rng: np.random.Generator, prize: float = 12) -> Any:
+    """A Tullock contest, whose payoffs are far from quadratic."""
+    efforts = np.array(_moves(strategies))
+    payoffs = prize * efforts / efforts.sum() - efforts + rng.normal(0, 1, 2)
+    return {}, payoffs, {"effort": efforts.sum()}
+
+
 def dilemma(strategies: Any, rng: np.random.Generator, fee: float = 0) -> Any:
     """Defecting is dominant. The spread is skewed, and missing from some plays."""
     mine, yours = (move == "defect" for move in _moves(strategies))
@@ -117,6 +124,7 @@ def subsidy(strategies: Any, rng: np.random.Generator, level: float = 0) -> Any:
 
 
 _RANGE, _ELEVEN = {"range": [0, 10]}, {"actions": list(range(11))}
+_EFFORT = {"range": [0.5, 8]}
 _DEFECT, _ENTER = {"actions": ["help", "defect"]}, {"actions": ["in", "out"]}
 _INSPECT = {"actions": ["cheat", "comply"]}, {"actions": ["check", "trust"]}
 _DRIVERS = {
@@ -131,6 +139,11 @@ CASES = {
     ),
     "listed duopoly": Case(
         _two(_ELEVEN, _ELEVEN, tax=list(range(7))), taxed_duopoly, _duopoly_truth
+    ),
+    "contest": Case(
+        _two(_EFFORT, _EFFORT, prize=[8, 10, 12, 14, 16]),
+        contest,
+        lambda prize=12: {"effort": prize / 2},
     ),
     "pure": Case(
         _two(_DEFECT, _DEFECT, fee=[0, 1, 2]),

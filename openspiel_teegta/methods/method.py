@@ -69,6 +69,8 @@ class Method(abc.ABC, Generic[_Solution]):
         growth: Under a total, the last iteration's plays over the first's.
         round_share: How much a short round may add to the plays. Less keeps their aim
             up to date, and takes more solutions.
+        own_share: With parameters, the share of plays that are of the solution itself.
+            More narrow the differences between values, and explore less.
         least_round: The fewest plays of a short round.
         can_replay: Whether it has use for more plays without new strategies.
         is_restricted: Whether it knows only the strategies that it was given.
@@ -83,7 +85,8 @@ class Method(abc.ABC, Generic[_Solution]):
     next_columns: Sequence[str] = ()
     model: Model
     growth, round_share, can_replay = 1.0, 1 / 16, True
-    least_round, is_restricted, is_exact = 1, False, False
+    own_share, least_round = 0.1, 1
+    is_restricted = is_exact = False
 
     def __init__(
         self, structure: Structure, events: Events, settings: Settings

@@ -53,7 +53,7 @@ def draw_posterior(
     else:
         matrix, noise, variance, unplayed = _errors(game, behaviour, external, expected)
         errors = _drawn(matrix, noise, variance, draws, rng)
-        if game.trend:
+        if game.trend and game.payoffs.rests_on_trend:
             errors += game.trend.errors(expected[:, game.features.size :], draws, rng)
     drawn = game.values(behaviour[None], game.draw_chance(draws, rng))
     shifts = np.broadcast_to(external, errors.shape).copy()

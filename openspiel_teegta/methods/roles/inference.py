@@ -56,7 +56,7 @@ class Inference:
         plain = around(centre[0, roots], draws[:, roots].T, CONFIDENCE, is_guess)
         bias = self._selection_bias(draws[:, : sequences.size])
         # On a trend the solution has not picked among the noise of single leaves.
-        is_corrected = not (self._model.uses_means or self._game.trend)
+        is_corrected = not (self._model.uses_means or self._rests_on_trend)
         estimate = plain.estimate - bias * is_corrected
         return Interval(estimate, plain.low - BIAS_AT_TIES * bias, plain.high)
 
@@ -206,6 +206,10 @@ class Inference:
         action = state.actions[sequence - sequences.starts[index]]
         name = self._model.structure.action_key(state, action)
         return f"{name!r} at {state.key[:200]!r}"
+
+    @property
+    def _rests_on_trend(self) -> bool:
+        return bool(self._game.trend and self._game.payoffs.rests_on_trend)
 
     @property
     def _is_likely(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from ..smooth.inputs import numeric_moves
 from .features import Features, Kind
 from .profiles import CountProfiles
 from .tree import RoleTree
@@ -72,6 +73,8 @@ class Payoffs:
         units: (L,) the standard deviation of each leaf's payoffs.
         variances: (L,) their variance by the leaf's own plays alone.
         follows_trend: Whether there is one, and next to no leaf departs from it.
+        rests_on_trend: Whether it may do without the leaves' own regressions, as a fine
+            list's leaves are too many for those. Otherwise it is just their prior mean.
         doubts: (L,) how far a trend may be off there, as a share of the variance.
         coefficients: (L, D) the real part of their product with the features is the
             regression.
@@ -92,6 +95,7 @@ class Payoffs:
         self._tree, self._features, self._whole = tree, features, profiles
         self._profiles = trend.residuals(profiles) if trend else profiles
         self._has_trend = self.follows_trend = bool(trend)
+        self.rests_on_trend = bool(trend) and bool(numeric_moves(tree.structure))
         self.coefficients = np.zeros((len(tree), features.size), np.complex128)
         self.residuals, self.trust, self.leverage = np.zeros((3, len(profiles.leaf)))
         self.weights = profiles.total.astype(float)
@@ -222,10 +226,12 @@ class Payoffs:
             # An effect that the sample is just too small to show may still be there.
             least = scales.noise / mass * len(sums) / profiles / sizes
             prior = (squares + 0.1 * scales.prior) / (used + 0.1)
-            scales.prior = np.clip(prior, _NOTHING if self._has_trend else least, 1e3)
+            scales.prior = np.clip(
+                prior, _NOTHING if self.rests_on_trend else least, 1e3
+            )
             scales.prior[flat] = _WIDE
         if (
-            self._has_trend
+            self.rests_on_trend
             and sum(_evidence(x, scales) for x in sums) < _LEAST_EVIDENCE
         ):
             scales.prior[:] = _NOTHING

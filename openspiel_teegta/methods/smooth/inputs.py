@@ -26,8 +26,8 @@ _FLOOR, _GAP_FLOOR, _OTHER_FLOOR = 4.0, 6.0, 0.5
 # From so many listed numbers on, a move's neighbours are close enough to be of use.
 # Fewer are soon all played, which gives the bound sooner than borrowing would.
 _FINE_LIST, _MOST_STEPS = 15, 12
-# A parameter's values are expected to be this much nearer to each other than names, apart
-# from their numbers. The fit raises it where payoffs jump. More borrows less.
+# Apart from their numbers, a parameter's values are expected to differ by this share of
+# what names do. The fit raises it where payoffs jump. More borrows less.
 _OWN_EFFECT = 0.04
 
 
@@ -129,7 +129,9 @@ class Inputs:
         phases = functools.partial(self._of_plays, rows, targets.shape[1])
         floors = np.array(list(map(self._floor, self.every)))
         counts = np.ones(len(rows)) if counts is None else counts
-        return Sample(targets, phases, floors, counts)
+        return Sample(
+            targets, phases, floors, counts, None, self._structure.num_parameters > 0
+        )
 
     def _of_plays(
         self, rows: np.ndarray, members: int, plays: np.ndarray

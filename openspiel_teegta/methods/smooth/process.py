@@ -5,6 +5,10 @@ squared-exponential kernels: a broad one, and a finer one for what that misses. 
 input has its own length, and the lengths and variances maximise the marginal
 likelihood under weak priors. A feature is exp(i sum of phases), so it is a product over
 steps and members, and its mean under a mixed strategy is exact.
+
+In the limit of long lengths the broad kernel is a quadratic response surface. With
+parameters, whose values leave each other few plays, that is fitted too, and taken where
+its marginal likelihood is plainly the higher.
 """
 
 import dataclasses
@@ -25,6 +29,10 @@ _FINER = 2.0
 # length of 1. Wider ones follow the plays further, and few of them by chance.
 _RATE, _RATE_WIDTH = 1.0, 1.0
 _VARIANCES, _VARIANCE_WIDTHS = np.array([2, 0.02, 0.3]), np.array([2, 2.2, 4])
+# The same for a quadratic. Its frequencies are this share of the broad kernel's.
+_QUADRATIC_VARIANCES, _QUADRATIC_RATE = np.array([10, 1e-6, 0.3]), 0.03
+# The log Bayes factor that it needs. Less gains more often, and misplaces more peaks.
+_QUADRATIC_EVIDENCE = 2.0
 _LEAST_NOISE, _MOST_SIGNAL = 1e-5, 1e3
 # So many rows fit those, in so many steps. More are more exact, and slower.
 _PILOT_ROWS, _PILOT_MEMBERS, _PILOT_STEPS, _BLOCK = 4000, 8, 25, 4000
@@ -53,6 +61,7 @@ class Sample(NamedTuple):
         floors: (G,) what the fine kernel adds to each input's rate.
         counts: (n,) how many plays each one's targets are the mean of.
         clusters: (n,) from 0 up, equal for plays with a common seed, if any have one.
+        has_parameters: Whether some inputs are such.
     """
 
     targets: np.ndarray
@@ -60,6 +69,7 @@ class Sample(NamedTuple):
     floors: np.ndarray
     counts: np.ndarray
     clusters: np.ndarray | None = None
+    has_parameters: bool = False
 
     def blocks(self, plays: np.ndarray | None = None) -> list[np.ndarray]:
         """Returns some plays or all, in parts whose phases take little memory."""
@@ -84,12 +94,15 @@ class Kernel:
             generalised least squares does for noise that members have in common.
         scale: Where the noise is not the same everywhere, a kernel and its weights for
             how much larger it is than usual.
+        is_quadratic: Whether the broad kernel is at its limit. Its features are then
+            about the first two powers of their phases.
     """
 
     logs: np.ndarray
     floors: np.ndarray
     shared: float = 0.0
     scale: "tuple[Kernel, np.ndarray] | None" = None
+    is_quadratic: bool = False
 
     @classmethod
     def fitted(cls, sample: Sample) -> "Kernel":
@@ -112,21 +125,35 @@ class Kernel:
         ratio = _intraclass(roots * residuals) if members > 1 else 0.0
         roots = roots * sample.roots(some)
 
-        def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
-            tried = cls(centre + widths * steps, sample.floors, _shared(ratio, members))
-            value, gradient, _ = tried._likelihood(phases, targets, roots)
-            return value + steps @ steps / 2, widths * gradient + steps
-
         ends = np.log(
             [(0.02, 30)] * inputs + [(1e-8, _MOST_SIGNAL)] * 2 + [(_LEAST_NOISE, 9)]
         )
-        bounds = (ends - centre[:, None]) / widths[:, None]
-        options = {"maxfun": _PILOT_STEPS, "maxiter": _PILOT_STEPS, "gtol": 0.3}
-        best = optimize.minimize(
-            loss, 0 * centre, jac=True, bounds=bounds, options=options
-        )
-        shared = _shared(ratio, sample.targets.shape[1])
-        return cls(centre + widths * best.x, sample.floors, shared, scale)
+
+        def likeliest(centre: np.ndarray, is_quadratic: bool) -> tuple[float, Kernel]:
+            def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
+                logs, shared = centre + widths * steps, _shared(ratio, members)
+                tried = cls(logs, sample.floors, shared, None, is_quadratic)
+                value, gradient, _ = tried._likelihood(phases, targets, roots)
+                return value + steps @ steps / 2, widths * gradient + steps
+
+            bounds = (ends - centre[:, None]) / widths[:, None]
+            options = {"maxfun": _PILOT_STEPS, "maxiter": _PILOT_STEPS, "gtol": 0.3}
+            best = optimize.minimize(
+                loss, 0 * centre, jac=True, bounds=bounds, options=options
+            )
+            logs, shared = (
+                centre + widths * best.x,
+                _shared(ratio, sample.targets.shape[1]),
+            )
+            return best.fun, cls(logs, sample.floors, shared, scale, is_quadratic)
+
+        misfit, usual = likeliest(centre, False)
+        if not sample.has_parameters:
+            return usual
+        start = np.append(centre[:-3], np.log(_QUADRATIC_VARIANCES))
+        start[-1] = usual.logs[-1]
+        simpler, quadratic = likeliest(start, True)
+        return quadratic if simpler < misfit - _QUADRATIC_EVIDENCE else usual
 
     def _scale(
         self, phases: np.ndarray, residuals: np.ndarray
@@ -153,14 +180,26 @@ class Kernel:
     @property
     def rates(self) -> np.ndarray:
         """(G, D) the factor of each input's phases."""
-        broad = np.exp(self.logs[:-3, None])
-        return np.where(_IS_FINE, _FINER * broad + self.floors[:, None], broad)
+        return (
+            np.exp(self.logs[:-3, None]) * self._factors
+            + self.floors[:, None] * _IS_FINE
+        )
 
     @property
     def amplitudes(self) -> np.ndarray:
-        """(D,) the prior deviation of each feature's two coefficients."""
+        """(2, D) the prior deviations of each feature's cosine and sine."""
         broad, fine = np.exp(self.logs[-3:-1])
-        return np.sqrt(np.where(_IS_FINE, fine / _FINE, broad / _BROAD))
+        deviations = np.sqrt(np.where(_IS_FINE, fine / _FINE, broad / _BROAD))
+        return deviations / np.minimum(self._factors, 1) ** np.array([[2], [1]])
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """(D,) what is taken off each cosine."""
+        return 1.0 * (self._factors < 1)
+
+    @property
+    def _factors(self) -> np.ndarray:
+        return np.where(_IS_FINE, _FINER, _QUADRATIC_RATE if self.is_quadratic else 1)
 
     @property
     def noise(self) -> float:
@@ -171,7 +210,8 @@ class Kernel:
         """Returns (n, m, 2 D + 1) cosines, sines and a constant, times their priors."""
         # Single precision is several times quicker here.
         angles = np.einsum("gnmd,gd->nmd", phases, self.rates).astype(np.float32)
-        waves = (each(angles) * self.amplitudes for each in (np.cos, np.sin))
+        cos, sin = self.amplitudes
+        waves = (np.cos(angles) - self.offsets) * cos, np.sin(angles) * sin
         return np.concatenate([*waves, np.ones((*angles.shape[:2], 1))], axis=2)
 
     def whitened(self, values: np.ndarray) -> np.ndarray:
@@ -197,12 +237,11 @@ class Kernel:
         slopes = (count * design @ inverse - residuals @ weights.T) / noise
         slopes = self.whitened(slopes.reshape(plain.shape)).reshape(plain.shape)
         cos, sin = slice(size), slice(size, -1)
-        by_angle = (
-            slopes[..., sin] * plain[..., cos] - slopes[..., cos] * plain[..., sin]
-        )
-        by_rate = np.einsum("gnmd,nmd->gd", phases, by_angle) @ np.where(
-            _IS_FINE, _FINER, 1
-        )
+        even, odd = self.amplitudes
+        cosines = plain[..., cos] / even + self.offsets * roots
+        by_angle = slopes[..., sin] * odd * cosines
+        by_angle -= slopes[..., cos] * even / odd * plain[..., sin]
+        by_rate = np.einsum("gnmd,nmd->gd", phases, by_angle) @ self._factors
         used = count * (1 - np.diag(inverse))
         by_prior = (used - np.square(weights).sum(axis=1))[:-1] / 2
         by_variance = np.bincount(np.tile(_IS_FINE, 2), by_prior)
@@ -329,7 +368,9 @@ class Smooth:
 
     def _complex(self, weights: np.ndarray) -> np.ndarray:
         cos, sin, constant = np.split(self.unit * weights, [FREQUENCIES, -1], axis=-1)
-        waves = (cos - 1j * sin) * self.kernel.amplitudes
+        even, odd = self.kernel.amplitudes
+        waves = cos * even - 1j * sin * odd
+        constant = constant - (waves.real @ self.kernel.offsets)[..., None]
         return np.concatenate([waves, constant + self._centre[:, None]], axis=-1)
 
 

@@ -140,7 +140,7 @@ class Sweep(Method[SweepSolution]):
                 at.solution and at.solution.parts.get(point),
             )
             own = [request for request in pending if request.parameters == point]
-            facts = aimed and solution, own, count, settings.seed or 0
+            facts = aimed and solution, own, count, part.own_share, settings.seed or 0
             requests = [
                 dataclasses.replace(
                     part.play_of(solution, np.random.default_rng([seed, 2])),

@@ -18,10 +18,10 @@ from .solution import SweepSolution
 # the best value sooner, and may miss one that started badly.
 _EVEN_SHARE = 0.3
 # Each value has so many plays before a goal counts, or any play is of its solution.
-_FIRST_PLAYS, _AIMING_DRAWS = 16, 40
-# The shares of plays that are of the solution itself, on common random numbers: while
-# it is in doubt, and once it is not. More narrow differences, and explore less.
-_PAIRED_SHARES = 0.12, 0.5
+_FIRST_PLAYS, _AIMING_DRAWS = 12, 40
+# Once a solution is not in doubt, this share of plays are of it, on common random
+# numbers. More narrow the differences, and are slower to show a rare payoff.
+_CLEAR_SHARE = 0.5
 MOST_PAIRS = 4096
 """A value's common seed number j is j modulo this, which tells their order."""
 
@@ -57,17 +57,17 @@ def common_seeds(
     solution: Solution | None,
     pending: Sequence[Request],
     plays: int,
+    share: float,
     seed: int,
     rng: np.random.Generator,
 ) -> list[int]:
-    """Returns a value's next ones, for its share of so many plays.
+    """Returns a value's next ones, for at least a `share` of so many plays.
 
     All values go through one list, so they meet whenever their plays are made.
     """
     if not solution or model.parts[point].plays < _FIRST_PLAYS or len(model.parts) < 2:
         return []
-    restricted, _, is_settled = solution.regrets
-    share = _PAIRED_SHARES[bool(is_settled and restricted.high <= 0)]
+    share = _CLEAR_SHARE if solution.regrets.restricted.high <= 0 else share
     first = generator(seed, Stream.COMMON).integers(
         2**31 // MOST_PAIRS, size=MOST_PAIRS
     )

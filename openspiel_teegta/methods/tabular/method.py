@@ -59,6 +59,7 @@ class Tabular(Method[TabularSolution]):
     name, sections = "tabular", TreeSections()
     files: ClassVar[tuple[str, ...]] = ("model.efg", "model.nfg", "intervals.csv")
     next_columns = tuple(NextPlay.__annotations__)
+    own_share = 0.3  # Every deviation is compared with these plays too.
     note = staticmethod(regret_note)
     true_figures = staticmethod(true_figures)
     export = staticmethod(export)

@@ -1,6 +1,7 @@
 """What the normal-form model and the tree model have in common."""
 
 import abc
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import Any
 
@@ -112,7 +113,8 @@ class TabularModel(Model):
     def measure(self, name: str) -> Estimate:
         """Returns the same for a measure, which is its first column of utilities."""
         paths = self._paths(self.estimate())
-        plain = own = self._measure(name if name in self.measured else SUM)
+        plain = self._measure(name if name in self.measured else SUM)
+        plain = own = dataclasses.replace(plain, is_measure=True)
         # Without selection by its means, a measure needs to borrow only for guesses.
         if self._learner and name in self.measured:
             if plain.is_unvisited.any():

@@ -14,6 +14,9 @@ from .chance import ChancePosterior
 _PRIOR_PLAYS = 4
 # Plays are aimed by the margins at this level. A higher one gives a skewed move more.
 _AIMING = 0.9
+# Plays are not aimed by a measure, so a low variance of it starves no leaf. After so
+# many plays, caution may raise that variance by this factor at most.
+_SHOWN_PLAYS, _MOST_CAUTION = 10, 1.5
 
 
 class Learned(NamedTuple):
@@ -50,6 +53,7 @@ class Estimate:
         learned: None for the paper's estimators.
         beyond: If plays go on past some leaves, (2, N, P) how far below and above
             such a leaf's mean the payoffs of a profile may be, and 0 elsewhere.
+        is_measure: Whether the utilities are a measure's.
     """
 
     game: ExtensiveGame
@@ -65,6 +69,7 @@ class Estimate:
     is_listed: bool = True
     learned: Learned | None = None
     beyond: np.ndarray | None = None
+    is_measure: bool = False
 
     @property
     def num_legal(self) -> np.ndarray:
@@ -143,6 +148,11 @@ class Estimate:
         """(N, P) the errors of the `means`, on the safe side, as for intervals."""
         sizes = np.abs(self.means[self.is_measured]).max(axis=0)
         noise = self._residuals.cautious(sizes)
+        if self.is_measure:
+            usual = self._residuals.moderated.variance
+            is_shown = (self._plays >= _SHOWN_PLAYS) & (usual > 0)
+            most = np.where(is_shown, _MOST_CAUTION * usual, np.inf)
+            noise = noise._replace(variance=np.minimum(noise.variance, most))
         variance, *rest = map(self._by_node, noise.of_means(np.maximum(self._plays, 1)))
         is_measured = self.is_measured[:, None]
         variance = np.where(is_measured, variance, self.prior_variance)
