@@ -83,12 +83,22 @@ def _parts(row: Row) -> tuple[str, str]:
     """Returns an estimate, and its interval with how often it is missing."""
     if row["estimate"] is None or math.isnan(row["estimate"]):
         return "none", "no play at equilibrium has it"
-    ends = "no interval"
+    value, ends = figure_text(row["estimate"]), "no interval"
     if row["high"] is not None and math.isfinite(row["high"]):
-        ends = f"{figure_text(row['low'])} to {figure_text(row['high'])}"
+        figures = row["estimate"], row["low"], row["high"]
+        value, low, high = (_rounded(x, row["high"] - row["low"]) for x in figures)
+        ends = f"{low} to {high}"
     if missing := round(row.get("missing", 0), 3):
         ends += f"; missing in {share(missing)}"
-    return figure_text(row["estimate"]), ends
+    return value, ends
+
+
+def _rounded(value: float, width: float) -> str:
+    """Returns a figure with the decimals that give its interval's width two digits."""
+    if not 1e-5 < width < 1e9:
+        return figure_text(value)
+    decimals = max(1 - math.floor(math.log10(width)), 0)
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
 def _moves(equilibrium: Row) -> str:
@@ -97,7 +107,7 @@ def _moves(equilibrium: Row) -> str:
     for player, state, action, probability in equilibrium["moves"]:
         text = f"<b>{html.escape(_short(action))}</b>"
         text += f" {chip('move', round(probability, 3))}" * (probability < 0.9995)
-        states.setdefault((player, state), []).append(text)
+        states.setdefault((player, state), []).append(f"<span>{text}</span>")
     is_shared = len({state for _, state in states}) < len(states)
     parts = [
         f'<span class="action">{html.escape(f"{player}, " * is_shared + state)}: '

@@ -221,7 +221,7 @@ def test_a_plan_in_json_has_the_moves_of_the_strategies(seed, kind):
         (lambda s: s.tell(2, {"offer": "huge"}, [0, 0]), "'huge' is not one of"),
         (lambda s: s.tell(2, {"ofer": "low"}, [0, 0]), "not one of the steps"),
         (lambda s: s.tell(2, {}, [0]), "a payoff to each"),
-        (lambda s: s.tell(2, {}, [0, 0], {"tax": "high"}), "a measure 'high'"),
+        (lambda s: s.tell(2, {}, [0, 0], {"tax": "high"}), "'tax' is 'high'"),
         (lambda s: s.ask(0), "count"),
         (lambda s: s.add([{"offer": "low"}]), "no such column"),
     ],

@@ -55,10 +55,8 @@ class Summary:
     def note(self) -> str:
         """What the verdict ends with. It never says that there is just one."""
         count = len(self._solution.others)
-        found = (
-            f"{count} other equilibria were" if count > 1 else "Another equilibrium was"
-        )
-        others = f"{found} found, and there may be more. " * bool(count)
+        found = f"{count} other equilibria" if count > 1 else "one other equilibrium"
+        others = f"A search found {found}, and there may be more. " * bool(count)
         return (others + self._missing()).strip()
 
     @property

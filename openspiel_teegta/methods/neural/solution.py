@@ -93,6 +93,7 @@ class _OwnPlays(Posterior):
             ) * np.array([-1, 1])
         found = _student(own[~np.isnan(own), None], every[:, None])
         share = np.mean(~np.isnan(own), keepdims=True) if len(own) else np.ones(1)
+        share = np.maximum(share, 1e-9)
         presence = self._drawn(Interval(share, share, share))
         return DrawnMeasure(
             self._drawn(Interval(*np.multiply(found, share))), presence, 0.0, weights
@@ -103,7 +104,9 @@ class _OwnPlays(Posterior):
         tree = Tree(players, leaf, np.array([TERMINAL]), leaf)
         game = ExtensiveGame(tree, np.ones(1), found.estimate * np.ones((1, players)))
         normal = special.ndtri((np.arange(self.draws) + 0.5) / self.draws)
-        scale = (found.high - found.estimate) / normal_quantile(CONFIDENCE)
+        # NaN passes through sums in silence, and leaves the interval without bounds.
+        margin = np.where(np.isfinite(found.high), found.high - found.estimate, np.nan)
+        scale = margin / normal_quantile(CONFIDENCE)
         return DrawnGames(TreeGame(game), np.outer(normal, scale * np.ones(players)))
 
 

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_MEASURES, MOST_PARAMETERS = 8, 3
-_COLOURS = plots.BLUE, plots.ORANGE, plots.GREEN, plots.PINK, plots.GREY
-_MARKERS = "osD^v"
+_COLOURS = plots.BLUE, plots.ORANGE, plots.GREEN, plots.PINK, plots.GREY, "#E69F00"
+_MARKERS = "osD^vP"
 # Another equilibrium is drawn if it survives in this share of the draws.
 _LEAST_SURVIVAL = 0.3
 
@@ -32,6 +32,13 @@ def subjects(sweep: Content) -> list[tuple[str, int]]:
         if len({repr(each["values"][axis]) for each in sweep["values"]}) > 1
     ]
     return list(itertools.product(names[:MOST_MEASURES], axes[:MOST_PARAMETERS]))
+
+
+def omits_lines(sweep: Content) -> bool:
+    """Returns whether some figure has too many to draw them all."""
+    return any(
+        len(list(_lines(sweep, axis))) > len(_COLOURS) for _, axis in subjects(sweep)
+    )
 
 
 def draw(axes: "Axes", sweep: Content, measure: str, axis: int) -> None:
@@ -57,6 +64,7 @@ def draw(axes: "Axes", sweep: Content, measure: str, axis: int) -> None:
         style: Any = {"color": _COLOURS[number], "marker": _MARKERS[number]}
         _draw_line(axes, sweep, measure, axis, own, style)
         handles.append((axes.plot([], [], markersize=4, **style)[0], label))
+    _fit_limits(axes, sweep, measure)
     if len(values) <= 12 or not is_numeric:
         texts = [
             name_of(value)[:24] if not is_numeric else f"{float(value):.4g}"
@@ -85,6 +93,19 @@ def draw(axes: "Axes", sweep: Content, measure: str, axis: int) -> None:
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
+
+
+def _fit_limits(axes: "Axes", sweep: Content, measure: str) -> None:
+    """Other equilibria have few plays, and their wide bands must not set the scale."""
+    shown = [
+        value
+        for each in sweep["values"]
+        for number, own in enumerate(each["equilibria"])
+        for value in _figures(own, measure, number)[: 1 if number else 3]
+        if np.isfinite(value)
+    ]
+    if shown and (height := np.ptp(shown)):
+        axes.set_ylim(min(shown) - height / 12, max(shown) + height / 12)
 
 
 def _lines(sweep: Content, axis: int) -> Iterator[tuple[str, list[int]]]:

@@ -195,7 +195,7 @@ class Sweep(Method[SweepSolution]):
             return f"There is no play at {text} yet."
         own = solution.methods[point].note(solution.parts[point])
         if np.isfinite(solution.regrets.true.high):
-            return f"That is at {text}, and no other value has a higher bound. {own}"
+            return f"That holds at every value, and is reached at {text}. {own}"
         return f"That is so at {text}. {own}"
 
     @staticmethod

@@ -17,7 +17,7 @@ from ...report.outcomes import (
 from ...report.plots import Row
 from ...report.sections import Content, Sections
 from ...sources.steps.names import name_of
-from .figures import MOST_MEASURES, draw, subjects
+from .figures import MOST_MEASURES, draw, omits_lines, subjects
 
 # In inches: a column of a two-column paper.
 _PAPER = 3.4, 2.6
@@ -43,7 +43,8 @@ class SweepSections(Sections):
             + f'<p class="note">Each point is at equilibrium. {interval_note(record)} '
             "Points are joined where the equilibrium stays the same one. "
             + "Hollow ones are other equilibria. " * others
-            + "The folder figures has each of these as a file.</p>"
+            + "Of many values, only some get a line. " * omits_lines(sweep)
+            + "measures.csv has the numbers, and figures/ each figure as a file.</p>"
         )
 
     def figures(self, record: Content) -> dict[str, bytes]:

@@ -67,7 +67,8 @@ def common_seeds(
     """
     if not solution or model.parts[point].plays < _FIRST_PLAYS or len(model.parts) < 2:
         return []
-    share = _CLEAR_SHARE if solution.regrets.restricted.high <= 0 else share
+    restricted, _, is_settled = solution.regrets
+    share = _CLEAR_SHARE if is_settled and restricted.high <= 0 else share
     first = generator(seed, Stream.COMMON).integers(
         2**31 // MOST_PAIRS, size=MOST_PAIRS
     )

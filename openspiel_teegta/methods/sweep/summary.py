@@ -65,11 +65,10 @@ class SweepSummary(Summary):
             more = f"; and in {len(jumps) - 3} more places" * (len(jumps) > 3)
             notes.append(f"The equilibrium jumps {'; '.join(jumps[:3])}{more}.")
         if several:
-            where = (
-                "every value" if several == self._grid.points else self._listed(several)
-            )
+            where = f"{len(several)} of the {len(self._grid.points)} values"
+            where = where if len(several) > 3 else self._listed(several)
             notes.append(
-                f"Other equilibria were found at {where}, and there may be more."
+                f"A search found other equilibria at {where}, and there may be more."
             )
         return " ".join([*notes, self._missing()]).strip()
 
