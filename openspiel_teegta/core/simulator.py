@@ -23,6 +23,7 @@ class SimulatorError(RuntimeError):
         traces: The plays of the same call that were finished before it, if any.
         profile: Which profile was being played, in words.
         moves: Those that the play had come to, by name.
+        values: Those of any parameters, in words.
         advice: How to go on.
     """
 
@@ -30,11 +31,12 @@ class SimulatorError(RuntimeError):
         super().__init__(cause, seed)
         self.seed, self.traces, self.profile = seed, traces, "a profile"
         self.moves: dict[str, Any] = {}
-        self.advice = ""
+        self.values, self.advice = "", ""
 
     def __str__(self) -> str:
+        at = f" at {self.values}" * bool(self.values)
         return (
-            f"the simulator failed on {self.profile} with seed {self.seed}: "
+            f"the simulator failed on {self.profile}{at} with seed {self.seed}: "
             f"{self.args[0]}{self.advice}"
         )
 

@@ -185,7 +185,7 @@ def _stored_values(stored: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return values
 
 
-def _elsewhere(*_: Any) -> NoReturn:
+def _elsewhere(*_: Any, **__: Any) -> NoReturn:
     raise AssertionError(_NOT_ITS_PLAYS)
 
 

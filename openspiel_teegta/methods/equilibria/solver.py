@@ -295,11 +295,9 @@ class SymmetricSolver:
             )
             jacobian[:, :size, size:] = by_loss[..., None] * states
             jacobian[:, size:, :size] = states.T
-            sizes, axes = np.linalg.eigh(jacobian.swapaxes(1, 2) @ jacobian)
             dampings = np.outer(damping[going], 10.0 ** np.arange(-3, 4))
             error = np.square(misses).sum(axis=1, keepdims=True)
-            damped = np.abs(sizes[:, None]) + (dampings * error)[..., None] + 1e-14
-            moves = (misses[:, None] @ jacobian @ axes / damped) @ axes.swapaxes(1, 2)
+            moves = _damped_steps(jacobian, misses, dampings * error)
             trials = (point[:, None] - moves).reshape(dampings.size, -1)
             trials[:, :size] = np.maximum(trials[:, :size], 0)
             tried, width = behaviours(trials), dampings.shape[1]
@@ -354,3 +352,19 @@ class SymmetricSolver:
             if point[-1] >= due:
                 due = 5 * point[-1]
                 yield behaviour_at(point)
+
+
+def _damped_steps(
+    jacobian: np.ndarray, misses: np.ndarray, ridges: np.ndarray
+) -> np.ndarray:
+    """Returns (B, k, n) Levenberg-Marquardt steps, one for each ridge (B, k)."""
+    gram = jacobian.swapaxes(1, 2) @ jacobian
+    gradient = jacobian.swapaxes(1, 2) @ misses[..., None]
+    ridges = ridges + 1e-14 * (1 + gram.max(axis=(1, 2)))[:, None]
+    return np.stack(
+        [
+            np.linalg.solve(gram + own[:, None, None] * np.eye(len(gram[0])), gradient)
+            for own in ridges.T
+        ],
+        axis=1,
+    )[..., 0]

@@ -196,7 +196,9 @@ class Sweep(Method[SweepSolution]):
         own = solution.methods[point].note(solution.parts[point])
         if np.isfinite(solution.regrets.true.high):
             return f"That holds at every value, and is reached at {text}. {own}"
-        return f"That is so at {text}. {own}"
+        bounded = [x.regrets.true.high < np.inf for x in solution.parts.values()]
+        others = f" {sum(bounded)} of the {len(solution.methods)} values have a bound."
+        return f"That is so at {text}. {own}{others * any(bounded)}"
 
     @staticmethod
     def export(

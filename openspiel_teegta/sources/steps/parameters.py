@@ -48,10 +48,8 @@ def read_parameters(table: SpecTable) -> list[StepSpec]:
             )
         values = tuple(x.item() if isinstance(x, np.generic) else x for x in values)
         for value in values:
-            if not isinstance(value, str | int | float) or value in (
-                math.inf,
-                -math.inf,
-            ):
+            is_finite = isinstance(value, float) and math.isfinite(value)
+            if not (isinstance(value, str | int) or is_finite):
                 table.fail(name, f"has {value!r:.60}, neither text nor a finite number")
         own = dataclasses.replace(table, content={name: values})
         own.names(name, MAX_COMBINATIONS, numbers=True)

@@ -95,12 +95,15 @@ class SeededSimulator(abc.ABC):
             failure = SimulatorError(
                 cause_of(error, self._timeout), seeds[len(done)], kept
             )
-            failure.moves = self._moves()
+            failure.moves, failure.values = self._moves(), self._values()
             raise failure from error
         return done
 
     def _moves(self) -> dict[str, Any]:
         return self.structure.moves(self._so_far)
+
+    def _values(self) -> str:
+        return ""
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
         histories, payoffs, measures = zip(*plays, strict=True)
@@ -129,6 +132,9 @@ class OutsideSimulator(SeededSimulator):
     def _moves(self) -> dict[str, Any]:
         row = self._so_far
         return self._steps.moves(self._steps.history(row)) if row else {}
+
+    def _values(self) -> str:
+        return self._steps.at(self._parameters).parameter_facts * bool(self._parameters)
 
 
 class CallableSimulator(OutsideSimulator):
