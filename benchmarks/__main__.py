@@ -83,6 +83,7 @@ _BENCHMARKS = {
         ranges.range_time,
         outcomes.taxed_duopoly,
         outcomes.measure_coverage,
+        outcomes.measure_widths,
         versus.sampling,
         versus.psro_v2,
         versus.psro_v2_speed,

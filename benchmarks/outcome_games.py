@@ -95,6 +95,14 @@ def roads(strategies: Any, rng: np.random.Generator, toll: float = 1) -> Any:
     return {}, {"driver": payoffs + noise[1] / 2}, {"fumes": fumes}
 
 
+def commons(strategies: Any, rng: np.random.Generator, toll: float = 1) -> Any:
+    """The same drivers, for whom the road is always better."""
+    takes = np.array([own("route", {}) == "road" for own in strategies["driver"]])
+    noise = _noise(rng, toll, len(takes) + 1)
+    payoffs = 2 * takes - takes.sum() / 4 - toll + noise[1:]
+    return {}, {"driver": payoffs}, {"output": takes.sum() - toll + 2 * noise[0]}
+
+
 def idle(strategies: Any, rng: np.random.Generator, size: float = 1) -> Any:
     """The inspection game, in which the parameter changes nothing but the noise."""
     return inspection(
@@ -154,6 +162,7 @@ CASES = {
     "roles": Case(
         _DRIVERS, roads, lambda toll=1: {"fumes": 24 * (5 - toll) / 11, "welfare": -72}
     ),
+    "pure roles": Case(_DRIVERS, commons, lambda toll=1: {"output": 12 - toll}),
     "no effect": Case(
         _two(*_INSPECT, size=[1, 2, 3]), idle, lambda size=1: _inspection_truth()
     ),

@@ -1,5 +1,7 @@
 """Measures at equilibrium, and how they change with parameters."""
 
+import collections
+import dataclasses
 import itertools
 import warnings
 from typing import Any
@@ -23,6 +25,11 @@ def _run(case: Case, plays: int, seed: int, **settings: Any) -> teegta.Result:
             seed=seed,
             **settings,
         )
+
+
+def _case(name: str) -> Case:
+    case = CASES[name.removesuffix(", one value")]
+    return case.at() if name.endswith("one value") else case
 
 
 def _points(case: Case) -> list[dict[str, Any]]:
@@ -66,8 +73,7 @@ def taxed_duopoly(seed: int) -> None:
 
 def _intervals(name: str, plays: int, seed: int) -> dict[str, list[Any]]:
     """Returns each interval less the truth, by quantity."""
-    case, found = CASES[name.removesuffix(", one value")], dict[str, list[Any]]()
-    case = case.at() if name.endswith("one value") else case
+    case, found = _case(name), dict[str, list[Any]]()
     result, (first, *others) = _run(case, plays, seed), _points(case)
     for point in first, *others:
         measures = (result.at(**point) if point else result).measures
@@ -105,3 +111,36 @@ def measure_coverage(seed: int) -> None:
                 ]
             )
     print_table(["Game", "Quantity", "Holds", "At worst", "Error", "Half-width"], rows)
+
+
+def _width_ratios(name: str, plays: int, seed: int) -> list[float]:
+    """Each interval's, to that from the equilibrium's plays and their known noise."""
+    case, counts = _case(name), collections.Counter[Any]()
+
+    def simulate(strategies: Any, rng: np.random.Generator, **values: Any) -> Any:
+        moves: set[str] = set()
+
+        def noted(strategy: Any) -> Any:
+            if isinstance(strategy, list | tuple):
+                return list(map(noted, strategy))
+            return lambda *call: moves.add(move := strategy(*call)) or move
+
+        watched = {player: noted(own) for player, own in strategies.items()}
+        outcome = case.simulate(watched, rng, **values)
+        counts[repr(values)] += moves <= {"road", "defect"}
+        return outcome
+
+    result = _run(dataclasses.replace(case, simulate=simulate), plays, seed)
+    _, low, high = result.measures["output"]
+    own = np.array([counts[repr(point)] for point in _points(case)])
+    return (np.ravel(high - low) / (2 * 1.96 * 2 / np.sqrt(own))).tolist()
+
+
+def measure_widths(seed: int) -> None:
+    """Where a move is dominant, the width over that of the equilibrium's plays."""
+    rows = []
+    for name in "pure, one value", "pure", "pure roles, one value", "pure roles":
+        calls = [(name, 300, seed + n) for n in range(_RUNS)]
+        ratios = np.quantile(in_parallel(_width_ratios, calls), [0.5, 0.9, 1])
+        rows.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
+    print_table(["Game", "Median", "90th percentile", "Largest"], rows)
