@@ -77,7 +77,10 @@ def test_the_pages_snippets_run_in_an_empty_folder(page, tmp_path, monkeypatch):
                     assert cli.main(shlex.split(command, comments=True)[1:]) == 0
 
 
-@pytest.mark.parametrize(("page", "count"), [("tutorial", 5), ("tutorial_prompts", 2)])
+@pytest.mark.parametrize(
+    ("page", "count"),
+    [("tutorial", 5), ("tutorial_prompts", 2), ("tutorial_auction", 2)],
+)
 def test_a_tutorial_shows_the_examples_own_files(page, count):
     files = saved_files(ROOT / "docs" / f"{page}.md")
     assert len(files) == count
