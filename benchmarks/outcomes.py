@@ -123,7 +123,12 @@ def _width_ratios(name: str, plays: int, seed: int) -> list[float]:
         def noted(strategy: Any) -> Any:
             if isinstance(strategy, list | tuple):
                 return list(map(noted, strategy))
-            return lambda *call: moves.add(move := strategy(*call)) or move
+
+            def move(*call: Any) -> str:
+                moves.add(made := strategy(*call))
+                return made
+
+            return move
 
         watched = {player: noted(own) for player, own in strategies.items()}
         outcome = case.simulate(watched, rng, **values)

@@ -1,11 +1,13 @@
 """A day of second-price auctions with a reserve price."""
 
+from typing import Any
+
 import numpy as np
 
 LOTS = 400
 
 
-def simulate(strategies, rng, reserve):
+def simulate(strategies: Any, rng: np.random.Generator, reserve: float) -> Any:
     """Each bidder picks a factor for the day, and bids that times its values."""
     factors = [strategy("factor", {}) for strategy in strategies["bidder"]]
     values = rng.random((LOTS, len(factors)))

@@ -1,7 +1,6 @@
 """Measures: numbers that plays report beside their payoffs, such as a revenue."""
 
 import decimal
-import itertools
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -35,29 +34,27 @@ def checked_measures(given: Any) -> Reported:
         raise InputError(f"measures must map names to numbers, not be {given!r:.60}")
     if SEED in given:
         raise InputError(f"a measure cannot be called {SEED!r}, which each play has")
-    check_count(len(given))
+    if len(given) > MAX_MEASURES:
+        raise InputError(
+            f"there are {len(given):,} measures, and the limit is {MAX_MEASURES}"
+        )
     return {str(name): _number(name, value) for name, value in given.items()}
 
 
-def numbers_among(content: Any) -> Reported:
-    """Returns the finite numbers in a dict that was not made for us, if it is one."""
-    found = (
-        (name, float(value))
-        for name, value in (content.items() if isinstance(content, Mapping) else ())
-        if isinstance(name, str) and name.strip() and name != SEED
-        if isinstance(value, numbers.Real | np.bool_)
-        and abs(float(value)) <= MAX_PAYOFF
-    )
-    return dict(itertools.islice(found, _MOST_UNASKED))
+def numbers_among(content: Any, names: set[str]) -> Reported:
+    """Returns the finite numbers in a dict that was not made for us, if it is one.
 
-
-def check_count(names: int) -> None:
-    """Raises `InputError` if there are too many."""
-    if names > MAX_MEASURES:
-        raise InputError(
-            f"there are {names:,} measures, and the limit is {MAX_MEASURES}; use the "
-            "same names in every play"
-        )
+    It takes those under some `names`, and adds new ones to them while they are few.
+    """
+    found: Reported = {}
+    for name, value in content.items() if isinstance(content, Mapping) else ():
+        is_name = isinstance(name, str) and name.strip() and name != SEED
+        is_number = isinstance(value, numbers.Real | np.bool_)
+        has_room = name in names or len(names) < _MOST_UNASKED
+        if is_name and is_number and has_room and abs(float(value)) <= MAX_PAYOFF:
+            names.add(name)
+            found[name] = float(value)
+    return found
 
 
 def _number(name: str, value: Any) -> float | None:

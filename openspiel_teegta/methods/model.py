@@ -15,7 +15,7 @@ from ..core import moments
 from ..core.behaviour import Behaviour
 from ..core.errors import InputError
 from ..core.intervals import Interval
-from ..core.measures import SEED, WELFARE, Measures, check_count
+from ..core.measures import MAX_MEASURES, SEED, WELFARE, Measures
 from ..core.plays import Traces
 from ..core.rules import InformationState, Strategy, Structure
 from ..core.screening import Screening
@@ -59,8 +59,10 @@ class Model(abc.ABC):
 
     @property
     def measure_names(self) -> list[str]:
-        """All that a result has."""
-        return [*sorted(self.everywhere.keys() - {WELFARE}), WELFARE]
+        """All that a result has. Of too many, those that the most plays have."""
+        names = sorted(self.everywhere.keys() - {WELFARE})
+        names.sort(key=lambda name: -self.everywhere[name][0])
+        return [*sorted(names[:MAX_MEASURES]), WELFARE]
 
     @property
     def is_restricted(self) -> bool:
@@ -115,7 +117,11 @@ class Model(abc.ABC):
             f"{unvisited:.0%} of the solution's plays end at unvisited leaves or "
             "profiles, whose payoffs are guesses. It needs more plays"
         ) * (unvisited > _MOST_UNVISITED)
-        texts = self.screening.outlier(), self.lack(), guesses
+        many = (
+            f"the plays have {len(self.everywhere):,} measures, and only the "
+            f"{MAX_MEASURES} commonest are estimated. Use the same names in every play"
+        ) * (len(self.everywhere) > MAX_MEASURES)
+        texts = self.screening.outlier(), self.lack(), guesses, many
         return [text.removesuffix(".") for text in texts if text]
 
     def lack(self) -> str:
@@ -143,7 +149,6 @@ class Model(abc.ABC):
     def _add_measure(self, name: str, totals: np.ndarray) -> None:
         every = np.vstack([self.measured.get(name, np.zeros(4)), totals])
         self.measured[name] = moments.grouped(every, np.zeros(len(every), int), 1)[0]
-        check_count(len(self.measured))
 
     def _screen(self, rows: np.ndarray, payoffs: np.ndarray) -> None:
         if not self.structure.parameters:  # All values share their checks.

@@ -23,13 +23,13 @@ _COLUMNS = [
     "restricted_regret_low", "restricted_regret_high", "evaluation_plays",
 ]  # fmt: skip
 _NEWER = ("regret_low", "regret_high", "failed_plays", "earlier_plays")
-_PLAYS = (
-    "samples",
-    "oracle_episodes",
-    "evaluation_plays",
-    "earlier_plays",
-    "failed_plays",
-)
+_PLAYS = {
+    "samples": "plays for the model",
+    "oracle_episodes": "plays for the oracle",
+    "evaluation_plays": "plays for {checks}",
+    "earlier_plays": "earlier plays, from logs or other runs",
+    "failed_plays": "failed plays, listed in failures.csv",
+}
 
 
 def write_page(folder: Path, stored: Mapping[str, Any], sections: Sections) -> Path:
@@ -151,20 +151,9 @@ def _details(
         facts[name] = bounds_text(last, "restricted_regret")
     if last["payoff_error"] is not None:
         facts["mean payoff error"] = figure_text(last["payoff_error"])
-    names = [
-        *(
-            "plays for the model",
-            "plays for the oracle",
-            f"plays for {checks_name(settings)}",
-        ),
-        *(
-            "earlier plays, from logs or other runs",
-            "failed plays, listed in failures.csv",
-        ),
-    ]
-    facts |= {
-        k: f"{last[c]:,.0f}" for k, c in zip(names, _PLAYS, strict=True) if last[c]
-    }
+    for column, name in _PLAYS.items():
+        if last[column]:
+            facts[name.format(checks=checks_name(settings))] = f"{last[column]:,.0f}"
     fate = "go on past the tree" if is_partial else "end at unvisited leaves"
     facts[f"of the solution's plays {fate}"] = share(last["hole_probability"])
     lines = "".join(f"<tr><td>{v}</td><td>{k}</td></tr>" for k, v in facts.items())

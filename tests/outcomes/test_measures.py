@@ -11,6 +11,7 @@ import pytest
 import openspiel_teegta as teegta
 from benchmarks.outcome_games import CASES
 from openspiel_teegta.cli.main import main
+from tests import helpers
 from tests.environments import toys
 from tests.outcomes import market
 
@@ -216,3 +217,26 @@ def test_an_environment_reports_measures_in_its_infos(given, method, tmp_path):
     assert_near(result.measures["ones"], result.measures["welfare"].estimate)
     assert result.measures["bare"].estimate == pytest.approx(3)
     assert teegta.load(tmp_path).measures == result.measures
+
+
+def test_names_that_never_repeat_do_not_block_a_study():
+    study = teegta.Study(None, market.STRUCTURE)
+    for play in study.ask(120):
+        outcome = market.simulate(play.strategies, np.random.default_rng(play.seed))
+        study.tell(play.id, *outcome[:2], outcome[2] | {f"id {play.id}": 1})
+    with pytest.warns(UserWarning, match="only the 100 commonest"):
+        result = study.result()
+    assert "revenue" in result.model.measure_names and len(study.ask(1)) == 1
+
+
+def test_the_verdict_outlasts_an_update_of_the_model():
+    game = helpers.GAME2
+    result = teegta.run_psro(game, iterations=1, samples_per_profile=5)
+    result.model.payoffs(helpers.random_profile(1))
+    assert result.measures["welfare"].estimate > 0
+    result = teegta.run_psro(game, iterations=1, samples_per_profile=5)
+    plays = teegta.GameSimulator(game).sample(helpers.random_profile(2), 50, 0)
+    result.model.update(plays)
+    assert result.verdict.startswith("The true regret is")
+    with pytest.raises(teegta.InputError, match="updated since"):
+        result.measures["welfare"]

@@ -147,10 +147,8 @@ class Outcomes:
 
     def _draw(self, name: str) -> Drawn:
         model, payoffs = self.solution.model, self.solution.payoffs()
-        structure, is_sum = (
-            model.structure,
-            name == WELFARE and name not in model.everywhere,
-        )
+        structure = model.structure
+        is_sum = name == WELFARE and name not in model.everywhere
         if is_sum and structure.constant_sum is not None:
             return Drawn(
                 structure.constant_sum, np.full(self._most, structure.constant_sum)
@@ -209,10 +207,8 @@ class Outcomes:
         posterior, followed = self.posterior, self.followed
         if (followed == posterior.behaviour).all():
             return 0.0
-        games, fixed = (
-            posterior.games,
-            np.broadcast_to(posterior.behaviour, followed.shape),
-        )
+        games = posterior.games
+        fixed = np.broadcast_to(posterior.behaviour, followed.shape)
         moved, stayed = (
             games.totals(x) - games.game.totals(x) for x in (followed, fixed)
         )

@@ -167,10 +167,8 @@ class SymmetricSolver:
         """Returns just the first of those, for any number of behaviours."""
         step, found = max(_NUMBERS_AT_ONCE // self._leaves, 1), []
         for start in range(0, len(rows), step):
-            game, some = (
-                self._game.among(rows[start : start + step]),
-                behaviour[start : start + step],
-            )
+            game = self._game.among(rows[start : start + step])
+            some = behaviour[start : start + step]
             found.append(game.action_values(some, game.values(some))[0])
         return np.vstack(found) / self._units
 
@@ -214,10 +212,8 @@ class SymmetricSolver:
         for _ in range(steps):
             means, regret = self._evaluated(now, rows[going])
             is_better = regret < least[going]
-            best[going[is_better]], least[going[is_better]] = (
-                now[is_better],
-                regret[is_better],
-            )
+            best[going[is_better]] = now[is_better]
+            least[going[is_better]] = regret[is_better]
             if not (goes_on := least[going] >= enough[going]).all():
                 going, logs, now, rate, means = (
                     x[goes_on] for x in (going, logs, now, rate, means)

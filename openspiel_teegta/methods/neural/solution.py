@@ -82,15 +82,12 @@ class _OwnPlays(Posterior):
     def measure(self, name: str) -> DrawnMeasure:
         """Returns Student's posterior."""
         model, weights = self._model, np.eye(self.structure.num_players)[0]
-        own, every = (
-            model.own_payoffs().sum(axis=1),
-            model.replay_with().payoffs.sum(axis=1),
-        )
+        own = model.own_payoffs().sum(axis=1)
+        every = model.replay_with().payoffs.sum(axis=1)
         if name in model.measured:
             own = model.own_measures().get(name, np.full(len(own), np.nan))
-            every = model.measured[name][1] / model.measured[name][0] + model.spread_of(
-                name
-            ) * np.array([-1, 1])
+            count, total, *_ = model.measured[name]
+            every = total / count + model.spread_of(name) * np.array([-1, 1])
         found = _student(own[~np.isnan(own), None], every[:, None])
         share = np.mean(~np.isnan(own), keepdims=True) if len(own) else np.ones(1)
         share = np.maximum(share, 1e-9)

@@ -131,11 +131,9 @@ class Ranges(Method[RangeSolution]):
         rows = wide_rows(logs.logs, logs.spec)
         _check(rows.structure)
         method = cls(rows.structure, None, given.with_defaults(estimator="learned"))
-        model, logs.skipped = method.model, rows.skipped
-        model.screening, model.empty_moves = rows.screening, rows.empty_moves
-        for own, payoffs, measures, _ in rows.parts:
-            model.add(own, payoffs, measures)
-        model.kept.refit()
+        logs.skipped = rows.skipped
+        method.model.read(rows)
+        method.model.kept.refit()
         return method
 
     def untried(self, solution: RangeSolution) -> Rows:

@@ -7,16 +7,15 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.measures import Measures
-from ...core.plays import Traces, joined
 from ...core.rules import InformationState
 from ...core.scales import projected
 from ...sources.steps.structure import StepStructure
-from ..model import Model
+from ..row_model import RowModel
 from ..smooth.regressions import KeptPlays
 from .estimate import Estimate
 
 
-class RangeModel(Model):
+class RangeModel(RowModel):
     """Keeps all plays, as no two have the same numbers.
 
     Attributes:
@@ -42,22 +41,16 @@ class RangeModel(Model):
         """None, as the regressions reach everywhere."""
         return 0
 
-    def update(self, *batches: Traces) -> None:
-        """Adds plays."""
-        if made := [traces for traces in batches if len(traces)]:
-            plays = joined(made)
-            rows = self.structure.wide_rows(plays.observations)
-            self.add(rows, plays.payoffs, plays.measures)
-            self._screen(rows, plays.payoffs)
-
-    def add(self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures) -> None:
+    def add(
+        self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures, plays: int
+    ) -> None:
         """Adds wide rows."""
         if not self._borrows:
             self.kept.add(
                 rows, projected(payoffs, self.structure.constant_sum), measures
             )
         self._count_measures(measures)
-        self.plays, self._estimate = self.plays + len(rows), None
+        self.plays, self._estimate = self.plays + plays, None
 
     def borrow(self, plays: KeptPlays) -> None:
         """Regresses on them all."""

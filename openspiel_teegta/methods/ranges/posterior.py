@@ -95,11 +95,9 @@ class RangePosterior(Posterior):
     @functools.cached_property
     def kinds(self) -> np.ndarray:
         """(S,) equal for numbers that are near the same played one."""
-        sequences, cuts, kinds = (
-            self.game.sequences,
-            self._profile.cuts,
-            dict[object, int](),
-        )
+        sequences = self.game.sequences
+        cuts = self._profile.cuts
+        kinds = dict[object, int]()
         found = []
         for state, id_ in zip(
             sequences.state, self.game.tree.ids.tolist(), strict=True
@@ -130,10 +128,8 @@ class RangePosterior(Posterior):
         offered, curve = self._offering(case), self._curves.get(case)
         if not (curve and (line := self.structure.lines.get(case[0]))):
             return offered
-        best, played = (
-            curve.ids[curve.draws.argmax(axis=1)],
-            curve.ids[curve.shares > 0],
-        )
+        best = curve.ids[curve.draws.argmax(axis=1)]
+        played = curve.ids[curve.shares > 0]
         gaps = np.abs(best[:, None] - played).min(axis=1)
         unit = max(np.quantile(gaps, 0.68), _FINEST * line.last)
         distances = _DISTANCES.get(max(len(self.structure.lines), 2), _FEWEST)

@@ -66,16 +66,11 @@ class RangeSolver:
         rough = RangeSolver(self._estimate, Accuracy.ROUND)
         ends = itertools.product([0.1, 0.9], repeat=min(len(self._players), 2))
         for levels in ends:
-            table = {
-                key: {
-                    round(
-                        levels[structure.movers[key[0]] % len(levels)] * line.last
-                    ): 1.0
-                }
-                if (line := structure.lines.get(key[0]))
-                else shares
-                for key, shares in known.table.items()
-            }
+            table = dict(known.table)
+            for key in table:
+                if line := structure.lines.get(key[0]):
+                    level = levels[structure.movers[key[0]] % len(levels)]
+                    table[key] = {round(level * line.last): 1.0}
             start = rough._pure(NumberProfile(table, self._cuts))
             every = [known, *(each.profile for each in found)]
             if rough.loss(start) <= 5 * _ROUGH_TOLERANCE and all(
@@ -90,10 +85,8 @@ class RangeSolver:
         game = OfferedGame(self._estimate, Offering(self._estimate, one))
         made, far = game.moves_made(game.behaviour_of(one)[None])[0], 0.0
         for move in np.flatnonzero(made > 1e-3):
-            key, id_ = (
-                game.sequences.states[game.sequences.state[move]],
-                game.tree.ids[move],
-            )
+            key = game.sequences.states[game.sequences.state[move]]
+            id_ = game.tree.ids[move]
             line = self._estimate.structure.lines.get(key[0])
             gaps = (abs(a - id_) for a, p in other.at(key).items() if p)
             far += made[move] * (

@@ -100,10 +100,8 @@ class Roles(Method[RoleSolution]):
 
     def play_of(self, solution: RoleSolution, rng: np.random.Generator) -> Request:
         """Has all members draw from it."""
-        own, rules = (
-            strategy_of(solution, solution.answer.behaviour, rng),
-            self.model.structure,
-        )
+        own = strategy_of(solution, solution.answer.behaviour, rng)
+        rules = self.model.structure
         return Request((own,) * sum(rules.sizes), 1, indices=(-1,) * rules.num_players)
 
     def solve(
@@ -141,9 +139,7 @@ class Roles(Method[RoleSolution]):
         model, logs.skipped = method.model, rows.skipped
         model.played_alike, model.knows_noise = False, rows.knows_noise
         model.record.has_seats = logs.spec is not None
-        model.screening, model.empty_moves = rows.screening, rows.empty_moves
-        for part in rows.parts:
-            model.add(*part)
+        model.read(rows)
         return method
 
     def solve_logs(self, rng: np.random.Generator) -> RoleSolution:

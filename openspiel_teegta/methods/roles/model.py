@@ -8,12 +8,11 @@ from ...core.behaviour import Behaviour
 from ...core.errors import InputError
 from ...core.intervals import CONFIDENCE, Interval, check_confidence
 from ...core.measures import Measures, of_plays, stacked
-from ...core.plays import Traces, joined
 from ...core.scales import projected
 from ...sources.steps.roles import RoleStructure
 from ...sources.steps.structure import SKIPPED
-from ..model import Model
 from ..naming import Choice
+from ..row_model import RowModel
 from ..settings import check_estimator
 from ..smooth.inputs import can_regress, has_fine_list
 from ..smooth.regressions import KeptPlays, Regressions, regressands
@@ -30,7 +29,7 @@ CONFOUNDED = (
 )
 
 
-class RoleModel(Model):
+class RoleModel(RowModel):
     """Pools over a role's members, and generalises over their counts.
 
     With the estimator "mean", a profile that was played keeps its own mean payoffs.
@@ -58,13 +57,6 @@ class RoleModel(Model):
     def holes(self) -> int:
         """The number of leaves that have no data."""
         return int((self.game().profiles.visits == 0).sum())
-
-    def update(self, *batches: Traces) -> None:
-        """Adds plays, whose observations are wide rows."""
-        if made := [traces for traces in batches if len(traces)]:
-            plays = joined(made)
-            self.add(plays.observations, plays.payoffs, plays.measures, len(plays))
-            self._screen(plays.observations, plays.payoffs)
 
     def add(
         self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures, plays: int
@@ -111,19 +103,13 @@ class RoleModel(Model):
                 kept, usual = self._kept.paying(name)
                 fits = [smooth_payoffs(self.structure, each) for each in kept]
                 is_there = targets[1] if targets[1:] else np.ones(len(targets[0]))
-                targets, centre = (
-                    [targets[0] + (centre - usual) * is_there, is_there],
-                    usual,
-                )
-            self._paying[name] = (
-                [
-                    RoleGame(
-                        game.tree, self.record.paying(own), self.uses_means, smooth
-                    )
-                    for own, smooth in zip(targets, fits, strict=False)
-                ],
-                centre,
-            )
+                targets = [targets[0] + (centre - usual) * is_there, is_there]
+                centre = usual
+            games = [
+                RoleGame(game.tree, self.record.paying(own), self.uses_means, smooth)
+                for own, smooth in zip(targets, fits, strict=False)
+            ]
+            self._paying[name] = games, centre
         return self._paying[name]
 
     def game(self) -> RoleGame:

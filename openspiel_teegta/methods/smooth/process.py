@@ -141,10 +141,8 @@ class Kernel:
             best = optimize.minimize(
                 loss, 0 * centre, jac=True, bounds=bounds, options=options
             )
-            logs, shared = (
-                centre + widths * best.x,
-                _shared(ratio, sample.targets.shape[1]),
-            )
+            logs = centre + widths * best.x
+            shared = _shared(ratio, sample.targets.shape[1])
             return best.fun, cls(logs, sample.floors, shared, scale, is_quadratic)
 
         misfit, usual = likeliest(centre, False)

@@ -139,10 +139,8 @@ def _draw_line(
         for ends in ([(before, i), (after, j)] for i, j in pairs):
             if not all(end in points for end in ends):
                 continue
-            line, (mid, low, high) = (
-                [xs[before], xs[after]],
-                np.array([points[x] for x in ends]).T,
-            )
+            line = [xs[before], xs[after]]
+            mid, low, high = np.array([points[x] for x in ends]).T
             is_main = not any(number for _, number in ends)
             axes.plot(
                 line,

@@ -92,10 +92,8 @@ class Sweep(Method[SweepSolution]):
     def completed(cls, source: Source, given: Settings) -> Settings:
         """Refuses a total that leaves the values too few plays."""
         rules, total = cast(StepStructure, source.structure), given.total_samples
-        count, given = (
-            len(Grid(rules).points),
-            dataclasses.replace(given, oracle_episodes=None),
-        )
+        count = len(Grid(rules).points)
+        given = dataclasses.replace(given, oracle_episodes=None)
         kind = next(k for k in (Ranges, Roles, Tabular) if k.suits(source, given))
         if total is None:
             given = given.with_defaults(
@@ -135,10 +133,8 @@ class Sweep(Method[SweepSolution]):
         aimed = at.solution if settings.borrows else None
         shares = allocation(model, aimed, pending, plays, settings.target_regret, rng)
         for point, count in shares.items():
-            part, solution = (
-                self.parts[point],
-                at.solution and at.solution.parts.get(point),
-            )
+            part = self.parts[point]
+            solution = at.solution and at.solution.parts.get(point)
             own = [request for request in pending if request.parameters == point]
             facts = aimed and solution, own, count, part.own_share, settings.seed or 0
             requests = [
@@ -215,14 +211,14 @@ class Sweep(Method[SweepSolution]):
         check_solver(given.solver, rows.structure, EQUILIBRIUM_SOLVERS)
         method = cls(rows.structure, None, given.with_defaults(estimator="learned"))
         model, logs.skipped = method.model, rows.skipped
-        model.screening, model.empty_moves = rows.screening, rows.empty_moves
         for part in model.parts.values():
             if isinstance(part, RoleModel):
                 part.played_alike = False
         ids, payoffs, measures, counts = zip(*rows.parts, strict=True)
         plays = np.vstack(ids), np.vstack(payoffs), stacked(measures, counts)
         order = play_order(*plays)
-        model.add(plays[0][order], plays[1][order], of_plays(plays[2], order))
+        whole = plays[0][order], plays[1][order], of_plays(plays[2], order), len(order)
+        model.read(rows._replace(parts=iter([whole])))
         if method._goal:
             _check_goal(method._goal, list(model.measured))
         return method

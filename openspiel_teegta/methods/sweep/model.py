@@ -8,17 +8,18 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.measures import Measures, of_plays
-from ...core.plays import Traces, distinct_rows, joined
+from ...core.plays import distinct_rows
 from ...core.rules import InformationState
 from ...core.scales import projected
 from ...sources.logs.named import as_traces
 from ...sources.steps.structure import StepStructure
 from ..model import Model
+from ..row_model import RowModel
 from ..smooth.regressions import KeptPlays
 from .grid import Grid, Point
 
 
-class SweepModel(Model):
+class SweepModel(RowModel):
     """Gives each value's model its own plays, and those at nearby numbers to borrow.
 
     Attributes:
@@ -51,15 +52,9 @@ class SweepModel(Model):
         """The number of leaves that have no data, at the values that have plays."""
         return sum(part.holes for part in self.parts.values() if part.plays)
 
-    def update(self, *batches: Traces) -> None:
-        """Adds plays."""
-        if made := [traces for traces in batches if len(traces)]:
-            plays = joined(made)
-            rows = self.structure.wide_rows(plays.observations)
-            self.add(rows, plays.payoffs, plays.measures)
-            self._screen(rows, plays.payoffs)
-
-    def add(self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures) -> None:
+    def add(
+        self, rows: np.ndarray, payoffs: np.ndarray, measures: Measures, plays: int
+    ) -> None:
         """Adds wide rows."""
         points, places = distinct_rows(rows[:, : self.structure.num_parameters])
         fair = projected(payoffs, self.structure.constant_sum)
@@ -76,7 +71,7 @@ class SweepModel(Model):
             own = np.isin(places, groups[group])
             self._nearby[group].add(rows[own], fair[own], of_plays(measures, own))
         self._count_measures(measures)
-        self.plays += len(rows)
+        self.plays += plays
         self._lend()
 
     def warnings(self, unvisited: float) -> list[str]:

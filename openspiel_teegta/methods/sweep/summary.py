@@ -132,10 +132,8 @@ class SweepSummary(Summary):
         differences = {x: self._differences(x, base) for x in self._parts if x != base}
         if differences:
             write("differences.csv", csv_text(self._rows(differences)))
-        places, goal = (
-            {point: at for at, point in enumerate(grid.points)},
-            solution.goal,
-        )
+        places = {point: at for at, point in enumerate(grid.points)}
+        goal = solution.goal
         values = [
             {
                 "values": list(grid.values(point).values()),

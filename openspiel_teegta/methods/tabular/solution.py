@@ -114,7 +114,8 @@ class TabularSolution(Solution):
         With two players and a constant sum, all equilibria are interchangeable.
         """
         model, game = self.model, solved_game(self.model)
-        if game.is_strictly_competitive or not self.is_searched:
+        is_outdated = model.estimate() is not self.estimate
+        if game.is_strictly_competitive or is_outdated or not self.is_searched:
             return []
         exact, found = SymmetricSolver(plain := TreeGame(game)), []
         known = [exact.moves_made(self._solved_behaviour[plain.order])]
@@ -135,7 +136,10 @@ class TabularSolution(Solution):
     def posterior(self, most: int) -> Posterior:
         """Returns at most so many draws of the model."""
         if self.model.estimate() is not self.estimate:
-            raise InputError("the model has been updated since it was solved")
+            raise InputError(
+                "the model has been updated since it was solved; read the result's "
+                "measures and equilibria before you update it"
+            )
         return TreePosterior(self.model, self._solved_behaviour, most)
 
     @property

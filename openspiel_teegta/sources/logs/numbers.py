@@ -60,12 +60,10 @@ class NumberReader:
         """Returns the same for a measure, in which true and false are 1 and 0."""
 
         def measure(cell: Any) -> float:
+            if (word := str(cell).strip().lower()) in _TRUTHS:
+                return _TRUTHS[word]
             try:
-                return (
-                    _TRUTHS[word]
-                    if (word := str(cell).strip().lower()) in _TRUTHS
-                    else self.number(cell)
-                )
+                return self.number(cell)
             except InputError as error:
                 raise InputError(
                     str(error).replace("the payoff", "the measure")

@@ -106,9 +106,8 @@ def own_table(log: Any) -> OwnTable | None:
         if "rules" not in facts:
             return None
         spec = Spec.restored(facts["rules"])
-        if not set(spec.plain().columns) <= (
-            names := set(getattr(schema, "names", ()))
-        ):
+        names = set(getattr(schema, "names", ()))
+        if not set(spec.plain().columns) <= names:
             return None  # The user has made another table of it.
         kept = tuple(pair for pair in spec.measures if pair[1] in names)
         spec = dataclasses.replace(spec, measures=kept)

@@ -41,6 +41,7 @@ class Stepper:
         self.is_parallel, self._has_warned = not hasattr(env, "agent_iter"), False
         self.on_mask: Callable[[int, Any], None] | None = None
         self._infos: dict[Any, dict[Any, Any]] = {}  # Each agent's latest entries.
+        self._numbers = set[str]()  # Those that are taken for measures.
         if not all(hasattr(env, name) for name in ("reset", "step", "possible_agents")):
             raise InputError(
                 "env must return a PettingZoo AEC or Parallel environment that lists "
@@ -96,7 +97,9 @@ class Stepper:
         """Returns the last numbers in the latest play's infos, as means over agents."""
         found = collections.defaultdict[str, list[float]](list)
         for info in self._infos.values():
-            own = numbers_among(info) | checked_measures(info.get("measures"))
+            own = numbers_among(info, self._numbers)
+            if isinstance(listed := info.get("measures"), Mapping):
+                own |= checked_measures(listed)
             for name, value in own.items():
                 found[name] += [] if value is None else [value]
         return {k: statistics.fmean(own) if own else None for k, own in found.items()}

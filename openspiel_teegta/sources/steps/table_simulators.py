@@ -82,6 +82,7 @@ class EgtaSimulator(CommandSimulator):
                 "that each have one step, named as the role"
             )
         super().__init__(command, spec, timeout, folder)
+        self._features = set[str]()  # Those that are taken for measures.
         self._configuration = configuration
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -132,4 +133,8 @@ class EgtaSimulator(CommandSimulator):
             for step, seats in self._moves_at()
             for index in chosen[seats]
         ]
-        return tuple(chosen), payoffs, numbers_among(answer.get("features"))
+        return (
+            tuple(chosen),
+            payoffs,
+            numbers_among(answer.get("features"), self._features),
+        )

@@ -193,10 +193,8 @@ class TabularModel(Model):
 
     def behaviour_of(self, weights: Sequence[np.ndarray]) -> np.ndarray:
         """Returns (S,) how the players move if they draw their strategies so."""
-        tree, pairs = (
-            self.estimate().game.tree,
-            zip(weights, self.played(), strict=True),
-        )
+        tree = self.estimate().game.tree
+        pairs = zip(weights, self.played(), strict=True)
         votes = np.sum([each @ played for each, played in pairs], axis=0)
         return tree.behaviour(votes[: tree.num_sequences])
 

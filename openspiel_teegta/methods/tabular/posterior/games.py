@@ -38,10 +38,8 @@ class TreeGame(MemberGame):
     def __init__(self, game: ExtensiveGame, tremble: float = 0.0) -> None:
         tree, players = game.tree, game.tree.num_players
         self.order, self.sequences, self._last = _sequence_form(tree)
-        self.sizes, self.allowed = (
-            np.ones(players, int),
-            np.ones(tree.num_sequences, bool),
-        )
+        self.sizes = np.ones(players, int)
+        self.allowed = np.ones(tree.num_sequences, bool)
         utilities = game.utilities[tree.leaves]
         self.units = np.where((spread := utilities.std(axis=0)) > 0, spread, 1)
         self._centres, self._utilities = utilities.mean(axis=0), utilities.T.ravel()
@@ -101,11 +99,9 @@ class TreePosterior(Posterior):
     game: TreeGame
 
     def __init__(self, model: TabularModel, behaviour: np.ndarray, most: int) -> None:
-        self._model, self._estimate, self.structure = (
-            model,
-            model.estimate(),
-            model.structure,
-        )
+        self._model = model
+        self._estimate = model.estimate()
+        self.structure = model.structure
         self._solved = solved_game(model)
         self.game = TreeGame(self._solved)
         self.behaviour = behaviour[self.game.order]
@@ -198,20 +194,15 @@ class TreePosterior(Posterior):
                 )
                 for chance, own in zip(self._chance, drawn, strict=True)
             ]
-            errors = (tables - (table := game.payoff_tensor(played))).reshape(
-                self.draws, -1, shape[1]
-            )
+            table = game.payoff_tensor(played)
+            errors = (tables - table).reshape(self.draws, -1, shape[1])
             game = tensor_game(table, None)
         else:
             leaves, centre = tree.leaves, means[tree.leaves].mean(axis=0)
             reach = tree.accumulate_down(self._chance.T, np.multiply)[leaves].T
-            ratios = (
-                reach
-                / np.where(game.chance_reach > 0, game.chance_reach, np.inf)[leaves]
-            )
-            errors = ratios[..., None] * (drawn[:, leaves] - centre) - (
-                game.utilities[leaves] - centre
-            )
+            usual = np.where(game.chance_reach > 0, game.chance_reach, np.inf)[leaves]
+            weighted = (reach / usual)[..., None] * (drawn[:, leaves] - centre)
+            errors = weighted - (game.utilities[leaves] - centre)
         errors = errors.swapaxes(1, 2).reshape(self.draws, -1)
         return DrawnGames(TreeGame(game, tremble), errors)
 
