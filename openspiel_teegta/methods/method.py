@@ -40,6 +40,7 @@ class Situation(Generic[_Solution]):
         is_last: Whether the iteration uses up the run's total.
         pending: In short rounds, the requests whose plays are not back or have
             failed. The round then has to have all of the plays that are asked for.
+        failed: The moves, by name, of the plays that were given up before those.
     """
 
     solution: _Solution | None
@@ -48,6 +49,7 @@ class Situation(Generic[_Solution]):
     round: int = 0
     is_last: bool = False
     pending: Sequence[Request] | None = None
+    failed: Sequence[Mapping[str, Any]] = ()
 
 
 class Method(abc.ABC, Generic[_Solution]):
@@ -174,6 +176,11 @@ class Method(abc.ABC, Generic[_Solution]):
             return None
         facts = [record[name] for name in ANSWER_FACTS]
         return self.restored(record["policy"], lambda found: Answer(found, *facts))
+
+    @staticmethod
+    def standings(solution: _Solution) -> str:
+        """Returns the end of its `note` that says which move is best, if any does."""
+        return ""
 
     def older_order(self) -> OlderOrder | None:
         """Returns a new reader for formats 1 and 2, if those need one."""

@@ -83,7 +83,9 @@ class Estimation:
         if not (profiles or self.method.can_replay):
             calls = 0  # The oracle's episodes were all that was new.
         end = state.plays + calls
-        at = Situation(solution, old, responses, 0, self.budget.is_spent(end))
+        failed = [row["moves"] for row in state.failures if row["given_up"]]
+        is_last = self.budget.is_spent(end)
+        at = Situation(solution, old, responses, 0, is_last, failed=failed)
         rounds = self._short_rounds if self.lookahead else self._long_rounds
         solution = yield from rounds(state, at, end)
         self.salt = 0

@@ -1,13 +1,14 @@
 """Checks what a study is told, and turns it into entries of the journal."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.measures import as_columns, checked_measures
+from ..core.measures import checked_measures
 from ..core.writing import as_stored
 from ..sources.steps.names import name_of
 from ..sources.steps.planned_play import Call, PlannedPlay, calls_of, outcome_of
@@ -23,7 +24,7 @@ def telling(
     outcome: tuple[Any, Any, Any],
     by_strategy: bool = False,
 ) -> list[Entry]:
-    """Returns the entry of an outcome, or none if that is known.
+    """Returns the entry of an outcome, or none if that is known and adds no measure.
 
     Args:
         record: The study's.
@@ -54,8 +55,17 @@ def telling(
         raise InputError(
             f"play {play.id} has been told already, with another outcome: "
             f"{known['observations']!r:.200}, paying {known['payoffs']!r:.200}"
+            + f", with {_present(known)!r:.200}"
+            * bool(_present(known))
         )
-    return [] if known else [entry | ({"legal": offers} if offers else {})]
+    if not known:
+        return [entry | ({"legal": offers} if offers else {})]
+    added = {k: x for k, x in _present(entry).items() if k not in _present(known)}
+    return [known | {"measures": known.get("measures", {}) | added}] if added else []
+
+
+def _present(entry: Entry) -> dict[str, float]:
+    return {name: x for name, x in entry.get("measures", {}).items() if x is not None}
 
 
 def failing(
@@ -92,12 +102,11 @@ def is_same_outcome(one: Entry, other: Entry) -> bool:
         own = {s: list(map(name_of, x if type(x) is list else [x])) for s, x in steps}
         return json.dumps(own, sort_keys=True)
 
-    both = as_columns([entry.get("measures", {}) for entry in (one, other)]).values()
-    is_open = not (one.get("measures") and other.get("measures"))
+    first, second = _present(one), _present(other)
     return (
         names(one) == names(other)
         and np.allclose(one["payoffs"], other["payoffs"], rtol=1e-9, atol=0)
-        and (is_open or all(np.isclose(a, b, 1e-9, 0, True) for a, b in both))
+        and all(math.isclose(x, second.get(name, x)) for name, x in first.items())
     )
 
 

@@ -105,7 +105,9 @@ class Standing:
         # After a warm start from a study with this seed, the plays must be other ones.
         path = (number := len(record.asked), record.earlier_plays)
         rng = generator(self._seed, Stream.SAMPLING, *path)
-        at = Situation(self.solution, pending=self._pending(number - _FAILURES_LAST))
+        recent = number - _FAILURES_LAST
+        failed = [own["moves"] for id_, own in record.failed.items() if id_ <= recent]
+        at = Situation(self.solution, pending=self._pending(recent), failed=failed)
         requests = list(self.method.ask(at, count, rng))
         is_named = bool(setup.fixed) and not setup.is_table
 

@@ -102,6 +102,13 @@ def test_a_missing_measure_is_the_mean_of_the_plays_that_have_it():
     assert pickle.loads(pickle.dumps(spread)).missing == spread.missing
 
 
+def test_an_event_that_never_came_has_the_rule_of_three():
+    simulate = reporting(lambda rng: {"crash": False, "size": 5})
+    measures = teegta.run_psro(simulate, **QUICK).measures
+    assert measures["crash"].high == pytest.approx(3.7 / 100, abs=0.01)
+    assert measures["size"] == (5, 5, 5)
+
+
 def test_a_reported_welfare_takes_the_place_of_the_sum():
     simulate = reporting(lambda rng: {"welfare": rng.normal(100, 1)})
     assert_near(teegta.run_psro(simulate, **QUICK).measures["welfare"], 100)
@@ -172,6 +179,9 @@ def test_a_sheet_brings_parameters_and_takes_measures(tmp_path, capsys):
         for row in rows:
             (a, b), measures = market.outcome(row["x"], row["y"], int(row["fee"]))
             writer.writerow(row | measures | {"a_payoff": a, "b_payoff": b})
+    (typo := tmp_path / "typo.csv").write_text(sheet.read_text().replace("nue", "nu"))
+    assert main(["tell", str(folder), str(typo)]) == 2
+    assert "'revenue'" in capsys.readouterr().err
     assert main(["tell", str(folder), str(sheet)]) == 0
     revenue = teegta.Study(folder).result().measures["revenue"]
     assert revenue.estimate == pytest.approx([7, 10, 9], abs=0.2)
@@ -240,3 +250,14 @@ def test_the_verdict_outlasts_an_update_of_the_model():
     assert result.verdict.startswith("The true regret is")
     with pytest.raises(teegta.InputError, match="updated since"):
         result.measures["welfare"]
+
+
+def test_a_play_that_is_told_again_may_add_measures_but_not_change_them(tmp_path):
+    study = teegta.Study(tmp_path, LISTED)
+    (play,) = study.ask(1)
+    for measures in {"revenue": None, "cost": 1}, {"revenue": 5}, None:
+        study.tell(play.id, {}, [1, 2], measures)
+    with pytest.raises(teegta.InputError, match="'revenue': 5"):
+        study.tell(play.id, {}, [1, 2], {"revenue": 6})
+    (row,) = teegta.Study(tmp_path).plays().to_pylist()
+    assert (row["revenue"], row["cost"]) == (5, 1)

@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import itertools
 import json
 import pickle
 import sys
@@ -264,9 +265,86 @@ def test_bad_input_is_refused_before_any_play(parameters, settings, message):
         (lambda r: r.at(fee=1).at(fee=1), "there are no parameters"),
         (lambda r: r.difference("profit", {"fee": 1}, {"fee": 2}), "of the measures"),
         (lambda r: r.difference("revenue", 1, 2), "give values by name"),
+        (lambda r: r.at(fee=1).policy("x", {"fee": 2}), "at fee=1 alone"),
         (lambda r: r.model.as_game(), "result.at"),
     ],
 )
 def test_a_bad_question_names_its_fault(stored, call, message):
     with pytest.raises(teegta.InputError, match=message):
         call(stored[1])
+
+
+def test_a_measure_that_the_regression_misses_is_corrected_near_the_solution():
+    """At a tax of 0 the first firm makes 13/3, and few plays go there."""
+
+    def simulate(strategies, rng, tax):
+        a, b = (strategies[player](player, {}) for player in "ab")
+        profits = rng.normal([a * (11 - tax - a - b), b * (9 - tax - a - b)], 0.3)
+        return {}, profits, {"revenue": tax * (a + b), "large": a if a > 3.7 else None}
+
+    structure = CASES["duopoly"].at(tax=[0, 3, 6]).structure
+    result = teegta.run_psro(
+        simulate, structure=structure, total_samples=150, maximize="revenue"
+    )
+    _, low, high = result.at(tax=0).measures["large"]
+    assert low < 13 / 3 < high < 9
+
+
+def test_an_event_that_came_only_at_another_value_is_not_ruled_out():
+    rng, rows = np.random.default_rng(0), []
+    for play in range(160):
+        fee, (x, y) = 1 + play % 2, rng.choice(["less", "more"], 2)
+        a, b = rng.normal(market.outcome(x, y, fee)[0], 0.3)
+        payoffs = {"a_payoff": a, "b_payoff": b}
+        rows.append({"fee": fee, "x": x, "y": y, "crash": play == 0} | payoffs)
+    result = teegta.fit(rows, market.FEES | {"measures": ["crash"]})
+    assert 2.5 / 80 < result.at(fee=2).measures["crash"].high < 0.2
+
+
+def test_a_league_has_a_leader_at_each_value():
+    def simulate(strategies, rng, arena):
+        a, b = (member("bot", {}) == arena for member in strategies["bot"])
+        wins = rng.random() < 0.5 + 0.4 * (a - b)
+        return {}, {"bot": [1.0 * wins, 1.0 - wins]}
+
+    step = {"name": "bot", "player": "bot", "actions": ["x", "y"]}
+    structure = {"players": ["bot"], "counts": {"bot": 2}, "steps": [step]}
+    structure |= {"constant_sum": 1, "parameters": {"arena": ["x", "y"]}}
+    verdict = teegta.run_psro(simulate, structure=structure, total_samples=120).verdict
+    assert "At arena=x: 'x'" in verdict and "At arena=y: 'y'" in verdict
+
+
+def test_a_value_that_always_fails_gets_no_more_than_its_share():
+    def simulate(strategies, rng, fee):
+        assert fee != 3
+        return market.simulate(strategies, rng, fee)
+
+    result = teegta.run_psro(simulate, **QUICK, max_failures=0.36, maximize="revenue")
+    assert result.contenders[0] == {"fee": 2} and {"fee": 3} in result.contenders
+    assert "no play at fee=3" in result.verdict
+
+
+def test_a_run_goes_on_to_maximize_a_measure_that_is_new(tmp_path):
+    def before(*given, fee):
+        return market.simulate(*given, fee)[:2]
+
+    given = {"structure": market.FEES, "out": tmp_path, "resume": True}
+    with pytest.raises(teegta.InputError, match="'revenue' is not one of the measures"):
+        teegta.run_psro(before, **given, total_samples=100, maximize="revenue")
+    assert teegta.run_psro(market.simulate, **given).best == {"fee": 2}
+
+
+def test_a_value_stays_a_contender_through_its_other_equilibrium():
+    """Both do best to match. Only the second equilibrium depends on the fee."""
+    rng, rows = np.random.default_rng(0), []
+    for fee, x, y in 20 * [*itertools.product([1, 2], *[["less", "more"]] * 2)]:
+        a, b, size = rng.normal([x == y, x == y, fee * (x == "more") * 9], 0.1)
+        payoffs = {"a_payoff": a, "b_payoff": b}
+        rows.append({"fee": fee, "x": x, "y": y, "size": size - fee} | payoffs)
+    structure = market.STRUCTURE | {"parameters": {"fee": [1, 2]}, "measures": ["size"]}
+    results = [
+        teegta.fit(rows, structure, **{goal: "size"})
+        for goal in ("maximize", "minimize")
+    ]
+    assert all("one of several equilibria" in each.verdict for each in results)
+    assert max(len(each.contenders) for each in results) == 2

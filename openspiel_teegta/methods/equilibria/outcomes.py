@@ -154,9 +154,7 @@ class Outcomes:
                 structure.constant_sum, np.full(self._most, structure.constant_sum)
             )
         unbounded = np.full(self._most, np.inf)
-        rng = np.random.default_rng(
-            [zlib.crc32(name.encode(errors="replace")), model.mark]
-        )
+        rng = self._generator(name, 0)
         if is_sum:
             total = float(
                 payoffs.estimate @ (structure.sizes or np.ones(structure.num_players))
@@ -178,6 +176,7 @@ class Outcomes:
         if not (spread := model.spread_of(name)) and count < _SETTLED_PLAYS:
             return Drawn(float(total / count), unbounded, found.missing)
         hidden = _UNSHOWN * spread / count * rng.standard_normal(len(found.draws))
+        hidden += model.jump_of(name) / count * rng.standard_exponential(len(hidden))
         if count < _STEADY_PLAYS:
             return found._replace(draws=found.draws + hidden)
         return Drawn(float(total / count), total / count + hidden, found.missing)
@@ -185,7 +184,7 @@ class Outcomes:
     def _evaluated(self, name: str, behaviour: np.ndarray, drawn: np.ndarray) -> Drawn:
         if name not in self._measures:
             self._measures[name] = self.posterior.measure(name)
-        sums, presence, centre, weights = self._measures[name]
+        sums, presence, centre, weights, misfit = self._measures[name]
 
         def means(games: DrawnGames) -> np.ndarray:
             return (
@@ -197,7 +196,13 @@ class Outcomes:
         values = centre + means(sums) / shares.clip(_LEAST_PRESENCE)
         if shares[0] < _LEAST_PRESENCE:
             return Drawn(math.nan, np.full(len(drawn), np.inf), 1.0)
-        return Drawn(float(values[0]), values[1:], float(max(1 - shares[0], 0)))
+        errors = misfit * self._generator(name, 1).standard_normal(len(drawn))
+        missing = float(max(1 - shares[0], 0))
+        return Drawn(float(values[0]), values[1:] + errors, missing)
+
+    def _generator(self, name: str, stream: int) -> np.random.Generator:
+        mark = zlib.crc32(name.encode(errors="replace"))
+        return np.random.default_rng([mark, self.solution.model.mark, stream])
 
     def _optimism(self) -> float:
         """Returns by how much solving a draw overrates the welfare (Efron's optimism).

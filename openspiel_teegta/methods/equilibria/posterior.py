@@ -34,12 +34,14 @@ class DrawnMeasure(NamedTuple):
         presence: Those whose payoffs are z, unless all plays have it.
         centre: c.
         weights: (P,) each player's share in either expectation.
+        misfit: The standard deviation of any further error, in all draws alike.
     """
 
     sums: DrawnGames
     presence: DrawnGames | None
     centre: float
     weights: np.ndarray
+    misfit: float = 0.0
 
 
 class Posterior(abc.ABC):

@@ -24,6 +24,7 @@ from ..smooth.regressions import KeptPlays, Regressions
 from .estimate import Estimate
 from .game import OfferedGame
 from .inference import Curve
+from .misfit import misfit, near_plays
 from .profile import Key, NumberProfile, case_of, state_of
 from .responses import Offering
 
@@ -73,14 +74,18 @@ class RangePosterior(Posterior):
         """A measure is regressed like a payoff of the smallest role."""
         sizes, found = self.structure.sizes, []
         player, (kept, centre) = int(np.argmin(sizes)), self._plays.paying(name)
-        for plays in kept:
+        fits = [Regressions(self.structure, plays).payoff(player) for plays in kept]
+        for fit in fits:
             estimate = copy.copy(self._estimate)
-            estimate.payoffs = [
-                Regressions(self.structure, plays).payoff(player)
-            ] * len(sizes)
+            estimate.payoffs = [fit] * len(sizes)
             found.append(self._drawn(OfferedGame(estimate, self._offers, [player]), 1))
-        presence = found[1] if found[1:] else None
-        return DrawnMeasure(found[0], presence, centre, np.eye(len(sizes))[player])
+        presence, weights = found[1] if found[1:] else None, np.eye(len(sizes))[player]
+        excess, error = misfit([fit.smooth for fit in fits], self._near)
+        return DrawnMeasure(found[0], presence, centre + excess, weights, error)
+
+    @functools.cached_property
+    def _near(self) -> np.ndarray:
+        return near_plays(self.structure, self._plays.arrays()[0], self._profile)
 
     @functools.cached_property
     def moves(self) -> list[Move]:

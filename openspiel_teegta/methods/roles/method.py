@@ -49,6 +49,7 @@ class Roles(Method[RoleSolution]):
     growth = 8.0
     round_share = 1 / 2  # Its plays are spread widely, and its solutions take long.
     note = staticmethod(results.regret_note)
+    standings = staticmethod(results.standings)
     summary = results.RoleSummary
     export = staticmethod(export)
     untried = staticmethod(results.untried)

@@ -24,9 +24,13 @@ _DRAWN_PROFILES, _LISTED_PROFILES = 4000, 50
 
 def regret_note(solution: RoleSolution) -> str:
     """Returns what limits the bound on the true regret, and who leads any league."""
+    return f"{_limits(solution)} {standings(solution)}".strip()
+
+
+def standings(solution: RoleSolution) -> str:
+    """Returns who leads a league, if it is one."""
     league = League.of(solution)
-    parts = [_limits(solution), *([league.best(), league.seat()] if league else [])]
-    return " ".join(filter(None, parts))
+    return f"{league.best()} {league.seat()}".strip() if league else ""
 
 
 def _limits(solution: RoleSolution) -> str:

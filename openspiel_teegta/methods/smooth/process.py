@@ -319,6 +319,11 @@ class Smooth:
         weights = self._weights[..., None] + errors.reshape(size, count, draws)
         return self._complex(weights.T)
 
+    def fitted(self, plays: np.ndarray) -> np.ndarray:
+        """Returns (n, m, k) the posterior means of some plays' targets."""
+        design = self.kernel.design(self.sample.phases(plays))
+        return self._centre + self.unit * design @ self._weights
+
     def held_out(self) -> np.ndarray:
         """Returns (n, k) for plays of one member each, what the others predict."""
         misses = [(y - x @ self._weights) / self._left(x) for x, y in self._blocks()]

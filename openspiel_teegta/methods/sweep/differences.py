@@ -8,8 +8,7 @@ from scipy import special
 
 from ...core.intervals import CONFIDENCE
 from ...core.measures import SEED
-from ...core.rules import CHANCE
-from ...sources.steps.structure import SKIPPED, StepStructure
+from ...sources.steps.structure import StepStructure
 from ..equilibria.outcomes import Drawn, Outcomes
 from ..equilibria.posterior import Posterior
 from .grid import Point
@@ -55,10 +54,17 @@ def contenders(solution: SweepSolution) -> list[Point]:
             sign * estimate > margin * level / special.ndtri((1 + CONFIDENCE) / 2)
         )
 
+    def may_win_otherwise(point: Point) -> bool:
+        """Returns whether another of its equilibria is as good as the best may be."""
+        least = min(sign * bound for bound in drawn[known[0]].interval()[1:])
+        others = solution.methods[point].summary.of(solution.parts[point]).outcomes[1:]
+        return any(sign * each.drawn(name).estimate >= least for each in others)
+
     kept = [
-        x
-        for at, x in enumerate(known)
-        if not any(beats(y, x) for y in known[: min(at, 3)])
+        point
+        for at, point in enumerate(known)
+        if not any(beats(other, point) for other in known[: min(at, 3)])
+        or may_win_otherwise(point)
     ]
     return kept + [point for point in points if point not in drawn]
 
@@ -132,14 +138,6 @@ def _sequences(
     """Yields a play's moves, with None for one that the equilibrium does not make."""
     kinds = posterior.kinds
     played = set(kinds[posterior.behaviour > 0].tolist())
-    for player, size in enumerate(structure.sizes):
-        for row in (structure.member_row(wide_row, player, m) for m in range(size)):
-            for step, action in enumerate(row):
-                is_move = action != SKIPPED and structure.movers[step] != CHANCE
-                if is_move and structure.mover(step, row) == player:
-                    found = posterior.sequence(
-                        structure.state_at(step, row, keep=False), action
-                    )
-                    yield (
-                        found if found is not None and kinds[found] in played else None
-                    )
+    for state, action in structure.decisions(wide_row):
+        found = posterior.sequence(state, action)
+        yield found if found is not None and kinds[found] in played else None

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self, cast
 
@@ -37,8 +38,9 @@ from .summary import SweepSummary
 # The least plays of a total for each combination, and for an iteration without one.
 LEAST_PLAYS, _PLAYS_PER_ITERATION = 10, 50
 _ITERATIONS = 5
-# After so many plays without the goal's measure, its name is taken for a mistake.
+# After so many new plays without the goal's measure, its name is taken for a mistake.
 _PATIENCE = 12
+_MOST_LEADERS = 8
 # With parameters these settings have no other value.
 _ONLY: dict[str, Any] = {
     "model": "tree",
@@ -73,6 +75,7 @@ class Sweep(Method[SweepSolution]):
         self.model = SweepModel(rules, {x: own.model for x, own in self.parts.items()})
         self.is_restricted = next(iter(self.parts.values())).is_restricted
         self.least_round, self._goal = 2 * len(self.parts), _goal(settings)
+        self._earlier = math.inf  # The plays before its first requests.
         self.next_columns = [*rules.spec.parameters, *kind.next_columns]
 
     @classmethod
@@ -126,12 +129,13 @@ class Sweep(Method[SweepSolution]):
     ) -> Iterator[Request]:
         """Has each value's method spend its share, but for plays with common seeds."""
         model, settings, pending = self.model, self.settings, at.pending or ()
-        if self._goal and model.plays >= _PATIENCE:
+        self._earlier = min(self._earlier, model.plays)
+        if self._goal and model.plays >= self._earlier + _PATIENCE:
             _check_goal(
                 self._goal, [*model.measured, *dict(model.structure.spec.measures)]
             )
         aimed = at.solution if settings.borrows else None
-        shares = allocation(model, aimed, pending, plays, settings.target_regret, rng)
+        shares = allocation(model, aimed, at, plays, settings.target_regret, rng)
         for point, count in shares.items():
             part = self.parts[point]
             solution = at.solution and at.solution.parts.get(point)
@@ -189,12 +193,17 @@ class Sweep(Method[SweepSolution]):
         point, text = solution.worst, solution.model.grid.text(solution.worst)
         if point not in solution.parts:
             return f"There is no play at {text} yet."
-        own = solution.methods[point].note(solution.parts[point])
-        if np.isfinite(solution.regrets.true.high):
-            return f"That holds at every value, and is reached at {text}. {own}"
-        bounded = [x.regrets.true.high < np.inf for x in solution.parts.values()]
-        others = f" {sum(bounded)} of the {len(solution.methods)} values have a bound."
-        return f"That is so at {text}. {own}{others * any(bounded)}"
+        methods, grid = solution.methods, solution.model.grid
+        ends = {x: methods[x].standings(own) for x, own in solution.parts.items()}
+        own = methods[point].note(solution.parts[point]).removesuffix(ends[point])
+        leaders = [f"At {grid.text(x)}: {end}" for x, end in ends.items() if end]
+        bounded = sum(x.regrets.true.high < np.inf for x in solution.parts.values())
+        if bounded == len(methods):
+            parts = [f"That holds at every value, and is reached at {text}.", own]
+        else:
+            others = f"{bounded} of the {len(methods)} values have a bound."
+            parts = [f"That is so at {text}.", own, others * bool(bounded)]
+        return " ".join(x.strip() for x in parts + leaders[:_MOST_LEADERS] if x)
 
     @staticmethod
     def export(
@@ -280,6 +289,6 @@ def _check_goal(goal: Goal, known: Sequence[str]) -> None:
     if goal.measure not in names:
         raise InputError(
             f"{goal.measure!r} is not one of the measures {names}"
-            f"{hint(goal.measure, names)}; if it is just rare, list it under "
-            "'measures' in the structure"
+            f"{hint(goal.measure, names)}; name another, or have the plays report it, "
+            "with None where they lack it"
         )

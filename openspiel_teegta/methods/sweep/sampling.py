@@ -1,14 +1,17 @@
 """Which values get the plays, and which of those share their seeds."""
 
+import contextlib
 import heapq
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.errors import InputError
 from ...core.measures import SEED
 from ...core.requests import Request
 from ...core.seeds import Stream, generator
 from ..equilibria.outcomes import Outcomes
+from ..method import Situation
 from ..model import Solution
 from .grid import Point
 from .model import SweepModel
@@ -29,25 +32,30 @@ MOST_PAIRS = 4096
 def allocation(
     model: SweepModel,
     solution: SweepSolution | None,
-    pending: Sequence[Request],
+    at: Situation[SweepSolution],
     plays: int,
     target: float | None,
     rng: np.random.Generator,
 ) -> dict[Point, int]:
-    """Gives each play to the value that is furthest behind its share of all."""
-    points = model.grid.points
+    """Gives each play to the value that is furthest behind its share of all calls."""
+    grid, points = model.grid, model.grid.points
     done = {point: model.parts[point].plays for point in points}
-    shares = np.ones(len(points))
+    for moves in at.failed:
+        with contextlib.suppress(InputError):
+            done[grid.point({name: moves.get(name) for name in grid.names})] += 1
+    shares = dict.fromkeys(points, 1.0)
     if solution and min(done.values()) >= _FIRST_PLAYS:
-        shares = _shares(solution, target)
-    for request in pending:
+        shares = dict.fromkeys(points, _EVEN_SHARE)
+        shares |= zip(solution.parts, _shares(solution, target).tolist(), strict=True)
+    for request in at.pending or ():
         done[request.parameters] += request.count
-    ties, counts = rng.random(len(points)), dict.fromkeys(points, 0)
-    queue = sorted((done[x] / shares[at], ties[at], at) for at, x in enumerate(points))
+    ties = zip(rng.random(len(points)).tolist(), points, strict=True)
+    queue = sorted((done[point] / shares[point], tie, point) for tie, point in ties)
+    counts = dict.fromkeys(points, 0)
     for _ in range(plays):
-        behind, tie, at = queue[0]
-        counts[points[at]] += 1
-        heapq.heapreplace(queue, (behind + 1 / shares[at], tie, at))
+        behind, tie, point = queue[0]
+        counts[point] += 1
+        heapq.heapreplace(queue, (behind + 1 / shares[point], tie, point))
     return {point: count for point, count in counts.items() if count}
 
 

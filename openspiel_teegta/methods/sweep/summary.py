@@ -46,9 +46,12 @@ class SweepSummary(Summary):
         best, *rest = self._contenders
         found = self._parts[best].measures[goal.measure]
         others = f"But {self._listed(rest)} cannot be" if rest else "All others are"
+        is_one = not any(own.others for own in self._solution.parts.values())
+        caveat = "" if is_one else ", going by one of several equilibria"
         return (
             f"{goal.measure!r} is {'highest' if goal.sign > 0 else 'lowest'} at "
-            f"{self._grid.text(best)}: {estimate_text(*found)}. {others} ruled out."
+            f"{self._grid.text(best)}: {estimate_text(*found)}{caveat}. "
+            f"{others} ruled out."
         )
 
     @functools.cached_property

@@ -104,7 +104,7 @@ def read_answers(log: Any, spec: Spec) -> list[Answer] | None:
                 s.log_column for s in layout.steps if needs_moves or s not in planned
             }
             optional = {*more, *(step.log_column for step in layout.steps)} - needed
-            optional |= {column for _, column in layout.measures} - {*layout.columns}
+            optional |= {column for name, column in layout.measures if name == SEED}
             wanted = Wanted(layout, [own["id"], *more], optional)
             try:
                 tables = read_log(

@@ -48,6 +48,8 @@ class StepPolicy:
                 f"the policy depends on {name!r}; give its value among the "
                 "observations, or take the policy of `result.at`"
             )
+        if tuple(row[: len(structure.parameters)]) != structure.parameters:
+            raise InputError(f"this is the policy at {structure.parameter_facts} alone")
         state = structure.state_at(index, row, keep=False)
         actions = state.actions if legal is None else structure.legal_ids(index, legal)
         if line := structure.lines.get(index):

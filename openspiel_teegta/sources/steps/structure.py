@@ -16,7 +16,7 @@ import functools
 import itertools
 import json
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -263,6 +263,15 @@ class StepStructure(Structure):
         rows[plays, observations[plays, 2 * pairs]] = observations[plays, 2 * pairs + 1]
         rows[:, : len(self.parameters)] = self.parameters
         return rows
+
+    def decisions(self, wide_row: Sequence[int]) -> Iterator[tuple[StepState, int]]:
+        """Yields each member's states in a play, with the actions taken there."""
+        for player, size in enumerate(self.sizes):
+            for row in (self.member_row(wide_row, player, m) for m in range(size)):
+                for step, action in enumerate(row):
+                    is_move = action != SKIPPED and self.movers[step] != CHANCE
+                    if is_move and self.mover(step, row) == player:
+                        yield self.state_at(step, row, keep=False), action
 
     def moves(self, observations: Sequence[int]) -> dict[str, Any]:
         """Returns the parameters, and each step's move, which for a role is a list."""
