@@ -34,6 +34,8 @@ _SAME = 0.02
 _DRAW_STEPS, _DRAW_SHARE = 60, 0.003
 # Draws get Newton's method up to this product of their number, moves and leaves.
 _MOST_DRAW_WORK, _NUMBERS_AT_ONCE = 10_000_000, 4_000_000
+# With more moves it tries fewer dampings in draws, as each takes a linear system.
+_FEW_MOVES = 30
 
 
 class SymmetricSolver:
@@ -260,6 +262,8 @@ class SymmetricSolver:
             return starts
         states = np.eye(len(sequences.states))[sequences.state[free]]
         going = np.arange(len(starts))
+        is_dear = rows is not None and size > _FEW_MOVES
+        factors = 10.0 ** (np.arange(-2, 3, 2) if is_dear else np.arange(-3, 4))
         rows = going if rows is None else rows
 
         def equations(points: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -291,7 +295,7 @@ class SymmetricSolver:
             )
             jacobian[:, :size, size:] = by_loss[..., None] * states
             jacobian[:, size:, :size] = states.T
-            dampings = np.outer(damping[going], 10.0 ** np.arange(-3, 4))
+            dampings = np.outer(damping[going], factors)
             error = np.square(misses).sum(axis=1, keepdims=True)
             moves = _damped_steps(jacobian, misses, dampings * error)
             trials = (point[:, None] - moves).reshape(dampings.size, -1)

@@ -21,8 +21,9 @@ RANKING_COLUMNS = (
     *("regret", "regret_low", "regret_high", "alpha_rank", "payoff_low", "payoff_high"),
 )
 MEASURE_COLUMNS = ("measure", "estimate", "low", "high", "missing")
-# The other equilibria get so many draws. More give steadier bounds, and take longer.
-_OTHER_DRAWS = 100
+# A few other equilibria get so many draws each, and many get a third of that. More
+# give steadier bounds, and take longer.
+_OTHER_DRAWS, _FEW_OTHERS = 100, 4
 _SHOWN_MOVES, _OFTEN = 12, 0.005
 
 Write = Callable[[str, str], Any]
@@ -48,8 +49,9 @@ class Summary:
     @property
     def outcomes(self) -> list[Outcomes]:
         """Those of each equilibrium that was found, the solution's first."""
-        others = (Outcomes.of(each, _OTHER_DRAWS) for each in self._solution.others)
-        return [Outcomes.of(self._solution), *others]
+        others = self._solution.others
+        draws = _OTHER_DRAWS if len(others) <= _FEW_OTHERS else _OTHER_DRAWS // 3
+        return [Outcomes.of(self._solution), *(Outcomes.of(x, draws) for x in others)]
 
     @property
     def note(self) -> str:

@@ -105,7 +105,8 @@ class TreePosterior(Posterior):
         self._solved = solved_game(model)
         self.game = TreeGame(self._solved)
         self.behaviour = behaviour[self.game.order]
-        leaves = max(self.game.sequences.leaves, len(self._estimate.plays))
+        sequences = self.game.sequences
+        leaves = max(sequences.leaves, len(self._estimate.plays), sequences.size**2 / 2)
         self.draws, self.is_solved = draw_count(leaves, most), is_redrawn(self._solved)
 
     @functools.cached_property
