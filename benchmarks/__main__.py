@@ -83,6 +83,7 @@ _BENCHMARKS = {
         ranges.range_time,
         outcomes.taxed_duopoly,
         outcomes.measure_coverage,
+        outcomes.hard_sweeps,
         outcomes.measure_widths,
         versus.sampling,
         versus.psro_v2,

@@ -92,11 +92,19 @@ def measure_coverage(seed: int) -> None:
     """How often the 95% intervals hold in 100 runs: in all, and at the worst value."""
     cases = {"pure, one value": 200, "mixed, one value": 200, "roles, one value": 200}
     cases |= dict.fromkeys(["pure", "mixed", "roles", "no effect", "shocks"], 300)
+    _print_coverage(cases, _COVERAGE_RUNS, seed)
+
+
+def hard_sweeps(seed: int) -> None:
+    """The same in 10 runs, where a quadratic in a range does not fit the payoffs."""
+    cases = {"contest": 350, "jump in payoffs": 490, "listed duopoly": 490}
+    _print_coverage(cases, 10, seed)
+
+
+def _print_coverage(cases: dict[str, int], count: int, seed: int) -> None:
     rows = []
     for name, plays in cases.items():
-        runs = in_parallel(
-            _intervals, [(name, plays, seed + n) for n in range(_COVERAGE_RUNS)]
-        )
+        runs = in_parallel(_intervals, [(name, plays, seed + n) for n in range(count)])
         for key in runs[0]:
             error, low, high = np.array([run[key] for run in runs]).T
             holds = ((low <= 1e-9) & (high >= -1e-9)).mean(axis=1)

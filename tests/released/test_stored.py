@@ -144,3 +144,17 @@ def test_an_interrupted_comparison_keeps_its_finished_runs(folder):
     for row in stored:  # Equal times show that a run was not made again.
         for column in ("plays", "regret", "payoff_error", "seconds"):
             assert curves[row["method"], row["iteration"]][column] == row[column]
+
+
+@pytest.mark.parametrize("name", ["../3/auction"])
+def test_a_run_with_parameters_keeps_its_policy_and_measures_and_goes_on(folder):
+    stored = json.loads((folder / "policy.json").read_text())["players"][0]
+    result = teegta.load(folder)
+    for state, shares in stored.items():
+        played = result.policy("factor", {"reserve": float(state.split("=")[1])})
+        assert played == pytest.approx({float(x): p for x, p in shares.items()})
+    for row in table(folder / "measures.csv"):
+        found = result.at(reserve=float(row["reserve"])).measures[row["measure"]]
+        assert float(row["low"]) <= found.estimate <= float(row["high"])
+    more = teegta.run_psro(out=folder, resume=True, total_samples=90)
+    assert (result.model.plays, more.model.plays) == (80, 90)
