@@ -19,6 +19,7 @@ lint: install
 	$(BIN)/mypy
 
 bench: install
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
 install: .venv/installed

@@ -1,3 +1,4 @@
+import collections
 import os
 
 # Test workers run side by side, and BLAS threads would only get in each other's way.
@@ -15,6 +16,18 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 WITHOUT_CURVES = {"execution", "experiments", "sources", "store", "study", "tabular"}
+WITHOUT_CURVES |= {"environments", "outcomes"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks a slow test's cases as long, from the first that CI leaves out."""
+    earlier = collections.Counter()
+    for item in items:
+        slow, test = item.get_closest_marker("slow"), (item.path, item.originalname)
+        if slow and earlier[test] >= slow.kwargs.get("in_ci", len(items)):
+            item.add_marker("long")
+        earlier[test] += 1
 
 
 @pytest.fixture(autouse=True, scope="session")

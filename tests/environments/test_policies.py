@@ -76,7 +76,7 @@ def test_a_response_may_take_over_at_any_of_several_choices(seed):
     assert len(result.model.structure.trained) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_at_bargaining_the_tree_has_under_half_the_normal_forms_regret():
     tree, table = (
         teegta.run_psro(**BARGAINING, total_samples=2500, iterations=4, model=model)

@@ -59,7 +59,7 @@ def test_the_baseline_gets_the_same_noise_as_we_do():
     helpers.assert_mean_is(np.transpose([ours, theirs]), np.sqrt(2 / np.pi * 2 / 4 / 2))
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize(
     "oracle", [{}, {"oracle": "qlearning", "oracle_episodes": 200}]
 )
@@ -180,7 +180,7 @@ def test_psro_v2s_split_uses_the_total_and_no_more(total, players):
     assert total - players * iterations <= plays <= total
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize("oracle", [None, "qlearning"])
 def test_at_equal_plays_nobody_exceeds_the_total_and_workers_change_nothing(oracle):
     settings = {"total_samples": 601, "oracle": oracle, "seed": 3}

@@ -32,7 +32,7 @@ def test_the_coverage_check_fails_85_percent_and_passes_95(runs):
     assert stats.binom.cdf(most, runs, 0.05) > 0.98
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize(
     ("source", "kind", "plays"),
     [
@@ -51,7 +51,7 @@ def test_bounds_are_given_and_hold(source, kind, plays):
     assert np.mean([run.high < np.inf for run in runs]) >= 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_runs_seldom_stop_on_a_target_that_they_miss():
     kinds = ["Lognormal, one action", "Gamma"]
     runs = [noise.outcome("Simulator", kinds[s % 2], 200, s, 0.5) for s in range(100)]
@@ -157,7 +157,7 @@ def test_with_roles_a_noisy_move_does_not_widen_a_quiet_solutions_interval():
     assert margin / 2 < last["payoff_0"] - last["payoff_0_low"] < 2 * margin
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_with_roles_the_solutions_payoff_is_not_biased_upwards():
     def simulate(strategies, rng):
         for each in strategies["p"]:
@@ -170,7 +170,7 @@ def test_with_roles_the_solutions_payoff_is_not_biased_upwards():
     assert np.mean([row["regret_high"] is not None for row in rows]) >= 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_plays_go_to_the_untried_moves_that_block_the_bound():
     game, how = helpers.compiled("liars_dice(dice_sides=3)"), {"oracle": "planner"}
     runs = [teegta.run_psro(game, total_samples=2000, seed=s, **how) for s in range(5)]

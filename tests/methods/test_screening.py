@@ -294,7 +294,7 @@ def test_a_simulated_league_spends_no_play_on_self_play_and_loads(tmp_path):
     assert (loaded.ranking, loaded.verdict) == (result.ranking, result.verdict)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_simulated_leagues_bound_holds():
     how = {"structure": LISTED | {"constant_sum": 1}, "total_samples": 60}
     held = []

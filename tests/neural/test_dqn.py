@@ -14,7 +14,7 @@ torch = pytest.importorskip("torch")
 pytest.importorskip("tree")
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_it_beats_random_play_at_connect_four():
     result = teegta.run_psro(
         "connect_four", oracle="dqn", total_samples=1500, iterations=6

@@ -269,7 +269,7 @@ def test_a_role_of_firms_finds_the_cournot_quantity():
     assert mean(result.policy, "x") == pytest.approx(0.5, abs=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize("game", [DUOPOLY, games.SKEWED], ids=lambda game: game.title)
 def test_the_bound_holds(game):
     runs = [run(game, 150, seed=seed) for seed in range(20)]

@@ -42,7 +42,7 @@ def test_roles_and_a_single_player_reach_the_equilibrium(simulator):
     assert [last["payoff_0"] / 18, last["payoff_1"], last["payoff_2"]] == expected
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_bidders_shade_their_bids_by_a_fifth():
     game = Auction()
     # A 95% bound may miss in one run, and which one depends on the processor.
@@ -55,14 +55,14 @@ def test_bidders_shade_their_bids_by_a_fifth():
         assert np.dot([*bids], [*bids.values()]) == pytest.approx(0.8 * value, abs=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_hundred_members_need_no_more_plays_than_twenty():
     for members in (20, 100):
         game = Congestion(1, members)
         assert game.judge(run(game, 1000).policy)[1] < 0.15 * uniform_regret(game)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(
     "make", [lambda s: Congestion(s, 8, shock=2), lambda s: Rush(s, 8, 0.05)]
 )
@@ -224,7 +224,7 @@ def test_a_faulty_structure_or_setting_gets_its_cause(settings, cause):
         teegta.run_psro(**CROWD | settings)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize("dependent", [3, 6])
 def test_only_signals_that_depend_on_the_members_use_up_the_room(dependent):
     def simulate(strategies, rng):

@@ -88,7 +88,7 @@ def assert_same_normal_form(game, coarse):
     assert np.allclose(coarse_payoffs, payoffs[np.ix_(*order)])
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=2)
 @pytest.mark.parametrize(("name", "events"), CASES)
 def test_pure_profiles_correspond_one_to_one_with_equal_payoffs(name, events):
     assert_same_normal_form(name, teegta.coarsen(name, events))
@@ -217,7 +217,7 @@ def test_merged_outcomes_become_one():
     assert len(state.child(state.string_to_action("other")).legal_actions()) == 4 * 4
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=2)
 @pytest.mark.parametrize(
     ("name", "events", "options"),
     [

@@ -43,7 +43,7 @@ def stored_plays(folder):
     return sum(len(np.load(path)["payoffs"]) for path in folder.glob("*/*.npz"))
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_game_2_as_a_function_does_about_as_well_as_the_pyspiel_game():
     settings = {"iterations": 6, "samples_per_iteration": 200, "oracle_episodes": 400}
     regrets = np.array(
@@ -132,7 +132,7 @@ def test_legal_actions_may_depend_on_the_play():
     assert result.policy("y", {"x": 3}) == {1: 0, 2: 1}
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_the_lower_bounds_interval_covers_the_gain_and_all_plays_are_counted():
     """At any pure profile of matching pennies, the loser gains exactly 1."""
     calls, ends = itertools.count(), []

@@ -66,7 +66,7 @@ def test_internally_sampled_events_go_unreported_and_follow_the_seed():
     assert_answers_everywhere(pyspiel.load_game("tarok(rng_seed=5)"), result.policy)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_hidden_tree_gives_about_the_regret_of_a_listed_one():
     regrets = np.array(
         [
@@ -81,7 +81,7 @@ def test_a_hidden_tree_gives_about_the_regret_of_a_listed_one():
     assert regrets.mean() < 0.08
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize(
     ("oracle", "workers"), [("planner", 1), ("qlearning", 1), ("planner", 2), (None, 1)]
 )

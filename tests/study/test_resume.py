@@ -72,7 +72,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=2)
 @pytest.mark.parametrize("name", RUNS)
 def test_a_disk_that_fills_up_again_and_again_changes_nothing(
     name, tmp_path, monkeypatch, no_report
@@ -343,7 +343,7 @@ def test_compare_resumes_without_redoing_finished_runs(tmp_path):
     assert [p["regret"] for p in resumed] == [p["regret"] for p in whole]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize("seed", range(6))
 def test_a_run_that_ends_again_where_it_had_counts_no_play_twice(
     seed, tmp_path, no_report

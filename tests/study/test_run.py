@@ -37,7 +37,7 @@ def test_without_noise_or_chance_it_stops_at_an_exact_equilibrium(model, samplin
     assert result.metrics[-1]["payoff_error"] < 1e-9 or sampling == "adaptive"
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -54,7 +54,7 @@ def test_regret_falls(name, settings):
     assert regrets[-1] < 0.2 * regrets[0]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
     # Sheriff's regret jumps about until the last response, on a path that rounding
     # decides. So only its least is tested, with room for any such path.
@@ -62,7 +62,7 @@ def test_regret_falls_at_times_where_each_response_upsets_the_equilibrium():
     assert min(regrets) < 0.5 * regrets[0]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(("number", "usual"), [(1, 0.018), (2, 0.057)])
 def test_mean_final_regret_on_the_papers_games(number, usual):
     regrets = [
@@ -120,7 +120,7 @@ def test_the_policy_serves_a_simultaneous_game_as_it_is(compiled):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 def test_a_game_that_is_never_enumerated_is_solved_too(model):
     game = pyspiel.load_game("kuhn_poker")

@@ -56,7 +56,7 @@ def test_a_total_is_spent_exactly_on_any_game(game, total, model, events):
     assert result.stop_reason == "total_samples"
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=3)
 @pytest.mark.parametrize("sampling", ["adaptive", "uniform"])
 @pytest.mark.parametrize(
     "settings",
@@ -76,7 +76,7 @@ def test_a_total_includes_the_oracle_and_the_lower_bound(sampling, settings):
     assert last["regret_lower_bound"] is not None
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_half_the_plays_do_as_well_as_uniform_sampling():
     gaps = []
     for seed in range(15):
@@ -112,7 +112,7 @@ def test_a_target_out_of_reach_ends_at_the_limit():
     assert (result.stop_reason, len(result.metrics)) == ("iteration_limit", 13)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_the_tree_is_covered_although_most_of_the_matrix_is_never_played():
     result = teegta.run_psro(
         "kuhn_poker(players=4)", total_samples=3000, iterations=8, solver="cfr"
@@ -138,7 +138,7 @@ def test_episodes_feed_the_model_only_with_all_events_and_adaptive_sampling():
     assert fed(sampling="uniform") == fed(events=[1]) == fed(model="normal_form") == 0
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_frugal_q_learning_beats_the_normal_form_with_a_third_of_its_plays():
     gaps = []
     for seed in range(3):
@@ -152,7 +152,7 @@ def test_frugal_q_learning_beats_the_normal_form_with_a_third_of_its_plays():
     assert np.mean(gaps) < 0
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_run_cut_off_after_a_jump_returns_its_better_earlier_solution():
     gains = []
     for seed in range(25):

@@ -158,7 +158,7 @@ def test_plans_have_readable_names():
     assert '"x3, A, a5, (c2, d7) (n=' in model.as_efg()
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(
     ("name", "ladder"),
     [
@@ -191,7 +191,7 @@ def test_on_the_same_plays_more_events_mean_no_more_error(name, ladder):
     assert np.mean(errors, axis=0)[-1] < 0.7 * np.mean(errors, axis=0)[0]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=2)
 @pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 @pytest.mark.parametrize(
     ("name", "events", "solver"),

@@ -120,7 +120,7 @@ def holds(rows):
     return (low - 1e-9 <= truth) & (truth <= high + 1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_intervals_cover_the_truth_at_the_end_of_adaptive_runs():
     cases = itertools.product(benchmark.CASES, range(30))
     runs = [benchmark.one_run(case, "tree", "adaptive", seed) for case, seed in cases]

@@ -13,7 +13,7 @@ from tests import helpers
 pytestmark = pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize(("compiled", "limit"), [(True, 0.4), (False, 0.8)])
 def test_five_thousand_plays_nearly_solve_leduc_poker(compiled, limit):
     game = pyspiel.load_game("leduc_poker")

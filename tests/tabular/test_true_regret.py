@@ -28,7 +28,7 @@ def log(**payoffs):
     return [{"x": x, "a_payoff": u} for x, each in payoffs.items() for u in each]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize("game", [KUHN, hard_cases.skewed])
 def test_the_upper_bound_holds_and_is_of_the_regrets_size(game):
     how = {"total_samples": 1500, "iterations": 2 if game is KUHN else 4}
@@ -72,7 +72,7 @@ def test_a_jackpot_that_no_play_has_found_leaves_no_upper_bound(chance):
     assert missed >= 3
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_bargaining_ends_near_an_equilibrium_and_a_target_is_kept():
     result, regret = sureness.planned(
         hard_cases.bargaining, 0, total_samples=20_000, target_regret=0.1
@@ -202,7 +202,7 @@ def test_small_noise_beside_a_huge_stake_is_not_taken_for_none():
     assert row["payoff_0_high"] - row["payoff_0_low"] == pytest.approx(0.4, rel=0.4)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize("fair", [0, 30])
 def test_a_nearly_fair_coin_is_covered(fair):
     runs = [sureness.coin_is_covered(0.514, fair, seed) for seed in range(120)]
@@ -210,7 +210,7 @@ def test_a_nearly_fair_coin_is_covered(fair):
         helpers.assert_covers(held)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_nor_is_it_taken_for_fair_when_a_choice_hangs_on_it():
     game = compile_game(hard_cases.coins(0.53, 30, safe=5.05))
     how = {"oracle": "planner", "total_samples": 1000, "iterations": 1}
@@ -235,7 +235,7 @@ def test_the_summary_and_the_report_lead_with_the_verdict(tmp_path, capsys):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_bet_on_one_face_of_a_slightly_loaded_die_is_covered():
     plays = 2000
     error = (5 / 36 / plays) ** 0.5
