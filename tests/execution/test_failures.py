@@ -321,7 +321,7 @@ def test_ctrl_c_keeps_what_has_come_back(tmp_path):
     assert rows(result) == rows(teegta.run_psro(GAME, **SMALL, concurrency=4))
 
 
-@pytest.mark.slow(in_ci=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", ["planner", "qlearning"])
 def test_each_sigkill_repeats_at_most_the_plays_in_flight(
     oracle, tmp_path, monkeypatch
