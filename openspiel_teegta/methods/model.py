@@ -111,15 +111,15 @@ class Model(abc.ABC):
         spread = math.sqrt(squares / count)
         return spread * (spread > 1e-12 * abs(total / count))
 
-    def jump_of(self, name: str) -> float:
-        """Returns its skewness times that, which is how far off its rare values are.
+    def jump_of(self, name: str, usual: float) -> float:
+        """Returns how far off a measure's rare values are, if it has a `usual` one.
 
         One that has always been 0, or always 1, may be an event's indicator.
         """
         count, total, squares, cubes = self.everywhere[name]
-        if self.spread_of(name):
-            return float(cubes / squares)
-        return {0: 1.0, 1: -1.0}.get(round(total / count, 12), 0.0)
+        if spread := self.spread_of(name):
+            return float(cubes / squares) * (abs(total / count - usual) < spread / 2)
+        return {0.0: 1.0, 1.0: -1.0}.get(round(usual, 12), 0.0)
 
     def warnings(self, unvisited: float) -> list[str]:
         """Returns what to warn of, given the solution's share of unvisited leaves."""

@@ -176,7 +176,8 @@ class Outcomes:
         if not (spread := model.spread_of(name)) and count < _SETTLED_PLAYS:
             return Drawn(float(total / count), unbounded, found.missing)
         hidden = _UNSHOWN * spread / count * rng.standard_normal(len(found.draws))
-        hidden += model.jump_of(name) / count * rng.standard_exponential(len(hidden))
+        jump = model.jump_of(name, total / count)
+        hidden += jump / count * rng.standard_exponential(len(hidden))
         if count < _STEADY_PLAYS:
             return found._replace(draws=found.draws + hidden)
         return Drawn(float(total / count), total / count + hidden, found.missing)

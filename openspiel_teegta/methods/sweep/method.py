@@ -201,7 +201,7 @@ class Sweep(Method[SweepSolution]):
         if bounded == len(methods):
             parts = [f"That holds at every value, and is reached at {text}.", own]
         else:
-            others = f"{bounded} of the {len(methods)} values have a bound."
+            others = f"There is a bound at {bounded} of the {len(methods)} values."
             parts = [f"That is so at {text}.", own, others * bool(bounded)]
         return " ".join(x.strip() for x in parts + leaders[:_MOST_LEADERS] if x)
 
