@@ -49,6 +49,13 @@ def of_present(values: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     return of_plays(values[is_there, None], groups[is_there], size)
 
 
+def deviation(totals: np.ndarray) -> float:
+    """Returns the standard deviation of one column's totals (4,), or 0 for rounding."""
+    count, total, squares, _ = totals
+    spread = float(np.sqrt(squares / count))
+    return spread * bool(spread > 1e-12 * abs(total / count))
+
+
 def columns(totals: np.ndarray, some: slice) -> np.ndarray:
     """Returns the totals of some of the players."""
     parts = np.split(totals[:, 1:], 3, axis=1)

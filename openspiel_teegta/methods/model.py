@@ -3,7 +3,6 @@
 import abc
 import dataclasses
 import functools
-import math
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -107,9 +106,7 @@ class Model(abc.ABC):
 
     def spread_of(self, name: str) -> float:
         """Returns a measure's standard deviation `everywhere`, or 0 for rounding."""
-        count, total, squares, _ = self.everywhere[name]
-        spread = math.sqrt(squares / count)
-        return spread * (spread > 1e-12 * abs(total / count))
+        return moments.deviation(self.everywhere[name])
 
     def jump_of(self, name: str, usual: float) -> float:
         """Returns how far off a measure's rare values are, if it has a `usual` one.
@@ -251,7 +248,7 @@ class Solution(abc.ABC):
     @property
     def is_redrawn(self) -> bool:
         """Whether it is small enough to be solved anew in posterior draws."""
-        return True
+        return self.posterior(1).is_solved
 
     @abc.abstractmethod
     def posterior(self, most: int) -> Posterior:

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from ...core import moments
 from ...core.intervals import CONFIDENCE, Interval
 from ...core.measures import WELFARE
 from ..model import Solution
@@ -165,13 +166,13 @@ class Outcomes:
             return Drawn(
                 total, draws + self._optimism() * rng.standard_normal(len(draws))
             )
-        count, total, squares, _ = model.measured.get(name, np.zeros(4))
+        count, total, *_ = totals = model.measured.get(name, np.zeros(4))
         if not count:
             return Drawn(math.nan, unbounded, 1.0)
         found = self._evaluated(name, self.posterior.behaviour, self.followed)
         if not np.isfinite(payoffs.high).all():
             found = found._replace(draws=unbounded)
-        if squares > count * (1e-12 * total / count) ** 2 or math.isnan(found.estimate):
+        if moments.deviation(totals) or math.isnan(found.estimate):
             return found
         if not (spread := model.spread_of(name)) and count < _SETTLED_PLAYS:
             return Drawn(float(total / count), unbounded, found.missing)

@@ -44,7 +44,9 @@ class Summary:
     @classmethod
     def of(cls, solution: Solution) -> Self:
         """Returns the one that a solution keeps."""
-        return solution.derived.setdefault(cls, cls(solution))
+        if cls not in solution.derived:
+            solution.derived[cls] = cls(solution)
+        return solution.derived[cls]
 
     @property
     def outcomes(self) -> list[Outcomes]:

@@ -53,11 +53,6 @@ class RangeSolution(Solution):
         parts = self.model.kept, self.numbers, self.inference.curves
         return RangePosterior(self.estimate, *parts, most)
 
-    @property
-    def is_redrawn(self) -> bool:
-        """Whether it is small enough to be solved anew in posterior draws."""
-        return self.posterior(1).is_solved
-
     def mixture(self, posterior: Posterior) -> dict[Move, float]:
         """Leaves out the numbers of the grid, and the states after them."""
         sequences = posterior.game.sequences

@@ -82,11 +82,6 @@ class RoleSolution(Solution):
             if not solver.are_alike(solver.moves_made(answer.behaviour), own)
         ][: MAX_EQUILIBRIA - 1]
 
-    @property
-    def is_redrawn(self) -> bool:
-        """Whether it is small enough to be solved anew in posterior draws."""
-        return self.posterior(1).is_solved
-
     def posterior(self, most: int) -> RolePosterior:
         """Returns at most so many draws of the model."""
         return RolePosterior(self.model, self.answer.behaviour, most)

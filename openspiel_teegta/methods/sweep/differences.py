@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ...core.intervals import CONFIDENCE
+from ...core.intervals import CONFIDENCE, normal_quantile
 from ...core.measures import SEED
 from ...sources.steps.structure import StepStructure
 from ..equilibria.outcomes import Drawn, Outcomes
@@ -50,9 +50,7 @@ def contenders(solution: SweepSolution) -> list[Point]:
     def beats(one: Point, other: Point) -> bool:
         estimate, low, high = difference(solution, name, one, other).interval()
         margin = estimate - low if sign > 0 else high - estimate
-        return bool(
-            sign * estimate > margin * level / special.ndtri((1 + CONFIDENCE) / 2)
-        )
+        return bool(sign * estimate > margin * level / normal_quantile(CONFIDENCE))
 
     def may_win_otherwise(point: Point) -> bool:
         """Returns whether another of its equilibria is as good as the best may be."""
