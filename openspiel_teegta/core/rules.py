@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,8 @@ IMPLICIT = -2
 TERMINAL = -4
 UNNAMED = 2**42
 """An outcome that ends a trace, as no other play is likely to repeat what follows."""
+# Smaller grids have no patterns that recur, and larger ones would take too long.
+_LEAST_SIDE, _MOST_CELLS, _MOST_PLANES = 4, 400, 32
 
 
 @dataclasses.dataclass(slots=True, eq=False)
@@ -52,6 +54,27 @@ Tables = list[dict[str, dict[int, float]]]
 """For each player, action probabilities by information state string."""
 
 
+class Board(NamedTuple):
+    """The shape of a tensor that has planes of numbers on a grid of cells."""
+
+    planes: int
+    rows: int
+    columns: int
+    has_planes_last: bool
+
+    @classmethod
+    def of(cls, shape: Sequence[int], has_planes_last: bool) -> "Board | None":
+        """Returns a tensor's, unless it is no grid or too large for a convolution."""
+        if len(shape) == 2:
+            shape, has_planes_last = (1, *shape), False
+        if len(shape) != 3:
+            return None
+        planes, rows, columns = (shape[2], *shape[:2]) if has_planes_last else shape
+        fits = rows * columns <= _MOST_CELLS and planes <= _MOST_PLANES
+        board = cls(int(planes), int(rows), int(columns), has_planes_last)
+        return board if fits and min(rows, columns) >= _LEAST_SIDE else None
+
+
 class Inputs(Protocol):
     """The form in which networks see a game.
 
@@ -61,6 +84,7 @@ class Inputs(Protocol):
         actions: The number of distinct actions.
         is_open: Whether the mover knows all that has happened.
         is_constant_sum: Whether the payoffs always add up to the same.
+        board: The shape of the vector's first entries, if they are a board.
     """
 
     players: int
@@ -68,6 +92,7 @@ class Inputs(Protocol):
     actions: int
     is_open: bool
     is_constant_sum: bool
+    board: Board | None
 
 
 class Rules(Protocol):

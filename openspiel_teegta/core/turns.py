@@ -15,7 +15,10 @@ from .tree import ranges
 
 OPENING = 32
 """Only so many steps of a play have their states and moves named."""
-_BY_TURN = "players", "steps", "actions", "odds", "codes", "legal", "ones", "others"
+_BY_TURN = (
+    *("players", "steps", "actions", "odds", "earned"),
+    *("codes", "legal", "ones", "others"),
+)
 _NO_WORDS = np.zeros(0, np.uint8)
 
 
@@ -74,6 +77,8 @@ class Turns:
         steps: (r,) the turn's place in the play's history.
         actions: (r,) what was done.
         odds: (r,) the probability with which it was.
+        earned: (r, P) each player's sum of the rewards before the turn. The rest of
+            its payoff came later. It is (r, 0) unless all plays had rewards reported.
         codes: (r,) as in `Sights`.
         legal: (r, bytes) a bit for each action.
         ones: (r, bytes) a bit for each entry of the tensor.
@@ -88,6 +93,7 @@ class Turns:
     steps: np.ndarray
     actions: np.ndarray
     odds: np.ndarray
+    earned: np.ndarray
     codes: np.ndarray
     legal: np.ndarray
     ones: np.ndarray
@@ -101,6 +107,7 @@ class Turns:
         """Returns turns with these sights, and without texts."""
         ones = sights.tensors == 1
         rows, places = np.nonzero((sights.tensors != 0) & ~ones)
+        rest.setdefault("earned", np.zeros((len(ones), 0), np.float32))
         return cls(
             players=sights.players,
             codes=sights.codes,
@@ -119,6 +126,8 @@ class Turns:
         if len(parts) == 1 and has_texts:
             return parts[0]
         names = [field.name for field in dataclasses.fields(cls)]
+        width = min(each.earned.shape[1] for each in parts)
+        parts = [dataclasses.replace(p, earned=p.earned[:, :width]) for p in parts]
         whole = cls(*(np.concatenate([getattr(p, n) for p in parts]) for n in names))
         return whole if has_texts else dataclasses.replace(whole, words=_NO_WORDS)
 
@@ -126,7 +135,11 @@ class Turns:
     def stored_in(cls, arrays: Mapping[str, np.ndarray]) -> "Turns | None":
         """Returns the turns whose `arrays` are among these, if there are any."""
         names = [f"turn_{field.name}" for field in dataclasses.fields(cls)]
-        return cls(*(arrays[name] for name in names)) if names[0] in arrays else None
+        if names[0] not in arrays:
+            return None
+        # Format 2 has no rewards.
+        older = {"turn_earned": np.zeros((len(arrays["turn_players"]), 0), np.float32)}
+        return cls(*(arrays[name] if name in arrays else older[name] for name in names))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Returns the fields, by their names in a file."""

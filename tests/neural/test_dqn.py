@@ -19,8 +19,9 @@ def test_it_beats_random_play_at_connect_four():
     result = teegta.run_psro(
         "connect_four", oracle="dqn", total_samples=1500, iterations=6
     )
-    # Random play has 0, and the judge's 2,000 plays a standard error of 0.023.
-    assert judges.against_random(result.policy.game, result.policy) > 8 * 0.023
+    # Random play has a half, and the judge's 1,000 plays a standard error of 0.016.
+    own = judges.following(result.policy)
+    assert judges.score(result.policy.game, own, judges.at_random) > 0.5 + 6 * 0.016
 
 
 @pytest.mark.slow

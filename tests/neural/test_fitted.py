@@ -42,7 +42,8 @@ def answers(policy, game="bargaining"):
 def test_it_beats_random_play_at_connect_four_and_the_lower_bound_says_something():
     result = teegta.run_psro("connect_four", total_samples=1500, iterations=6)
     last = result.metrics[-1]
-    assert judges.against_random(result.policy.game, result.policy) > 0.6
+    own = judges.following(result.policy)
+    assert judges.score(result.policy.game, own, judges.at_random) > 0.8
     assert last["samples"] + last["oracle_episodes"] + last["evaluation_plays"] == 1500
     assert last["regret_high"] is None and last["regret_lower_bound"] > 0
     assert "no upper bound" in result.verdict

@@ -7,7 +7,8 @@ import openspiel_teegta as teegta
 from openspiel_teegta.core.turns import Turns, code_of
 from openspiel_teegta.methods.lower_bound import summed_gain
 from openspiel_teegta.methods.neural.kernels import retrace
-from openspiel_teegta.methods.neural.network import Adam, Network
+from openspiel_teegta.methods.neural.network import Network
+from openspiel_teegta.methods.neural.optimiser import Soap
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
 from openspiel_teegta.sources.openspiel.games import load_game
 from openspiel_teegta.sources.openspiel.tensors import Tensors, answer_at
@@ -71,11 +72,11 @@ def test_two_players_states_with_one_string_have_different_codes():
 def test_a_network_learns_exclusive_or():
     inputs = np.array([[0, 0], [0, 1], [1, 0], [1, 1]], np.float32)
     wanted = np.array([[0], [1], [1], [0]], np.float32)
-    adam = Adam(Network.drawn((2, 16, 16, 1), np.random.default_rng(0)), 0.01, 0)
+    soap = Soap(Network.drawn((2, 16, 16, 1), np.random.default_rng(0)), 0.01, 0)
     for _ in range(600):
-        layers = adam.network.activations(inputs)
-        adam.step(layers, layers[-1] - wanted)
-    assert adam.averaged()(inputs) == pytest.approx(wanted, abs=0.05)
+        found = soap.network.activations(inputs)
+        soap.step(found, found.outputs - wanted)
+    assert soap.averaged()(inputs) == pytest.approx(wanted, abs=0.05)
 
 
 @pytest.mark.parametrize(("consensus", "share"), [(0, 2 / 3), (0.5, 5 / 6), (1, 1)])
@@ -94,12 +95,14 @@ def test_a_consensus_outvotes_one_responses_slip(consensus, share):
 
 
 def test_retrace_passes_on_a_truncated_share_of_the_error():
-    # One play of one player: action 0, then action 1, for a payoff of 5.
+    # One play of one player: action 0, then action 1, for rewards of 1 and 5.
     values = np.array([[[0, 0]], [[2, 4]]], np.float32)
     policy = np.array([[1, 0], [0.75, 0.25]], np.float32)
     turns = np.array([2]), np.array([0, 0]), np.array([0, 1]), np.array([0.5, 0.5])
-    worth, _ = retrace(*turns, np.array([[5.0]]), values, policy, policy, 0.8)
-    assert worth[:, 0] == pytest.approx([2.5 + 0.8 * 0.5 * (5 - 4), 5])
+    worth, _ = retrace(
+        *turns, np.array([[1.0], [5.0]]), values, policy, policy, 0.8, 1.0
+    )
+    assert worth[:, 0] == pytest.approx([1 + 2.5 + 0.8 * 0.5 * (5 - 4), 5])
 
 
 @pytest.mark.parametrize("means", [(0, 0), (0, 0, 0, 0), (0.3, -1), (0.1, 0.1, -0.1)])

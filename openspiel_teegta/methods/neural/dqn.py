@@ -54,10 +54,13 @@ class _Transitions:
         following = np.empty_like(order)
         following[order] = np.roll(order, -1)
         is_final = (seats[following] != seats) | (following <= np.arange(len(order)))
+        # A player gets the rewards from its turn up to its next, or to the play's end.
+        sums = np.pad(replay.rewards[batch.rows].cumsum(axis=0), [(1, 0), (0, 0)])
+        ends = np.where(is_final, turns.lengths[plays].cumsum()[owners], following)
         return self.dqn.Transition(
             info_state=batch.own,
             action=turns.actions[batch.rows],
-            reward=is_final * replay.scores[plays[owners], movers],
+            reward=sums[ends, movers] - sums[np.arange(len(movers)), movers],
             next_info_state=batch.own[following],
             is_final_step=is_final,
             legal_actions_mask=batch.sights.legal[following],

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.rules import Inputs
 from ...sources.openspiel.tensors import Tensors
+from .convolution import Convolution
 from .critic import Layout
 from .network import Network
 from .policy import LearnedPolicy, Memory, PolicyTable, Response
@@ -29,9 +30,12 @@ def policy_arrays(policy: LearnedPolicy) -> dict[str, np.ndarray]:
             "codes": last.table.codes,
             "table": last.table.rows,
             "exploring": policy.memory.exploring.rows,
+            "turns": np.array(policy.memory.turns),
         }
         for name, network in ("actor", last.actor), ("critic", policy.memory.critic):
             arrays |= {name: network.weights, f"{name}_sizes": np.array(network.sizes)}
+            if network.convolution:
+                arrays[f"{name}_convolution"] = network.convolution.numbers()
     return arrays
 
 
@@ -44,16 +48,24 @@ def policy_from(
         tensors = Tensors(tensors.game, is_older=True)
     if not (count := int(arrays["responses"])):
         return LearnedPolicy(tensors)
-    actor, critic = (
-        Network(tuple(arrays[f"{name}_sizes"].tolist()), arrays[name])
-        for name in ("actor", "critic")
-    )
+    actor, critic = _network(arrays, "actor"), _network(arrays, "critic")
     layout = Layout.of(tensors)
     if (actor.sizes[0], actor.sizes[-1]) != (layout.actor[0], layout.actions):
         raise ValueError("it was learned on other tensors than the game has")
+    if missing := layout.critic[0] - critic.sizes[0]:
+        # In format 2 it did not get the latest rewards, so it starts by ignoring them.
+        (matrix, bias), *rest = critic.layers
+        critic = Network.of([(np.pad(matrix, [(0, missing), (0, 0)]), bias), *rest])
     table = PolicyTable(arrays["codes"], arrays["table"])
     exploring = PolicyTable(arrays["codes"], arrays["exploring"])
     names = "temperature", "plays", "consensus"
     temperature, plays, consensus = (arrays[name].item() for name in names)
     responses = (*earlier, Response(actor, temperature, table, plays, consensus))
-    return LearnedPolicy(tensors, responses[-count:], memory=Memory(critic, exploring))
+    memory = Memory(critic, exploring, float(arrays.get("turns", 1)))
+    return LearnedPolicy(tensors, responses[-count:], memory=memory)
+
+
+def _network(arrays: Mapping[str, np.ndarray], name: str) -> Network:
+    shape = arrays.get(f"{name}_convolution")
+    convolution = None if shape is None else Convolution.restored(shape)
+    return Network(tuple(arrays[f"{name}_sizes"].tolist()), arrays[name], convolution)

@@ -6,28 +6,133 @@ from ...compiling import compiled
 
 
 @compiled
-def adam_step(
-    weights: np.ndarray,
+def adam_direction(
     gradient: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
-    mean: np.ndarray,
     beta1: float,
     beta2: float,
+) -> None:
+    """Moves a gradient's two moments, and replaces it by Adam's direction."""
+    # Unused moments would fade into subnormal numbers, which are very slow.
+    tiny, floor = np.float32(1e-20), np.float32(1e-7)
+    for i in range(len(gradient)):
+        first[i] = gradient[i] + beta1 * (first[i] - gradient[i]) + tiny
+        square = gradient[i] * gradient[i] + tiny
+        second[i] = square + beta2 * (second[i] - square)
+        gradient[i] = first[i] / (np.sqrt(second[i]) + floor)
+
+
+@compiled
+def descend(
+    weights: np.ndarray,
+    direction: np.ndarray,
+    mean: np.ndarray,
     rate: float,
     decay: float,
     share: float,
 ) -> None:
-    """Moves the weights, their gradient's two moments, and their running mean."""
-    # Unused weights would fade into subnormal numbers, which are very slow.
-    tiny, floor = np.float32(1e-20), np.float32(1e-7)
+    """Moves the weights, and their running mean."""
     for i in range(len(weights)):
-        first[i] = gradient[i] + beta1 * (first[i] - gradient[i]) + tiny
-        square = gradient[i] * gradient[i] + tiny
-        second[i] = square + beta2 * (second[i] - square)
-        step = rate * first[i] / (np.sqrt(second[i]) + floor)
-        weights[i] -= step + decay * weights[i]
+        weights[i] -= rate * direction[i] + decay * weights[i]
         mean[i] += share * (weights[i] - mean[i])
+
+
+@compiled
+def convolve(
+    inputs: np.ndarray,
+    places: np.ndarray,
+    sites: np.ndarray,
+    window: int,
+    filters: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Adds the filters' responses to the `sums`. See `Convolution` for the arguments.
+
+    A move changes few cells, so each turn's responses are updated from the last one's.
+    """
+    cells, zero = _biases(sites, filters), np.float32(0)
+    for turn in range(len(inputs)):
+        _spread(inputs, turn, places, window, filters, cells, False)
+        for row, column in np.ndindex(sites.shape):
+            total, cell = sums[turn, sites[row, column]], cells[row, column]
+            for each in range(len(total)):
+                total[each] += max(cell[each], zero)
+
+
+@compiled
+def convolve_back(
+    inputs: np.ndarray,
+    places: np.ndarray,
+    sites: np.ndarray,
+    window: int,
+    filters: np.ndarray,
+    errors: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Fills in the filters' `gradient`, given the `errors`, which is that at the sums.
+
+    An input counts for the turns from where it rises to where it falls. So each change
+    is charged with the errors up to then, and the last inputs with all of them.
+    """
+    cells, zero = _biases(sites, filters), np.float32(0)
+    so_far, gradient[:] = np.zeros_like(cells), 0
+    for turn in range(len(inputs) + 1):
+        _spread(inputs, turn, places, window, gradient, so_far, True)
+        if turn == len(inputs):
+            break
+        _spread(inputs, turn, places, window, filters, cells, False)
+        for row, column in np.ndindex(sites.shape):
+            error, cell = errors[turn, sites[row, column]], cells[row, column]
+            total = so_far[row, column]
+            for each in range(len(total)):
+                total[each] += error[each] * np.float32(cell[each] > zero)
+    for row, column in np.ndindex(sites.shape):
+        gradient[-1] += so_far[row, column]
+
+
+@compiled
+def _biases(sites: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    cells = np.empty((*sites.shape, filters.shape[1]), np.float32)
+    cells[:] = filters[-1]
+    return cells
+
+
+@compiled
+def _spread(
+    inputs: np.ndarray,
+    turn: int,
+    places: np.ndarray,
+    window: int,
+    filters: np.ndarray,
+    cells: np.ndarray,
+    is_back: bool,
+) -> None:
+    """Adds the filters to the cells around each change of the inputs at a turn.
+
+    On the way back, those cells are taken off the filters.
+    """
+    (rows, columns, count), reach = cells.shape, window // 2
+    weights, board, zero = filters.reshape(-1), cells.reshape(-1), np.float32(0)
+    for entry in range(len(places)):
+        change = inputs[turn, entry] if turn < len(inputs) else zero
+        if turn:
+            change -= inputs[turn - 1, entry]
+        if change == 0:
+            continue
+        plane, row, column = places[entry]
+        left = max(column - reach, 0)
+        length = (min(column + reach + 1, columns) - left) * count
+        for near in range(max(row - reach, 0), min(row + reach + 1, rows)):
+            offset = (plane * window + near - row + reach) * window
+            own = weights[(offset + left - column + reach) * count :]
+            strip = board[(near * columns + left) * count :]
+            if is_back:
+                for each in range(length):
+                    own[each] -= change * strip[each]
+            else:
+                for each in range(length):
+                    strip[each] += change * own[each]
 
 
 @compiled
@@ -36,11 +141,12 @@ def retrace(
     players: np.ndarray,
     actions: np.ndarray,
     taken: np.ndarray,
-    payoffs: np.ndarray,
+    rewards: np.ndarray,
     values: np.ndarray,
     own: np.ndarray,
     others: np.ndarray,
     trust: float,
+    tempering: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Returns the values of r turns of n old plays under today's policies.
 
@@ -51,36 +157,43 @@ def retrace(
         players: (r,) likewise.
         actions: (r,) likewise.
         taken: (r,) the probability with which each was taken.
-        payoffs: (n, P).
+        rewards: (r, P) as in `Replay`.
         values: (r, P, A) the critic's estimate of each action's value to each player.
         own: (r, A) the policy that a player reckons with at its own turns.
         others: (r, A) that at the others' turns.
-        trust: Lambda: how much of an error is passed on to the turn before.
+        trust: Lambda: how much of an error is passed on from a player's own turn.
+        tempering: The power to which the others' importance ratios are raised.
 
     Returns:
         The target (r, P) for each action that was taken, and (r,) the importance weight
         of the mover's opponents' part of the way there.
     """
-    count = payoffs.shape[1]
+    count = rewards.shape[1]
     targets = np.empty((len(players), count), np.float32)
     weights, end = np.empty(len(players), np.float32), 0
+    ratios = np.empty(len(players))
+    for turn in range(len(players)):
+        ratios[turn] = (others[turn, actions[turn]] / taken[turn]) ** tempering
     for play in range(len(lengths)):
         start, end = end, end + lengths[play]
         for player in range(count):
-            weight, ahead = 1.0, payoffs[play, player]
+            weight, ahead = 1.0, 0.0
             for turn in range(start, end):
                 if players[turn] == player:
                     weights[turn] = weight
                 else:
-                    weight *= others[turn, actions[turn]]
-                    weight = min(weight / taken[turn], 1e6)
+                    weight = min(weight * ratios[turn], 1e6)
             for turn in range(end - 1, start - 1, -1):
                 policy = own[turn] if players[turn] == player else others[turn]
+                ahead += rewards[turn, player]
                 targets[turn, player], action = ahead, actions[turn]
                 error, ahead = ahead - values[turn, player, action], 0.0
                 for each in range(len(policy)):
                     ahead += policy[each] * values[turn, player, each]
-                ahead += trust * min(1.0, policy[action] / taken[turn]) * error
+                if players[turn] == player:
+                    ahead += trust * min(1.0, policy[action] / taken[turn]) * error
+                else:
+                    ahead += min(1.0, ratios[turn]) * error
     return targets, weights
 
 

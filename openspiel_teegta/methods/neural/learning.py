@@ -24,6 +24,9 @@ _EXPLORING, _SHARPEST = 1.5, 0.3
 _NOVEL = 0.1
 # The share of uniform moves: more covers more states, and fewer on the solution's path.
 _EXPLORING_TREMBLE = 0.25
+# With more turns for each player, one move matters less and random ones add up. So the
+# temperature and that share then fall with the square root of the turns.
+_FEW_TURNS = 2.5
 # A solution is the mean of the responses that knew this share of its plays. More
 # responses cancel more noise, but older ones are weaker.
 _RECENT, _MOST_RESPONSES = 0.75, 8
@@ -70,13 +73,18 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     if not policy.memory:
         return policy
     last, table = policy.responses[-1], policy.memory.exploring
-    temperature = _EXPLORING * _temperature(last.plays)
+    turns = policy.memory.turns
+    temperature = _EXPLORING * _temperature(last.plays, turns)
     warmer = dataclasses.replace(last, temperature=temperature, table=table)
-    return LearnedPolicy(policy.tensors, [warmer], _EXPLORING_TREMBLE)
+    return LearnedPolicy(policy.tensors, [warmer], _EXPLORING_TREMBLE * _share(turns))
 
 
-def _temperature(plays: int) -> float:
-    return _WARMEST * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
+def _temperature(plays: int, turns: float) -> float:
+    return _WARMEST * _share(turns) * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
+
+
+def _share(turns: float) -> float:
+    return min(_FEW_TURNS / turns, 1) ** 0.5
 
 
 def _learned(
@@ -92,24 +100,26 @@ def _learned(
     if start.memory:
         actor, critic = start.responses[-1].actor, start.memory.critic
     else:
-        actor, critic = (Network.drawn(x, rng) for x in (layout.actor, layout.critic))
+        actor, critic = layout.drawn(rng)
     passes = min(_PASSES, max(1, _WEIGHT_PASSES / len(critic.weights)))
     turns = plays * len(replay.paths) / len(replay)
     steps = max(int(passes * turns / BATCH), _LEAST_STEPS)
     # Mixing keeps a policy from being read, but each poor move has its price. That
     # pays only where something is hidden and plays have come to know the states.
     mixing = 0 if rivals or layout.is_open else max(1 - replay.novelty / _NOVEL, 0)
-    temperature = _temperature(len(replay))
+    temperature = _temperature(len(replay), replay.turns_each)
     solving = (_SHARPEST + (1 - _SHARPEST) * mixing) * temperature
     warmer = _EXPLORING * temperature
-    training = Training(layout, replay, solving if rivals else temperature, rivals)
+    own = solving if rivals else temperature
+    training = Training(layout, replay, own, rivals, keeps_actor=bool(trainer))
     with one_thread():
         if trainer:
             actor = trainer(layout, replay, actor, steps, rng)
-        actor, critic = training.fitted(actor, critic, steps, rng, bool(trainer))
+        actor, critic = training.fitted(actor, critic, steps, rng)
         table, optimistic = VisitedTree(training, actor, critic).solved(solving, warmer)
     # Drawing among responses repeats each one's slips, which a vote removes. But their
     # variety is what keeps a policy safe in a constant-sum game with secrets.
     consensus = 0 if layout.is_constant_sum and not layout.is_open else 1 - mixing
     new = Response(actor, solving, table, len(replay), float(consensus))
-    return LearnedPolicy(start.tensors, [new], memory=Memory(critic, optimistic))
+    memory = Memory(critic, optimistic, replay.turns_each)
+    return LearnedPolicy(start.tensors, [new], memory=memory)

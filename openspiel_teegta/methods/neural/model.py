@@ -145,6 +145,8 @@ class FittedModel(TreeModel):
         for traces in map(self._with_turns, later):
             payoffs = projected(traces.payoffs, self.structure.constant_sum)
             turns = cast(Turns, traces.turns)
+            if turns.earned.size and self.structure.constant_sum is not None:
+                turns = dataclasses.replace(turns, earned=projected(turns.earned, 0))
             parts.append(Replay.of(traces.observations, payoffs, turns))
         return Replay.joined(parts)
 
@@ -222,6 +224,8 @@ class FittedModel(TreeModel):
         profile = [LearnedPolicy(tensors)] * self.structure.num_players
         rng = np.random.default_rng(0)  # With a script nothing is drawn.
         turns = side_by_side(tensors.game, profile, len(script), rng, script)[2]
+        # The game's own rewards would be free of the noise that the payoffs have.
+        turns = dataclasses.replace(turns, earned=turns.earned[:, :0])
         return Traces((), script, traces.payoffs, turns=turns, measures=traces.measures)
 
     def _estimate(self) -> Estimate:

@@ -1,16 +1,28 @@
-"""A multilayer perceptron with ReLU, and its training by AdamW."""
+"""A multilayer perceptron with ReLU, to which a board's convolution may be added."""
 
 import dataclasses
 import functools
 import itertools
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 import numpy as np
 import threadpoolctl
 
-# The moments' decay. Slower is smoother, and lags behind targets that keep moving.
-_BETA1, _BETA2 = 0.9, 0.99
+from .convolution import Convolution, Responses
+
+# Beside a convolution, the dense layers' outputs are scaled down. They learn more
+# slowly then, as they are the quicker to fit noise.
+_DENSE_SHARE = 0.1
+
+
+class Activations(NamedTuple):
+    """What each dense layer was given, the filters' responses, and the outputs."""
+
+    inputs: list[np.ndarray]
+    responses: Responses | None
+    outputs: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -18,25 +30,35 @@ class Network:
     """Layers of the given `sizes`, from the inputs to the outputs.
 
     Attributes:
-        weights: For each layer its matrix (inputs, outputs) and its bias, flattened.
+        weights: All `blocks`, flattened.
+        convolution: Its last outputs are added to the network's.
     """
 
     sizes: tuple[int, ...]
     weights: np.ndarray
+    convolution: Convolution | None = None
 
     def __post_init__(self) -> None:
-        if self.weights.shape != (_count(self.sizes),):
+        if self.weights.shape != (_count(self.sizes, self.convolution),):
             raise ValueError("a network's weights do not fit its layers")
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Network, (self.sizes, self.weights)
+        return Network, (self.sizes, self.weights, self.convolution)
 
     @classmethod
-    def drawn(cls, sizes: Sequence[int], rng: np.random.Generator) -> "Network":
+    def drawn(
+        cls,
+        sizes: Sequence[int],
+        rng: np.random.Generator,
+        convolution: Convolution | None = None,
+    ) -> "Network":
         """Returns a network with random inner layers, whose outputs are all zero."""
-        network = cls(tuple(sizes), np.zeros(_count(sizes), np.float32))
+        weights = np.zeros(_count(sizes, convolution), np.float32)
+        network = cls(tuple(sizes), weights, convolution)
         for matrix, _ in network.layers[:-1]:
             matrix[:] = rng.normal(0, (2 / len(matrix)) ** 0.5, matrix.shape)
+        if convolution:
+            convolution.draw(network.blocks[-2], rng)
         return network
 
     @classmethod
@@ -48,66 +70,58 @@ class Network:
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Returns the outputs (n, sizes[-1])."""
-        return self.activations(inputs)[-1]
+        return self.activations(inputs).outputs
+
+    def with_weights(self, weights: np.ndarray) -> "Network":
+        """Returns a network of the same shape."""
+        return Network(self.sizes, weights, self.convolution)
+
+    @functools.cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """Views (inputs + 1, outputs) of each layer's matrix above its bias.
+
+        The convolution's two come last.
+        """
+        shapes = _shapes(self.sizes, self.convolution)
+        parts = np.split(self.weights, np.cumsum(np.prod(shapes, axis=1)))
+        return list(map(np.reshape, parts, shapes))
 
     @functools.cached_property
     def layers(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Each layer's matrix and bias, as views of `weights`."""
-        layers, start = [], 0
-        for inputs, outputs in itertools.pairwise(self.sizes):
-            block = self.weights[start : (start := start + (inputs + 1) * outputs)]
-            layers.append((block[:-outputs].reshape(-1, outputs), block[-outputs:]))
-        return layers
+        """Each dense layer's matrix and bias."""
+        return [(each[:-1], each[-1]) for each in self.blocks[: len(self.sizes) - 1]]
 
-    def activations(self, inputs: np.ndarray) -> list[np.ndarray]:
-        """Returns what each layer is given, and last the outputs (n, sizes[-1])."""
+    def activations(self, inputs: np.ndarray) -> Activations:
+        """Returns the outputs, with what their gradient needs."""
         values = [inputs]
         for matrix, bias in self.layers:
             if len(values) > 1:
                 np.maximum(values[-1], 0, out=values[-1])
             values.append(values[-1] @ matrix)
             values[-1] += bias
-        return values
+        outputs, responses = values.pop(), None
+        if convolution := self.convolution:
+            responses = convolution.responses(inputs, self.blocks[-2])
+            found = convolution.outputs(responses, self.blocks[-1])
+            found = found.reshape(len(found), np.prod(found.shape[1:]))
+            outputs = _DENSE_SHARE * outputs + found[:, -self.sizes[-1] :]
+        return Activations(values, responses, outputs)
 
-
-class Adam:
-    """Trains a copy of a network, with decoupled weight decay.
-
-    Attributes:
-        network: The copy, which changes in place.
-    """
-
-    def __init__(self, network: Network, rate: float, decay: float) -> None:
-        self.network = Network(network.sizes, network.weights.copy())
-        self._rate, self._decay, self._steps = rate, decay, 0
-        self._gradient = Network(network.sizes, np.zeros_like(network.weights))
-        # The gradient's two moments, and the running mean of the weights.
-        self._means = np.zeros((3, len(network.weights)), np.float32)
-
-    def step(self, activations: Sequence[np.ndarray], errors: np.ndarray) -> None:
-        """Descends, given the loss's gradient (n, outputs) at the last activations."""
-        from .kernels import adam_step
-
-        for depth in reversed(range(len(self.network.layers))):
-            matrix, bias = self._gradient.layers[depth]
-            np.matmul(activations[depth].T, errors, out=matrix)
+    def differentiate(
+        self, found: Activations, errors: np.ndarray, gradient: "Network"
+    ) -> None:
+        """Fills in the loss's `gradient`, given that at the outputs (n, sizes[-1])."""
+        if self.convolution and found.responses:
+            blocks = self.blocks[-2:], gradient.blocks[-2:]
+            self.convolution.gradient(found.responses, errors, *blocks)
+            errors = _DENSE_SHARE * errors
+        for depth in reversed(range(len(self.layers))):
+            matrix, bias = gradient.layers[depth]
+            np.matmul(found.inputs[depth].T, errors, out=matrix)
             errors.sum(axis=0, out=bias)
             if depth:
-                errors = errors @ self.network.layers[depth][0].T
-                errors *= activations[depth] > 0
-        self._steps += 1
-        steps = self._steps
-        # The first steps rest on few gradients, and would undo what was learned before.
-        rate = self._rate * min(1, steps / 10)
-        unbiased = (1 - _BETA2**steps) ** 0.5 / (1 - _BETA1**steps)
-        rates = rate * unbiased, rate * self._decay, 3 / (steps + 2)
-        numbers = np.array([_BETA1, _BETA2, *rates], np.float32)
-        adam_step(self.network.weights, self._gradient.weights, *self._means, *numbers)
-
-    def averaged(self) -> Network:
-        """Returns the mean of the networks after each step, most of the later ones."""
-        network = self.network
-        return Network(network.sizes, self._means[2].copy()) if self._steps else network
+                errors = errors @ self.layers[depth][0].T
+                errors *= found.inputs[depth] > 0
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -120,5 +134,12 @@ def _libraries() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
-def _count(sizes: Sequence[int]) -> int:
-    return sum((inputs + 1) * outputs for inputs, outputs in itertools.pairwise(sizes))
+def _shapes(
+    sizes: Sequence[int], convolution: Convolution | None
+) -> list[tuple[int, int]]:
+    dense = [(inputs + 1, outputs) for inputs, outputs in itertools.pairwise(sizes)]
+    return dense + (convolution.shapes if convolution else [])
+
+
+def _count(sizes: Sequence[int], convolution: Convolution | None) -> int:
+    return sum(rows * columns for rows, columns in _shapes(sizes, convolution))

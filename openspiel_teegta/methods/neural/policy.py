@@ -93,10 +93,12 @@ class Memory:
     Attributes:
         critic: See `critic.py`.
         exploring: The tree's solution, with a bonus for what is uncertain.
+        turns: A player's mean number of them in the plays.
     """
 
     critic: Network
     exploring: PolicyTable
+    turns: float
 
 
 @dataclasses.dataclass(eq=False)

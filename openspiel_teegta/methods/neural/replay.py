@@ -22,19 +22,25 @@ class Replay:
         turns: Without their texts.
         payoffs: (n, P).
         paths: (r,) a number for the history before each turn, or 0 after the opening.
+        outcomes: (r,) the same for the chance outcomes in that history alone.
     """
 
     turns: Turns
     payoffs: np.ndarray
     paths: np.ndarray
+    outcomes: np.ndarray
 
     @classmethod
     def of(cls, histories: np.ndarray, payoffs: np.ndarray, turns: Turns) -> "Replay":
         """Returns plays with these histories (n, width)."""
-        numbers = np.pad(_path_numbers(histories[:, : OPENING - 1]), [(0, 0), (0, 1)])
+        openings = histories[:, : OPENING - 1]
         plays = np.arange(len(histories)).repeat(turns.lengths)
-        paths = numbers[plays, np.minimum(turns.steps, numbers.shape[1] - 1)]
-        return cls(Turns.joined([turns], has_texts=False), payoffs, paths)
+        places = plays, np.minimum(turns.steps, openings.shape[1] + 1)
+        is_move = np.zeros((len(openings), openings.shape[1] + 2), bool)
+        is_move[places] = True
+        paths = _path_numbers(openings, np.zeros_like(is_move))[places]
+        outcomes = _path_numbers(openings, is_move)[places]
+        return cls(Turns.joined([turns], has_texts=False), payoffs, paths, outcomes)
 
     @classmethod
     def alone(cls, turns: Turns, payoffs: np.ndarray) -> "Replay":
@@ -45,7 +51,8 @@ class Replay:
         lengths = turns.lengths[turns.lengths > 0]
         starts = turns.steps[lengths.cumsum() - lengths].repeat(lengths)
         paths = turns.codes.astype(np.uint64) + _MIXER * starts.astype(np.uint64)
-        return cls(turns, payoffs, paths * (turns.codes != 0))
+        paths *= turns.codes != 0
+        return cls(turns, payoffs, paths, paths)
 
     @classmethod
     def joined(cls, parts: Sequence["Replay"]) -> "Replay":
@@ -56,17 +63,49 @@ class Replay:
             Turns.joined([each.turns for each in parts], has_texts=False),
             np.concatenate([each.payoffs for each in parts]),
             np.concatenate([each.paths for each in parts]),
+            np.concatenate([each.outcomes for each in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.payoffs)
 
     @functools.cached_property
-    def scores(self) -> np.ndarray:
-        """(n, P) the payoffs, with mean 0 and variance 1 for each player."""
-        spread = self.payoffs.std(axis=0)
-        centred = self.payoffs - self.payoffs.mean(axis=0)
-        return (centred / np.where(spread > 0, spread, 1)).astype(np.float32)
+    def rewards(self) -> np.ndarray:
+        """(r, P) what each turn brought until the next, or until the play's end.
+
+        The unit is the standard deviation of the player's payoffs. A constant is taken
+        off the last ones, so that the mean turn has a value of 0.
+        """
+        turns, spread = self.turns, self.payoffs.std(axis=0)
+        earned, lengths = turns.earned, turns.lengths[turns.lengths > 0]
+        if not earned.size:
+            earned = np.zeros((len(self.paths), len(spread)), np.float32)
+        rewards, last = np.roll(earned, -1, axis=0) - earned, lengths.cumsum() - 1
+        ahead = self.payoffs.mean(axis=0) - earned.sum(0, float) / max(len(earned), 1)
+        rewards[last] = self.payoffs[turns.lengths > 0] - earned[last] - ahead
+        rewards /= np.where(spread > 0, spread, 1)
+        return rewards
+
+    @functools.cached_property
+    def latest_rewards(self) -> np.ndarray:
+        """(r, P) those of the last P turns before each, in standard scores."""
+        earned, lengths = self.turns.earned, self.turns.lengths
+        if not earned.size:
+            return np.broadcast_to(np.float32(0), (len(earned), self.payoffs.shape[1]))
+        firsts = (lengths.cumsum() - lengths).repeat(lengths)
+        latest = (
+            earned
+            - earned[np.maximum(np.arange(len(earned)) - earned.shape[1], firsts)]
+        )
+        latest -= latest.mean(axis=0, dtype=float)
+        spread = latest.std(axis=0, dtype=float)
+        latest /= np.where(spread > 0, spread, 1)
+        return latest
+
+    @functools.cached_property
+    def turns_each(self) -> float:
+        """A player's mean number of turns in a play, and at least 1."""
+        return max(len(self.paths) / self.payoffs.size, 1)
 
     def meetings(self, codes: np.ndarray, since: int = 0) -> np.ndarray:
         """Returns how many turns, from the turn `since` on, were at each state."""
@@ -102,10 +141,12 @@ class Replay:
             yield (np.sqrt(rng.random(size)) * len(self)).astype(np.intp)
 
 
-def _path_numbers(histories: np.ndarray) -> np.ndarray:
-    """Returns (n, width + 1) a hash, never 0, of the first 0, 1, ... steps of each."""
-    numbers = np.ones((len(histories), histories.shape[1] + 1), np.uint64)
+def _path_numbers(histories: np.ndarray, is_skipped: np.ndarray) -> np.ndarray:
+    """Returns a hash, never 0, of the first 0, 1, ... steps of each, and then a 0."""
+    numbers = np.zeros(is_skipped.shape, np.uint64)
+    numbers[:, 0] = 1
     for step, actions in enumerate(histories.T):
         mixed = (numbers[:, step] + 2 * (actions + 2).astype(np.uint64)) * _MIXER
-        numbers[:, step + 1] = (mixed ^ (mixed >> np.uint64(29))) | np.uint64(1)
+        mixed = (mixed ^ (mixed >> np.uint64(29))) | np.uint64(1)
+        numbers[:, step + 1] = np.where(is_skipped[:, step], numbers[:, step], mixed)
     return numbers

@@ -11,17 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .critic import Layout, Minibatch
-from .network import Adam, Network
+from .network import Network
+from .optimiser import Soap
 from .policy import LearnedPolicy, softmax, trembling
 from .replay import Replay
 
 # Each network's learning rate and weight decay: speed for noise, bias for variance.
-_ACTOR, _CRITIC = (1e-3, 0.1), (2e-3, 0.2)
+_ACTOR, _CRITIC = (5e-4, 0.2), (7e-4, 0.3)
 # Retrace's lambda, the share of a play's own error that reaches the actor directly, and
 # the cap on importance weights. Higher values have less bias and more variance.
-_TRACE, _ERROR_SHARE, _MOST_WEIGHT = 0.7, 0.3, 3
+_TRACE, _ERROR_SHARE, _MOST_WEIGHT = 0.6, 0.3, 3
 # More trembling punishes more mistakes, and strays further from an equilibrium.
-_LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.5, 3
+_LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.1, 3
+# Up to so many turns of the others in a play, their importance ratios count in full.
+# More leave less bias towards their old policies, and fewer turns with any weight.
+_FULL_RATIOS = 3
 
 
 class Evaluation(NamedTuple):
@@ -49,12 +53,19 @@ class Training:
         replay: The plays.
         temperature: Of the actor's softmax.
         rivals: What each player responds to. By default the others learn too.
+        keeps_actor: Whether the actor is trained elsewhere.
     """
 
     layout: Layout
     replay: Replay
     temperature: float
     rivals: LearnedPolicy | None = None
+    keeps_actor: bool = False
+
+    @property
+    def is_one(self) -> bool:
+        """Whether the actor is a part of the critic."""
+        return self.layout.is_open and not self.keeps_actor
 
     @property
     def tremble(self) -> float:
@@ -69,34 +80,42 @@ class Training:
         tremble = _TREMBLE_PER_NOVELTY * self.replay.novelty
         return min(max(tremble, _LEAST_TREMBLE), _MOST_TREMBLE)
 
+    @property
+    def tempering(self) -> float:
+        """The power to which the others' importance ratios are raised.
+
+        In a long play their product is nearly always about 0, which would leave the
+        actor no late turn to learn from, and cut all of the critic's traces.
+        """
+        others = self.replay.turns_each * (self.layout.players - 1)
+        return 1.0 if self.layout.is_open else _FULL_RATIOS / max(others, _FULL_RATIOS)
+
     def fitted(
         self,
         actor: Network,
         critic: Network,
         steps: int,
         rng: np.random.Generator,
-        keeps_actor: bool = False,
     ) -> tuple[Network, Network]:
         """Returns the actor and the critic after some more steps."""
         layout, turns = self.layout, self.replay.turns
-        is_one = layout.is_open and not keeps_actor
-        for_actor, for_critic = Adam(actor, *_ACTOR), Adam(critic, *_CRITIC)
+        for_actor, for_critic = Soap(actor, *_ACTOR), Soap(critic, *_CRITIC)
         for plays in self.replay.batches(steps, rng):
             batch = layout.minibatch(self.replay, plays)
             if not (count := len(batch.rows)):
                 continue
             movers, actions = batch.sights.players, turns.actions[batch.rows]
             valued = for_critic.network.activations(batch.inputs)
-            acted = None if is_one else for_actor.network.activations(batch.own)
-            scores = acted[-1] if acted else valued[-1][:, 1 : 1 + layout.actions]
-            found = self.evaluate(batch, valued[-1], scores)
+            acted = None if self.is_one else for_actor.network.activations(batch.own)
+            scores = acted.outputs if acted else layout.scores(valued.outputs)
+            found = self.evaluate(batch, valued.outputs, scores)
             gradient = layout.gradient(found.errors / -count, movers, actions)
             for_critic.step(valued, gradient)
-            if acted and not keeps_actor:
+            if acted and not self.keeps_actor:
                 gradient = _actor_gradient(batch, actions, scores, found)
                 for_actor.step(acted, gradient / count)
         critic = for_critic.averaged()
-        return layout.as_actor(critic) if is_one else for_actor.averaged(), critic
+        return layout.as_actor(critic) if self.is_one else for_actor.averaged(), critic
 
     def evaluate(
         self, batch: Minibatch, outputs: np.ndarray, scores: np.ndarray
@@ -111,8 +130,13 @@ class Training:
         others = self.rivals.probabilities(sights) if self.rivals else probs
         targets, weights = retrace(
             *(turns.lengths[batch.plays], sights.players, actions),
-            *(turns.odds[batch.rows], self.replay.scores[batch.plays], values),
-            *(probs, trembling(others, sights.legal, self.tremble), _TRACE),
+            *(turns.odds[batch.rows], self.replay.rewards[batch.rows], values),
+            *(
+                probs,
+                trembling(others, sights.legal, self.tremble),
+                _TRACE,
+                self.tempering,
+            ),
         )
         errors = targets - values[np.arange(len(actions)), :, actions]
         return Evaluation(values, probs, errors, weights)

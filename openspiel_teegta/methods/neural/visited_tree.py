@@ -1,6 +1,7 @@
-"""Predictive CFR+ on the histories that plays have met twice, on top of the networks.
+"""Predictive CFR+ on the part of the game that plays repeat, on top of the networks.
 
-A node is a history at which a player moves. Where plays leave the tree, an edge has the
+A node is a history at which a player moves. Plays have met it twice, or have often met
+all information states on the way to it. Where plays leave the tree, an edge has the
 critic's value, plus its residuals there, shrunk by empirical Bayes. This is no
 `core.tree.Tree`: it has no leaves, and its rows (states, actions) are the networks'.
 """
@@ -9,13 +10,20 @@ import numpy as np
 
 from .network import Network
 from .policy import NO_TABLE, PolicyTable, features, softmax, trembling
+from .shrinkage import repeats, shrunk, spreads
 from .training import Training
 
 # The most numbers in the tree, and the most of the latest turns that it is built from.
 _MOST_NUMBERS, _MOST_TURNS = 3_000_000, 600_000
+# From this share of turns at new states on, a tree adds little, and gets fewer turns.
+_NOVEL, _FEWER_TURNS = 0.2, 50_000
+# So many visits make a state familiar. With fewer, its table would rest on the values
+# of single histories, as if the mover could tell them apart.
+_FAMILIAR = 3
 _NUMBERS_AT_ONCE = 1_000_000
-# More steps solve the tree more exactly, and take longer.
-_STEPS = 60
+# More steps solve the tree more exactly, and take longer. Between these limits, they go
+# over so many numbers in all.
+_STEPS, _NUMBERS_IN_ALL = (60, 200), 30_000_000
 # The power of a state's share of turns in the tree, and the least trust worth a row.
 # Higher ones leave more to the actor, which mixes worse but is harder to exploit.
 _STRICTNESS, _LEAST_TRUST = 6, 0.2
@@ -29,15 +37,19 @@ class VisitedTree:
     def __init__(self, training: Training, actor: Network, critic: Network) -> None:
         self._training, self._actor, self._critic = training, actor, critic
         layout, replay, turns = training.layout, training.replay, training.replay.turns
-        count = turns.lengths[::-1].cumsum().searchsorted(_MOST_TURNS, "right")
+        most = _MOST_TURNS if replay.novelty < _NOVEL else _FEWER_TURNS
+        count = turns.lengths[::-1].cumsum().searchsorted(most, "right")
         self._plays = np.arange(len(replay) - count, len(replay))
-        self._rows = turns.rows(self._plays)
+        self._rows, lengths = turns.rows(self._plays), turns.lengths[self._plays]
         paths, firsts, inverse, visits = np.unique(
             replay.paths[self._rows], True, True, True
         )
-        visits[paths == 0] = 0
+        is_rare = repeats(turns.codes[self._rows]) < _FAMILIAR
+        rare, starts = is_rare.cumsum(), (lengths.cumsum() - lengths).repeat(lengths)
+        is_familiar = rare == (rare - is_rare)[starts]
+        visits *= ((visits > 1) | is_familiar[firsts]) & (paths != 0)
         room = _MOST_NUMBERS // ((layout.players + 1) * layout.actions)
-        least = max(1, np.sort(visits)[-room - 1]) if len(visits) > room else 1
+        least = np.sort(visits)[-room - 1] if len(visits) > room else 0
         kept = np.flatnonzero(visits > least)
         kept = kept[turns.steps[self._rows[firsts[kept]]].argsort(kind="stable")]
         numbers = np.full(len(paths), -1)
@@ -46,7 +58,6 @@ class VisitedTree:
         self._node = numbers[inverse]
         self._first, self._visits = firsts[kept], visits[kept]
         self._is_last = np.zeros(len(self._rows), bool)
-        lengths = turns.lengths[self._plays]
         self._is_last[lengths.cumsum()[lengths > 0] - 1] = True
 
     def solved(self, temperature: float, warmer: float) -> tuple[PolicyTable, ...]:
@@ -72,7 +83,7 @@ class VisitedTree:
         fixed = training.rivals
         rivals = fixed.probabilities(sights).astype(float) if fixed else None
         own, regrets, total, upper = usual, *np.zeros((3, *usual.shape))
-        for step in range(1, _STEPS + 1):
+        for step in range(1, np.clip(_NUMBERS_IN_ALL // tree[-1].size, *_STEPS) + 1):
             faced = own if rivals is None else rivals
             others = trembling(faced, legal, training.tremble)
             q_values, deviation, reach, arrivals = action_values(
@@ -117,13 +128,30 @@ class VisitedTree:
         is_top = self._is_last[first - 1]
         parent = np.where(is_top, -1, node[first - 1])
         above = np.where(is_top, 0, parent * width + actions[first - 1])
-        chance = self._visits / np.where(is_top, len(self._plays), plays[above])
-        # After an event, room is left for outcomes that no play has had.
-        has_event = steps[first] > steps[first - 1] + 1
-        share = ~is_top * self._visits / (plays[above] + has_event).clip(1)
+        trials = np.where(is_top, len(self._plays), plays[above])
+        chance = shrunk(self._visits, trials, self._pooled()[first])
+        share = ~is_top * chance
         edges = self._beyond(inside, edge, plays, steps[first].repeat(width))
         edges *= 1 - np.bincount(above, share, size).reshape(-1, 1, width)
+        # So far an edge has the rewards of the plays that leave the tree by it.
+        entered = self._rows[inside] - 1
+        for player, rewards in enumerate(self._training.replay.rewards[entered].T):
+            means = np.bincount(node[inside], rewards) / self._visits
+            edges[:, player] += np.bincount(above, share * means, size).reshape(
+                -1, width
+            )
         return parent, actions[first - 1], chance, share, edges
+
+    def _pooled(self) -> np.ndarray:
+        """Returns how often each turn's outcomes follow the earlier ones, or else 0.
+
+        That is over all moves in between, and only for turns that follow an event.
+        """
+        outcomes = self._training.replay.outcomes[self._rows]
+        before, pooled = np.roll(outcomes, 1), np.zeros(len(outcomes))
+        follows = (outcomes != before) & (outcomes != 0) & ~np.roll(self._is_last, 1)
+        pooled[follows] = repeats(outcomes[follows]) / repeats(before[follows])
+        return pooled
 
     def _beyond(
         self, inside: np.ndarray, edge: np.ndarray, plays: np.ndarray, depth: np.ndarray
@@ -142,7 +170,7 @@ class VisitedTree:
         leaving = np.bincount(edge[leaves], minlength=len(plays))
         edges = np.pad(values, [(0, 0), (0, 1), (0, 0)])
         for player, error in enumerate(errors[inside].T):
-            mean, between, within = _spreads(error, edge, plays, depth)[:, depth]
+            mean, between, within = spreads(error, edge, plays, depth)[:, depth]
             total = np.bincount(edge[leaves], error[leaves], len(plays))
             weight = between / (between * leaving + within + 1e-12)
             shift = mean + weight * (total - leaving * mean)
@@ -160,7 +188,10 @@ class VisitedTree:
         for plays in np.array_split(self._plays, min(chunks, len(self._plays))):
             batch = layout.minibatch(training.replay, plays)
             outputs = self._critic(batch.inputs)
-            found = training.evaluate(batch, outputs, self._actor(batch.own))
+            scores = (
+                layout.scores(outputs) if training.is_one else self._actor(batch.own)
+            )
+            found = training.evaluate(batch, outputs, scores)
             nodes = self._node[end : (end := end + len(batch.rows))]
             values[nodes[nodes >= 0]] = found.values[nodes >= 0]
             errors.append(found.errors)
@@ -170,29 +201,3 @@ class VisitedTree:
 def _shares(weights: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     totals = weights.sum(axis=1, keepdims=True)
     return np.divide(weights, totals, out=otherwise.copy(), where=totals > 0)
-
-
-def _spreads(
-    errors: np.ndarray, edge: np.ndarray, plays: np.ndarray, depth: np.ndarray
-) -> np.ndarray:
-    """Returns (3, depths) the edges' mean error, and its variance between and within.
-
-    Every edge counts once, as weighting by plays would add selection bias.
-    """
-    means = np.bincount(edge, errors, len(plays)) / plays.clip(1)
-    squares = np.bincount(edge, (errors - means[edge]) ** 2, len(plays))
-    played, levels = np.flatnonzero(plays), depth.max() + 1
-    plays, means, squares, depth = (x[played] for x in (plays, means, squares, depth))
-
-    def total(values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(depth, values, levels)
-
-    count = total(None).clip(1)
-    mean = total(means) / count
-    spread = total((means - mean[depth]) ** 2) / count
-    # Until edges have been played twice, all of their spread may be noise.
-    freedom = np.minimum(plays - 1, 4)
-    within = total(freedom * squares / (plays - 1).clip(1)) + 4 * spread
-    within /= total(freedom) + 4
-    between = spread - within * total(1 / plays) / count
-    return np.array([mean, np.maximum(between, 0.01 * within), within])

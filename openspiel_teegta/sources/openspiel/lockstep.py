@@ -1,5 +1,6 @@
 """Steps many plays side by side, so that a policy answers for all of them at once."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import cast
 
@@ -57,6 +58,8 @@ class _Lockstep:
         self._codes: dict[tuple[int, str], int] = {}
         self._names: dict[tuple[int, int, int], str] = {}
         self._turns: list[Turns] = []
+        kind = game.get_type()
+        self._has_rewards = kind.reward_model == kind.RewardModel.REWARDS
 
     def play(self, count: int, rng: np.random.Generator) -> Rollouts:
         """Returns the histories, the utilities and the turns of `count` plays."""
@@ -109,6 +112,10 @@ class _Lockstep:
         taken = probabilities[np.arange(len(states)), actions].astype(np.float32)
         none, steps = np.zeros(0, np.int32), np.full(len(states), step, np.int32)
         turns = Turns.of(sights, lengths=none, steps=steps, actions=actions, odds=taken)
+        if self._has_rewards:
+            earned = np.array([state.returns() for state in states], np.float32)
+            earned = earned.reshape(len(states), len(self._profile))
+            turns = dataclasses.replace(turns, earned=earned)
         self._turns.append(turns)
         return actions
 

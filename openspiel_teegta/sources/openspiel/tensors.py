@@ -11,7 +11,7 @@ import numpy as np
 import pyspiel
 from open_spiel.python import observation
 
-from ...core.rules import Inputs
+from ...core.rules import Board, Inputs
 from ...core.turns import OPENING, Sights, TensorPolicy, code_of
 from .games import constant_sum, key_reader
 from .recipes import Portable, quietly
@@ -58,6 +58,9 @@ class Tensors(Inputs):
         )
         if self._reads_dict:
             self.size = sum(map(np.size, self._observer.dict.values()))
+        parts = list((getattr(self._observer, "dict", None) or {}).values())
+        is_last = game.observation_tensor_layout() == pyspiel.TensorLayout.HWC
+        self.board = Board.of(np.shape(parts[0]), is_last) if parts else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tensors, (Portable(self.game), self.is_older)

@@ -49,6 +49,7 @@ class Record:
         known: Is shared between plays.
         history: So far.
         turns: Those of the policies that are being learned.
+        calls: For each call of an agent, whether it added one of those.
         names: Of the opening's edges, by mover and id, if all agents are learning.
         aside: For the next event.
     """
@@ -56,6 +57,7 @@ class Record:
     known: Answers = dataclasses.field(default_factory=dict)
     history: list[int] = dataclasses.field(default_factory=list)
     turns: list[Turn] = dataclasses.field(default_factory=list)
+    calls: list[bool] = dataclasses.field(default_factory=list)
     names: dict[tuple[int, int], str] = dataclasses.field(default_factory=dict)
     aside: str = ""
 

@@ -5,12 +5,13 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.rules import Board
 from ..openspiel.tensors import HASHED_SIZE, hashed_words
 from .actions import grid_of, is_a, parts_of
 from .masks import MASK
@@ -53,6 +54,13 @@ def form_of(space: Any) -> Form:
         return "numbers", len(sizes)
     places = sizes.cumsum() - sizes - starts
     return "choices", int(sizes.sum()), tuple(places.tolist())
+
+
+def board_of(spaces: Sequence[Any]) -> Board | None:
+    """Returns the board that all of these spaces are, with any planes last."""
+    shapes = {getattr(_unmasked(space), "shape", None) or () for space in spaces}
+    is_plain = all(form_of(space)[0] == "numbers" for space in spaces)
+    return Board.of(shapes.pop(), True) if is_plain and len(shapes) == 1 else None
 
 
 def vector_of(form: Form, observation: Any) -> np.ndarray:

@@ -107,8 +107,12 @@ class Recall:
         return Turn(sights, step, action, probabilities[action], self._key)
 
 
-def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
-    """Returns the turns of some plays, without texts."""
+def turns_of(
+    plays: Sequence[Sequence[Turn]],
+    earned: Sequence[Sequence[float]],
+    structure: EnvStructure,
+) -> Turns:
+    """Returns the turns of some plays, with what was `earned` before each."""
     turns, tensors = [turn for play in plays for turn in play], structure.tensors()
     vectors = np.zeros((0, tensors.size), np.float32)
     legal = np.zeros((0, tensors.actions), bool)
@@ -120,4 +124,5 @@ def turns_of(plays: Sequence[Sequence[Turn]], structure: EnvStructure) -> Turns:
         steps=np.array([turn.step for turn in turns], np.int32),
         actions=np.array([turn.action for turn in turns], np.int32),
         odds=np.array([turn.probability for turn in turns], np.float32),
+        earned=np.array(earned, np.float32).reshape(len(turns), tensors.players),
     )

@@ -2,6 +2,7 @@
 
 import collections
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class StepRewards:
                 self._stale[agent] += reward * (
                     is_same and self._owed.get(agent) == kept
                 )
+
+    def so_far(self, agents: Iterable[Any]) -> list[float]:
+        """Returns these agents' sums."""
+        return [self.totals.get(agent, 0.0) for agent in agents]
 
     def contradicted(self, by_last: dict[Any, float]) -> list[Any]:
         """Returns the agents whose sums of `last()` these rewards cannot explain."""

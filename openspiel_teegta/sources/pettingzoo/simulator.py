@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -32,6 +33,7 @@ class _AnnotatedHistory(list[int]):
     """A play's history, with what its agents have noted besides."""
 
     turns: list[Turn]
+    earned: list[list[float]]
     names: dict[tuple[int, int], str]
 
 
@@ -90,8 +92,9 @@ class EnvSimulator(SeededSimulator):
         agents = [self._agent(profile, p, seed, record) for p in range(len(profile))]
 
         def act(player: int, observation: Any, legal: Legal | None, aside: str) -> Any:
-            record.aside = aside or record.aside
+            record.aside, turns = aside or record.aside, len(record.turns)
             action = agents[player].act(observation, legal)
+            record.calls.append(len(record.turns) > turns)
             if legal is None and (space := self._stepper.fault_in(player, action)):
                 raise InputError(
                     f"{cast(SwitchingAgent, agents[player]).title} picked the illegal "
@@ -129,11 +132,13 @@ class EnvSimulator(SeededSimulator):
                     [*record.history, END] if is_named else [UNNAMED]
                 )
                 history.turns, history.names = record.turns, record.names
+                history.earned = [*compress(self._stepper.earned, record.calls)]
                 yield history, payoffs, self._stepper.measures()
 
     def _traces(self, profile: Profile, plays: Sequence[Outcome]) -> Traces:
         histories = [cast(_AnnotatedHistory, history) for history, *_ in plays]
         made, turns = [history.turns for history in histories], None
+        earned = [row for history in histories for row in history.earned]
         if is_learned(profile):
             every = (turn for own in made for turn in own if turn.key)
             keys = dict.fromkeys((int(t.sights.players[0]), t.key) for t in every)
@@ -141,9 +146,9 @@ class EnvSimulator(SeededSimulator):
             for history in histories:
                 names |= history.names
             moves = [(*edge, name) for edge, name in names.items()]
-            turns = turns_of(made, self.structure).with_texts(list(keys), moves)
+            turns = turns_of(made, earned, self.structure).with_texts([*keys], moves)
         elif any(made):
-            turns = turns_of(made, self.structure)
+            turns = turns_of(made, earned, self.structure)
         return dataclasses.replace(super()._traces(profile, plays), turns=turns)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.rules import Inputs
+from ...core.rules import Board, Inputs
 from ..steps.spec import frozen
 from .actions import Actions
 from .masks import OLDER
@@ -52,6 +52,7 @@ class EnvSpec:
         traits: See there.
         rewards: Which of an AEC environment's `ACCOUNTS` holds, if the user has said.
         is_fresh: Whether each play needs a new environment, for its seed to repeat it.
+        board: The shape of all agents' observations, if they are a board.
     """
 
     name: str
@@ -64,6 +65,7 @@ class EnvSpec:
     traits: Traits = Traits()
     rewards: str | None = None
     is_fresh: bool = False
+    board: Board | None = None
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "EnvSpec":
@@ -71,9 +73,9 @@ class EnvSpec:
         fields = frozen(stored)
         actions = tuple(each and Actions(**each) for each in fields["actions"])
         traits = Traits(**fields["traits"])
-        return cls(
-            **{"rewards": OLDER} | fields | {"actions": actions, "traits": traits}
-        )
+        board = (shape := fields.get("board")) and Board(*shape)
+        parts = {"actions": actions, "traits": traits, "board": board}
+        return cls(**{"rewards": OLDER} | fields | parts)
 
     def with_logits(self, players: Collection[int]) -> "EnvSpec":
         """Returns the same, where only these agents' masks are added to logits."""
@@ -116,4 +118,4 @@ class EnvTensors(Inputs):
         self.size = 2 * self.width + self.actions + 1
         # Against given policies a learner is alone, and needs no separate critic.
         self.is_open = traits.is_open or bool(spec.policies)
-        self.is_constant_sum = traits.is_constant_sum
+        self.is_constant_sum, self.board = traits.is_constant_sum, spec.board

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import math
 import statistics
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -12,7 +13,7 @@ from ...core.measures import Reported, checked_measures, numbers_among
 from ..steps.spec import MAX_PLAYERS
 from .actions import Actions, Legal, is_within
 from .masks import OLDER, START_ANEW, mask_in
-from .observations import form_of, text_of
+from .observations import board_of, form_of, text_of
 from .rewards import StepRewards, reward_of
 from .spec import EnvSpec
 
@@ -34,12 +35,14 @@ class Stepper:
         is_parallel: Whether they move at once.
         spec: What the environment says about itself, and later what a run has found.
         on_mask: Is shown each player's mask before it is read.
+        earned: For each call of `act` in the latest play, all agents' rewards so far.
     """
 
     def __init__(self, make: Callable[[], Any], masks: str = "") -> None:
         self._make, self._env = make, (env := make())
         self.is_parallel, self._has_warned = not hasattr(env, "agent_iter"), False
         self.on_mask: Callable[[int, Any], None] | None = None
+        self.earned: list[list[float]] = []
         self._infos: dict[Any, dict[Any, Any]] = {}  # Each agent's latest entries.
         self._numbers = set[str]()  # Those that are taken for measures.
         if not all(hasattr(env, name) for name in ("reset", "step", "possible_agents")):
@@ -62,8 +65,9 @@ class Stepper:
         name = str(title or type(getattr(env, "unwrapped", env)).__name__)
         ids = tuple(each if type(each) is int else str(each) for each in self.agents)
         actions = tuple(Actions.of(space, masks) for space in self._spaces)
-        forms = tuple(map(form_of, self.observation_spaces()))
-        self.spec = EnvSpec(name, names, ids, actions, forms)
+        seen = self.observation_spaces()
+        forms = tuple(map(form_of, seen))
+        self.spec = EnvSpec(name, names, ids, actions, forms, board=board_of(seen))
 
     def observation_spaces(self) -> list[Any]:
         """Returns each agent's, or None for all if the environment has none."""
@@ -77,7 +81,7 @@ class Stepper:
         If it `peeks`, the first move and that of each joint move come with an aside:
         what the other agents can see at that moment.
         """
-        totals, self._infos = [0.0] * len(self.agents), {}
+        totals, self._infos, self.earned = [0.0] * len(self.agents), {}, []
         if self.spec.is_fresh:
             self.close()
             self._env = self._make()
@@ -117,6 +121,7 @@ class Stepper:
     def _in_turn(self, act: Act, peeks: bool, totals: list[float]) -> None:
         env, unpaid, steps = self._env, set(), StepRewards(self._env)
         steps.note()
+        by_step: list[list[float]] = []
         for step, agent in enumerate(env.agent_iter()):
             if step >= MAX_STEPS:
                 raise _endless()
@@ -135,6 +140,8 @@ class Stepper:
                 aside = self._aside(agent, env.agents, env.observe) if peeks else ""
             unpaid.add(agent)
             legal = self._legal(player, observation, info)
+            self.earned.append(totals.copy())
+            by_step.append(steps.so_far(self.agents))
             env.step(act(player, observation, legal, aside))
             steps.note(agent)
         # An environment may drop its agents without the last turn that pays them.
@@ -143,6 +150,9 @@ class Stepper:
             totals[self._player(agent)] += reward_of(owed)
         if self.spec.rewards != "last":
             self._settle(steps, totals)
+        # `last()` tells an agent of a reward only at its next turn.
+        if all(map(math.isclose, steps.so_far(self.agents), totals)):
+            self.earned = by_step
 
     def _settle(self, steps: StepRewards, totals: list[float]) -> None:
         """Replaces the sums of `last()` where the steps' rewards contradict them."""
@@ -163,7 +173,7 @@ class Stepper:
                 stacklevel=1,
             )
         if (agents or self.spec.rewards) and not is_older:
-            totals[:] = [steps.totals[agent] for agent in self.agents]
+            totals[:] = steps.so_far(self.agents)
 
     def _at_once(
         self, started: Any, act: Act, peeks: bool, totals: list[float]
@@ -174,6 +184,7 @@ class Stepper:
             if not going:
                 return
             actions = {}
+            self.earned += [totals.copy()] * len(going)
             aside = self._aside(going[0], going, observations.get) if peeks else ""
             for agent in going:
                 player, observation = self._player(agent), observations[agent]
