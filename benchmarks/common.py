@@ -1,6 +1,9 @@
 """The games that are measured, and tables for the results."""
 
 import dataclasses
+import subprocess
+import sys
+import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,6 +36,11 @@ LEDUC = Family("Leduc poker", "leduc_poker", 5000)
 KUHN = Family("Kuhn poker", "kuhn_poker", 500)
 FAMILIES = (GAME1, GAME2, GAME3, LEDUC)
 ITERATIONS = 30
+_MEASURED = """import sys
+from benchmarks.common import peak_megabytes
+from openspiel_teegta.cli.main import main
+assert main(["run", *sys.argv[1:]]) == 0
+print(peak_megabytes())"""
 
 
 def in_parallel(
@@ -63,3 +71,12 @@ def peak_megabytes() -> int:
     """
     status = Path("/proc/self/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 // 10**6
+
+
+def measured_run(game: str, plays: int, seed: int, out: str) -> tuple[float, int]:
+    """Returns the seconds and the peak megabytes of a whole `teegta run`."""
+    flags = [f"--game={game}", f"--total_samples={plays}", f"--seed={seed}"]
+    command = [sys.executable, "-c", _MEASURED, *flags, f"--out={out}"]
+    started = time.perf_counter()
+    said = subprocess.run(command, capture_output=True, check=True, text=True)
+    return time.perf_counter() - started, int(said.stdout.split()[-1])

@@ -13,7 +13,9 @@ import pyspiel
 from gymnasium import spaces
 from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import exploitability
-from pettingzoo import AECEnv
+from pettingzoo import AECEnv, ParallelEnv
+
+from . import judges
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "bargaining"
 BARGAINING = {
@@ -100,6 +102,56 @@ def kuhn_regret(policy: Any) -> float:
     return exploitability.nash_conv(game, table)
 
 
+class Signs(ParallelEnv):
+    """Six times, each agent sees a number. Naming its sign pays 1, plus noise of 1."""
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "signs"}
+    steps = 6
+
+    def __init__(self) -> None:
+        self.possible_agents = ["a", "b"]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        """Negative or positive."""
+        return spaces.Discrete(2)
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        """The number."""
+        return spaces.Box(-1, 1, (1,))
+
+    def reset(self, seed: int | None = None, options: Any = None) -> Any:
+        """Draws the first numbers."""
+        self._rng, self._left = np.random.default_rng(seed), self.steps
+        self.agents = list(self.possible_agents)
+        return self._drawn(), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, int]) -> Any:
+        """Pays, and draws the next ones."""
+        paid = {
+            agent: self._rng.normal(float(action == (self._seen[agent][0] > 0)))
+            for agent, action in actions.items()
+        }
+        self._left -= 1
+        self.agents = self.agents if self._left else []
+        ended, cut = (dict.fromkeys(paid, each) for each in (not self._left, False))
+        return self._drawn(), paid, ended, cut, {agent: {} for agent in paid}
+
+    def _drawn(self) -> dict[str, np.ndarray]:
+        numbers = self._rng.uniform(-1, 1, (2, 1)).astype(np.float32)
+        self._seen = dict(zip(self.possible_agents, numbers, strict=True))
+        return self._seen
+
+
+def right_signs(result: Any, plays: int, seed: int) -> float:
+    """Returns the share of a solution's moves that are right in `Signs`."""
+    rng, right = np.random.default_rng(seed), []
+    for name in Signs().possible_agents * plays:
+        agent = result.agent(name, rng)
+        numbers = rng.uniform(-1, 1, (Signs.steps, 1)).astype(np.float32)
+        right += [agent(number) == (number[0] > 0) for number in numbers]
+    return float(np.mean(right))
+
+
 def returns(env: Any, agents: dict[str, Agent], seed: int) -> dict[str, float]:
     """Plays an AEC environment once, as its own manual does."""
     totals = dict.fromkeys(env.possible_agents, 0.0)
@@ -111,18 +163,27 @@ def returns(env: Any, agents: dict[str, Agent], seed: int) -> dict[str, float]:
     return totals
 
 
-def against_random(env: Any, result: Any, plays: int, seed: int) -> np.ndarray:
-    """Returns the solution's returns (seats, plays) against uniformly random moves."""
-    rng, names = np.random.default_rng(seed), env.possible_agents
+def against_mcts(
+    env: Any, result: Any, twin: str, simulations: int, plays: int = 200
+) -> float:
+    """Returns a solution's score in so many plays a seat, a draw being half of a win.
 
-    def anyhow(observation: Any) -> int:
-        return int(rng.choice(np.flatnonzero(observation["action_mask"])))
+    MCTS searches the `twin`, which is OpenSpiel's game with the same moves.
+    """
+    rng, game = np.random.default_rng(0), pyspiel.load_game(twin)
+    search, names = judges.mcts(game, simulations), env.possible_agents
 
     def one(name: str) -> float:
-        agents = dict.fromkeys(names, anyhow) | {name: result.agent(name, rng)}
-        return returns(env, agents, int(rng.integers(2**31)))[name]
+        state, own = game.new_initial_state(), result.agent(name, rng)
 
-    return np.array([[one(name) for _ in range(plays)] for name in names])
+        def moved(action: int) -> int:
+            state.apply_action(action)
+            return action
+
+        agents = dict.fromkeys(names, lambda _: moved(search([state], rng)[0]))
+        return returns(env, agents | {name: lambda seen: moved(own(seen))}, 0)[name]
+
+    return float(1 + np.mean([one(name) for name in names * plays])) / 2
 
 
 def bargaining_modules() -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ import openspiel_teegta as teegta
 
 from . import env_games
 from .common import in_parallel, mean_text, print_table
-from .env_games import BARGAINING, Kuhn, against_random, kuhn_regret
+from .env_games import BARGAINING, Kuhn, against_mcts, kuhn_regret
 
 _JUDGE_PLAYS = 8000
 _COSTLY = """
@@ -71,30 +71,43 @@ def env_kuhn(seed: int) -> None:
     print_table(header, map(row, (0.1, 0.0)))
 
 
-def _board(name: str, plays: int, seed: int) -> list[float]:
+def _board(name: str, twin: str, plays: int, seed: int) -> list[float]:
     import pettingzoo
 
     result = _run(env=name, total_samples=plays, seed=seed)
-    returns = against_random(pettingzoo.make("aec", name), result, 1000, seed)
-    return [returns.mean(), (returns < 0).mean(), result.metrics[-1]["seconds"]]
+    env = pettingzoo.make("aec", name)
+    scores = [against_mcts(env, result, twin, count) for count in (10, 100, 1000)]
+    return [*scores, result.metrics[-1]["seconds"]]
 
 
 def env_boards(seed: int) -> None:
-    """PettingZoo's board games against random play, in 1,000 plays in each seat."""
+    """Scores against MCTS in PettingZoo's board games, in 2 runs."""
 
-    def row(name: str, plays: int, runs: int) -> list[object]:
-        calls = [(name, plays, seed + run) for run in range(runs)]
-        means, lost, seconds = np.array(in_parallel(_board, calls)).T
-        losses = f"{lost.mean():.1%}", f"{lost.max():.1%}"
-        cells = mean_text(means, 2), *losses, f"{seconds.mean():.0f}"
-        return [f"`{name}`", f"{plays:,}", runs, *cells]
+    def row(name: str, twin: str, plays: int) -> list[object]:
+        calls = [(name, twin, plays, seed + run) for run in range(2)]
+        *scores, seconds = np.array(in_parallel(_board, calls)).T
+        cells = *(mean_text(each, 2) for each in scores), f"{seconds.mean():.0f}"
+        return [f"`{name}`", f"{plays:,}", *cells]
 
-    header = ["Environment", "Plays", "Runs", "Return", "Lost", "At worst", "Seconds"]
+    header = ["Environment", "Plays", "MCTS, 10", "100", "1,000", "Seconds"]
     cases = [
-        ("classic/tictactoe-v3", 20_000, 4),
-        ("classic/connect_four-v3", 10_000, 2),
+        ("classic/tictactoe-v3", "tic_tac_toe", 20_000),
+        ("classic/connect_four-v3", "connect_four", 10_000),
     ]
     print_table(header, (row(*case) for case in cases))
+
+
+def _signs(seed: int) -> float:
+    result = _run(env=env_games.Signs, total_samples=3000, seed=seed)
+    return 100 * env_games.right_signs(result, 1000, seed)
+
+
+def env_rewards(seed: int) -> None:
+    """The moves that are right after 3,000 plays with noisy rewards, in 8 runs."""
+    shares = in_parallel(_signs, [(seed + run,) for run in range(8)])
+    print_table(
+        ["Per cent", "At worst"], [[mean_text(shares, 1), f"{min(shares):.1f}"]]
+    )
 
 
 def _bargained(judge: str, settings: dict[str, Any], seed: int) -> float:

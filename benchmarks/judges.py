@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyspiel
-from sklearn.ensemble import HistGradientBoostingRegressor
 
 Mover = Callable[[Sequence[pyspiel.State], np.random.Generator], Sequence[int]]
 """Returns an action for each of some states."""
 
-_NOISE, _JUDGING_PLAYS = 0.1**0.5, 3000
+NOISE, _JUDGING_PLAYS = 0.1**0.5, 3000
 
 
 def at_random(states: Sequence[pyspiel.State], rng: np.random.Generator) -> list[int]:
@@ -29,10 +28,10 @@ def following(policy: Any) -> Mover:
 
 
 def played(
-    game: pyspiel.Game, movers: Sequence[Mover], count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, list[list[int]]]:
-    """Returns the utilities (count, P) and the histories of some plays."""
-    states = going = [game.new_initial_state() for _ in range(count)]
+    states: Sequence[pyspiel.State], movers: Sequence[Mover], rng: np.random.Generator
+) -> np.ndarray:
+    """Plays on from n states to the end, and returns the utilities (n, P)."""
+    going = states
     while going := [state for state in going if not state.is_terminal()]:
         for state in going:
             while state.is_chance_node():
@@ -41,14 +40,36 @@ def played(
             if due := [state for state in going if state.current_player() == player]:
                 for state, action in zip(due, mover(due, rng), strict=True):
                     state.apply_action(action)
-    return np.array([s.returns() for s in states]), [s.history() for s in states]
+    return np.array([state.returns() for state in states])
 
 
-def against_random(game: pyspiel.Game, policy: Any) -> float:
-    """Returns the mean return against uniform play, over both seats."""
-    rng, own = np.random.default_rng(0), following(policy)
-    seats = enumerate([[own, at_random], [at_random, own]])
-    return float(np.mean([played(game, m, 1000, rng)[0][:, p] for p, m in seats]))
+def starts(game: pyspiel.Game, count: int) -> list[pyspiel.State]:
+    """Returns so many initial states."""
+    return [game.new_initial_state() for _ in range(count)]
+
+
+def mcts(game: pyspiel.Game, simulations: int) -> Mover:
+    """Returns OpenSpiel's MCTS at the settings of its examples, with its solver on."""
+    rollouts = pyspiel.RandomRolloutEvaluator(1, 0)
+    bot = pyspiel.MCTSBot(game, rollouts, 2.0, simulations, 1000, True, 0, False)
+    return lambda states, _: list(map(bot.step, states))
+
+
+def score(
+    game: pyspiel.Game, own: Mover, other: Mover, plays: int = 500, opening: int = 0
+) -> float:
+    """Returns the share of wins, a draw being half of one, in so many plays a seat.
+
+    An `opening` of random moves keeps two pure policies from repeating one play.
+    """
+    returns = []
+    for seat, movers in enumerate([[own, other], [other, own]]):
+        rng, states = np.random.default_rng(0), starts(game, plays)
+        for _ in range(opening):
+            for state, action in zip(states, at_random(states, rng), strict=True):
+                state.apply_action(action)
+        returns.append(played(states, movers, rng)[:, seat])
+    return float(1 + np.mean(returns)) / 2
 
 
 def nash_conv(game: pyspiel.Game, policy: Any) -> float:
@@ -109,6 +130,8 @@ class Trees:
 
     def learn(self, turns: Sequence[tuple[Any, int, float]]) -> None:
         """Takes new turns, each with its play's payoff."""
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
         self._turns += turns
         tensors, actions, payoffs = zip(*self._turns, strict=True)
         self._trees = HistGradientBoostingRegressor(
@@ -135,23 +158,24 @@ def fresh_gain(
     """Returns what learners that share so many noisy plays gain, summed over seats."""
     rng, players, gain = np.random.default_rng(0), game.num_players(), 0.0
     movers = [following(policy)] * players
-    usual = played(game, movers, _JUDGING_PLAYS, rng)[0].mean(axis=0)
+    usual = played(starts(game, _JUDGING_PLAYS), movers, rng).mean(axis=0)
     for player in range(players):
         learner, before, after = kind(policy), movers[:player], movers[player + 1 :]
         explorer = functools.partial(_exploring, learner)
         for _ in range(learner.rounds):
-            count = plays // players // learner.rounds
-            utilities, histories = played(game, [*before, explorer, *after], count, rng)
+            ends = starts(game, plays // players // learner.rounds)
+            utilities = played(ends, [*before, explorer, *after], rng)
             turns = []
-            payoffs = rng.normal(utilities[:, player], _NOISE)
-            for history, payoff in zip(histories, payoffs, strict=True):
+            payoffs = rng.normal(utilities[:, player], NOISE)
+            for end, payoff in zip(ends, payoffs, strict=True):
                 state = game.new_initial_state()
-                for action in history:
+                for action in end.history():
                     if state.current_player() == player:
                         turns.append((learner.see(state), action, payoff))
                     state.apply_action(action)
             learner.learn(turns)
-        utilities, _ = played(game, [*before, learner, *after], _JUDGING_PLAYS, rng)
+        ends = starts(game, _JUDGING_PLAYS)
+        utilities = played(ends, [*before, learner, *after], rng)
         gain += utilities[:, player].mean() - usual[player]
     return gain
 

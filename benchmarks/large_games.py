@@ -1,12 +1,8 @@
 """Games that are too large to enumerate."""
 
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -14,20 +10,9 @@ import pyspiel
 import openspiel_teegta as teegta
 
 from . import judges
-from .common import in_parallel, mean_text, print_table
+from .common import in_parallel, mean_text, measured_run, print_table
 
-_Judge = Callable[[pyspiel.Game, Any], float]
 _LEDUC = "leduc_poker(players=3)"
-_JUDGES: dict[str, tuple[str, _Judge]] = {
-    "connect_four": ("Return against random play", judges.against_random),
-    "phantom_ttt": ("Return against random play", judges.against_random),
-    _LEDUC: ("NashConv", judges.nash_conv),
-}
-_MEASURED = """import sys
-from benchmarks.common import peak_megabytes
-from openspiel_teegta.cli.main import main
-assert main(["run", *sys.argv[1:]]) == 0
-print(peak_megabytes())"""
 
 
 def _run(name: str, plays: int, seed: int, oracle: str | None = None) -> teegta.Result:
@@ -35,26 +20,30 @@ def _run(name: str, plays: int, seed: int, oracle: str | None = None) -> teegta.
         return teegta.run_psro(name, total_samples=plays, seed=seed, oracle=oracle)
 
 
-def _judged(name: str, plays: int, seed: int, oracle: str | None) -> list[float]:
-    """Returns the policy's figure, the seconds, and the lower bound and its end."""
-    result = _run(name, plays, seed, oracle)
-    columns = "seconds", "regret_lower_bound", "regret_lower_bound_low"
-    figure = _JUDGES[name][1](pyspiel.load_game(name), result.policy)
-    return [figure, *(result.metrics[-1][column] for column in columns)]
+def _judged(name: str, plays: int, seed: int, oracle: str) -> list[float]:
+    """Returns NashConv or the score against MCTS, the seconds, and the lower bound."""
+    result, game = _run(name, plays, seed, oracle), pyspiel.load_game(name)
+    if name == "connect_four":
+        own, search = judges.following(result.policy), judges.mcts(game, 100)
+        figure = judges.score(game, own, search, 200)
+    else:
+        figure = judges.nash_conv(game, result.policy)
+    last = result.metrics[-1]
+    return [figure, last["seconds"], last["regret_lower_bound"] or np.nan]
 
 
 def large_games(seed: int) -> None:
-    """The default, given only a total, in 4 runs."""
+    """The NashConv of `fitted`, given only a total, in 4 runs."""
 
     def row(name: str, plays: int) -> list[str]:
-        calls = [(name, plays, seed + i, None) for i in range(4)]
-        figures, _, bound, low = np.array(in_parallel(_judged, calls)).T
-        spread = f"{figures.min():.2f} to {figures.max():.2f}"
-        found = [f"`{name}`", f"{plays:,}", _JUDGES[name][0], mean_text(figures, 2)]
-        return [*found, spread, f"{bound.mean():.2f} ({low.mean():.2f})"]
+        calls = [(name, plays, seed + i, "fitted") for i in range(4)]
+        regrets, _, bounds = np.array(in_parallel(_judged, calls)).T
+        cells = mean_text(regrets, 2), f"{regrets.max():.2f}", f"{bounds.mean():.2f}"
+        return [f"`{name}`", f"{plays:,}", *cells]
 
-    header = ["Game", "Plays", "Figure", "Mean", "Range", "Lower bound (low end)"]
-    print_table(header, map(row, _JUDGES, (10_000, 20_000, 50_000)))
+    names = "leduc_poker", "liars_dice(dice_sides=4)", _LEDUC
+    header = ["Game", "Plays", "NashConv", "At worst", "Lower bound"]
+    print_table(header, map(row, names, (30_000, 10_000, 50_000)))
 
 
 def loss(name: str, seed: int) -> float:
@@ -75,40 +64,25 @@ def large_losses(seed: int) -> None:
     print_table(["Game", "Gain"], map(row, games, (2, 4)))
 
 
-def _contest(name: str, plays: int, seed: int) -> list[list[float]]:
-    """Returns each oracle's figure and seconds, and its figure in fitted's time."""
-    rows: list[list[float]] = []
-    for oracle in ("fitted", "dqn", "qlearning", "planner"):
-        figure, seconds, *_ = _judged(name, plays, seed, oracle)
-        fewer = int(plays * rows[0][1] / seconds) if rows else plays
-        again = figure if fewer == plays else _judged(name, fewer, seed, oracle)[0]
-        rows.append([figure, seconds, fewer, again])
-    return rows
-
-
 def large_oracles(seed: int) -> None:
-    """Each oracle at 10,000 plays, and with as many as it makes in fitted's time."""
-    header = ["Game", "Oracle", "Equal plays", "Seconds", "Plays in fitted's time"]
-    print_table([*header, "Equal time"], [])
-    for name in ("connect_four", _LEDUC):
-        runs = in_parallel(_contest, [(name, 10_000, seed + i) for i in range(2)])
-        oracles = "fitted", "dqn", "qlearning", "planner"
-        for oracle, row in zip(oracles, np.mean(runs, axis=0), strict=True):
-            cells = "{:.2f} | {:.0f} | {:,.0f} | {:.2f}".format(*row)
-            print(f"| `{name}` | `{oracle}` | {cells} |", flush=True)
+    """Each oracle at 10,000 plays, in 2 runs."""
+
+    def row(oracle: str) -> list[str]:
+        cells = [f"`{oracle}`"]
+        for name in ("connect_four", _LEDUC):
+            calls = [(name, 10_000, seed + run, oracle) for run in range(2)]
+            figures, seconds, _ = np.array(in_parallel(_judged, calls)).T
+            cells += mean_text(figures, 2), f"{seconds.mean():.0f}"
+        return cells
+
+    header = ["Oracle", "Score against MCTS", "Seconds", "NashConv", "Seconds"]
+    print_table(header, map(row, ("fitted", "dqn", "planner", "qlearning")))
 
 
 def _measured(plays: int, seed: int) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["--game=bargaining", f"--total_samples={plays}", f"--seed={seed}"]
-        command = [sys.executable, "-c", _MEASURED, *flags, f"--out={folder}/run"]
-        started = time.perf_counter()
-        said = subprocess.run(command, capture_output=True, check=True, text=True)
-    return [
-        f"{plays:,}",
-        f"{time.perf_counter() - started:.0f}",
-        said.stdout.split()[-1],
-    ]
+        seconds, peak = measured_run("bargaining", plays, seed, folder)
+    return [f"{plays:,}", f"{seconds:.0f}", f"{peak:,}"]
 
 
 def _play_cost(name: str, seed: int) -> list[str]:
@@ -120,7 +94,7 @@ def _play_cost(name: str, seed: int) -> list[str]:
     times = []
     for _ in range(7):
         moments = [time.process_time()]
-        judges.played(game, [judges.at_random] * len(first), 1000, rng)
+        judges.played(judges.starts(game, 1000), [judges.at_random] * len(first), rng)
         for profile in first, last:
             moments.append(time.process_time())
             simulator.sample(profile, 1000, rng)
@@ -131,8 +105,14 @@ def _play_cost(name: str, seed: int) -> list[str]:
 
 def large_costs(seed: int) -> None:
     """Our plays against pyspiel's at random, and whole runs of bargaining."""
-    names = "bargaining", "python_teegta_game3(size=6)", *_JUDGES
+    names = (
+        "bargaining",
+        "python_teegta_game3(size=6)",
+        "connect_four",
+        "phantom_ttt",
+        _LEDUC,
+    )
     costs = in_parallel(_play_cost, [(name, seed) for name in names])
     print_table(["Game", "Microseconds", "Without networks", "With them"], costs)
-    runs = in_parallel(_measured, [(plays, seed) for plays in (50_000, 500_000)])
+    runs = in_parallel(_measured, [(plays, seed) for plays in (20_000, 200_000)])
     print_table(["Plays", "Seconds", "Peak MB"], runs)

@@ -8,7 +8,7 @@ actions from the site's sums, and adds a term to the turn's value.
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _OTHER_ACTIONS = 2
 _VALUE_CELLS = 40
 
 
-class Responses(NamedTuple):
+class Sums(NamedTuple):
     """What the filters make of n turns.
 
     Attributes:
@@ -84,19 +84,19 @@ class Convolution:
         by_head = heads.reshape(len(heads), self.players, self.heads, -1)
         return by_head[:, :, 0].reshape(len(heads), -1)
 
-    def responses(self, inputs: np.ndarray, filters: np.ndarray) -> Responses:
-        """Returns those to some inputs."""
-        from .kernels import convolve
+    def sums(self, inputs: np.ndarray, filters: np.ndarray) -> Sums:
+        """Returns the filters' responses to some inputs."""
+        from .board_kernels import convolve
 
         sums = np.zeros((len(inputs), self._sites.max() + 1, self.filters), np.float32)
-        convolve(inputs, self._places, self._sites, self.window, filters, sums)
-        return Responses(inputs, sums)
+        convolve(*self._walk(inputs), filters, sums)
+        return Sums(inputs, sums)
 
-    def outputs(self, found: Responses, heads: np.ndarray) -> np.ndarray:
+    def outputs(self, found: Sums, heads: np.ndarray) -> np.ndarray:
         """Returns (n, heads, 1 + A)."""
         count, sites, _ = found.sums.shape
         scores = found.sums.reshape(-1, self.filters) @ heads[:-1] + heads[-1]
-        scores = self._by_mover(scores)[np.arange(count), :, self._movers(found)]
+        scores = self._by_mover(scores)[np.arange(count), :, self._movers(found.inputs)]
         scores = scores.swapaxes(1, 2)
         outputs = np.zeros((count, self.heads, 1 + self.actions), np.float32)
         outputs[..., 0] = scores[..., 0].sum(axis=2) * self._share
@@ -106,13 +106,13 @@ class Convolution:
 
     def gradient(
         self,
-        found: Responses,
+        found: Sums,
         errors: np.ndarray,
         weights: list[np.ndarray],
         gradient: list[np.ndarray],
     ) -> None:
         """Fills in the `gradient`, given that (n, heads (1 + A)) at the outputs."""
-        from .kernels import convolve_back
+        from .board_kernels import convolve_back
 
         (count, sites, _), (filters, heads) = found.sums.shape, weights
         errors = errors.reshape(count, self.heads, -1)
@@ -123,12 +123,11 @@ class Convolution:
         )
         scores = np.zeros((count * sites, heads.shape[1]), np.float32)
         rows = np.arange(count)
-        self._by_mover(scores)[rows, :, self._movers(found)] = own.swapaxes(1, 2)
+        self._by_mover(scores)[rows, :, self._movers(found.inputs)] = own.swapaxes(1, 2)
         gradient[1][:-1] = found.sums.reshape(-1, self.filters).T @ scores
         gradient[1][-1] = scores.sum(axis=0)
         above = (scores @ heads[:-1].T).reshape(found.sums.shape)
-        fixed = found.inputs, self._places, self._sites, self.window
-        convolve_back(*fixed, filters, above, gradient[0])
+        convolve_back(*self._walk(found.inputs), filters, above, gradient[0])
 
     @functools.cached_property
     def _sites(self) -> np.ndarray:
@@ -155,8 +154,13 @@ class Convolution:
         places = np.moveaxis(np.indices((planes, rows, columns)), 0, -1)
         return np.moveaxis(places, 0, 2 if has_planes_last else 0).reshape(-1, 3).copy()
 
-    def _movers(self, found: Responses) -> np.ndarray:
-        return found.inputs[:, -self.players :].argmax(axis=1)
+    def _walk(self, inputs: np.ndarray) -> tuple[Any, ...]:
+        # Many games swap the planes with the mover, so one's own turns differ least.
+        order = self._movers(inputs).argsort(kind="stable")
+        return inputs, order, self._places, self._sites, self.window
+
+    def _movers(self, inputs: np.ndarray) -> np.ndarray:
+        return inputs[:, -self.players :].argmax(axis=1)
 
     def _by_mover(self, scores: np.ndarray) -> np.ndarray:
         sites = self._sites.max() + 1

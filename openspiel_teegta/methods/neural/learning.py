@@ -19,13 +19,13 @@ Trainer = Callable[[Layout, Replay, Network, int, Generator], Network]
 # Warmer responses cycle less, and make more poor moves.
 _WARMEST, _FIRST_PLAYS, _COOLING = 0.15, 500, 0.35
 # An exploring policy's temperature and the least of a solution's, as multiples of that.
-_EXPLORING, _SHARPEST = 1.5, 0.3
+_EXPLORING, _SHARPEST = 1.5, 0.15
 # A solution is at its sharpest from this share of turns at new states on.
 _NOVEL = 0.1
 # The share of uniform moves: more covers more states, and fewer on the solution's path.
 _EXPLORING_TREMBLE = 0.25
 # With more turns for each player, one move matters less and random ones add up. So the
-# temperature and that share then fall with the square root of the turns.
+# temperature then falls in proportion to the turns, and that share with their root.
 _FEW_TURNS = 2.5
 # A solution is the mean of the responses that knew this share of its plays. More
 # responses cancel more noise, but older ones are weaker.
@@ -76,7 +76,8 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     turns = policy.memory.turns
     temperature = _EXPLORING * _temperature(last.plays, turns)
     warmer = dataclasses.replace(last, temperature=temperature, table=table)
-    return LearnedPolicy(policy.tensors, [warmer], _EXPLORING_TREMBLE * _share(turns))
+    tremble = _EXPLORING_TREMBLE * _share(turns) ** 0.5
+    return LearnedPolicy(policy.tensors, [warmer], tremble)
 
 
 def _temperature(plays: int, turns: float) -> float:
@@ -84,7 +85,7 @@ def _temperature(plays: int, turns: float) -> float:
 
 
 def _share(turns: float) -> float:
-    return min(_FEW_TURNS / turns, 1) ** 0.5
+    return min(_FEW_TURNS / turns, 1)
 
 
 def _learned(

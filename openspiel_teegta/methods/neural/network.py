@@ -10,18 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import threadpoolctl
 
-from .convolution import Convolution, Responses
+from .convolution import Convolution, Sums
 
 # Beside a convolution, the dense layers' outputs are scaled down. They learn more
 # slowly then, as they are the quicker to fit noise.
 _DENSE_SHARE = 0.1
+# The filters' sums take much memory, so only so many boards are read at once.
+_MOST_BOARDS = 512
 
 
 class Activations(NamedTuple):
-    """What each dense layer was given, the filters' responses, and the outputs."""
+    """What each dense layer was given, the filters' sums, and the outputs."""
 
     inputs: list[np.ndarray]
-    responses: Responses | None
+    sums: Sums | None
     outputs: np.ndarray
 
 
@@ -70,7 +72,9 @@ class Network:
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Returns the outputs (n, sizes[-1])."""
-        return self.activations(inputs).outputs
+        if not self.convolution or len(inputs) <= _MOST_BOARDS:
+            return self.activations(inputs).outputs
+        return np.concatenate(list(map(self, np.array_split(inputs, 2))))
 
     def with_weights(self, weights: np.ndarray) -> "Network":
         """Returns a network of the same shape."""
@@ -99,21 +103,21 @@ class Network:
                 np.maximum(values[-1], 0, out=values[-1])
             values.append(values[-1] @ matrix)
             values[-1] += bias
-        outputs, responses = values.pop(), None
+        outputs, sums = values.pop(), None
         if convolution := self.convolution:
-            responses = convolution.responses(inputs, self.blocks[-2])
-            found = convolution.outputs(responses, self.blocks[-1])
+            sums = convolution.sums(inputs, self.blocks[-2])
+            found = convolution.outputs(sums, self.blocks[-1])
             found = found.reshape(len(found), np.prod(found.shape[1:]))
             outputs = _DENSE_SHARE * outputs + found[:, -self.sizes[-1] :]
-        return Activations(values, responses, outputs)
+        return Activations(values, sums, outputs)
 
     def differentiate(
         self, found: Activations, errors: np.ndarray, gradient: "Network"
     ) -> None:
         """Fills in the loss's `gradient`, given that at the outputs (n, sizes[-1])."""
-        if self.convolution and found.responses:
+        if self.convolution and found.sums:
             blocks = self.blocks[-2:], gradient.blocks[-2:]
-            self.convolution.gradient(found.responses, errors, *blocks)
+            self.convolution.gradient(found.sums, errors, *blocks)
             errors = _DENSE_SHARE * errors
         for depth in reversed(range(len(self.layers))):
             matrix, bias = gradient.layers[depth]

@@ -16,7 +16,10 @@ _FIRST_BASIS, _BASIS_EVERY, _MOST_INPUTS = 10, 100, 600
 # Every so many gradients enter the preconditioner, and the earlier ones fade.
 _SAMPLE_EVERY, _FADING = 4, 0.97
 # A convolution's weights serve all cells, so their gradients allow a higher rate.
-_CONVOLUTION_RATE = 7
+_CONVOLUTION_RATE = 6
+# The last layer's steps go straight into the outputs, where their noise would drown the
+# small advantages of a long play. A lower rate is slower to reach large ones.
+_OUTPUT_RATE = 0.15
 
 
 class _Block:
@@ -76,7 +79,9 @@ class Soap:
         steps = self._steps = self._steps + 1
         for block, gradient in zip(self._blocks, self._gradient.blocks, strict=True):
             block.precondition(gradient, steps)
-        for gradient in self._gradient.blocks[len(self.network.layers) :]:
+        outputs, *filters = self._gradient.blocks[len(self.network.layers) - 1 :]
+        outputs *= _OUTPUT_RATE
+        for gradient in filters:
             gradient *= _CONVOLUTION_RATE
         # The first steps rest on few gradients, and would undo what was learned before.
         rate = self._rate * min(1, steps / 10)

@@ -17,15 +17,19 @@ from .policy import LearnedPolicy, softmax, trembling
 from .replay import Replay
 
 # Each network's learning rate and weight decay: speed for noise, bias for variance.
-_ACTOR, _CRITIC = (5e-4, 0.2), (7e-4, 0.3)
-# Retrace's lambda, the share of a play's own error that reaches the actor directly, and
-# the cap on importance weights. Higher values have less bias and more variance.
-_TRACE, _ERROR_SHARE, _MOST_WEIGHT = 0.6, 0.3, 3
+_ACTOR, _CRITIC = (1e-3, 0.2), (8e-4, 0.3)
+# Retrace's lambda. A higher one has more variance, and less bias from the critic, which
+# is further off where it cannot see the whole state.
+_OPEN_TRACE, _TRACE = 0.5, 0.85
+# The share of a play's own error that reaches the actor directly, and the cap on
+# importance weights. Higher values have less bias and more variance.
+_ERROR_SHARE, _MOST_WEIGHT = 0.3, 3
 # More trembling punishes more mistakes, and strays further from an equilibrium.
 _LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.1, 3
 # Up to so many turns of the others in a play, their importance ratios count in full.
 # More leave less bias towards their old policies, and fewer turns with any weight.
 _FULL_RATIOS = 3
+_P = 1.5
 
 
 class Evaluation(NamedTuple):
@@ -88,7 +92,9 @@ class Training:
         actor no late turn to learn from, and cut all of the critic's traces.
         """
         others = self.replay.turns_each * (self.layout.players - 1)
-        return 1.0 if self.layout.is_open else _FULL_RATIOS / max(others, _FULL_RATIOS)
+        return (
+            1.0 if self.layout.is_open else min(_FULL_RATIOS / max(others, 1), 1) ** _P
+        )
 
     def fitted(
         self,
@@ -131,12 +137,8 @@ class Training:
         targets, weights = retrace(
             *(turns.lengths[batch.plays], sights.players, actions),
             *(turns.odds[batch.rows], self.replay.rewards[batch.rows], values),
-            *(
-                probs,
-                trembling(others, sights.legal, self.tremble),
-                _TRACE,
-                self.tempering,
-            ),
+            *(probs, trembling(others, sights.legal, self.tremble)),
+            *(_OPEN_TRACE if self.layout.is_open else _TRACE, self.tempering),
         )
         errors = targets - values[np.arange(len(actions)), :, actions]
         return Evaluation(values, probs, errors, weights)

@@ -58,7 +58,8 @@ class Recall:
     def see(self, observation: Any, legal: Legal) -> None:
         """Takes in the observation before a move, or of a turn that is sat out."""
         seen = vector_of(self._spec.forms[self._player], observation)
-        self._vector[: len(seen)], self._legal = seen, legal
+        start = self._tensors.starts[self._player]
+        self._vector[start : start + len(seen)], self._legal = seen, legal
         is_named = self._spec.traits.repeats and 2 * self._turn < OPENING
         if not legal:
             self._waited += waiting_sight(observation) if is_named else ""

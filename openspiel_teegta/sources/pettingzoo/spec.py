@@ -1,6 +1,7 @@
 """What a run knows about an environment without having it at hand."""
 
 import dataclasses
+import itertools
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -12,6 +13,9 @@ from .masks import OLDER
 from .observations import Form
 
 MAX_OBSERVATION_SIZE = 20_000
+# Observations of different forms are kept apart while they have so many numbers in all.
+# More would widen the networks, which are then trained less.
+_MOST_APART = 500
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +57,8 @@ class EnvSpec:
         rewards: Which of an AEC environment's `ACCOUNTS` holds, if the user has said.
         is_fresh: Whether each play needs a new environment, for its seed to repeat it.
         board: The shape of all agents' observations, if they are a board.
+        overlays: Whether observations of different forms are put in the same entries
+            of a network's inputs, as they were in format 2.
     """
 
     name: str
@@ -66,6 +72,7 @@ class EnvSpec:
     rewards: str | None = None
     is_fresh: bool = False
     board: Board | None = None
+    overlays: bool = False
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "EnvSpec":
@@ -75,7 +82,7 @@ class EnvSpec:
         traits = Traits(**fields["traits"])
         board = (shape := fields.get("board")) and Board(*shape)
         parts = {"actions": actions, "traits": traits, "board": board}
-        return cls(**{"rewards": OLDER} | fields | parts)
+        return cls(**{"rewards": OLDER, "overlays": True} | fields | parts)
 
     def with_logits(self, players: Collection[int]) -> "EnvSpec":
         """Returns the same, where only these agents' masks are added to logits."""
@@ -99,10 +106,12 @@ class EnvSpec:
 class EnvTensors(Inputs):
     """A vector has an observation, a moving average of earlier ones, the last action.
 
-    Last comes the number of the turn. Agents with smaller spaces leave entries at 0.
+    Last comes the number of the turn. Each form of observation has entries of its own,
+    if they fit, so that a weight has one meaning. An agent leaves the others at 0.
 
     Attributes:
         width: The entries for one observation.
+        starts: Where each agent's begin among them.
     """
 
     def __init__(self, spec: EnvSpec) -> None:
@@ -115,6 +124,12 @@ class EnvTensors(Inputs):
                 f"{self.width:,} numbers, and the limit is {MAX_OBSERVATION_SIZE:,}. "
                 "Wrap the environment to make it smaller, or give policies"
             )
+        forms = list(dict.fromkeys(spec.forms))
+        *starts, end = itertools.accumulate((form[1] for form in forms), initial=0)
+        self.starts = [0] * self.players
+        if end <= _MOST_APART and not spec.overlays:
+            self.starts = [starts[forms.index(form)] for form in spec.forms]
+            self.width = end
         self.size = 2 * self.width + self.actions + 1
         # Against given policies a learner is alone, and needs no separate critic.
         self.is_open = traits.is_open or bool(spec.policies)
