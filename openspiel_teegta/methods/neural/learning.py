@@ -25,8 +25,8 @@ _NOVEL = 0.1
 # The share of uniform moves: more covers more states, and fewer on the solution's path.
 _EXPLORING_TREMBLE = 0.25
 # With more turns for each player, one move matters less and random ones add up. So the
-# temperature then falls in proportion to the turns, and that share with their root.
-_FEW_TURNS = 2.5
+# temperature then falls in proportion to the turns, and that share far more slowly.
+_FEW_TURNS = 3
 # A solution is the mean of the responses that knew this share of its plays. More
 # responses cancel more noise, but older ones are weaker.
 _RECENT, _MOST_RESPONSES = 0.75, 8
@@ -76,7 +76,7 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     turns = policy.memory.turns
     temperature = _EXPLORING * _temperature(last.plays, turns)
     warmer = dataclasses.replace(last, temperature=temperature, table=table)
-    tremble = _EXPLORING_TREMBLE * _share(turns) ** 0.5
+    tremble = _EXPLORING_TREMBLE * _share(turns) ** 0.25
     return LearnedPolicy(policy.tensors, [warmer], tremble)
 
 

@@ -29,7 +29,6 @@ _LEAST_TREMBLE, _MOST_TREMBLE, _TREMBLE_PER_NOVELTY = 0.02, 0.1, 3
 # Up to so many turns of the others in a play, their importance ratios count in full.
 # More leave less bias towards their old policies, and fewer turns with any weight.
 _FULL_RATIOS = 3
-_P = 1.5
 
 
 class Evaluation(NamedTuple):
@@ -92,9 +91,9 @@ class Training:
         actor no late turn to learn from, and cut all of the critic's traces.
         """
         others = self.replay.turns_each * (self.layout.players - 1)
-        return (
-            1.0 if self.layout.is_open else min(_FULL_RATIOS / max(others, 1), 1) ** _P
-        )
+        if self.layout.is_open or others <= _FULL_RATIOS:
+            return 1.0
+        return (_FULL_RATIOS / others) ** 1.5
 
     def fitted(
         self,
