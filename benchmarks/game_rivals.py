@@ -83,7 +83,9 @@ def nfsp_rivals(
     settings = {
         "reservoir_buffer_capacity": 500_000,
         "replay_buffer_capacity": 200_000,
+        "epsilon_decay_schedule_str": "linear",
         "epsilon_decay_duration": plays,
+        "epsilon_end": 0.01,
         "optimizer_str": "adam",
     }
     agents = [

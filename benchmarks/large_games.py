@@ -21,15 +21,14 @@ def _run(name: str, plays: int, seed: int, oracle: str | None = None) -> teegta.
 
 
 def _judged(name: str, plays: int, seed: int, oracle: str) -> list[float]:
-    """Returns NashConv or the score against MCTS, the seconds, and the lower bound."""
+    """Returns NashConv or the score against MCTS, and the seconds."""
     result, game = _run(name, plays, seed, oracle), pyspiel.load_game(name)
     if name == "connect_four":
         own, search = judges.following(result.policy), judges.mcts(game, 100)
         figure = judges.score(game, own, search, 200)
     else:
         figure = judges.nash_conv(game, result.policy)
-    last = result.metrics[-1]
-    return [figure, last["seconds"], last["regret_lower_bound"] or np.nan]
+    return [figure, result.metrics[-1]["seconds"]]
 
 
 def large_games(seed: int) -> None:
@@ -37,12 +36,12 @@ def large_games(seed: int) -> None:
 
     def row(name: str, plays: int) -> list[str]:
         calls = [(name, plays, seed + i, "fitted") for i in range(4)]
-        regrets, _, bounds = np.array(in_parallel(_judged, calls)).T
-        cells = mean_text(regrets, 2), f"{regrets.max():.2f}", f"{bounds.mean():.2f}"
+        regrets = np.array(in_parallel(_judged, calls))[:, 0]
+        cells = mean_text(regrets, 2), f"{regrets.max():.2f}"
         return [f"`{name}`", f"{plays:,}", *cells]
 
     names = "leduc_poker", "liars_dice(dice_sides=4)", _LEDUC
-    header = ["Game", "Plays", "NashConv", "At worst", "Lower bound"]
+    header = ["Game", "Plays", "NashConv", "At worst"]
     print_table(header, map(row, names, (30_000, 10_000, 50_000)))
 
 
@@ -71,7 +70,7 @@ def large_oracles(seed: int) -> None:
         cells = [f"`{oracle}`"]
         for name in ("connect_four", _LEDUC):
             calls = [(name, 10_000, seed + run, oracle) for run in range(2)]
-            figures, seconds, _ = np.array(in_parallel(_judged, calls)).T
+            figures, seconds = np.array(in_parallel(_judged, calls)).T
             cells += mean_text(figures, 2), f"{seconds.mean():.0f}"
         return cells
 

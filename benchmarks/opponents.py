@@ -129,7 +129,7 @@ def _cross_play(task: str, plays: int, seed: int) -> np.ndarray:
     names, found = envs[0].possible_agents, np.full((3, 3, 2), np.nan)
     for one, rest in np.ndindex(3, 3):
         if one == rest or task == "simple_adversary":
-            teams = particles.following(result, len(envs)), rival, particles.at_random
+            teams = particles.following(result), rival, particles.at_random
             seats = dict.fromkeys(names, teams[rest]) | {names[0]: teams[one]}
             made = particles.played(envs, seats, np.random.default_rng(0))
             found[one, rest] = [made[names[i]][2].sum(axis=1).mean() for i in (0, -1)]

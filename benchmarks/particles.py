@@ -11,9 +11,12 @@ import numpy as np
 from . import ppo
 
 Team = Callable[[str, np.ndarray, np.random.Generator], Sequence[int]]
-"""Returns a named agent's actions at its observations (n, size) in n plays."""
+"""Returns a named agent's actions at its observations (n, size + 1) in n plays.
 
-_ACTIONS = 5
+The last entry is the share of the play that has passed, which `fitted` counts itself.
+"""
+
+_ACTIONS, _STEPS = 5, 25
 
 
 def environment(task: str) -> Any:
@@ -31,7 +34,8 @@ def played(
     seen = [env.reset(seed=int(rng.integers(2**31)))[0] for env in envs]
     steps = collections.defaultdict(list)
     while envs[0].agents:
-        rows = {name: np.array([each[name] for each in seen]) for name in teams}
+        passed = np.float32(len(steps[envs[0].agents[0]]) / _STEPS)
+        rows = {n: np.array([np.append(x[n], passed) for x in seen]) for n in teams}
         moves = {name: team(name, rows[name], rng) for name, team in teams.items()}
         results = [
             env.step({name: own[play] for name, own in moves.items()})
@@ -47,10 +51,16 @@ def played(
     }
 
 
-def following(result: Any, plays: int) -> Team:
-    """Returns a solution's agents, for so many plays side by side."""
-    agents = functools.cache(lambda name: [result.agent(name, n) for n in range(plays)])
-    return lambda name, seen, _: [a(x) for a, x in zip(agents(name), seen, strict=True)]
+def following(result: Any) -> Team:
+    """Returns a solution's agents, for one set of plays side by side."""
+    agents: dict[str, list[Any]] = {}
+
+    def team(name: str, seen: np.ndarray, rng: np.random.Generator) -> list[int]:
+        if name not in agents:
+            agents[name] = [result.agent(name, rng) for _ in seen]
+        return [own(x[:-1]) for own, x in zip(agents[name], seen, strict=True)]
+
+    return team
 
 
 def at_random(name: str, seen: np.ndarray, rng: np.random.Generator) -> list[int]:
@@ -63,7 +73,7 @@ def ppo_team(task: str, plays: int, tuning: ppo.Tuning, seed: int) -> Team:
     rng, envs = ppo.start(seed), [environment(task) for _ in range(tuning.plays)]
     names, learners, by_kind = envs[0].possible_agents, {}, dict[str, ppo.Ppo]()
     for name in names:
-        size = envs[0].observation_space(name).shape[0] + len(names)
+        size = envs[0].observation_space(name).shape[0] + 1 + len(names)
         kind = name.split("_")[0] if tuning.shares else name
         learners[name] = by_kind.setdefault(kind, ppo.Ppo(size, _ACTIONS, tuning))
     team = functools.partial(_ppo_moves, learners, False)

@@ -54,15 +54,29 @@ def test_a_games_rewards_are_those_that_openspiel_shows_on_replay():
     assert traces.turns.earned.tolist() == expected
 
 
-def test_the_rewards_share_the_payoffs_noise_and_so_do_not_give_it_away():
+def test_the_rewards_so_far_are_as_noisy_as_the_payoffs():
     _, traces = walks(2, 4000)
     whole = np.flatnonzero(traces.turns.lengths == 4)
     earned = traces.turns.earned[traces.turns.rows(whole)].reshape(-1, 4)
-    # Only the last step may fall off the cliff, which costs 100.
-    noise = np.diff(np.c_[earned, traces.payoffs[whole]], prepend=1) + 1
+    # A step costs 1, but the last one may fall off the cliff, which costs 100.
+    noise = np.c_[earned, traces.payoffs[whole]] + np.arange(5)
     noise = noise[noise[:, -1] > -50]
-    error = 0.4 * (2 / len(noise)) ** 0.5
-    assert np.cov(noise.T) == pytest.approx(0.4 * np.eye(5), abs=4 * error)
+    error = 2 * (2 / len(noise)) ** 0.5
+    assert np.cov(noise.T) == pytest.approx(2 * np.eye(5), abs=4 * error)
+
+
+@pytest.mark.parametrize("wage", [0.1, 128])
+def test_one_agents_steady_wage_does_not_stop_another_from_learning(wage):
+    class Waged(toys.Sign):
+        def script(self, rng):
+            paid = {}
+            for number in rng.uniform(-1, 1, (3, 1)).astype(np.float32):
+                moves = yield dict.fromkeys("ab", number), paid
+                paid = {"a": float(moves["a"] == (number[0] > 0)), "b": wage}
+            yield {}, paid
+
+    result = teegta.run_psro(env=Waged, total_samples=600, iterations=6)
+    assert toys.mean_returns(Waged(), result)[0] > 3 * 0.8
 
 
 def test_noisy_signs_are_learned_step_by_step():

@@ -10,6 +10,9 @@ from ...core.turns import OPENING, Turns
 
 # A step's turns. More give less noisy gradients, and fewer steps for the same work.
 BATCH = 256
+# The least unit of a player's rewards, in standard deviations of what is still to come.
+# With a lower one, a steady wage would drown the others' values in the shared critic.
+_LEAST_UNIT = 0.5
 _RECALLED_TURNS = 100_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -73,12 +76,16 @@ class Replay:
     def rewards(self) -> np.ndarray:
         """(r, P) what each turn brought until the next, or until the play's end.
 
-        The unit is the standard deviation of the player's payoffs. A constant is taken
-        off the last ones, so that the mean turn has a value of 0.
+        The unit is the standard deviation of the player's payoffs, unless they vary far
+        less than what is still to come does from turn to turn. A constant is taken off
+        the last ones, so that the mean turn has a value of 0.
         """
         turns, spread = self.turns, self.payoffs.std(axis=0)
         earned, lengths = turns.earned, turns.lengths[turns.lengths > 0]
-        if not earned.size:
+        if earned.size:
+            to_come = self.payoffs.repeat(turns.lengths, axis=0) - earned
+            spread = np.maximum(spread, _LEAST_UNIT * to_come.std(axis=0))
+        else:
             earned = np.zeros((len(self.paths), len(spread)), np.float32)
         rewards, last = np.roll(earned, -1, axis=0) - earned, lengths.cumsum() - 1
         ahead = self.payoffs.mean(axis=0) - earned.sum(0, float) / max(len(earned), 1)
@@ -104,8 +111,11 @@ class Replay:
 
     @functools.cached_property
     def turns_each(self) -> float:
-        """A player's mean number of turns in a play, and at least 1."""
-        return max(len(self.paths) / self.payoffs.size, 1)
+        """A player's mean number of turns in the plays in which it has any, or 1."""
+        has_moved = np.zeros(self.payoffs.shape, bool)
+        plays = np.arange(len(self)).repeat(self.turns.lengths)
+        has_moved[plays, self.turns.players] = True
+        return len(plays) / int(has_moved.sum()) if len(plays) else 1.0
 
     def meetings(self, codes: np.ndarray, since: int = 0) -> np.ndarray:
         """Returns how many turns, from the turn `since` on, were at each state."""

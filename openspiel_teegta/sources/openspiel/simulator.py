@@ -15,7 +15,7 @@ from ...core.plays import NOTHING, Traces, padded
 from ...core.rules import CHANCE, TERMINAL, Profile, Strategy, Structure
 from ...core.simulator import Play, Seed
 from ...core.strategies import StrategyCache, action_rank, drawn
-from ...core.turns import Turns, is_learned
+from ...core.turns import is_learned
 from .games import game_name, load_game, samples_internally
 from .lazy import Cursor, LazyStructure
 from .lockstep import Rollouts, side_by_side
@@ -92,7 +92,9 @@ class GameSimulator:
         self.plays += count
         payoffs = self._noisy(utilities, rng)
         if turns and turns.earned.size:
-            turns = self._with_noise(turns, payoffs - utilities, rng)
+            # Exact rewards would give away the true payoffs.
+            earned = self._noisy(turns.earned, rng).astype(np.float32)
+            turns = dataclasses.replace(turns, earned=earned)
         return Traces(profile, observations, payoffs, self.events, turns=turns)
 
     def play(self, profile: Profile, rng: np.random.Generator) -> Play:
@@ -104,24 +106,6 @@ class GameSimulator:
     def _noisy(self, utilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         deviation = math.sqrt(self.noise_variance)
         return utilities + rng.normal(0, deviation, utilities.shape)
-
-    def _with_noise(
-        self, turns: Turns, noise: np.ndarray, rng: np.random.Generator
-    ) -> Turns:
-        """Spreads each play's noise (n, P) over its rewards, as a Brownian bridge.
-
-        Exact rewards would give away the true payoffs. What comes before the first
-        turn counts as one more reward.
-        """
-        lengths = turns.lengths + 1
-        plays, ends = np.arange(len(lengths)).repeat(lengths), lengths.cumsum()
-        shares = 1 / lengths[plays, None]
-        steps = rng.normal(size=(len(plays), noise.shape[1]))
-        steps *= np.sqrt(self.noise_variance * shares)
-        steps += shares * (noise - np.add.reduceat(steps, ends - lengths))[plays]
-        so_far = steps.cumsum(axis=0) - (noise.cumsum(axis=0) - noise)[plays]
-        earned = turns.earned + np.delete(so_far, ends - 1, axis=0)
-        return dataclasses.replace(turns, earned=earned.astype(np.float32))
 
 
 class ArrayEngine:
