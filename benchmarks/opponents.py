@@ -1,6 +1,7 @@
 """Learned policies against PPO, NFSP and MCTS. The rivals need the dqn extra.
 
-Their settings are the best of a search on other seeds, for each game and total.
+Their settings are the best of a search on other seeds: PPO's for each game and total,
+and NFSP's for both games.
 """
 
 import itertools
@@ -22,6 +23,7 @@ _NFSP = {
     "rl_learning_rate": 1e-3,
     "sl_learning_rate": 1e-3,
     "learn_every": 32,
+    "epsilon_start": 0.2,
 }
 _GAME_PPO: dict[tuple[str, int], dict[str, Any]] = {
     ("connect_four", 50_000): {

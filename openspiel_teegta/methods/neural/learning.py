@@ -34,6 +34,8 @@ _RECENT, _MOST_RESPONSES = 0.75, 8
 # large networks get fewer.
 _PASSES, _WEIGHT_PASSES = 10, 800_000
 _LEAST_STEPS = 20
+# An actor that is trained apart lags behind the critic, and needs so many times more.
+_ACTOR_PASSES = 1.6
 # A play with one player's turns has few, and is trained on so many times as often.
 _ALONE_PASSES = 3
 
@@ -103,6 +105,7 @@ def _learned(
     else:
         actor, critic = layout.drawn(rng)
     passes = min(_PASSES, max(1, _WEIGHT_PASSES / len(critic.weights)))
+    passes *= 1 if layout.is_open else _ACTOR_PASSES
     turns = plays * len(replay.paths) / len(replay)
     steps = max(int(passes * turns / BATCH), _LEAST_STEPS)
     # Mixing keeps a policy from being read, but each poor move has its price. That
