@@ -113,5 +113,5 @@ def large_costs(seed: int) -> None:
     )
     costs = in_parallel(_play_cost, [(name, seed) for name in names])
     print_table(["Game", "Microseconds", "Without networks", "With them"], costs)
-    runs = in_parallel(_measured, [(plays, seed) for plays in (20_000, 200_000)])
+    runs = in_parallel(_measured, [(plays, seed) for plays in (10_000, 100_000)])
     print_table(["Plays", "Seconds", "Peak MB"], runs)

@@ -109,9 +109,9 @@ def poker_opponents(seed: int) -> None:
         calls = [(learner, settings, seed + run) for run in (0, 1)]
         return [learner, settings, mean_text(in_parallel(_poker_regret, calls), 2)]
 
-    grid = itertools.product((0.05, 0.1, 0.2, 0.4), (1e-3, 3e-3))
+    grid = itertools.product((0.1, 0.2, 0.4), (1e-3, 3e-3))
     cases = [("PPO", {"plays": 128, "entropy": e, "rate": rate}) for e, rate in grid]
-    cases += [("NFSP", _NFSP | {"anticipatory_param": x}) for x in (0.1, 0.5)]
+    cases.append(("NFSP", _NFSP))
     print_table(["Learner", "Settings", "NashConv"], itertools.starmap(row, cases))
 
 

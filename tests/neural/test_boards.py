@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pyspiel
 import pytest
@@ -20,6 +23,13 @@ def boards(board, count, rng):
     laid = np.moveaxis(planes, 1, -1) if board.has_planes_last else planes
     seats = np.eye(2, dtype=np.float32)[rng.integers(2, size=count)]
     return planes, np.hstack([laid.reshape(count, -1), seats])
+
+
+def midgame():
+    state = pyspiel.load_game("connect_four").new_initial_state()
+    for action in [3, 3, 2, 4, 0, 6]:
+        state.apply_action(action)
+    return state
 
 
 @pytest.mark.parametrize("has_planes_last", [False, True])
@@ -90,9 +100,7 @@ def test_a_convolution_is_stored_and_resumed(tmp_path):
     whole = teegta.run_psro(
         "connect_four", iterations=2, out=tmp_path / "whole", **settings
     )
-    state = pyspiel.load_game("connect_four").new_initial_state()
-    for action in [3, 3, 2, 4, 0, 6]:
-        state.apply_action(action)
+    state = midgame()
     loaded = teegta.load(tmp_path / "whole")
     assert loaded.model.policy().responses[-1].actor.convolution
     played = whole.policy.action_probabilities(state)
@@ -100,3 +108,12 @@ def test_a_convolution_is_stored_and_resumed(tmp_path):
     teegta.run_psro("connect_four", iterations=1, out=tmp_path / "parts", **settings)
     teegta.run_psro(out=tmp_path / "parts", resume=True, iterations=2)
     assert outcome(tmp_path / "parts") == outcome(tmp_path / "whole")
+
+
+def test_a_board_of_format_3_plays_as_it_did_and_goes_on(tmp_path):
+    source = Path(__file__).parents[1] / "stored" / "3" / "board"
+    folder = shutil.copytree(source, tmp_path / "run")
+    played = teegta.load(folder).policy.action_probabilities(midgame())
+    then = [0.0001, 0.6529, 0.3467, 0.0003, 0, 0, 0]
+    assert list(played.values()) == pytest.approx(then, abs=2e-3)
+    assert len(teegta.run_psro(out=folder, resume=True, iterations=2).metrics) == 3
