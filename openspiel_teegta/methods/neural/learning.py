@@ -18,6 +18,9 @@ Trainer = Callable[[Layout, Replay, Network, int, Generator], Network]
 # The temperature of learning is `_WARMEST` up to so many plays, and then cools.
 # Warmer responses cycle less, and make more poor moves.
 _WARMEST, _FIRST_PLAYS, _COOLING = 0.15, 500, 0.35
+# An actor that is trained apart cools no further. Below that, its policy follows the
+# noise in its small advantages, and gets worse with more plays.
+_COLDEST = 0.015
 # An exploring policy's temperature and the least of a solution's, as multiples of that.
 _EXPLORING, _SHARPEST = 1.5, 0.15
 # A solution is at its sharpest from this share of turns at new states on.
@@ -76,14 +79,15 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
         return policy
     last, table = policy.responses[-1], policy.memory.exploring
     turns = policy.memory.turns
-    temperature = _EXPLORING * _temperature(last.plays, turns)
+    temperature = _EXPLORING * _temperature(last.plays, turns, policy.tensors.is_open)
     warmer = dataclasses.replace(last, temperature=temperature, table=table)
     tremble = _EXPLORING_TREMBLE * _share(turns) ** 0.25
     return LearnedPolicy(policy.tensors, [warmer], tremble)
 
 
-def _temperature(plays: int, turns: float) -> float:
-    return _WARMEST * _share(turns) * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
+def _temperature(plays: int, turns: float, is_open: bool) -> float:
+    cooled = _WARMEST * _share(turns) * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
+    return cooled if is_open else max(cooled, _COLDEST)
 
 
 def _share(turns: float) -> float:
@@ -111,7 +115,7 @@ def _learned(
     # Mixing keeps a policy from being read, but each poor move has its price. That
     # pays only where something is hidden and plays have come to know the states.
     mixing = 0 if rivals or layout.is_open else max(1 - replay.novelty / _NOVEL, 0)
-    temperature = _temperature(len(replay), replay.turns_each)
+    temperature = _temperature(len(replay), replay.turns_each, layout.is_open)
     solving = (_SHARPEST + (1 - _SHARPEST) * mixing) * temperature
     warmer = _EXPLORING * temperature
     own = solving if rivals else temperature
