@@ -29,8 +29,8 @@ class GameSimulator:
     """A `Simulator` that shows only reported events and noisy payoffs of a game.
 
     A payoff is the player's return, which includes rewards along the way, plus
-    independent Gaussian noise. Learned policies also get those rewards, each with an
-    equal share of that noise.
+    independent Gaussian noise. Learned policies also get the sum of the rewards
+    before each turn, with as much noise.
 
     Args:
         game: A pyspiel game, or a string that `pyspiel.load_game` takes.
