@@ -32,7 +32,7 @@ def played(
     The environments are stepped side by side, and their plays have one length.
     """
     seen = [env.reset(seed=int(rng.integers(2**31)))[0] for env in envs]
-    steps = collections.defaultdict(list)
+    steps = collections.defaultdict[str, list[Any]](list)
     while envs[0].agents:
         passed = np.float32(len(steps[envs[0].agents[0]]) / _STEPS)
         rows = {n: np.array([np.append(x[n], passed) for x in seen]) for n in teams}

@@ -79,7 +79,7 @@ def test_one_agents_steady_wage_does_not_stop_another_from_learning(wage):
     assert toys.mean_returns(Waged(), result)[0] > 3 * 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_noisy_signs_are_learned_step_by_step():
     result = teegta.run_psro(env=Signs, total_samples=3000, seed=5)
     assert right_signs(result, 300, 0) > 0.97
