@@ -23,7 +23,7 @@ def read(path):
     return [{k: v for k, v in row.items() if k != "seconds"} for row in rows]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_small_reproduction_is_complete_and_the_same_for_any_workers(
     tmp_path, monkeypatch, capsys
 ):

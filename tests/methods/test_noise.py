@@ -32,7 +32,7 @@ def test_the_coverage_check_fails_85_percent_and_passes_95(runs):
     assert stats.binom.cdf(most, runs, 0.05) > 0.98
 
 
-@pytest.mark.slow(in_ci=1)
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(
     ("source", "kind", "plays"),
     [

@@ -95,7 +95,7 @@ def test_a_fits_payoff_allows_for_the_luckiest_of_many_equal_moves():
     helpers.assert_covers(held)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_the_regret_interval_allows_for_the_solution_being_the_luckiest():
     """Of 20 actions one is better by 0.5, and noise mostly puts another on top."""
     rng, held, wrong = np.random.default_rng(0), [], []

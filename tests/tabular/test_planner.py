@@ -25,7 +25,7 @@ def test_five_thousand_plays_nearly_solve_leduc_poker(compiled, limit):
     assert exploitability.nash_conv(game, result.policy) < limit
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @settings(max_examples=15)
 @given(helpers.random_games(players=(1, 2, 3)))
 def test_it_nears_an_equilibrium_of_random_hidden_trees(game):
