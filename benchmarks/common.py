@@ -4,12 +4,14 @@ import dataclasses
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import openspiel_teegta as teegta
 from openspiel_teegta.cli.common import all_cores
 from openspiel_teegta.execution.workers import Workers
 from openspiel_teegta.experiments.curves import standard_error
@@ -49,6 +51,12 @@ def in_parallel(
     """Returns the results of calls, which are made on all cores."""
     with Workers(all_cores(), None) as workers:
         return Repetitions(calls).run(function, workers)
+
+
+def quiet_run(*game: Any, **settings: Any) -> teegta.Result:
+    """Returns `run_psro`'s result, without its warnings."""
+    with warnings.catch_warnings(action="ignore"):
+        return teegta.run_psro(*game, **settings)
 
 
 def mean_text(values: Any, digits: int = 3) -> str:

@@ -5,16 +5,13 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import openspiel_teegta as teegta
-
 from . import env_games
-from .common import in_parallel, mean_text, print_table
+from .common import in_parallel, mean_text, print_table, quiet_run
 from .env_games import BARGAINING, Kuhn, against_mcts, kuhn_regret
 
 _JUDGE_PLAYS = 8000
@@ -35,17 +32,16 @@ def signal(agent, seen, turn):
 """
 
 
-def _run(*game: Any, **settings: Any) -> teegta.Result:
-    with warnings.catch_warnings(action="ignore"):
-        return teegta.run_psro(*game, **settings)
-
-
 def _kuhn(variance: float, seed: int) -> list[float]:
     settings = {"total_samples": 3000, "seed": seed}
-    game = _run("kuhn_poker", oracle="planner", noise_variance=variance, **settings)
-    env = _run(env=functools.partial(Kuhn, variance), **settings)
+    game = quiet_run(
+        "kuhn_poker", oracle="planner", noise_variance=variance, **settings
+    )
+    env = quiet_run(env=functools.partial(Kuhn, variance), **settings)
     regret, top = kuhn_regret(env.policy), env.metrics[-1]["regret_high"]
-    alike = _run(env=functools.partial(Kuhn, variance, is_zero_sum=True), **settings)
+    alike = quiet_run(
+        env=functools.partial(Kuhn, variance, is_zero_sum=True), **settings
+    )
     regrets = game.metrics[-1]["regret"], kuhn_regret(alike.policy), regret
     return [*regrets, np.inf if top is None else top]
 
@@ -74,7 +70,7 @@ def env_kuhn(seed: int) -> None:
 def _board(name: str, twin: str, plays: int, seed: int) -> list[float]:
     import pettingzoo
 
-    result = _run(env=name, total_samples=plays, seed=seed)
+    result = quiet_run(env=name, total_samples=plays, seed=seed)
     env = pettingzoo.make("aec", name)
     scores = [against_mcts(env, result, twin, count) for count in (10, 100, 1000)]
     return [*scores, result.metrics[-1]["seconds"]]
@@ -98,7 +94,7 @@ def env_boards(seed: int) -> None:
 
 
 def _signs(seed: int) -> float:
-    result = _run(env=env_games.Signs, total_samples=3000, seed=seed)
+    result = quiet_run(env=env_games.Signs, total_samples=3000, seed=seed)
     return 100 * env_games.right_signs(result, 1000, seed)
 
 
@@ -111,7 +107,7 @@ def env_rewards(seed: int) -> None:
 
 
 def _bargained(judge: str, settings: dict[str, Any], seed: int) -> float:
-    result = _run(**BARGAINING, **settings, seed=seed)
+    result = quiet_run(**BARGAINING, **settings, seed=seed)
     return getattr(env_games, judge)(result, _JUDGE_PLAYS, seed)
 
 

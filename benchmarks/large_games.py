@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-import warnings
 
 import numpy as np
 import pyspiel
@@ -10,19 +9,15 @@ import pyspiel
 import openspiel_teegta as teegta
 
 from . import judges
-from .common import in_parallel, mean_text, measured_run, print_table
+from .common import in_parallel, mean_text, measured_run, print_table, quiet_run
 
 _LEDUC = "leduc_poker(players=3)"
 
 
-def _run(name: str, plays: int, seed: int, oracle: str | None = None) -> teegta.Result:
-    with warnings.catch_warnings(action="ignore"):
-        return teegta.run_psro(name, total_samples=plays, seed=seed, oracle=oracle)
-
-
 def _judged(name: str, plays: int, seed: int, oracle: str) -> list[float]:
     """Returns NashConv or the score against MCTS, and the seconds."""
-    result, game = _run(name, plays, seed, oracle), pyspiel.load_game(name)
+    result = quiet_run(name, total_samples=plays, seed=seed, oracle=oracle)
+    game = pyspiel.load_game(name)
     if name == "connect_four":
         own, search = judges.following(result.policy), judges.mcts(game, 100)
         figure = judges.score(game, own, search, 200)
@@ -48,7 +43,7 @@ def large_games(seed: int) -> None:
 def loss(name: str, seed: int) -> float:
     """Returns what a fresh learner gains on the default's policy, at 20,000 plays."""
     kind = judges.Trees if name == "bargaining" else judges.Table
-    policy = _run(name, 20_000, seed).policy
+    policy = quiet_run(name, total_samples=20_000, seed=seed).policy
     return judges.fresh_gain(pyspiel.load_game(name), policy, kind, 20_000)
 
 
@@ -87,7 +82,8 @@ def _measured(plays: int, seed: int) -> list[str]:
 def _play_cost(name: str, seed: int) -> list[str]:
     """Returns a random play's microseconds, and ours as multiples of that."""
     game, rng = pyspiel.load_game(name), np.random.default_rng(seed)
-    strategies = _run(name, 3000, seed).model.population.strategies
+    result = quiet_run(name, total_samples=3000, seed=seed)
+    strategies = result.model.population.strategies
     first, *_, last = zip(*strategies, strict=True)
     simulator = teegta.GameSimulator(game, compiled=False)
     times = []

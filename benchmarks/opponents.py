@@ -7,7 +7,6 @@ and NFSP's for both games.
 import itertools
 import tempfile
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import pyspiel
 import openspiel_teegta as teegta
 
 from . import judges
-from .common import in_parallel, mean_text, measured_run, print_table
+from .common import in_parallel, mean_text, measured_run, print_table, quiet_run
 
 _NFSP = {
     "anticipatory_param": 0.5,
@@ -122,9 +121,8 @@ def _cross_play(task: str, plays: int, seed: int) -> np.ndarray:
     """
     from . import particles, ppo
 
-    with warnings.catch_warnings(action="ignore"):
-        env = f"mpe2.{task}.{task}:parallel_env"
-        result = teegta.run_psro(env=env, total_samples=plays, seed=seed)
+    env = f"mpe2.{task}.{task}:parallel_env"
+    result = quiet_run(env=env, total_samples=plays, seed=seed)
     tuning = ppo.Tuning(**_PARTICLE_PPO[task, plays])
     rival = particles.ppo_team(task, plays, tuning, seed)
     envs = [particles.environment(task) for _ in range(_PARTICLE_PLAYS)]
