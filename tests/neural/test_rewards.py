@@ -43,6 +43,14 @@ def test_an_environments_rewards_are_kept_by_turn(make, tmp_path):
     assert (earned.reshape(-1, 6, 2) == expected).all()
 
 
+@pytest.mark.parametrize(
+    ("source", "each"), [({"env": Stairs}, 2), ({"game": "kuhn_poker"}, 0)]
+)
+def test_only_rewards_before_a_plays_end_weaken_the_weight_decay(source, each):
+    replay = teegta.run_psro(**source, **TINY).model.replay_with()
+    assert replay.step_rewards == each * len(replay)
+
+
 def test_a_games_rewards_are_those_that_openspiel_shows_on_replay():
     game, traces = walks(0, 20)
     expected = []

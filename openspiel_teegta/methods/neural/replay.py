@@ -93,6 +93,14 @@ class Replay:
         rewards /= np.where(spread > 0, spread, 1)
         return rewards
 
+    @property
+    def step_rewards(self) -> int:
+        """How many turns brought a reward, other than the plays' last ones."""
+        lengths = self.turns.lengths
+        is_paid = self.rewards.any(axis=1)
+        is_paid[lengths[lengths > 0].cumsum() - 1] = False
+        return int(is_paid.sum())
+
     @functools.cached_property
     def latest_rewards(self) -> np.ndarray:
         """(r, P) those of the last P turns before each, in standard scores."""

@@ -18,6 +18,10 @@ from .replay import Replay
 
 # Each network's learning rate and weight decay: speed for noise, bias for variance.
 _ACTOR, _CRITIC = (1e-3, 0.2), (8e-4, 0.3)
+# Weight decay is a prior, so from so many steps' rewards on it falls in proportion. Or
+# else it would hide a long play's small advantages for good. Final payoffs do not
+# count, as they are far noisier, and less decay made poker's policies worse.
+_MANY_REWARDS = 25_000
 # Retrace's lambda. A higher one has more variance, and less bias from the critic, which
 # is further off where it cannot see the whole state.
 _OPEN_TRACE, _TRACE = 0.5, 0.85
@@ -104,7 +108,11 @@ class Training:
     ) -> tuple[Network, Network]:
         """Returns the actor and the critic after some more steps."""
         layout, turns = self.layout, self.replay.turns
-        for_actor, for_critic = Soap(actor, *_ACTOR), Soap(critic, *_CRITIC)
+        prior = 1 / max(self.replay.step_rewards / _MANY_REWARDS, 1)
+        for_actor, for_critic = (
+            Soap(network, rate, prior * decay)
+            for network, (rate, decay) in ((actor, _ACTOR), (critic, _CRITIC))
+        )
         for plays in self.replay.batches(steps, rng):
             batch = layout.minibatch(self.replay, plays)
             if not (count := len(batch.rows)):
