@@ -73,6 +73,19 @@ def test_in_random_trees_it_ends_near_an_equilibrium_with_sound_payoffs(seed):
     assert abs(last["payoff_0"] - truth[0]) < 2 * margin
 
 
+@pytest.mark.parametrize(("deals", "rows"), [(2, 1), (1000, 0)])
+def test_the_tree_decides_only_where_plays_have_repeated_the_hidden_deals(deals, rows):
+    odds = " ".join(f'"{deal}" {1 / deals}' for deal in range(deals))
+    lines = ['EFG 2 R "" { "A" "B" } ""', f'c "" 1 "" {{ {odds} }} 0']
+    for deal in range(deals):
+        lines.append('p "" 1 1 "" { "even" "odd" } 0')
+        for move, won in enumerate([deal % 2 == 0, deal % 2 == 1], 1):
+            lines.append(f't "" {2 * deal + move} "" {{ {won:d} {-won:d} }}')
+    game = pyspiel.load_efg_game("\n".join(lines))
+    result = teegta.run_psro(game, oracle="fitted", total_samples=100, iterations=1)
+    assert len(result.model.policy().responses[-1].table.codes) == rows
+
+
 def test_the_numbers_behind_the_rules_make_no_difference():
     def run(shown, played):
         simulator = teegta.GameSimulator(

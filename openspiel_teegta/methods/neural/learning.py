@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from numpy.random import Generator
 
+from ...core.rules import Inputs
 from .critic import Layout
 from .network import Network, one_thread
 from .policy import LearnedPolicy, Memory, Response
@@ -33,6 +34,9 @@ _FEW_TURNS = 3
 # A solution is the mean of the responses that knew this share of its plays. More
 # responses cancel more noise, but older ones are weaker.
 _RECENT, _MOST_RESPONSES = 0.75, 8
+# In a constant-sum game with secrets responses cycle, and their mean is the safer for
+# reaching further back.
+_RECENT_WITH_SECRETS = 0.5
 # The turns that are trained on for each new one. More fit closer and take longer, so
 # large networks get fewer.
 _PASSES, _WEIGHT_PASSES = 10, 800_000
@@ -49,7 +53,8 @@ def improved(
     """Returns the next policy, in which all players have responded to each other."""
     known = policy.responses[-1].plays if policy.responses else 0
     new = _learned(policy, replay, len(replay) - known, rng, trainer)
-    recent = [each for each in policy.responses if each.plays > _RECENT * len(replay)]
+    share = _RECENT_WITH_SECRETS if _needs_variety(policy.tensors) else _RECENT
+    recent = [each for each in policy.responses if each.plays > share * len(replay)]
     responses = (*recent, *new.responses)[-_MOST_RESPONSES:]
     return dataclasses.replace(new, responses=responses)
 
@@ -83,6 +88,10 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     warmer = dataclasses.replace(last, temperature=temperature, table=table)
     tremble = _EXPLORING_TREMBLE * _share(turns) ** 0.25
     return LearnedPolicy(policy.tensors, [warmer], tremble)
+
+
+def _needs_variety(tensors: Inputs) -> bool:
+    return tensors.is_constant_sum and not tensors.is_open
 
 
 def _temperature(plays: int, turns: float, is_open: bool) -> float:
@@ -127,7 +136,7 @@ def _learned(
         table, optimistic = VisitedTree(training, actor, critic).solved(solving, warmer)
     # Drawing among responses repeats each one's slips, which a vote removes. But their
     # variety is what keeps a policy safe in a constant-sum game with secrets.
-    consensus = 0 if layout.is_constant_sum and not layout.is_open else 1 - mixing
+    consensus = 0 if _needs_variety(start.tensors) else 1 - mixing
     new = Response(actor, solving, table, len(replay), float(consensus))
     memory = Memory(critic, optimistic, replay.turns_each)
     return LearnedPolicy(start.tensors, [new], memory=memory)

@@ -27,6 +27,12 @@ _STEPS, _NUMBERS_IN_ALL = (60, 200), 30_000_000
 # The power of a state's share of turns in the tree, and the least trust worth a row.
 # Higher ones leave more to the actor, which mixes worse but is harder to exploit.
 _STRICTNESS, _LEAST_TRUST = 6, 0.2
+# Where something is hidden, trust also has this power of the share of a state's turns
+# at histories met twice. With a lower one, CFR fits the few deals that plays have had.
+_COVERAGE = 3
+# There the solution also gets an entropy bonus, in temperatures: so much at a trust of
+# 1, and so much more at 0. More hides more noise, and makes more poor moves.
+_ENTROPY, _DOUBTFUL_ENTROPY = 0.2, 2
 # The optimism bonus in standard deviations. More explores wider, further off the path.
 _OPTIMISM = 2
 
@@ -37,6 +43,8 @@ class VisitedTree:
     def __init__(self, training: Training, actor: Network, critic: Network) -> None:
         self._training, self._actor, self._critic = training, actor, critic
         layout, replay, turns = training.layout, training.replay, training.replay.turns
+        # A response to fixed rivals has nobody to hide anything from.
+        self._has_secrets = not (layout.is_open or training.rivals)
         most = _MOST_TURNS if replay.novelty < _NOVEL else _FEWER_TURNS
         count = turns.lengths[::-1].cumsum().searchsorted(most, "right")
         self._plays = np.arange(len(replay) - count, len(replay))
@@ -82,6 +90,8 @@ class VisitedTree:
         usual, tree = softmax(prior, legal, temperature).astype(float), self._tree()
         fixed = training.rivals
         rivals = fixed.probabilities(sights).astype(float) if fixed else None
+        bonus = _ENTROPY + _DOUBTFUL_ENTROPY * (1 - trust)
+        bonus *= temperature * self._has_secrets
         own, regrets, total, upper = usual, *np.zeros((3, *usual.shape))
         for step in range(1, np.clip(_NUMBERS_IN_ALL // tree[-1].size, *_STEPS) + 1):
             faced = own if rivals is None else rivals
@@ -92,6 +102,8 @@ class VisitedTree:
             scores = prior + trust * (q_values - prior)
             total += step**2 * (arrivals + 1e-9) * own
             upper += (scores + _OPTIMISM * trust * deviation - upper) * 2 / (step + 1)
+            # The offset keeps an action that is not played from swamping the regrets.
+            scores -= bonus * np.log(own + 0.01)
             gains = legal * reach * (scores - (own * scores).sum(axis=1, keepdims=True))
             regrets = np.maximum(regrets + gains, 0)
             matched = _shares(np.maximum(regrets + gains, 0), own)
@@ -107,13 +119,16 @@ class VisitedTree:
         Where something is hidden, an equilibrium against fixed ways of playing on is
         easy to exploit. So there only plays count that also end in the tree.
         """
-        training, counts = self._training, self._node >= 0
-        if not (training.layout.is_open or training.rivals):
-            lengths = training.replay.turns.lengths[self._plays]
+        replay, counts = self._training.replay, self._node >= 0
+        met = replay.meetings(codes, self._rows[0])
+        trust = met / (met + 0.5)
+        if self._has_secrets:
+            repeated = np.bincount(state, self._visits * (self._visits > 1))
+            trust *= (repeated / met) ** _COVERAGE
+            lengths = replay.turns.lengths[self._plays]
             counts = counts[self._is_last].repeat(lengths[lengths > 0])
         inside = np.bincount(state[self._node[counts]], minlength=len(codes))
-        met = training.replay.meetings(codes, self._rows[0])
-        trust = (inside / met) ** _STRICTNESS * met / (met + 0.5)
+        trust *= (inside / met) ** _STRICTNESS
         return trust[:, None].astype(np.float32)
 
     def _tree(self) -> tuple[np.ndarray, ...]:
