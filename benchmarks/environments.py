@@ -62,7 +62,7 @@ def env_kuhn(seed: int) -> None:
         "Zero-sum noise",
         "Own noise",
         "Given",
-        "Held",
+        "Coverage",
     ]
     print_table(header, map(row, (0.1, 0.0)))
 

@@ -145,8 +145,8 @@ _HEADER = [
     "Solution's payoffs",
     "Random profile's",
     "Regret",
-    "Width",
-    "Mean regret, top",
+    "Width ratio",
+    "Mean regret, bound",
 ]
 
 
@@ -210,6 +210,6 @@ def widths(seed: int) -> None:
             cells += [f"{covered(rows):.1%}", f"{width:.3f}", f"{excess(rows):.2f}"]
         return cells
 
-    kinds = ("coverage", "mean width", "over the need")
+    kinds = ("coverage", "mean width", "width ratio")
     header = [f"{model}: {kind}" for model in ("Tree", "Normal form") for kind in kinds]
     print_table(["Game", *header], map(row, CASES))

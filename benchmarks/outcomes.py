@@ -118,7 +118,9 @@ def _print_coverage(cases: dict[str, int], count: int, seed: int) -> None:
                     *(f"{x:.2f}" for x in figures),
                 ]
             )
-    print_table(["Game", "Quantity", "Holds", "At worst", "Error", "Half-width"], rows)
+    print_table(
+        ["Game", "Quantity", "Coverage", "At worst", "Error", "Half-width"], rows
+    )
 
 
 def _width_ratios(name: str, plays: int, seed: int) -> list[float]:

@@ -131,8 +131,15 @@ def role_intervals(seed: int) -> None:
         ("Auction with noise and a shock", lambda _: Auction(5, 0.1, 0.3), 1500, 40),
         ("Payoffs drawn afresh for each profile, 8 members", Rugged, 1000, 100),
     ]
-    header = ["Game", "Plays", "Runs", "Payoff: given", "Held", "Upper bound: given"]
-    header += ["Held", "Upper bound / regret"]
+    header = [
+        "Game",
+        "Plays",
+        "Runs",
+        "Payoff: given",
+        "Coverage",
+        "Upper bound: given",
+    ]
+    header += ["Coverage", "Upper bound / regret"]
     print_table(header, (row(*case) for case in cases))
 
 

@@ -88,7 +88,16 @@ def true_regret(seed: int) -> None:
             cells += [f"{top:.4f}", f"{top / true:.1f}" if true > 1e-4 else ""]
         return [title, f"{total:,}", runs, *cells, "", ""][:8]
 
-    header = ["Game", "Plays", "Runs", "Regret", "Given", "Not wrong", "Top", "Ratio"]
+    header = [
+        "Game",
+        "Plays",
+        "Runs",
+        "Regret",
+        "Given",
+        "Not wrong",
+        "Mean bound",
+        "Ratio",
+    ]
     print_table(header, (row(*case) for case in _TOTALS))
 
 

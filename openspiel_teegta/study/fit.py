@@ -72,7 +72,7 @@ def fit(
             do games in the JSON of EGTAOnline or gameanalysis.
         events: The events to model, counted in the structure's order. Only an event
             that no player sees can be left out.
-        solver: "auto", "lcp", "cfr", "dcfr" or "spe".
+        solver: "auto", "lp", "lcp", "cfr", "dcfr" or "spe".
         estimator: "mean", or "learned" for leaves and events that borrow from
             similar ones. By default "mean", but "learned" for a structure with roles,
             ranges or parameters.
