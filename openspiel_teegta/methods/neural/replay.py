@@ -97,7 +97,7 @@ class Replay:
     def step_rewards(self) -> int:
         """How many turns brought a reward, other than the plays' last ones."""
         lengths = self.turns.lengths
-        is_paid = self.rewards.any(axis=1)
+        is_paid = np.count_nonzero(self.rewards, axis=1) > 0
         is_paid[lengths[lengths > 0].cumsum() - 1] = False
         return int(is_paid.sum())
 
