@@ -24,7 +24,9 @@ bench: install
 
 install: .venv/installed
 
+# pip would byte-compile on one core, and the libraries' own tests too.
 .venv/installed: setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[compare,dask,dev,pettingzoo]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[compare,dask,dev,pettingzoo]'
+	-$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib
 	touch $@

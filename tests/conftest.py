@@ -50,6 +50,14 @@ def _list_each_of_the_papers_games_once():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _do_not_wait_for_the_disk():
+    """Only a power cut would show the difference. Other processes still wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _draw_curves_only_where_they_matter(request, monkeypatch):
     """Drawing takes longer than most runs. The other folders' tests still do it."""

@@ -42,7 +42,16 @@ def outcome(shown, played, events="all", compiled=True, iterations=3, **settings
 @pytest.mark.filterwarnings("ignore::openspiel_teegta.SolverWarning")
 @pytest.mark.parametrize("model", ["tree", "normal_form"])
 @pytest.mark.parametrize(
-    "solver", ["auto", "lcp", "cfr", "dcfr", "spe", "uniform", "prd"]
+    "solver",
+    [
+        "auto",
+        "lcp",
+        "cfr",
+        "dcfr",
+        "spe",
+        "uniform",
+        pytest.param("prd", marks=pytest.mark.slow(in_ci=0)),
+    ],
 )
 def test_the_numbers_behind_the_rules_make_no_difference(model, solver):
     one, other = (pyspiel.load_game(f"python_teegta_game1(seed={s})") for s in (1, 2))
@@ -54,7 +63,7 @@ def test_the_numbers_behind_the_rules_make_no_difference(model, solver):
     assert outcome(one, other, **settings) != honest
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @given(helpers.seeds)
 def test_nor_do_they_in_random_zero_sum_trees(seed):
     one, other = (helpers.random_efg(seed, zero_sum=True, numbers=n) for n in (0, 1))

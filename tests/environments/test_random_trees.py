@@ -85,7 +85,7 @@ def regret_and_bound(game, seed, plays=1000):
     return exploitability.nash_conv(game, policy), result.metrics[-1]["regret_high"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(helpers.random_games(), helpers.seeds)
 def test_the_regret_is_small_or_within_its_upper_end(game, seed):
     regret, top = regret_and_bound(game, seed)

@@ -45,7 +45,7 @@ def untimed(result):
     return [row | {"seconds": 0} for row in result.metrics]
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_kuhn_poker_as_an_environment_gets_the_games_regret_and_an_honest_bound():
     settings, gaps = {"total_samples": 1500, "iterations": 6}, []
     for seed in range(6):

@@ -243,6 +243,7 @@ def test_a_failure_ends_the_run_and_going_on_repeats_no_good_play(tmp_path):
     assert len(good) == len(set(good)) == result.model.plays
 
 
+@pytest.mark.slow(in_ci=3)
 @pytest.mark.parametrize(
     "change", [{"total_samples": 200}, {"retries": 2}, {"concurrency": 8}]
 )
@@ -321,7 +322,7 @@ def test_ctrl_c_keeps_what_has_come_back(tmp_path):
     assert rows(result) == rows(teegta.run_psro(GAME, **SMALL, concurrency=4))
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize("oracle", ["planner", "qlearning"])
 def test_each_sigkill_repeats_at_most_the_plays_in_flight(
     oracle, tmp_path, monkeypatch

@@ -36,7 +36,7 @@ def loopback_cluster(count, **options):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=4)
 @pytest.mark.parametrize(
     "name", ["simulator", "planner", "fixed", "large", "uniform normal form", "program"]
 )

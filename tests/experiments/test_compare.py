@@ -59,7 +59,7 @@ def test_the_baseline_gets_the_same_noise_as_we_do():
     helpers.assert_mean_is(np.transpose([ours, theirs]), np.sqrt(2 / np.pi * 2 / 4 / 2))
 
 
-@pytest.mark.slow(in_ci=1)
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(
     "oracle", [{}, {"oracle": "qlearning", "oracle_episodes": 200}]
 )

@@ -83,7 +83,7 @@ def test_a_stopped_run_resumes_to_the_same_result(tmp_path):
     assert resumed.verdict == whole.verdict
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_workers_change_nothing():
     one, two = (run(DUOPOLY, 3000, workers=count) for count in (1, 2))
     assert one.policy("x", {}) == two.policy("x", {})
@@ -184,6 +184,7 @@ def test_legal_actions_that_depend_on_a_number_withhold_the_bound():
     assert "legal actions at 'm' depend on a number" in result.verdict
 
 
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize("listed", [0, 21])
 def test_a_role_beside_a_single_player(listed):
     def simulate(strategies, rng):

@@ -125,7 +125,7 @@ def test_they_do_in_random_trees(pair):
     assert_same_normal_form(*pair)
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @settings(max_examples=100)
 @given(coarsenings(), helpers.seeds)
 def test_nobody_gains_from_the_coarsening_in_either_direction(pair, seed):
@@ -221,9 +221,9 @@ def test_merged_outcomes_become_one():
 @pytest.mark.parametrize(
     ("name", "events", "options"),
     [
-        (helpers.GAME3, [1], {}),
         (helpers.GAME3, [], {"max_branching": 100}),
         (helpers.SMALL_GAME3, [2], {"max_branching": 2, "merge": {2: ["A", "B"]}}),
+        (helpers.GAME3, [1], {}),
         ("leduc_poker", [3], {"max_branching": 500}),
         ("goofspiel(num_cards=3,imp_info=True)", [2], {}),
     ],
@@ -249,7 +249,7 @@ def test_a_pure_policy_of_game_3_survives_the_round_trip():
     assert helpers.value(game, back) == pytest.approx(helpers.value(game, policy))
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_a_policy_over_too_many_plans_is_refused():
     coarse = teegta.coarsen(helpers.GAME3, [1], max_branching=2**20)
     with pytest.raises(teegta.InputError, match="too many to map back"):

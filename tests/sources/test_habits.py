@@ -41,7 +41,7 @@ def python(*arguments, folder="."):
     return done
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 def test_an_imported_game_reaches_workers_and_a_resumed_run():
     shutil.copy(chicken.__file__, "mine.py")
     Path("elsewhere").mkdir()

@@ -72,7 +72,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=3)
 @pytest.mark.parametrize("name", RUNS)
 def test_a_disk_that_fills_up_again_and_again_changes_nothing(
     name, tmp_path, monkeypatch, no_report

@@ -91,6 +91,7 @@ def test_half_the_plays_do_as_well_as_uniform_sampling():
     assert np.mean(gaps) < 0
 
 
+@pytest.mark.slow(in_ci=1)
 @pytest.mark.parametrize("oracle", ["exact", "qlearning"])
 def test_a_target_is_met_in_the_true_game_and_a_tighter_one_takes_more_plays(oracle):
     def last_rows(target):

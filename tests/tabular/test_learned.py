@@ -129,7 +129,7 @@ def test_it_tends_to_openspiels_payoffs(game):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.slow(in_ci=0)
 @pytest.mark.parametrize(("compiled", "events"), [(False, "all"), (True, "1,2")])
 def test_being_asked_in_between_changes_no_estimate(compiled, events):
     simulator = teegta.GameSimulator("leduc_poker", compiled=compiled, events=events)

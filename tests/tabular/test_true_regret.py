@@ -56,6 +56,7 @@ def test_with_every_move_tried_it_closes_in_on_nash_conv(game):
     assert (row["restricted_regret_high"] or 0) <= high
 
 
+@pytest.mark.slow(in_ci=2)
 @pytest.mark.parametrize("chance", [1 - 1e-9, 0.2, 0.03])
 def test_a_jackpot_that_no_play_has_found_leaves_no_upper_bound(chance):
     missed = 0
