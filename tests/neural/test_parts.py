@@ -6,10 +6,13 @@ from hypothesis import given, settings
 import openspiel_teegta as teegta
 from openspiel_teegta.core.turns import Turns, code_of
 from openspiel_teegta.methods.lower_bound import summed_gain
+from openspiel_teegta.methods.neural.critic import Layout
 from openspiel_teegta.methods.neural.kernels import retrace
 from openspiel_teegta.methods.neural.network import Network
 from openspiel_teegta.methods.neural.optimiser import Soap
 from openspiel_teegta.methods.neural.policy import NO_TABLE, LearnedPolicy, Response
+from openspiel_teegta.methods.neural.replay import Replay
+from openspiel_teegta.methods.neural.training import predictability
 from openspiel_teegta.sources.openspiel.games import load_game
 from openspiel_teegta.sources.openspiel.tensors import Tensors, answer_at
 from tests import helpers
@@ -92,6 +95,20 @@ def test_a_consensus_outvotes_one_responses_slip(consensus, share):
     assert answer_at(LearnedPolicy(tensors, responses), state)[0] == pytest.approx(
         share
     )
+
+
+@pytest.mark.parametrize(("effect", "correlation"), [(0, 0), (2, 0.5**0.5)])
+def test_predictability_is_a_correlation_on_the_new_plays_alone(effect, correlation):
+    new, rng = 900, np.random.default_rng(0)
+    policy, traces = uniform_plays(pyspiel.load_game("kuhn_poker"), 2 * new)
+    layout, turns = Layout.of(policy.tensors), traces.turns
+    # The critic expects more for all after a bet. In the old plays it is always right.
+    critic = Network.of([(np.zeros((layout.critic[0], 6)), np.array([0, 0, 1] * 2))])
+    payoffs = turns.actions[turns.lengths.cumsum() - 1, None] * np.ones(2)
+    payoffs[new:] = rng.normal(effect * payoffs[new:])
+    replay = Replay.of(traces.observations, payoffs, turns)
+    found, error = predictability(layout, replay, critic, new), new**-0.5
+    assert found == pytest.approx(correlation + error, abs=3 * error)
 
 
 def test_retrace_passes_on_a_truncated_share_of_the_error():

@@ -10,7 +10,7 @@ from .critic import Layout
 from .network import Network, one_thread
 from .policy import LearnedPolicy, Memory, Response
 from .replay import BATCH, Replay
-from .training import Training
+from .training import Training, predictability
 from .visited_tree import VisitedTree
 
 Trainer = Callable[[Layout, Replay, Network, int, Generator], Network]
@@ -24,8 +24,9 @@ _WARMEST, _FIRST_PLAYS, _COOLING = 0.15, 500, 0.35
 _COLDEST = 0.015
 # An exploring policy's temperature and the least of a solution's, as multiples of that.
 _EXPLORING, _SHARPEST = 1.5, 0.15
-# A solution is at its sharpest from this share of turns at new states on.
-_NOVEL = 0.1
+# A solution is at its sharpest from this share of turns at new states on, and from this
+# correlation of new plays' payoffs with the critic's forecasts.
+_NOVEL, _PREDICTABLE = 0.1, 0.25
 # The share of uniform moves: more covers more states, and fewer on the solution's path.
 _EXPLORING_TREMBLE = 0.25
 # With more turns for each player, one move matters less and random ones add up. So the
@@ -103,6 +104,21 @@ def _share(turns: float) -> float:
     return min(_FEW_TURNS / turns, 1)
 
 
+def _mixing(start: LearnedPolicy, replay: Replay, plays: int) -> float:
+    """Returns how far, from 0 to 1, a solution with secrets keeps its moves mixed.
+
+    Mixing keeps a policy from being read, but each poor move has its price. That pays
+    where plays have come to know the states, and where the advantages are mere noise.
+    """
+    sharpness = min(replay.novelty / _NOVEL, 1)
+    if start.memory:
+        with one_thread():
+            layout, critic = Layout.of(start.tensors), start.memory.critic
+            found = predictability(layout, replay, critic, plays)
+        sharpness = min(sharpness, found / _PREDICTABLE)
+    return 1 - sharpness
+
+
 def _learned(
     start: LearnedPolicy,
     replay: Replay,
@@ -121,9 +137,7 @@ def _learned(
     passes *= 1 if layout.is_open else _ACTOR_PASSES
     turns = plays * len(replay.paths) / len(replay)
     steps = max(int(passes * turns / BATCH), _LEAST_STEPS)
-    # Mixing keeps a policy from being read, but each poor move has its price. That
-    # pays only where something is hidden and plays have come to know the states.
-    mixing = 0 if rivals or layout.is_open else max(1 - replay.novelty / _NOVEL, 0)
+    mixing = 0 if rivals or layout.is_open else _mixing(start, replay, plays)
     temperature = _temperature(len(replay), replay.turns_each, layout.is_open)
     solving = (_SHARPEST + (1 - _SHARPEST) * mixing) * temperature
     warmer = _EXPLORING * temperature

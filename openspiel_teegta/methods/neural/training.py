@@ -14,7 +14,7 @@ from .critic import Layout, Minibatch
 from .network import Network
 from .optimiser import Soap
 from .policy import LearnedPolicy, softmax, trembling
-from .replay import Replay
+from .replay import BATCH, Replay
 
 # Each network's learning rate and weight decay: speed for noise, bias for variance.
 _ACTOR, _CRITIC = (1e-3, 0.2), (8e-4, 0.3)
@@ -149,6 +149,33 @@ class Training:
         )
         errors = targets - values[np.arange(len(actions)), :, actions]
         return Evaluation(values, probs, errors, weights)
+
+
+def predictability(layout: Layout, replay: Replay, critic: Network, new: int) -> float:
+    """Returns how well a critic predicts the latest plays, which it has not seen.
+
+    That is the correlation of a play's rewards with their forecast at its last turn,
+    for the best predicted player, plus a standard error.
+    """
+    turns = replay.turns
+    plays = np.arange(len(replay) - new, len(replay))
+    if not len(plays := plays[turns.lengths[plays] > 0]):
+        return 1.0
+    totals, errors = [], []
+    chunks = min(turns.lengths[plays].sum() // BATCH + 1, len(plays))
+    for some in np.array_split(plays, chunks):
+        batch, lengths = layout.minibatch(replay, some), turns.lengths[some]
+        last, rewards = lengths.cumsum() - 1, replay.rewards[batch.rows]
+        values = layout.values(critic(batch.inputs[last]), batch.sights.players[last])
+        taken = values[np.arange(len(some)), :, turns.actions[batch.rows[last]]]
+        totals.append(np.add.reduceat(rewards, last + 1 - lengths))
+        errors.append(rewards[last] - taken)
+    total, error = (np.concatenate(each, dtype=float) for each in (totals, errors))
+    total -= total.mean(axis=0)
+    forecast = total - (error - error.mean(axis=0))
+    scale = np.sqrt((total**2).sum(axis=0) * (forecast**2).sum(axis=0))
+    correlations = (total * forecast).sum(axis=0) / (scale + 1e-12)
+    return max(float(correlations.max()), 0) + len(plays) ** -0.5
 
 
 def _actor_gradient(
