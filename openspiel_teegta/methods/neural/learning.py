@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from numpy.random import Generator
 
-from ...core.rules import Inputs
 from .critic import Layout
 from .network import Network, one_thread
 from .policy import LearnedPolicy, Memory, Response
@@ -54,7 +53,8 @@ def improved(
     """Returns the next policy, in which all players have responded to each other."""
     known = policy.responses[-1].plays if policy.responses else 0
     new = _learned(policy, replay, len(replay) - known, rng, trainer)
-    share = _RECENT_WITH_SECRETS if _needs_variety(policy.tensors) else _RECENT
+    cycles = policy.tensors.is_constant_sum and not policy.tensors.is_open
+    share = _RECENT_WITH_SECRETS if cycles else _RECENT
     recent = [each for each in policy.responses if each.plays > share * len(replay)]
     responses = (*recent, *new.responses)[-_MOST_RESPONSES:]
     return dataclasses.replace(new, responses=responses)
@@ -91,10 +91,6 @@ def exploring(policy: LearnedPolicy) -> LearnedPolicy:
     return LearnedPolicy(policy.tensors, [warmer], tremble)
 
 
-def _needs_variety(tensors: Inputs) -> bool:
-    return tensors.is_constant_sum and not tensors.is_open
-
-
 def _temperature(plays: int, turns: float, is_open: bool) -> float:
     cooled = _WARMEST * _share(turns) * max(plays / _FIRST_PLAYS, 1) ** -_COOLING
     return cooled if is_open else max(cooled, _COLDEST)
@@ -108,8 +104,11 @@ def _mixing(start: LearnedPolicy, replay: Replay, plays: int) -> float:
     """Returns how far, from 0 to 1, a solution with secrets keeps its moves mixed.
 
     Mixing keeps a policy from being read, but each poor move has its price. That pays
-    where plays have come to know the states, and where the advantages are mere noise.
+    in a constant-sum game, where plays have come to know the states, and where the
+    advantages are mere noise.
     """
+    if start.tensors.is_constant_sum:
+        return 1.0
     sharpness = min(replay.novelty / _NOVEL, 1)
     if start.memory:
         with one_thread():
@@ -148,9 +147,7 @@ def _learned(
             actor = trainer(layout, replay, actor, steps, rng)
         actor, critic = training.fitted(actor, critic, steps, rng)
         table, optimistic = VisitedTree(training, actor, critic).solved(solving, warmer)
-    # Drawing among responses repeats each one's slips, which a vote removes. But their
-    # variety is what keeps a policy safe in a constant-sum game with secrets.
-    consensus = 0 if _needs_variety(start.tensors) else 1 - mixing
-    new = Response(actor, solving, table, len(replay), float(consensus))
+    # Drawing among responses mixes, but repeats each one's slips, which a vote removes.
+    new = Response(actor, solving, table, len(replay), consensus=1.0 - mixing)
     memory = Memory(critic, optimistic, replay.turns_each)
     return LearnedPolicy(start.tensors, [new], memory=memory)
