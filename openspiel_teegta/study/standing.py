@@ -28,7 +28,8 @@ from ..sources.steps.plans import (
     plan_of,
     reached_states,
 )
-from ..sources.steps.structure import SKIPPED, StepStructure
+from ..sources.steps.rows import SKIPPED
+from ..sources.steps.structure import StepStructure
 from ..store.journal import Entry
 from ..store.state import State
 from .failures import count_moves

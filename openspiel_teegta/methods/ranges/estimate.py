@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.plays import distinct_rows
 from ...core.rules import CHANCE
-from ...sources.steps.structure import SKIPPED, StepState
+from ...sources.steps.rows import SKIPPED
+from ...sources.steps.structure import StepState
 from ..roles.tree import TAKES_PLACE
 from ..smooth.inputs import Inputs
 from ..smooth.regressions import Fitted, Regressions, Subject

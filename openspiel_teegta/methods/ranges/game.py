@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.rules import CHANCE
-from ...sources.steps.structure import PUBLIC
+from ...sources.steps.rows import PUBLIC
 from ..equilibria.member_game import LeafValues, MemberGame
 from .estimate import Draws, Estimate
 from .profile import Key, NumberProfile, cuts_of

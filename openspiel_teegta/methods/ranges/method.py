@@ -15,7 +15,8 @@ from ...solvers.answer import Answer
 from ...sources.base import Source
 from ...sources.logs.logs import Logs
 from ...sources.logs.role_logs import wide_rows
-from ...sources.steps.structure import PUBLIC, StepStructure
+from ...sources.steps.rows import PUBLIC
+from ...sources.steps.structure import StepStructure
 from ..method import Accuracy, Method, Situation
 from ..model import Rows
 from ..roles.method import ONLY

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.rows import SKIPPED
 from ..smooth.inputs import is_ordered
 from ..smooth.jumps import jump_in
 from .estimate import Estimate

@@ -12,7 +12,8 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.rules import InformationState
 from ...core.strategies import Lottery
-from ...sources.steps.structure import SKIPPED, StepState, StepStructure
+from ...sources.steps.rows import SKIPPED
+from ...sources.steps.structure import StepState, StepStructure
 
 Key = tuple[int, tuple[tuple[int, int], ...]]
 """A state: its step, and the steps that are known there with their values' ids."""

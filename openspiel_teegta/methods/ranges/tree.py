@@ -12,7 +12,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.plays import distinct_rows
 from ...core.rules import CHANCE
-from ...sources.steps.structure import PUBLIC, SKIPPED
+from ...sources.steps.rows import PUBLIC, SKIPPED
 from ..equilibria.sequences import Sequences
 from .estimate import Estimate, Event
 from .profile import Key, case_of, cuts_of

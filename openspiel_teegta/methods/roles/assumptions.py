@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...core.rules import CHANCE
-from ...sources.steps.structure import PUBLIC, SKIPPED
+from ...sources.steps.rows import PUBLIC, SKIPPED
 from .profiles import CountProfiles
 from .tree import RoleTree
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.rules import CHANCE
-from ...sources.steps.structure import PUBLIC, SKIPPED
+from ...sources.steps.rows import PUBLIC, SKIPPED
 from ..equilibria.sequences import adder
 from .tree import RoleTree
 

@@ -10,7 +10,7 @@ from scipy import special
 from ...core.errors import InputError
 from ...core.plays import distinct_rows
 from ...sources.steps.roles import RoleStructure
-from ...sources.steps.structure import PUBLIC, SKIPPED
+from ...sources.steps.rows import PUBLIC, SKIPPED
 
 MAX_GROUPS = 20_000_000
 # The level of the test for an odd member. A lower one misses smaller differences.

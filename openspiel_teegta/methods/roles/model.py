@@ -10,7 +10,7 @@ from ...core.intervals import CONFIDENCE, Interval, check_confidence
 from ...core.measures import Measures, of_plays, stacked
 from ...core.scales import projected
 from ...sources.steps.roles import RoleStructure
-from ...sources.steps.structure import SKIPPED
+from ...sources.steps.rows import SKIPPED
 from ..naming import Choice
 from ..row_model import RowModel
 from ..settings import check_estimator

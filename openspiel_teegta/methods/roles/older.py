@@ -15,7 +15,8 @@ from ...core.plays import Traces, distinct_rows
 from ...core.rules import CHANCE
 from ...sources.steps.names import natural
 from ...sources.steps.roles import RoleStructure
-from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
+from ...sources.steps.rows import PUBLIC, SKIPPED
+from ...sources.steps.structure import StepState
 from ..naming import Choice
 
 _History = tuple[int, ...]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from ...sources.steps.structure import SKIPPED, spans
+from ...sources.steps.rows import SKIPPED, spans
 from .game import RoleGame
 from .pairs import PairGame
 

@@ -14,7 +14,8 @@ from ...core.plays import padded
 from ...core.rules import CHANCE
 from ...sources.steps.names import natural
 from ...sources.steps.roles import RoleStructure
-from ...sources.steps.structure import PUBLIC, SKIPPED, StepState
+from ...sources.steps.rows import PUBLIC, SKIPPED
+from ...sources.steps.structure import StepState
 from ..equilibria.sequences import sequences_of
 from .groups import PlayRecord
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...sources.steps.roles import RoleStructure
-from ...sources.steps.structure import PUBLIC
+from ...sources.steps.rows import PUBLIC
 from ..smooth.jumps import jump_in
 from ..smooth.regressions import KeptPlays, Regressions
 from .profiles import CountProfiles

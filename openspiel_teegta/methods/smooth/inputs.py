@@ -15,7 +15,8 @@ from scipy import special
 from ...core.rules import CHANCE, Structure
 from ...sources.steps.names import is_number
 from ...sources.steps.parameters import is_logarithmic
-from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
+from ...sources.steps.rows import PUBLIC, SKIPPED
+from ...sources.steps.structure import StepStructure
 from .process import FREQUENCIES, Kernel, Sample
 
 GAP, NAMES, SKIPS = -2, -1, 0

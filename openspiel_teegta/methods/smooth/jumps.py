@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
+from ...sources.steps.rows import PUBLIC, SKIPPED
+from ...sources.steps.structure import StepStructure
 from .inputs import numeric_moves
 from .regressions import Regressions, Subject
 

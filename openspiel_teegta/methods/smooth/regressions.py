@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.measures import SEED, Measures, stacked
 from ...core.rules import CHANCE
-from ...sources.steps.structure import PUBLIC, SKIPPED, StepStructure
+from ...sources.steps.rows import PUBLIC, SKIPPED
+from ...sources.steps.structure import StepStructure
 from .inputs import Inputs
 from .process import Kernel, Smooth
 

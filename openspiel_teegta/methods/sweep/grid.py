@@ -6,7 +6,8 @@ from typing import Any
 
 from ...core.errors import InputError, listed
 from ...sources.steps.parameters import is_numeric
-from ...sources.steps.structure import SKIPPED, StepStructure
+from ...sources.steps.rows import SKIPPED
+from ...sources.steps.structure import StepStructure
 
 Point = tuple[int, ...]
 """One combination, as the id of each parameter's value."""

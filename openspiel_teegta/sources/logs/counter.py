@@ -12,8 +12,8 @@ from ...core.measures import SUM
 from ...core.plays import distinct_rows
 from ...core.scales import projected
 from ..steps.names import continuous
+from ..steps.rows import SKIPPED, spans
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED, spans
 from .plays import PlayReader
 from .rows import LogRows
 from .sources import LogTable

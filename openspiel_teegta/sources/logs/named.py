@@ -18,8 +18,9 @@ from ..steps.changes import check_change
 from ..steps.egta import is_game_json
 from ..steps.names import Vocabulary, is_number, name_of, natural
 from ..steps.roles import structure_of
+from ..steps.rows import PUBLIC, SKIPPED, spans
 from ..steps.spec import Spec
-from ..steps.structure import PUBLIC, SKIPPED, StepStructure, spans
+from ..steps.structure import StepStructure
 from .counter import Counter
 from .logs import log_name
 from .role_logs import wide_rows

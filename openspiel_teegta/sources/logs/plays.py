@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...core.errors import InputError
+from ..steps.rows import SKIPPED, spans
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED, spans
 from .chunk import LogError
 from .moves import by_play, play_chunks
 from .payoffs import as_payoffs

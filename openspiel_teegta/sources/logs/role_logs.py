@@ -16,8 +16,9 @@ from ...core.screening import Screening
 from ..steps.egta import Observed, game_spec, observed_profiles, pooled, read_json
 from ..steps.names import name_of
 from ..steps.roles import RoleStructure
+from ..steps.rows import SKIPPED, spans
 from ..steps.spec import Spec
-from ..steps.structure import SKIPPED, StepStructure, spans
+from ..steps.structure import StepStructure
 from .counter import Counter, check_payoffs
 from .plays import PlayReader
 from .rows import LogRows

@@ -11,8 +11,8 @@ from ...core.errors import InputError
 from ...core.measures import Measures
 from ..steps.names import has_running_numbers, loose, name_of, unnumbered
 from ..steps.number_line import NumberLine
+from ..steps.rows import SKIPPED
 from ..steps.spec import ROUND, Spec
-from ..steps.structure import SKIPPED
 from .chunk import NO_ROUND, Chunk, Coded, Column, LogError, is_blank
 from .lists import entries_of
 from .numbers import NUMERIC, NumberReader

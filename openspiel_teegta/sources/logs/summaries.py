@@ -17,7 +17,7 @@ import numpy as np
 from ...core import moments
 from ...core.plays import distinct_rows
 from ..steps.names import Vocabulary
-from ..steps.structure import SKIPPED
+from ..steps.rows import SKIPPED
 
 _WORD = re.compile(
     r"\b(?:(?:sub|sous|grand)?tota+l(?:s|e|es|t|i)?|totaux|sum(?:s|m?a|me)?|somm[ae]"

@@ -14,8 +14,9 @@ from ...core.reading import check_version, damage_in
 from ...core.writing import versioned_json
 from ..steps.changes import check_change
 from ..steps.names import Vocabulary
+from ..steps.rows import PUBLIC, SKIPPED
 from ..steps.spec import Spec, column_names
-from ..steps.structure import PUBLIC, SKIPPED, StepStructure
+from ..steps.structure import StepStructure
 
 _KEY = b"openspiel_teegta"
 

@@ -14,8 +14,8 @@ from ...core import moments
 from ...core.errors import InputError
 from ...core.screening import Screening
 from ..steps.names import loose, natural
+from ..steps.rows import SKIPPED, PlayRow
 from ..steps.spec import Spec, StepSpec
-from ..steps.structure import SKIPPED, PlayRow
 from .counter import Counter, Totals, check_size
 from .plays import PlayReader
 from .sources import read_plays_of

@@ -15,8 +15,9 @@ from ...core.writing import plain
 from ..user_code import UserCode, fixed_strategies, from_home
 from .plans import seen_at
 from .roles import structure_of
+from .rows import SKIPPED
 from .spec import Spec
-from .structure import SKIPPED, StepState, StepStructure
+from .structure import StepState, StepStructure
 
 Answers = dict[str, dict[str, dict[str, dict[str, float]]]]
 """By player, strategy and state, each action's probability."""

@@ -14,8 +14,9 @@ from ...core.writing import plain, versioned_json
 from .plans import Plan, drawn_profile, following, seen_at
 from .referee import Referee
 from .roles import structure_of
+from .rows import PUBLIC, SKIPPED
 from .spec import Spec
-from .structure import PUBLIC, SKIPPED, StepState
+from .structure import StepState
 
 Call = dict[str, Any]
 """A question to a strategy: its step, member, seen, legal, action and play's copy."""

@@ -20,7 +20,8 @@ from ...core.errors import InputError
 from ...core.rules import CHANCE, InformationState, Profile, Strategy
 from ...core.strategies import RandomStrategy, action_rank
 from .names import name_of
-from .structure import PUBLIC, SKIPPED, StepState, StepStructure
+from .rows import PUBLIC, SKIPPED
+from .structure import StepState, StepStructure
 
 Plan = dict[str, Any]
 # A step's states are listed beforehand up to this number, and else as plays meet them.

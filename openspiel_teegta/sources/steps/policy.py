@@ -11,7 +11,8 @@ from ...core.errors import InputError
 from ...core.rules import CHANCE, player_of
 from ...core.strategies import drawn
 from .number_line import NumberLine
-from .structure import SKIPPED, StepState, StepStructure
+from .rows import SKIPPED
+from .structure import StepState, StepStructure
 
 _Fact = tuple[int, int] | None
 

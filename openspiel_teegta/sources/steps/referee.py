@@ -11,7 +11,8 @@ from ...core.errors import InputError, check_payoff
 from ...core.measures import Reported, checked_measures
 from ...core.rules import CHANCE, Profile, by_player
 from ...core.strategies import action_rank
-from .structure import PUBLIC, SKIPPED, StepState, StepStructure
+from .rows import PUBLIC, SKIPPED
+from .structure import StepState, StepStructure
 
 _LISTS = (list, tuple, np.ndarray, range)
 

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...core.rules import CHANCE
+from .rows import PUBLIC, SKIPPED
 from .spec import Spec
-from .structure import PUBLIC, SKIPPED, StepStructure
+from .structure import StepStructure
 
 
 class RoleStructure(StepStructure):

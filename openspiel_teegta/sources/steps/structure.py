@@ -1,19 +1,13 @@
-"""The rules that a structure file describes.
+"""The tree and the information states that a structure file describes.
 
-A play is a *row*: the id of each step's value, or `SKIPPED`. The file does not say when
-a step is skipped, so before each step comes an `IMPLICIT` event, whose outcome is the
-next step to take place, or the number of steps at the end. Models leave that event out
-wherever it has only ever gone one way.
-
-A *wide row* has a column for each public step, and one for each member at a role's
-step. Without roles all steps are public, so it is just the row.
+The file does not say when a step is skipped, so before each step comes an `IMPLICIT`
+event, whose outcome is the next step to take place, or the number of steps at the end.
+Models leave that event out wherever it has only ever gone one way.
 """
 
 import copy
 import dataclasses
-import enum
 import functools
-import itertools
 import json
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -22,7 +16,6 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.plays import NOTHING
 from ...core.rules import (
     CHANCE,
     IMPLICIT,
@@ -30,16 +23,12 @@ from ...core.rules import (
     InformationState,
     Move,
     Strategy,
-    Structure,
 )
 from ...core.strategies import content_fingerprint
 from .names import name_of
-from .number_line import NumberLine
+from .rows import SKIPPED, PlayRow, StepRows
 from .spec import Spec
 
-SKIPPED = -1
-PUBLIC = -1
-PlayRow = tuple[int, ...]
 _StepNode = tuple[PlayRow, bool]  # The steps so far, and whether the next one is due.
 
 
@@ -58,62 +47,24 @@ class StepState(InformationState):
     values: tuple[Any, ...] = ()
 
 
-class StepStructure(Structure):
+class StepStructure(StepRows):
     """A `Structure` made of steps.
 
     Args:
         spec: The structure file.
         declared: The file as it was written, if logs have since filled in its values.
-
-    Attributes:
-        spec: The structure file.
-        vocabularies: Each step's values.
-        lines: Those of them that are ranges, by their steps.
-        movers: Each step's player, or `CHANCE`. Where it varies, see `mover`.
-        has_roles: Whether any player is a role.
-        sizes: Each player's number of members, which is 1 unless it is a role.
-        seats: Each player's place among all members.
-        owners: For each step, the role whose members each have a value, or `PUBLIC`.
-        columns: Each step's place in a wide row.
-        width: The length of a wide row.
-        num_parameters: How many of the first steps are such.
     """
 
     checks_sum = True
 
     def __init__(self, spec: Spec, declared: Spec | None = None) -> None:
-        self.spec, self.name, self.constant_sum = spec, spec.name, spec.constant_sum
-        self.player_names, self.num_players = spec.players, len(spec.players)
-        self.vocabularies = [step.vocabulary() for step in spec.steps]
-        self.lines = {
-            step: known
-            for step, known in enumerate(self.vocabularies)
-            if isinstance(known, NumberLine)
-        }
-        self.movers = [
-            CHANCE if step.player is None else spec.players.index(step.player)
-            for step in spec.steps
-        ]
-        self.has_roles, self.sizes = bool(spec.counts), spec.sizes
-        self.seats, self.columns = spans(spec.sizes), spans(spec.widths)
-        self.width, self.num_parameters = sum(spec.widths), len(spec.parameters)
-        self.owners = [
-            spec.players.index(role) if (role := spec.role_of(step)) else PUBLIC
-            for step in spec.steps
-        ]
+        super().__init__(spec)
         self._has_table_form = spec.has_table_form
-        self._roles = {spec.players.index(role) for role, _ in spec.counts}
         self._listed = [len(step.values) for step in (declared or spec).steps]
         self.knows_actions = all(
             step.lists_values for step in (declared or spec).steps if step.player
         )
-        self._index = {step.name: index for index, step in enumerate(spec.steps)}
         self._sees = [[self._index[name] for name in step.sees] for step in spec.steps]
-        self._varying = {
-            index: (self._index[s.player_by], list(map(spec.players.index, s.players)))
-            for index, s in enumerate(spec.steps)
-            if s.player_by
-        }
         self._own_earlier = [
             [i for i in range(step) if self.movers[i] == mover]
             for step, mover in enumerate(self.movers)
@@ -129,13 +80,6 @@ class StepStructure(Structure):
         game = copy.copy(self)
         game.parameters = parameters
         return game
-
-    def parameter_values(self, ids: Sequence[int]) -> dict[str, Any]:
-        """Returns the parameters by name, as a simulator gets them."""
-        return {
-            step.name: step.values[id_]
-            for step, id_ in zip(self.spec.steps, ids, strict=False)
-        }
 
     @property
     def parameter_facts(self) -> str:
@@ -206,20 +150,6 @@ class StepStructure(Structure):
             return IMPLICIT
         return self.mover(len(row), row) if len(row) < len(self.movers) else TERMINAL
 
-    def mover(self, step: int, row: Sequence[int]) -> int:
-        """Returns a step's player after a row, or `CHANCE`."""
-        if step not in self._varying:
-            return self.movers[step]
-        by, players = self._varying[step]
-        if row[by] == SKIPPED:
-            name, decider = (self.spec.steps[i].name for i in (step, by))
-            raise InputError(f"{name!r} needs {decider!r}, which says whose move it is")
-        return players[row[by]]
-
-    def is_role(self, player: int) -> bool:
-        """Returns whether a player's values and payoffs come as lists."""
-        return player in self._roles
-
     def num_outcomes(self, node: _StepNode) -> int:
         """Returns how many outcomes an event lists, which may be none."""
         row, is_due = node
@@ -251,19 +181,6 @@ class StepStructure(Structure):
         """Compares tables by content, and other strategies by identity."""
         return content_fingerprint(strategy)
 
-    def history(self, row: Sequence[int]) -> tuple[int, ...]:
-        """Returns the edges from the root to a finished row's leaf."""
-        taken = [(step, value) for step, value in enumerate(row) if value != SKIPPED]
-        return (*itertools.chain(*taken[len(self.parameters) :]), len(row))
-
-    def wide_rows(self, observations: np.ndarray) -> np.ndarray:
-        """Returns the reverse for some plays' observations."""
-        rows = np.full((len(observations), self.width), SKIPPED, np.int32)
-        plays, pairs = np.nonzero(observations[:, 1::2] != NOTHING)
-        rows[plays, observations[plays, 2 * pairs]] = observations[plays, 2 * pairs + 1]
-        rows[:, : len(self.parameters)] = self.parameters
-        return rows
-
     def decisions(self, wide_row: Sequence[int]) -> Iterator[tuple[StepState, int]]:
         """Yields each member's states in a play, with the actions taken there."""
         for player, size in enumerate(self.sizes):
@@ -272,83 +189,6 @@ class StepStructure(Structure):
                     is_move = action != SKIPPED and self.movers[step] != CHANCE
                     if is_move and self.mover(step, row) == player:
                         yield self.state_at(step, row, keep=False), action
-
-    def moves(self, observations: Sequence[int]) -> dict[str, Any]:
-        """Returns the parameters, and each step's move, which for a role is a list."""
-        row = self.wide_rows(np.array([observations]))[0].tolist()
-        moves = dict[str, Any]()
-        for step, span in enumerate(self.columns):
-            names = [
-                self.vocabularies[step].names[v] for v in row[span] if v != SKIPPED
-            ]
-            if names and (self.movers[step] != CHANCE or step < self.num_parameters):
-                own = names[0] if self.owners[step] == PUBLIC else names
-                moves[self.spec.steps[step].name] = own
-        return moves
-
-    def member_row(
-        self, wide_row: Sequence[int], player: int | None, member: int
-    ) -> list[int]:
-        """Returns a member's part of a wide row, which without roles is all of it."""
-        return list(wide_row)
-
-    def step_of(self, name: Any) -> int:
-        """Returns a step's index, or raises `InputError`."""
-        if not isinstance(name, str) or name not in self._index:
-            raise InputError(
-                f"{name!r:.60} is not one of the steps {list(self._index)}"
-            )
-        return self._index[name]
-
-    def id_of(self, step: int, value: Any) -> int:
-        """Returns the id of a step's value, or `SKIPPED` if it is empty."""
-        try:
-            vocabulary = self.vocabularies[step]
-            if (
-                step in self.lines
-                and (start := self.lines[step].bin_named(value)) is not None
-            ):
-                return start
-            found = vocabulary.id_of(
-                value if vocabulary.is_listed else _storable(value)
-            )
-        except InputError as error:
-            raise InputError(f"step {self.spec.steps[step].name!r}: {error}") from None
-        return SKIPPED if found is None else found
-
-    def legal_ids(self, step: int, legal: Any) -> tuple[int, ...]:
-        """Returns the ids of a list of a step's actions, or for None of them all."""
-        if legal is None:
-            return self.vocabularies[step].ids
-        if step in self.lines:
-            name = self.spec.steps[step].name
-            raise InputError(f"{name!r} has a range, which 'legal' cannot narrow down")
-        if isinstance(legal, list | tuple | set | range | np.ndarray):
-            actions = sorted({self.id_of(step, action) for action in legal})
-            if actions and SKIPPED not in actions:
-                return tuple(actions)
-        raise InputError(
-            f"the legal actions must be a list of names, not {legal!r:.60}"
-        )
-
-    def reported(self, observations: Any) -> list[tuple[int, Any]]:
-        """Returns values by step name as pairs of a step's index and its value."""
-        if not isinstance(observations, (dict, Mapping)):
-            raise InputError(
-                f"observations must map steps to values, not be {observations!r:.60}"
-            )
-        return [
-            (self.step_of(name), value)
-            for name, value in observations.items()
-            if name not in self.spec.unreported
-        ]
-
-    def row(self, observations: Any) -> list[int]:
-        """Returns values by step name as a row."""
-        row = [*self.parameters, *[SKIPPED] * (len(self.movers) - len(self.parameters))]
-        for step, value in self.reported(observations):
-            row[step] = self.id_of(step, value)
-        return row
 
     def state_at(
         self,
@@ -456,11 +296,6 @@ class StepStructure(Structure):
             self.offered(step, row, tuple(legal) or self.vocabularies[step].ids)
         return np.array(rows, observations.dtype) if rows else observations
 
-    def _places(self, history: Sequence[int]) -> Iterable[tuple[int, int]]:
-        """Returns where a row of observations has values, each with its step."""
-        end = history.index(-1) if -1 in history else len(history)
-        return ((at, history[at - 1]) for at in range(1, end, 2))
-
     def knowable(self, step: int) -> list[int]:
         """Returns the steps that a step's player knows there, if none is skipped."""
         return self._known(step, self._own_earlier[step])
@@ -491,15 +326,6 @@ class StepStructure(Structure):
         row, is_due = node
         return self.spec.steps[len(row)].name if is_due else ""
 
-    def edge_values(
-        self, before: np.ndarray, actions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Returns each value as a number or its id. The edge before is its step."""
-        numbers = [vocabulary.numbers() for vocabulary in self.vocabularies]
-        starts = np.cumsum([0, *map(len, numbers)])
-        places = starts.take(before, mode="clip") + actions
-        return np.concatenate([*numbers, [0]]).take(places, mode="clip"), before
-
     def adapted(self, function: Callable[..., Any]) -> Strategy:
         """Adapts a function from a step and what its player knows to a move."""
         # Workers get the strategy with a structure that has met nothing.
@@ -515,23 +341,6 @@ class StepStructure(Structure):
             return rules.id_of(state.step, move)
 
         return strategy
-
-
-def spans(widths: Sequence[int]) -> list[slice]:
-    """Returns the places of some blocks that stand side by side."""
-    ends = itertools.accumulate(widths, initial=0)
-    return [slice(*pair) for pair in itertools.pairwise(ends)]
-
-
-def _storable(value: Any) -> Any:
-    """Returns an unlisted value in a form that workers and stored runs give back."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or type(value) in (str, int, float, bool):
-        return value
-    if isinstance(value, enum.Enum) and isinstance(value, str | int):
-        return value.value
-    raise InputError(f"{value!r:.60} is neither text nor a number")
 
 
 @functools.lru_cache(maxsize=10_000)

@@ -12,7 +12,8 @@ import numpy as np
 
 from ....core.rules import CHANCE, IMPLICIT
 from ....core.tree import Tree
-from ....sources.steps.structure import SKIPPED, StepStructure
+from ....sources.steps.rows import SKIPPED
+from ....sources.steps.structure import StepStructure
 from .regression import FeatureTable, hashed
 
 # More features tell more leaves apart, but slow the trees and dilute their splits.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....sources.steps.structure import PUBLIC, SKIPPED
+from ....sources.steps.rows import PUBLIC, SKIPPED
 from ...smooth.inputs import Inputs
 from ...smooth.process import Kernel, Smooth
 from .features import Paths
